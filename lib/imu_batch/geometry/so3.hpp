@@ -1,0 +1,35 @@
+#pragma once
+
+#include "imu_batch/geometry/types.hpp"
+
+/// Rotations. Rotation vectors are in radians and quaternions are Hamilton's.
+namespace imu_batch::so3 {
+
+/// hat(a) b = a x b.
+inline Matrix3 hat(const Vector3& a) {
+  Matrix3 result;
+  result << 0, -a.z(), a.y(), a.z(), 0, -a.x(), -a.y(), a.x(), 0;
+  return result;
+}
+
+Quaternion exp(const Vector3& theta);
+
+/// The rotation vector, of length at most pi.
+Vector3 log(const Quaternion& rotation);
+
+/// H(theta), for which Exp(theta + d) = Exp(theta) Exp(H(theta) d) to first order in d.
+Matrix3 right_jacobian(const Vector3& theta);
+
+/// The inverse of H(theta). It is singular at |theta| = 2 pi.
+Matrix3 right_jacobian_inverse(const Vector3& theta);
+
+/// The derivative of H(theta)^-1 omega by theta.
+Matrix3 right_jacobian_inverse_derivative(const Vector3& theta, const Vector3& omega);
+
+/// The rotation R that maximises trace(R^T m). For m = sum(to from^T) it best turns `from` into `to`.
+Matrix3 nearest_rotation(const Matrix3& m);
+
+/// The shortest rotation that turns the direction of `from` into that of `to`.
+Quaternion between(const Vector3& from, const Vector3& to);
+
+}  // namespace imu_batch::so3

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <vector>
+
+#include "imu_batch/geometry/pose.hpp"
+#include "imu_batch/sensors/imu.hpp"
+
+namespace imu_batch {
+
+/// One measurement of world_T_sensor, on the sensor's clock and in its unit of length.
+struct Prior {
+  Stamp stamp = 0;
+  Pose pose{};
+  Matrix3 rotation_covariance = Matrix3::Zero();  ///< In the sensor frame; zero if the row gives none.
+  Matrix3 position_covariance = Matrix3::Zero();  ///< In the world; zero if the row gives none.
+};
+
+/// Priors with rising stamps.
+struct PriorTrack {
+  std::vector<Prior> rows;
+  bool has_attitude = true;   ///< False for positions alone; their rotations are the identity.
+  bool scalar_first = false;  ///< Whether the file's quaternions were read as w x y z.
+
+  [[nodiscard]] Span span() const { return span_of(rows); }
+};
+
+struct Recording {
+  ImuLog imu;
+  PriorTrack priors;
+};
+
+/// The error of the priors' positions or attitudes: white noise plus a first-order Gauss-Markov process.
+struct PriorNoise {
+  Vector3 sigma = Vector3::Zero();  ///< Of both together, per axis, in m or rad.
+  double correlated_share = 0;      ///< The share of the variance that is Gauss-Markov, below 1.
+  double correlation_time = 1;      ///< In seconds.
+};
+
+/// How the priors relate to the IMU.
+struct Calibration {
+  Pose imu_T_sensor{};
+  Stamp time_offset = 0;             ///< t_imu = t_prior + time_offset.
+  double scale = 1;                  ///< Metres per unit of the priors.
+  Vector3 gravity{0, 0, -kGravity};  ///< In the priors' world, m/s^2.
+};
+
+}  // namespace imu_batch
