@@ -1,0 +1,49 @@
+#include "imu_batch/preintegration/imu_cursor.hpp"
+
+#include <cassert>
+
+namespace imu_batch {
+
+const ImuGap* ImuCursor::current_gap() const {
+  if (log_->gaps.empty()) return nullptr;
+  const ImuGap& gap = log_->gaps[index_before(log_->gaps, now_)];
+  return gap.stamp <= now_ && now_ < gap.end ? &gap : nullptr;
+}
+
+Stamp ImuCursor::step_end() const {
+  if (index_ + 1 >= log_->samples.size()) return kMaxStamp;
+  const Stamp sample = log_->samples[index_ + 1].stamp;
+  // One step across a whole gap would miss how its attitude error feeds the velocity.
+  constexpr Stamp kGapStep = 20 * kMillisecond;
+  return current_gap() != nullptr ? std::min(sample, now_ + kGapStep) : sample;
+}
+
+ImuStep ImuCursor::next(Stamp limit) {
+  assert(limit > now_ && index_ + 1 < log_->samples.size());
+  const ImuSample& before = log_->samples[index_];
+  const ImuSample& after = log_->samples[index_ + 1];
+  const Stamp end = std::min(limit, step_end());
+  ImuStep step{before.accel, before.gyro, to_seconds(end - now_), current_gap()};
+  if (scheme_ == Scheme::midpoint || step.gap != nullptr) {
+    const double share =
+        (to_seconds(now_ - before.stamp) + step.dt / 2) / to_seconds(after.stamp - before.stamp);
+    step.accel += share * (after.accel - before.accel);
+    step.gyro += share * (after.gyro - before.gyro);
+  }
+  now_ = end;
+  if (end == after.stamp) ++index_;
+  return step;
+}
+
+Vector3 mean_rate(const ImuLog& log, Stamp stamp, Stamp radius) {
+  const Stamp begin = std::max(stamp - radius, log.span().begin);
+  const Stamp end = std::min(stamp + radius, log.span().end);
+  Vector3 turned = Vector3::Zero();
+  for (ImuCursor cursor(log, Scheme::midpoint, begin); cursor.now() < end;) {
+    const ImuStep step = cursor.next(end);
+    turned += step.dt * step.gyro;
+  }
+  return turned / to_seconds(end - begin);
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,25 @@
+#include "imu_batch/preintegration/measurement.hpp"
+
+namespace imu_batch {
+
+NavState PreintegratedImu::corrected(const ImuBias& new_bias, Matrix3* rotation_by_gyro_bias) const {
+  const Vector9 change = bias_jacobian.lazyProduct(new_bias.vector() - bias.vector());
+  const bool tangent = method == Method::tangent;
+  const Vector3 turn = tangent ? Vector3(theta + part3(change, kRotation)) : part3(change, kRotation);
+  if (rotation_by_gyro_bias != nullptr) {
+    *rotation_by_gyro_bias = so3::right_jacobian(turn) * block3(bias_jacobian, kRotation, kGyroBias - kBias);
+  }
+  return {tangent ? so3::exp(turn) : delta.rotation * so3::exp(turn),
+          delta.position + part3(change, kPosition), delta.velocity + part3(change, kVelocity)};
+}
+
+NavState PreintegratedImu::predict(const NavState& state_i, const ImuBias& bias_i,
+                                   const Vector3& gravity) const {
+  const NavState gained = corrected(bias_i);
+  return {(state_i.rotation * gained.rotation).normalized(),
+          state_i.position + duration * (state_i.velocity + 0.5 * duration * gravity) +
+              state_i.rotation * gained.position,
+          state_i.velocity + duration * gravity + state_i.rotation * gained.velocity};
+}
+
+}  // namespace imu_batch
