@@ -1,0 +1,49 @@
+#include "imu_batch/factors/imu_residual.hpp"
+
+namespace imu_batch {
+
+[[gnu::flatten]] Vector15 imu_residual(const PreintegratedImu& measurement, const ImuState& state_i,
+                                       const ImuState& state_j, const Vector3& gravity,
+                                       ImuJacobians* jacobians) {
+  const NavState& from = state_i.nav;
+  const NavState& to = state_j.nav;
+  const double dt = measurement.duration;
+  Matrix3 turn_by_gyro_bias;
+  const NavState delta = measurement.corrected(state_i.bias, &turn_by_gyro_bias);
+  const Matrix3 i_R_world = from.rotation.conjugate().toRotationMatrix();
+  const Quaternion i_R_j = from.rotation.conjugate() * to.rotation;
+  const Vector3 moved = i_R_world * (to.position - from.position - dt * (from.velocity + 0.5 * dt * gravity));
+  const Vector3 gained = i_R_world * (to.velocity - from.velocity - dt * gravity);
+  const Vector3 misturn = so3::log(delta.rotation.conjugate() * i_R_j);
+
+  Vector15 residual;
+  part3(residual, kRotation) = misturn;
+  part3(residual, kPosition) = moved - delta.position;
+  part3(residual, kVelocity) = gained - delta.velocity;
+  residual.tail<6>() = state_j.bias.vector() - state_i.bias.vector();
+  if (jacobians == nullptr) return residual;
+
+  const Matrix3 h_inverse = so3::right_jacobian_inverse(misturn);
+  auto& by_i = jacobians->by_state_i;
+  block3(by_i, kRotation, kRotation) = -h_inverse * i_R_j.conjugate().toRotationMatrix();
+  block3(by_i, kRotation, kGyroBias) = -h_inverse.transpose() * turn_by_gyro_bias;
+  block3(by_i, kPosition, kRotation) = so3::hat(moved);
+  block3(by_i, kPosition, kPosition) = -i_R_world;
+  block3(by_i, kPosition, kVelocity) = -dt * i_R_world;
+  block3(by_i, kVelocity, kRotation) = so3::hat(gained);
+  block3(by_i, kVelocity, kVelocity) = -i_R_world;
+  by_i.block<6, 6>(kPosition, kBias) = -measurement.bias_jacobian.bottomRows<6>();
+  by_i.diagonal().tail<6>().setConstant(-1);
+
+  auto& by_j = jacobians->by_state_j;
+  block3(by_j, kRotation, kRotation) = h_inverse;
+  block3(by_j, kPosition, kPosition) = i_R_world;
+  block3(by_j, kVelocity, kVelocity) = i_R_world;
+  by_j.diagonal().tail<6>().setConstant(1);
+
+  block3(jacobians->by_gravity, kPosition, 0) = -0.5 * dt * dt * i_R_world;
+  block3(jacobians->by_gravity, kVelocity, 0) = -dt * i_R_world;
+  return residual;
+}
+
+}  // namespace imu_batch
