@@ -1,0 +1,82 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "imu_batch/factors/imu_residual.hpp"
+#include "imu_batch/factors/loss.hpp"
+#include "imu_batch/solver/block.hpp"
+#include "imu_batch/solver/calibration_space.hpp"
+#include "imu_batch/solver/options.hpp"
+
+namespace imu_batch {
+
+/// A prior, tied to the state nearest to it.
+struct PriorTerm {
+  std::size_t state = 0;
+  Stamp stamp = 0;  ///< On the priors' clock.
+  Pose measured{};
+  Vector3 rate = Vector3::Zero();                ///< The IMU's angular rate then, without bias.
+  Matrix3 rotation_whitening = Matrix3::Zero();  ///< Zero for a position alone.
+  Matrix3 position_whitening = Matrix3::Zero();
+};
+
+/// The part of the priors' (rotation, position) error that is correlated in time. It is a Gauss-Markov
+/// process, whose value at each state is estimated along with that state.
+struct DriftModel {
+  Vector6 sigma;
+  Vector6 time;
+};
+
+/// A loose prior on the first state. A weight is one over a standard deviation, or zero.
+struct Anchor {
+  ImuState mean{};
+  Vector15 weight = Vector15::Zero();
+};
+
+/// A chain of states, each linked to the next by the IMU, with priors and a calibration.
+struct Graph {
+  std::vector<Stamp> stamps;            ///< Of the states, on the IMU's clock.
+  std::vector<PreintegratedImu> links;  ///< From each state to the next.
+  /// Each link's 15x15 square-root information. For the uncombined factor types it is block diagonal:
+  /// the IMU factor, and the bias between-factor.
+  BlockArray link_whitening;
+  FactorType factor_type = FactorType::combined;
+  std::vector<PriorTerm> priors;  ///< Sorted by state.
+  bool has_attitude = true;
+  Loss loss{};
+  std::optional<DriftModel> drift;
+  Anchor anchor{};
+  CalibrationSpace calibration{};
+
+  [[nodiscard]] int state_size() const { return drift ? kStateSize + 6 : kStateSize; }
+  [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }
+};
+
+/// The variables of a graph.
+struct Values {
+  std::vector<ImuState> states;
+  std::vector<Vector6> drifts;  ///< One for each state; zero without a drift model.
+  Eigen::VectorXd calibration;  ///< Coordinates in Graph::calibration.
+};
+
+// The factors that a graph has besides its links. Both solvers evaluate them through these functions.
+
+/// A prior's whitened residual, before the robust loss. Its derivative by the drift is the whitening.
+Vector6 whitened_prior(const Graph& graph, const PriorTerm& prior, const NavState& state,
+                       const Vector6& drift, const Calibration& calibration,
+                       SensorJacobians* jacobians = nullptr);
+
+/// The drift factor of state i has the residual weight * (drift(i) - kept * drift(i - 1)), per entry.
+struct DriftStep {
+  Vector6 kept;  ///< Zero for the first state.
+  Vector6 weight;
+};
+DriftStep drift_step(const Graph& graph, std::size_t i);
+
+Vector15 whitened_anchor(const Anchor& anchor, const ImuState& state, Matrix15& jacobian);
+
+/// `whitened_prior` for all priors.
+std::vector<Vector6> whitened_priors(const Graph& graph, const Values& values);
+
+}  // namespace imu_batch

@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+/// Products and factorisations of small row-major blocks, in the widest vectors the processor has.
+/// They use no Eigen and assume no alignment, so their instruction set cannot leak into other code.
+namespace imu_batch::kernels {
+
+/// Rows are read and written in whole groups of this many columns.
+constexpr int kLanes = 8;
+constexpr int kMaxSize = 24;
+
+constexpr int padded(int columns) { return (columns + kLanes - 1) / kLanes * kLanes; }
+
+/// A view of a matrix that is stored elsewhere.
+struct Block {
+  double* data = nullptr;
+  int rows = 0;
+  int columns = 0;
+  std::ptrdiff_t row_step = 0;
+  std::ptrdiff_t column_step = 1;
+
+  /// Row-major storage with padded rows.
+  static Block over(double* data, int rows, int columns) { return {data, rows, columns, padded(columns)}; }
+
+  double& operator()(int row, int column) const { return data[row * row_step + column * column_step]; }
+  [[nodiscard]] Block transposed() const { return {data, columns, rows, column_step, row_step}; }
+  [[nodiscard]] Block part(int row, int column, int height, int width) const {
+    return {&(*this)(row, column), height, width, row_step, column_step};
+  }
+};
+
+enum class Mode { assign, add, subtract, assign_negative };
+
+struct Kernels {
+  const char* name;
+
+  /// c = a b, c += a b, c -= a b or c = -a b. `a` may have any steps. The rows of b and c are contiguous
+  /// and padded; where b's padding is zero, c's stays so. c shares no memory with a or b.
+  void (*multiply)(const Block& c, Mode mode, const Block& a, const Block& b);
+
+  /// Replaces a symmetric, padded block L L^T by L^-1. False if it is not positive definite.
+  bool (*invert_cholesky)(const Block& block);
+};
+
+/// The versions that this processor can run, the portable one first and the fastest last.
+const std::vector<Kernels>& available();
+
+inline const Kernels& fastest() {
+  static const Kernels& chosen = available().back();
+  return chosen;
+}
+
+inline void multiply(const Block& c, Mode mode, const Block& a, const Block& b) {
+  fastest().multiply(c, mode, a, b);
+}
+
+/// Room for one block of any size, cleared at first.
+struct alignas(64) Scratch {
+  double data[kMaxSize * kMaxSize] = {};  // NOLINT(modernize-avoid-c-arrays)
+  Block as(int rows, int columns) { return Block::over(data, rows, columns); }
+};
+
+}  // namespace imu_batch::kernels

@@ -1,0 +1,58 @@
+#include "imu_batch/solver/solve.hpp"
+
+#include "imu_batch/solver/ceres_solve.hpp"
+#include "imu_batch/solver/linearizer.hpp"
+
+namespace imu_batch {
+namespace {
+
+void take_step(const Values& from, const Chain::Step& step, Values& to) {
+  to.states.resize(from.states.size());
+  to.drifts = from.drifts;
+  to.calibration = from.calibration + step.globals;
+  for (std::size_t i = 0; i < from.states.size(); ++i) {
+    const auto delta = step.states.col(static_cast<Eigen::Index>(i));
+    to.states[i] = from.states[i].plus(delta.head<kStateSize>());
+    if (delta.size() > kStateSize) to.drifts[i] += delta.tail<6>();
+  }
+}
+
+/// False if a step failed; `values` is then the last good point.
+bool gauss_newton(const Graph& graph, Values& values, const SolverOptions& options, Chain& chain,
+                  SolverSummary& summary) {
+  const double small_step = options.tolerance * static_cast<double>(graph.stamps.size());
+  Linearization here = linearize(graph, values, chain);
+  Values candidate;
+  while (here.factorized) {
+    const double decrement = chain.decrement();
+    summary.cost = here.cost;
+    summary.converged = decrement <= small_step;
+    if (summary.converged || summary.iterations >= options.max_iterations) return true;
+    take_step(values, chain.step(), candidate);
+    ++summary.iterations;
+    const Linearization there = linearize(graph, candidate, chain);
+    // The cost's own rounding must not count as a failure.
+    if (!(there.cost <= here.cost * (1 + 1e-10))) return false;
+    std::swap(values, candidate);
+    here = there;
+  }
+  return false;
+}
+
+}  // namespace
+
+SolverSummary solve(const Graph& graph, Values& values, const SolverOptions& options, Chain& chain) {
+  SolverSummary summary;
+  summary.determined =
+      options.method == SolverMethod::automatic && gauss_newton(graph, values, options, chain, summary);
+  if (summary.determined) return summary;
+  const int earlier = summary.iterations;
+  summary = solve_with_ceres(graph, values, options);
+  summary.iterations += earlier;
+  const Linearization result = linearize(graph, values, chain);
+  summary.cost = result.cost;
+  summary.determined = result.factorized;
+  return summary;
+}
+
+}  // namespace imu_batch
