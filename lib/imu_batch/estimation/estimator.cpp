@@ -1,0 +1,119 @@
+#include "imu_batch/estimation/estimator.hpp"
+
+#include "imu_batch/estimation/calibration_choice.hpp"
+#include "imu_batch/estimation/fit.hpp"
+#include "imu_batch/estimation/noise_tuning.hpp"
+#include "imu_batch/estimation/start/prepare.hpp"
+#include "imu_batch/estimation/start/spikes.hpp"
+#include "imu_batch/support/stopwatch.hpp"
+
+namespace imu_batch {
+
+Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warnings& warnings,
+                     const Progress& progress)
+    : recording_(std::move(recording)), options_(options) {
+  const Progress tell = progress ? progress : [](std::string_view, double) {};
+  tell("aligning", 0);
+  Alignment alignment = [&] {
+    const Stopwatch watch(timing_.initialize);
+    return prepare(recording_, options_, warnings);
+  }();
+  const bool has_attitude = recording_.priors.has_attitude;
+  if (getenv("DBG")) {
+    for (const Match* m : {&alignment.turning, &alignment.accelerating})
+      fmt::print(stderr, "match n {} gain {:.3f}+-{:.3f} unexpl {:.3f} spread {:.3f} excited {}\n", m->count,
+                 m->gain, m->gain_sigma, m->unexplained, m->imu_spread, m->excited.size());
+    fmt::print(stderr, "offset {} misfit {:.3f} {:.3f} bias {:.4f} {:.4f} {:.4f} g {:.2f} {:.2f} {:.2f}\n",
+               to_seconds(alignment.calibration.time_offset), alignment.turning_misfit,
+               alignment.accelerating_misfit, alignment.gyro_bias.x(), alignment.gyro_bias.y(),
+               alignment.gyro_bias.z(), alignment.calibration.gravity.x(), alignment.calibration.gravity.y(),
+               alignment.calibration.gravity.z());
+  }
+  CalibrationChoice choice(options_, alignment, has_attitude);
+  if (!has_attitude && alignment.excited.empty()) {
+    warnings.emplace_back(
+        "the motion does not reveal the heading: with positions alone that needs changes of acceleration");
+  }
+  problem_ = std::make_unique<Problem>(
+      recording_, options_, NoiseModel(options_, recording_.priors, alignment.calibration.scale), timing_);
+  Problem& problem = *problem_;
+  if (options_.estimate_noise) {
+    tune(alignment, choice.space(alignment.calibration), tell, warnings);
+  } else {
+    tell("solving", 0);
+    problem.start_cold(all_of(recording_.priors), choice.space(alignment.calibration), alignment, false);
+    alignment = {};
+    solve();
+  }
+  tell("solving", 0.6);
+  if (const auto space = choice.narrow(problem.graph().calibration, problem.values().calibration,
+                                       problem.chain().global_covariance())) {
+    problem.set_calibration(*space);
+    problem.place_exactly();
+    solve();
+  }
+
+  tell("solving", 0.9);
+  {
+    const Stopwatch watch(timing_.marginals);
+    problem.chain().invert();
+  }
+  summary_.states = problem.graph().stamps.size();
+  summary_.priors_outside = recording_.priors.rows.size() - problem.graph().priors.size();
+  if (summary_.priors_outside > 0) {
+    warnings.push_back(fmt::format("{} of {} priors lie outside the IMU's span and are left out",
+                                   summary_.priors_outside, recording_.priors.rows.size()));
+  }
+  summary_.calibration = choice.result(problem.graph().calibration, problem.values().calibration,
+                                       problem.chain().global_covariance(), warnings);
+  summary_.noise = problem.noise().in_use(summary_.calibration.value.scale);
+  summary_.widening = problem.noise().widening;
+  measure_fit(problem, summary_);
+  judge_fit(summary_, options_, warnings);
+}
+
+void Estimator::solve() {
+  const int earlier = summary_.solver.iterations;
+  summary_.solver = problem_->solve(options_.solver);
+  summary_.solver.iterations += earlier;
+}
+
+void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, const Progress& progress,
+                     Warnings& warnings) {
+  Problem& problem = *problem_;
+  const NoiseModel given = problem.noise();
+  const TuningSet set = choose_tuning_set(recording_, space.reference.time_offset);
+  {
+    // The solves and integrations within count as tuning.
+    const Timing before = timing_;
+    double seconds = 0;
+    {
+      const Stopwatch watch(seconds);
+      progress("tuning the noise", 0);
+      problem.set_noise(tuning_start(given, options_, alignment, recording_.priors.has_attitude));
+      problem.start_cold(set.priors, space, alignment, true);
+      summary_.tuning_iterations = tune_noise(problem, given, progress);
+      if (!options_.estimate_scale) check_scale(problem, warnings);
+      check_noise(problem);
+    }
+    timing_ = before;
+    timing_.tune = seconds;
+  }
+  progress("solving", 0);
+  if (!set.whole_span) {
+    CalibrationSpace refined = space;
+    refined.reference = problem.calibration();
+    problem.start_cold(all_of(recording_.priors), refined, alignment, false);
+  } else {
+    problem.start_warm(all_of(recording_.priors), false);
+  }
+  solve();
+  NoiseModel widened = problem.noise();
+  widened.widening = measure_widening(problem, set.thinning);
+  if (widened.widening == problem.noise().widening) return;
+  progress("solving", 0.3);
+  problem.set_noise(widened);
+  solve();
+}
+
+}  // namespace imu_batch

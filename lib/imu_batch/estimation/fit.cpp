@@ -1,0 +1,140 @@
+#include "imu_batch/estimation/fit.hpp"
+
+#include "imu_batch/solver/projection.hpp"
+
+namespace imu_batch {
+namespace {
+
+constexpr std::string_view kLikelyCauses =
+    "Likely causes: files from different recordings, a mirrored axis, an unestimated scale (estimate.scale), "
+    "or a wrong calibration that is held fixed";
+
+/// The NoiseValue that rules a row. Whitening is lower triangular, so it keeps the rows' meaning.
+int value_of_row(LinearFactor::Kind kind, int row) {
+  if (kind == LinearFactor::Kind::prior) return row < kPosition ? kRotationSigma : kPositionSigma;
+  if (row < kNavSize) return row < kPosition ? kGyroNoise : kAccelNoise;
+  return row < kGyroBias ? kAccelWalk : kGyroWalk;
+}
+
+void measure_priors(const Problem& problem, EstimateSummary& summary) {
+  const Graph& graph = problem.graph();
+  const Calibration calibration = problem.calibration();
+  const std::vector<Vector6> residuals = whitened_priors(graph, problem.values());
+  summary.priors.resize(residuals.size());
+  for (std::size_t k = 0; k < residuals.size(); ++k) {
+    const PriorTerm& prior = graph.priors[k];
+    const Pose estimate =
+        sensor_pose(problem.values().states[prior.state].nav, calibration.imu_T_sensor, prior.rate,
+                    to_seconds(prior.stamp + calibration.time_offset - graph.stamps[prior.state]));
+    const Vector6 error = prior_residual(estimate, calibration.scale, prior.measured);
+    summary.priors[k] = {prior.stamp,
+                         calibration.scale * (prior.measured.position + problem.origin()),
+                         calibration.scale * part3(error, kPosition).norm(),
+                         graph.has_attitude ? part3(error, kRotation).norm() : 0,
+                         std::sqrt(residuals[k].squaredNorm() / graph.prior_size()),
+                         graph.loss.at(residuals[k].squaredNorm()).weight};
+  }
+}
+
+}  // namespace
+
+void measure_fit(const Problem& problem, EstimateSummary& summary) {
+  const Graph& graph = problem.graph();
+  const Linearizer linearizer(graph, problem.values());
+  std::vector<Fit> sums(chunk_count(graph.stamps.size(), kStatesPerChunk));
+  summary.links.resize(graph.links.size());
+  for_each_chunk(graph.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
+    Scratch room;
+    linearizer.visit(chunk, [&](const LinearFactor& factor) {
+      const bool link = factor.kind == LinearFactor::Kind::link;
+      if (factor.state < chunk.begin || (!link && factor.kind != LinearFactor::Kind::prior)) return;
+      const Block absorbed = room.as(factor.by_state.rows, factor.by_state.rows);
+      project_covariance(factor, problem.chain(), absorbed);
+      FitStatistic whole;
+      for (int row = link || graph.has_attitude ? 0 : kPosition; row < absorbed.rows; ++row) {
+        for (FitStatistic* sum : {&whole, &sums[chunk.index].at(value_of_row(factor.kind, row))}) {
+          *sum += {square(factor.border(row, 0)), factor.weight * (1 - absorbed(row, row)), 1};
+        }
+      }
+      if (link) summary.links[factor.index] = {graph.stamps[factor.state], whole.normalised()};
+    });
+  });
+  summary.fit = {};
+  for (const Fit& sum : sums) {
+    for (std::size_t value = 0; value < sum.size(); ++value) summary.fit.at(value) += sum.at(value);
+  }
+  measure_priors(problem, summary);
+  Vector6 bias = Vector6::Zero();
+  for (const ImuState& state : problem.values().states) bias += state.bias.vector();
+  summary.mean_bias = ImuBias{}.plus(bias / static_cast<double>(graph.stamps.size()));
+}
+
+void check_scale(Problem& problem, Warnings& warnings) {
+  const std::optional<Problem::Probe> probe = problem.probe(CalibrationMove::Unit(kLogScale));
+  if (!probe || std::abs(probe->step) < 5 * probe->sigma) return;
+  // The residual is linear in one over the scale.
+  const double ratio = 1 - probe->step;
+  const std::string finding = fmt::format(
+      "the priors move {:.3f} times as far as the IMU says: their scale is not metric. Estimate it with "
+      "--set estimate.scale=true",
+      ratio);
+  if (std::abs(probe->step) > 0.1) throw estimate_error("{}", finding);
+  if (std::abs(probe->step) > 0.03) warnings.push_back(finding);
+}
+
+void check_noise(const Problem& problem) {
+  // Some tens of times what the worst MEMS sensors show on a vibrating vehicle.
+  constexpr std::array<double, 4> kAbsurd = {0.03, 0.3, 0.02, 0.5};
+  const auto given = problem.options().noise.values();
+  const Noise noise = problem.noise().in_use(problem.calibration().scale);
+  const auto found = noise.values();
+  for (std::size_t value = 0; value < kAbsurd.size(); ++value) {
+    if (found.at(value).mean() > std::max(kAbsurd.at(value), 3 * given.at(value).mean())) {
+      throw estimate_error(
+          "the IMU and the priors agree only with {} = {:.2g}, which no working sensor has. {}",
+          kNoiseKeys.at(value), found.at(value).mean(), kLikelyCauses);
+    }
+  }
+  if (problem.graph().has_attitude &&
+      noise.rotation.sigma.mean() > std::max(0.25, 3 * given[kRotationSigma].mean())) {
+    throw estimate_error(
+        "the priors' attitudes would have to be wrong by {:.0f} degrees to agree with the IMU. {}",
+        noise.rotation.sigma.mean() / kDegree, kLikelyCauses);
+  }
+}
+
+void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
+  const double rejected =
+      static_cast<double>(summary.rejected()) / static_cast<double>(summary.priors.size());
+  if (rejected > 0.4 && options.estimate_noise) {
+    throw estimate_error("{:.0f}% of the priors disagree with the IMU. {}", 100 * rejected, kLikelyCauses);
+  }
+  if (rejected > 0.02) {
+    warnings.push_back(fmt::format("{} of {} priors were rejected as outliers; see outliers.csv",
+                                   summary.rejected(), summary.priors.size()));
+  }
+  if (!summary.solver.converged) {
+    warnings.push_back(
+        fmt::format("the solver stopped after {} iterations without converging; raise solver.max_iterations",
+                    summary.solver.iterations));
+  }
+  std::vector<std::string> suggestions;
+  const auto values = summary.noise.values();
+  for (std::size_t value = 0; value < values.size(); ++value) {
+    const FitStatistic& fit = summary.fit.at(value);
+    const bool fixed = !options.estimate_noise || options.pinned.at(value);
+    const bool significant =
+        std::abs(fit.squares - fit.expected) > 5 * std::sqrt(2 * std::max(fit.expected, 2.0));
+    if (fixed && significant && (fit.normalised() > 1.5 || fit.normalised() < 0.5)) {
+      suggestions.push_back(
+          fmt::format("{}={:.2g}", kNoiseKeys.at(value), values.at(value).mean() * fit.normalised()));
+    }
+  }
+  if (suggestions.empty()) return;
+  warnings.push_back(
+      fmt::format("poor fit: the residuals do not match the fixed noise, so the covariances are unreliable. "
+                  "Try {}, or let estimate.noise=true find the values",
+                  fmt::join(suggestions, ", ")));
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,217 @@
+#include "imu_batch/estimation/noise_tuning.hpp"
+
+#include "imu_batch/estimation/noise_score.hpp"
+#include "imu_batch/estimation/start/spikes.hpp"
+
+namespace imu_batch {
+namespace {
+
+constexpr Stamp kTuningSpacing = 100 * kMillisecond;
+constexpr Stamp kTuningStates = 6000;
+
+bool is_tuned(const EstimatorOptions& options, int value, bool has_attitude) {
+  return !options.pinned.at(value) && (has_attitude || value != kRotationSigma);
+}
+
+/// Newton's method on the logarithms of the levels, with the average information as curvature.
+class Tuner {
+ public:
+  Tuner(Problem& problem, const NoiseModel& given) : problem_(problem), noise_(problem.noise()) {
+    const EstimatorOptions& options = problem.options();
+    // The prior is wide: a start ten times off costs a determined value a few per cent at most.
+    prior_weight_.setConstant(1 / square(1.5));
+    centre_ = given.levels.cwiseMax(1e-3).array().log();
+    for (int value = 0; value < kNoiseValues; ++value)
+      free_(value) = is_tuned(options, value, problem.graph().has_attitude);
+    for (const PriorPart& part : kPriorParts) {
+      free_(part.drift) = free_(part.time) = free_(part.white) && noise_.levels(part.drift) > 0;
+      centre_(part.drift) = 0;
+      prior_weight_(part.white) = prior_weight_(part.drift) = 1 / square(2.5);
+    }
+    shortest_time_ = to_seconds(typical_step(problem.graph().priors));
+  }
+
+  /// One iteration. True once the next step would not matter.
+  bool improve(bool first) {
+    SolverOptions loose = problem_.options().solver;
+    loose.tolerance = 1e-4;
+    loose.max_iterations = first ? 20 : 5;
+    problem_.solve(loose);
+    NoiseScore score = score_noise(problem_);
+    const NoiseLevels logs = noise_.levels.cwiseMax(1e-30).array().log();
+    score.gradient -= prior_weight_.cwiseProduct(logs - centre_);
+    Flags movable = free_;
+    for (const PriorPart& part : kPriorParts) {
+      if (noise_.levels(part.time) <= shortest_time_ && score.gradient(part.time) < 0)
+        movable(part.time) = false;
+    }
+    const NoiseLevels newton = inverse_curvature(score, movable) * score.gradient;
+    const double gain = newton.dot(score.gradient);
+    if (getenv("DBG")) {
+      fmt::print(stderr, "tune gain {:.2f} thr {:.0f}:", gain, problem_.graph().loss.threshold);
+      for (int i = 0; i < kNoiseLevels; ++i) fmt::print(stderr, " {:.3g}", noise_.levels(i));
+      fmt::print(stderr, " off {:.4f} sc {:.4f}\n", to_seconds(problem_.calibration().time_offset),
+                 problem_.calibration().scale);
+    }
+    const bool dropped = drop_insignificant_drifts(score, newton, gain);
+    if (!dropped) take(newton);
+    problem_.set_noise(noise_);
+    return !dropped && (gain < 1 || last_step_.cwiseAbs().maxCoeff() < 0.02);
+  }
+
+ private:
+  using Flags = Eigen::Array<bool, kNoiseLevels, 1>;
+
+  /// Zero in the rows and columns that may not move.
+  [[nodiscard]] Eigen::MatrixXd inverse_curvature(const NoiseScore& score, const Flags& movable) const {
+    const NoiseLevels mask = movable.cast<double>();
+    Eigen::MatrixXd curvature = mask.asDiagonal() * score.information * mask.asDiagonal();
+    curvature.diagonal() += prior_weight_;
+    return mask.asDiagonal() * curvature.inverse() * mask.asDiagonal();
+  }
+
+  /// A drift stays only if its variance is three standard errors from zero, or is still growing.
+  bool drop_insignificant_drifts(const NoiseScore& score, const NoiseLevels& newton, double gain) {
+    bool dropped = false;
+    for (const PriorPart& part : kPriorParts) {
+      if (!free_(part.drift)) continue;
+      Flags movable = free_;
+      movable(part.time) = false;
+      const double errors_from_zero =
+          1 / (2 * std::sqrt(inverse_curvature(score, movable)(part.drift, part.drift)));
+      if (getenv("DBG"))
+        fmt::print(stderr, "   z {:.2f} step {:.2f}\n", errors_from_zero, newton(part.drift));
+      if (errors_from_zero > 3 || (gain > 4 && (newton(part.drift) > 0 || gain > 100))) continue;
+      noise_.levels(part.drift) = 0;
+      noise_.levels(part.time) = std::exp(centre_(part.time));
+      free_(part.drift) = free_(part.time) = false;
+      dropped = true;
+    }
+    return dropped;
+  }
+
+  void take(const NoiseLevels& newton) {
+    for (int i = 0; i < kNoiseLevels; ++i) {
+      // For a lone variance, whose Newton step d is in its log sigma, this goes straight to the optimum.
+      const double exact = -std::log1p(-std::min(2 * newton(i), 0.9)) / 2;
+      if (exact * last_step_(i) < 0) reach_(i) = std::max(0.7 * std::abs(last_step_(i)), 0.01);
+      if (exact * last_step_(i) > 0) reach_(i) = std::min(1.5 * reach_(i), 1.2);
+      last_step_(i) = std::clamp(exact, -reach_(i), reach_(i));
+      noise_.levels(i) *= std::exp(last_step_(i));
+    }
+    for (const PriorPart& part : kPriorParts) {
+      if (free_(part.time)) noise_.levels(part.time) = std::max(noise_.levels(part.time), shortest_time_);
+      // Noise-free priors would otherwise be trusted until the arithmetic fails.
+      if (free_(part.white)) noise_.levels(part.white) = std::max(noise_.levels(part.white), 1e-4);
+    }
+  }
+
+  Problem& problem_;
+  NoiseModel noise_;
+  Flags free_ = Flags::Constant(false);
+  NoiseLevels centre_;
+  NoiseLevels prior_weight_;
+  NoiseLevels reach_ = NoiseLevels::Constant(1.2);  ///< Shrinks for a level whose steps change direction.
+  NoiseLevels last_step_ = NoiseLevels::Zero();
+  double shortest_time_;  ///< A faster drift could not be told from white noise.
+};
+
+double turning_variance(const ImuLog& imu, const Span& span) {
+  Vector3 sum = Vector3::Zero();
+  double squares = 0;
+  const std::size_t begin = index_before(imu.samples, span.begin);
+  const std::size_t end = index_before(imu.samples, span.end) + 1;
+  for (std::size_t i = begin; i < end; ++i) {
+    sum += imu.samples[i].gyro;
+    squares += imu.samples[i].gyro.squaredNorm();
+  }
+  return squares - sum.squaredNorm() / static_cast<double>(end - begin);
+}
+
+}  // namespace
+
+TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {
+  std::vector<const Prior*> all = all_of(recording.priors);
+  TuningSet set{spaced(all, kTuningSpacing)};
+  set.thinning = (all.size() + set.priors.size() / 2) / set.priors.size();
+  const Span covered = recording.imu.span().shifted(-time_offset);
+  const auto outside = [](const Span& span) {
+    return [span](const Prior* prior) { return !span.contains(prior->stamp); };
+  };
+  if (set.priors.size() -
+          static_cast<std::size_t>(std::count_if(set.priors.begin(), set.priors.end(), outside(covered))) <
+      10) {
+    return {std::move(all)};
+  }
+  const Span span{std::max(covered.begin, recording.priors.span().begin),
+                  std::min(covered.end, recording.priors.span().end)};
+  const Stamp length =
+      kTuningStates * std::clamp(typical_step(recording.priors.rows), kTuningSpacing, kMaxStateSpacing);
+  if (span.length() <= length) return set;
+
+  Span best = span;
+  double most = -1;
+  for (Span window{span.begin, span.begin + length}; window.end <= span.end;
+       window = window.shifted(length / 2)) {
+    const auto inside = set.priors.size() - static_cast<std::size_t>(std::count_if(
+                                                set.priors.begin(), set.priors.end(), outside(window)));
+    const double merit =
+        turning_variance(recording.imu, window.shifted(time_offset)) * static_cast<double>(inside);
+    if (inside >= 10 && merit > most) std::tie(best, most) = std::pair(window, merit);
+  }
+  std::erase_if(set.priors, outside(best));
+  set.whole_span = false;
+  return set;
+}
+
+NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const Alignment& alignment,
+                        bool has_attitude) {
+  for (const PriorPart& part : kPriorParts) {
+    if (!is_tuned(options, part.white, has_attitude)) continue;
+    const double scatter = part.rows == kRotation ? alignment.rotation_scatter : alignment.position_scatter;
+    const double level = scatter > 0 ? std::max(scatter / given.given_sigma(part).mean(), 0.03) : 1;
+    given.levels(part.white) = level;
+    given.levels(part.drift) = options.correlation == Correlation::automatic ? level : 0;
+  }
+  return given;
+}
+
+int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progress) {
+  constexpr int kMaxIterations = 40;
+  Tuner tuner(problem, given);
+  int iterations = 1;
+  for (; !tuner.improve(iterations == 1) && iterations < kMaxIterations; ++iterations) {
+    progress("tuning the noise", iterations / (iterations + 4.0));
+  }
+  return iterations;
+}
+
+std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinning) {
+  const Graph& graph = problem.graph();
+  std::vector<Vector6> residuals = whitened_priors(graph, problem.values());
+  for (Vector6& residual : residuals) residual *= graph.loss.at(residual.squaredNorm()).weight;
+  std::array<double, 2> widening{1, 1};
+  for (const PriorPart& part : kPriorParts) {
+    const auto covariance = [&](std::size_t lag) {
+      double sum = 0;
+      for (std::size_t k = lag; k < residuals.size(); ++k)
+        sum += part3(residuals[k], part.rows).dot(part3(residuals[k - lag], part.rows));
+      return sum;
+    };
+    // The variance of a mean grows by the sum of the correlations, taken as far as they are significant.
+    const double variance = covariance(0);
+    const double significant = 3 / std::sqrt(3.0 * static_cast<double>(residuals.size()));
+    double inflation = 1;
+    for (std::size_t lag = 1; lag < thinning && variance > 0; ++lag) {
+      const double correlation = covariance(lag) / variance;
+      if (correlation < significant) break;
+      inflation += 2 * correlation;
+    }
+    if (!problem.options().pinned.at(part.white)) {
+      widening.at(part.rows / 3) = std::sqrt(std::min(inflation, static_cast<double>(thinning)));
+    }
+  }
+  return widening;
+}
+
+}  // namespace imu_batch

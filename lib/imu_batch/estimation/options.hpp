@@ -1,0 +1,108 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string_view>
+
+#include "imu_batch/factors/loss.hpp"
+#include "imu_batch/preintegration/options.hpp"
+#include "imu_batch/sensors/prior.hpp"
+#include "imu_batch/solver/options.hpp"
+
+namespace imu_batch {
+
+constexpr std::size_t kMaxStates = 2'000'000;
+constexpr std::size_t kMaxOutputTimes = 20'000'000;
+constexpr Stamp kMaxStateSpacing = 600 * kMillisecond;
+
+/// `automatic` keeps the given value unless the data reject it.
+enum class Estimate { automatic, yes, no };
+
+enum class Correlation {
+  automatic,  ///< Tuning tests for errors of the priors that are correlated in time.
+  none,       ///< Tuning takes them as independent.
+};
+
+/// What the numbers in the files mean. Where a field is empty, the physics decides.
+struct Conventions {
+  std::optional<double> accel_unit;     ///< In m/s^2.
+  std::optional<double> gyro_unit;      ///< In rad/s.
+  std::optional<double> position_unit;  ///< In m.
+  std::optional<bool> swapped;          ///< The gyroscope's and accelerometer's columns are exchanged.
+  std::optional<bool> gravity_removed;
+  std::optional<bool> scalar_first;  ///< Quaternions are w x y z.
+  std::optional<bool> inverted;      ///< Poses are sensor_T_world.
+};
+
+/// The noise values that tuning can change, in the order of their configuration keys.
+enum NoiseValue {
+  kGyroNoise,
+  kAccelNoise,
+  kGyroWalk,
+  kAccelWalk,
+  kRotationSigma,
+  kPositionSigma,
+  kNoiseValues
+};
+constexpr std::array<std::string_view, kNoiseValues> kNoiseKeys = {
+    "imu.gyroscope_noise_density",   "imu.accelerometer_noise_density", "imu.gyroscope_random_walk",
+    "imu.accelerometer_random_walk", "priors.rotation_sigma",           "priors.position_sigma"};
+
+struct Noise {
+  /// The defaults are those of a generic MEMS sensor.
+  NoiseDensities imu{Vector3::Constant(3e-4), Vector3::Constant(4e-3), Vector3::Constant(3e-5),
+                     Vector3::Constant(1e-3)};
+  PriorNoise rotation{Vector3::Constant(0.01)};
+  PriorNoise position{Vector3::Constant(0.01)};
+
+  /// By NoiseValue.
+  [[nodiscard]] std::array<Vector3, kNoiseValues> values() const {
+    return {imu.gyroscope_noise_density,
+            imu.accelerometer_noise_density,
+            imu.gyroscope_random_walk,
+            imu.accelerometer_random_walk,
+            rotation.sigma,
+            position.sigma};
+  }
+};
+
+/// Told the name of the current stage and the share of it that is done.
+using Progress = std::function<void(std::string_view, double)>;
+
+/// `imu-batch config` describes each field.
+struct EstimatorOptions {
+  Noise noise{};
+  Vector3 integration_sigma = Vector3::Constant(1e-4);
+  Vector3 accel_bias_init_density = Vector3::Zero();
+  Vector3 gyro_bias_init_density = Vector3::Zero();
+  Vector3 accel_bias_sigma = Vector3::Constant(0.5);
+  Vector3 gyro_bias_sigma = Vector3::Constant(0.2);
+  LossKind loss = LossKind::dcs;
+
+  Method method = PreintegrationOptions{}.method;
+  Scheme scheme = PreintegrationOptions{}.scheme;
+  FactorType factor_type = FactorType::combined;
+  SolverOptions solver{};
+
+  Calibration calibration{};
+  double max_time_offset = 2;
+  bool estimate_noise = true;
+  std::array<bool, kNoiseValues> pinned{};
+  Correlation correlation = Correlation::automatic;
+  Estimate estimate_gravity = Estimate::automatic;
+  Estimate estimate_time_offset = Estimate::automatic;
+  Estimate estimate_extrinsic = Estimate::automatic;
+  bool estimate_scale = false;
+
+  Conventions conventions{};
+  bool strict = false;  ///< Refuse input that would otherwise be repaired or reinterpreted.
+};
+
+enum class OutputFrame { imu, sensor };
+
+struct OutputOptions {
+  OutputFrame frame = OutputFrame::imu;
+  bool align_gravity = false;
+};
+
+}  // namespace imu_batch

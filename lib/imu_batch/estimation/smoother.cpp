@@ -1,0 +1,251 @@
+#include "imu_batch/estimation/smoother.hpp"
+
+#include "imu_batch/estimation/interval.hpp"
+#include "imu_batch/solver/projection.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// A 15x15 matrix with the padded rows that the kernels need. Eigen's products of this size are far slower.
+class Square {
+ public:
+  Square() = default;
+  template <typename Derived>
+  Square(const Eigen::MatrixBase<Derived>& value) {  // NOLINT(google-explicit-constructor)
+    matrix() = value;
+  }
+
+  [[nodiscard]] Block block() const { return Block::over(storage_.data(), kStateSize, kStateSize); }
+  [[nodiscard]] Eigen::Block<RowMatrix<kStateSize, 16>, kStateSize, kStateSize> matrix() const {
+    return storage_.topLeftCorner<kStateSize, kStateSize>();
+  }
+  [[nodiscard]] Square transposed() const { return matrix().transpose(); }
+
+  Square operator*(const Square& other) const {
+    Square result;
+    multiply(result.block(), Mode::assign, block(), other.block());
+    return result;
+  }
+  Square operator-(const Square& other) const { return matrix() - other.matrix(); }
+
+ private:
+  mutable RowMatrix<kStateSize, 16> storage_ = RowMatrix<kStateSize, 16>::Zero();
+};
+
+/// A prediction with its error model: dx = by_start dx_start + by_calibration dc + noise.
+struct Prediction {
+  ImuState state;
+  Square by_start;
+  Square by_calibration;  ///< Its first kCalibrationSize columns.
+  Square to_state;        ///< From the residual's coordinates to those of the state.
+};
+
+Prediction predict(const PreintegratedImu& measurement, const ImuState& start, const Vector3& gravity) {
+  Prediction result{{measurement.predict(start.nav, start.bias, gravity), start.bias}, {}, {}, {}};
+  Square by_start;
+  Square by_end;
+  Square by_calibration;
+  auto start_matrix = by_start.matrix();
+  auto end_matrix = by_end.matrix();
+  RowMatrix<kStateSize, 3> by_gravity = RowMatrix<kStateSize, 3>::Zero();
+  ImuJacobians jacobians{start_matrix, end_matrix, by_gravity};
+  imu_residual(measurement, start, result.state, gravity, &jacobians);
+  by_calibration.matrix().middleCols<3>(kGravityVector) = by_gravity;
+  // At the prediction the residual's derivative by the end state is orthogonal.
+  result.to_state = by_end.transposed();
+  const Square negated = -result.to_state.matrix();
+  result.by_start = negated * by_start;
+  result.by_calibration = negated * by_calibration;
+  return result;
+}
+
+/// A transition is the identity on the biases and block triangular on the rest, with a rotation in its
+/// corner.
+Square inverse_transition(const Square& transition) {
+  const Matrix15 f = transition.matrix();
+  const Matrix3 turn = block3(f, kRotation, kRotation).transpose();
+  const double dt = f(kPosition, kVelocity);
+  Matrix15 inverse = Matrix15::Identity();
+  block3(inverse, kRotation, kRotation) = turn;
+  block3(inverse, kVelocity, kRotation) = -block3(f, kVelocity, kRotation) * turn;
+  block3(inverse, kPosition, kRotation) =
+      (dt * block3(f, kVelocity, kRotation) - block3(f, kPosition, kRotation)) * turn;
+  block3(inverse, kPosition, kVelocity).diagonal().setConstant(-dt);
+  inverse.topRightCorner<kNavSize, 6>() =
+      -inverse.topLeftCorner<kNavSize, kNavSize>().lazyProduct(f.topRightCorner<kNavSize, 6>());
+  return inverse;
+}
+
+}  // namespace
+
+/// A state as a linear function of the graph's variables, plus noise of its own.
+struct Smoother::Local {
+  ImuState state;
+  std::size_t index = 0;
+  bool between = false;
+  Square by_state = Matrix15::Identity();
+  Square by_next{};
+  Square by_calibration{};
+  Square noise{};
+};
+
+/// The states within one link, for rising times.
+class Smoother::Bridge {
+ public:
+  Bridge(const Problem& problem, const ImuNoise& noise, const Vector3& gravity, std::size_t link)
+      : link_(link),
+        start_(problem.values().states[link]),
+        gravity_(gravity),
+        combined_(is_combined(problem.graph().factor_type)),
+        interval_(problem.imu(), problem.options(), {&noise, 1}, problem.graph().stamps[link],
+                  problem.graph().links[link].bias),
+        end_(predict(problem.graph().links[link], start_, gravity)),
+        surprise_(problem.values().states[link + 1].minus(end_.state)) {
+    const Square whitening = Square(as_matrix<kStateSize, kStateSize>(problem.graph().link_whitening[link])) *
+                             end_.to_state.transposed();
+    end_information_ = whitening.transposed() * whitening;
+  }
+
+  [[nodiscard]] std::size_t link() const { return link_; }
+
+  /// The noise up to `stamp` is part of the noise up to the link's end, which the next state reveals.
+  Local at(Stamp stamp) {
+    const Interval part = interval_.branch_to(stamp);
+    const Prediction now = predict(part.measurement(), start_, gravity_);
+    const Square noise = now.to_state * Square(part.covariance()) * now.to_state.transposed();
+    const Square onward = end_.by_start * inverse_transition(now.by_start);
+    if (!combined_) onward.matrix().topRightCorner<kNavSize, 6>().setZero();
+    const Square shared = onward * noise;
+    const Square gain = shared.transposed() * end_information_;
+    return {now.state.plus(gain.matrix().lazyProduct(surprise_)),
+            link_,
+            true,
+            now.by_start - gain * end_.by_start,
+            gain,
+            now.by_calibration - gain * end_.by_calibration,
+            noise - gain * shared};
+  }
+
+ private:
+  std::size_t link_;
+  ImuState start_;
+  Vector3 gravity_;
+  bool combined_;
+  Interval interval_;
+  Prediction end_;
+  Vector15 surprise_;
+  Square end_information_;
+};
+
+Smoother::Smoother(const Problem& problem, const OutputOptions& options)
+    : problem_(problem),
+      options_(options),
+      calibration_(problem.graph().calibration.at(problem.values().calibration)),
+      clock_shift_(options.frame == OutputFrame::sensor ? problem.placed_offset() : 0),
+      output_R_world_(Quaternion::Identity()) {
+  if (!options.align_gravity) return;
+  if (calibration_.value.gravity.isZero(0))
+    throw input_error("--align-gravity needs gravity, and this IMU log has none in it");
+  output_R_world_ = so3::between(calibration_.value.gravity, -Vector3::UnitZ());
+}
+
+Span Smoother::span() const {
+  return Span{problem_.graph().stamps.front(), problem_.graph().stamps.back()}.shifted(-clock_shift_);
+}
+
+std::vector<Stamp> Smoother::keyframe_times() const {
+  std::vector<Stamp> stamps;
+  for (const PriorTerm& prior : problem_.graph().priors)
+    stamps.push_back(prior.stamp + problem_.placed_offset() - clock_shift_);
+  return stamps;
+}
+
+std::vector<Stamp> Smoother::imu_times() const {
+  std::vector<Stamp> stamps;
+  const Span covered = span();
+  for (const ImuSample& sample : problem_.imu().samples) {
+    if (covered.contains(sample.stamp - clock_shift_)) stamps.push_back(sample.stamp - clock_shift_);
+  }
+  return stamps;
+}
+
+void Smoother::to_sensor(Stamp stamp, Local& local) const {
+  const Calibration& calibration = calibration_.value;
+  const NavState imu = local.state.nav;
+  const Vector3 rate = smooth_rate(problem_.imu(), stamp, local.state.bias);
+  const Vector3 swing = rate.cross(calibration.imu_T_sensor.position);
+  SensorJacobians jacobians;
+  const Pose pose = sensor_pose(imu, calibration.imu_T_sensor, rate,
+                                to_seconds(calibration.time_offset - clock_shift_), &jacobians);
+  local.state.nav = {pose.rotation, pose.position, imu.velocity + imu.rotation * swing};
+
+  const Matrix3 world_R_imu = imu.rotation.toRotationMatrix();
+  Matrix15 by_imu = Matrix15::Identity();
+  by_imu.topLeftCorner<6, kNavSize>() = jacobians.by_state;
+  block3(by_imu, kVelocity, kRotation) = world_R_imu * so3::hat(-swing);
+  block3(by_imu, kVelocity, kGyroBias) = world_R_imu * so3::hat(calibration.imu_T_sensor.position);
+  const Square map = by_imu;
+  local.by_state = map * local.by_state;
+  local.by_next = map * local.by_next;
+  local.noise = map * local.noise * map.transposed();
+  local.by_calibration = map * local.by_calibration;
+  local.by_calibration.matrix().topLeftCorner<6, kCalibrationSize>() += jacobians.by_calibration;
+  local.by_calibration.matrix().block<3, 3>(kVelocity, kLeverArm) += world_R_imu * so3::hat(rate);
+}
+
+StateEstimate Smoother::finish(Stamp stamp, Local local) const {
+  if (options_.frame == OutputFrame::sensor) to_sensor(stamp + clock_shift_, local);
+  const Vector3 origin = calibration_.value.scale * problem_.origin();
+  local.state.nav.position += origin;
+  local.by_calibration.matrix().block<3, 1>(kPosition, kLogScale) += origin;
+
+  const Chain& chain = problem_.chain();
+  const Square border;
+  const Block by_globals = Block::over(border.block().data, kStateSize, 1 + chain.globals());
+  as_matrix(by_globals).rightCols(chain.globals()) =
+      local.by_calibration.matrix().leftCols<kCalibrationSize>().lazyProduct(calibration_.derivative);
+  Square covariance;
+  project_covariance({LinearFactor::Kind::link, 0, local.index, 0, local.by_state.block(),
+                      local.between ? local.by_next.block() : Block{}, by_globals, 1, 0},
+                     chain, covariance.block());
+  covariance.matrix() += local.noise.matrix();
+
+  NavState& nav = local.state.nav;
+  if (options_.align_gravity) {
+    nav = {output_R_world_ * nav.rotation, output_R_world_ * nav.position, output_R_world_ * nav.velocity};
+    Matrix15 turn = Matrix15::Identity();
+    block3(turn, kPosition, kPosition) = block3(turn, kVelocity, kVelocity) =
+        output_R_world_.toRotationMatrix();
+    covariance = Square(turn) * covariance * Square(turn.transpose());
+  }
+  return {stamp, nav, local.state.bias, (covariance.matrix() + covariance.matrix().transpose()) / 2};
+}
+
+std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
+  const std::vector<Stamp>& states = problem_.graph().stamps;
+  const ImuNoise noise = problem_.noise().imu_noise();
+  const Span covered = span();
+  std::vector<StateEstimate> estimates(stamps.size());
+  for_each_chunk(stamps.size(), 128, [&](Chunk chunk) {
+    std::optional<Bridge> bridge;
+    for (std::size_t k = chunk.begin; k < chunk.end; ++k) {
+      if (!covered.contains(stamps[k]) || (k > 0 && stamps[k] < stamps[k - 1])) {
+        throw input_error("output times must rise and lie within {}; {} s does not", covered.text(),
+                          format_seconds(stamps[k]));
+      }
+      const Stamp stamp = stamps[k] + clock_shift_;
+      const auto i = static_cast<std::size_t>(std::upper_bound(states.begin(), states.end(), stamp) -
+                                              states.begin() - 1);
+      if (states[i] == stamp) {
+        estimates[k] = finish(stamps[k], {problem_.values().states[i], i});
+        continue;
+      }
+      if (!bridge || bridge->link() != i) bridge.emplace(problem_, noise, calibration_.value.gravity, i);
+      estimates[k] = finish(stamps[k], bridge->at(stamp));
+    }
+  });
+  return estimates;
+}
+
+}  // namespace imu_batch

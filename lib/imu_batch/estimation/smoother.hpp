@@ -1,0 +1,42 @@
+#pragma once
+
+#include <span>
+
+#include "imu_batch/estimation/problem.hpp"
+
+namespace imu_batch {
+
+/// Answers for any time within the estimated span, from a problem whose chain is inverted and which
+/// outlives it. Between two states the answer is conditioned on both, as a state put there would be.
+class Smoother {
+ public:
+  /// Throws if gravity is to be aligned and is zero.
+  Smoother(const Problem& problem, const OutputOptions& options);
+
+  /// From the first prior to the last, on the output's clock.
+  [[nodiscard]] Span span() const;
+  /// The priors' stamps, on the output's clock.
+  [[nodiscard]] std::vector<Stamp> keyframe_times() const;
+  /// The stamps of the IMU's samples within the span, on the output's clock.
+  [[nodiscard]] std::vector<Stamp> imu_times() const;
+  /// What is added to a time on the output's clock to get the IMU's.
+  [[nodiscard]] Stamp clock_shift() const { return clock_shift_; }
+  [[nodiscard]] const Quaternion& output_R_world() const { return output_R_world_; }
+
+  /// `stamps` rise and lie within the span.
+  [[nodiscard]] std::vector<StateEstimate> at(std::span<const Stamp> stamps) const;
+
+ private:
+  struct Local;
+  class Bridge;
+  void to_sensor(Stamp stamp, Local& local) const;
+  [[nodiscard]] StateEstimate finish(Stamp stamp, Local local) const;
+
+  const Problem& problem_;
+  OutputOptions options_;
+  CalibrationSpace::Point calibration_;
+  Stamp clock_shift_;
+  Quaternion output_R_world_;
+};
+
+}  // namespace imu_batch
