@@ -1,0 +1,49 @@
+#pragma once
+
+#include <algorithm>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+
+/// Counts the rows of one file that were mended or left out.
+class Repairs {
+ public:
+  Repairs(std::string file, bool strict) : file_(std::move(file)), strict_(strict) {}
+
+  /// `fault` completes "a row ...". Throws under `strict`.
+  void note(std::string_view fault, std::size_t line, std::string_view remedy = "left out") {
+    if (strict_)
+      throw input_error("{}, line {}: a row {}; --strict refuses what would be {}", file_, line, fault,
+                        remedy);
+    auto kind =
+        std::find_if(kinds_.begin(), kinds_.end(), [&](const Kind& known) { return known.fault == fault; });
+    if (kind == kinds_.end()) kind = kinds_.insert(kind, {fault, remedy, line, 0});
+    kind->first_line = std::min(kind->first_line, line);
+    ++kind->count;
+  }
+
+  void report(Warnings& warnings) const {
+    for (const Kind& kind : kinds_) {
+      warnings.push_back(fmt::format("{}: {} row{} {} (first at line {}): {}", file_, kind.count,
+                                     kind.count == 1 ? "" : "s", kind.fault, kind.first_line, kind.remedy));
+    }
+  }
+
+ private:
+  struct Kind {
+    std::string_view fault;
+    std::string_view remedy;
+    std::size_t first_line;
+    std::size_t count;
+  };
+
+  std::string file_;
+  bool strict_;
+  std::vector<Kind> kinds_;
+};
+
+}  // namespace imu_batch

@@ -1,0 +1,185 @@
+// Fills the page from the embedded data. Text is only ever set as text, never parsed as HTML.
+"use strict";
+const data = JSON.parse(document.getElementById("data").textContent);
+const summary = data.summary;
+const COLOURS = ["#d55e00", "#009e73", "#0072b2"];
+const byId = (id) => document.getElementById(id);
+const short = (value) => (Array.isArray(value) ? value.map(short).join(", ") : String(Number(value.toPrecision(3))));
+
+function add(parent, tag, text = "", className = "") {
+  return parent.appendChild(Object.assign(document.createElement(tag), { textContent: text, className }));
+}
+
+function showVerdict() {
+  const count = summary.warnings.length;
+  const truth = summary.ground_truth;
+  const parts = [summary.status === "ok" ? "Solved" : "Not converged"];
+  parts[0] += count ? `, with ${count} warning${count > 1 ? "s" : ""}.` : ", without warnings.";
+  parts.push(`${summary.states} states; ${summary.priors.rejected} of ${summary.priors.rows} priors rejected.`);
+  if (truth) parts.push(`${short(1000 * truth.aligned.translation_rmse_m)} mm RMS from ground truth after alignment.`);
+  Object.assign(byId("verdict"), { textContent: parts.join(" "), className: count ? "check" : "" });
+  for (const warning of summary.warnings) add(byId("warnings"), "li", warning);
+  const line = (name, table) => `${name}: ${table.file} (${table.rows} rows, ${short(table.rate_hz)} Hz, ${short(table.duration_s)} s)`;
+  byId("inputs").textContent = `${line("IMU", summary.imu)}\n${line("Priors", summary.priors)}`;
+}
+
+function table(title, head, rows) {
+  add(byId("tables"), "h2", title);
+  const element = add(byId("tables"), "table");
+  [head, ...rows].forEach((cells, index) => {
+    const row = add(element, "tr");
+    for (const cell of cells) add(row, index ? "td" : "th", cell);
+  });
+}
+
+function showTables() {
+  const c = summary.calibration;
+  const m = c.imu_T_sensor;
+  const degrees = (angles) => angles.map((angle) => (angle * 180) / Math.PI);
+  const angles = [Math.atan2(m[2][1], m[2][2]), -Math.atan2(m[2][0], Math.hypot(m[2][1], m[2][2])), Math.atan2(m[1][0], m[0][0])];
+  table("Calibration", ["", "value", "sigma", "status"], [
+    ["roll, pitch, yaw [deg]", short(degrees(angles)), short(Math.max(...degrees(c.imu_T_sensor_sigma.rotation_rad))), c.status.rotation],
+    ["lever arm [m]", short([0, 1, 2].map((i) => m[i][3])), short(Math.max(...c.imu_T_sensor_sigma.translation_m)), c.status.lever_arm],
+    ["time offset [s]", c.time_offset_s.toFixed(5), short(c.time_offset_sigma_s), c.status.time_offset],
+    ["scale [m per unit]", c.scale.toPrecision(5), short(c.scale_sigma), c.status.scale],
+    ["gravity [m/s²]", short(c.gravity), short(Math.max(...c.gravity_sigma)), c.status.gravity],
+  ]);
+  const kinds = [
+    ["imu.gyroscope_noise_density", "gyroscope [rad/s/√Hz]", "imu_rotation"],
+    ["imu.accelerometer_noise_density", "accelerometer [m/s²/√Hz]", "imu_translation"],
+    ["imu.gyroscope_random_walk", "gyroscope walk [rad/s²/√Hz]", "gyroscope_bias_walk"],
+    ["imu.accelerometer_random_walk", "accelerometer walk [m/s³/√Hz]", "accelerometer_bias_walk"],
+    ["priors.rotation_sigma", "prior rotation [rad]", "prior_rotation"],
+    ["priors.position_sigma", "prior position [m]", "prior_position"],
+  ].filter(([key]) => key in summary.noise);
+  table("Noise", ["", "used", "× given", "residual (ideal 1)"],
+    kinds.map(([key, name, fit]) => [name, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
+  for (const part of ["rotation", "position"]) {
+    const share = summary.noise[`priors.${part}_correlated_share`];
+    const time = summary.noise[`priors.${part}_correlation_time`];
+    if (share > 0) add(byId("tables"), "p", `${short(100 * share)}% of the priors' ${part} variance is correlated over ${short(time)} s.`, "note");
+  }
+}
+
+// Sets the axes to [x0, x1, y0, y1], or to the data. A map gets the same scale on both.
+function show(chart, ranges, isMap) {
+  const { x, y } = chart.options.scales;
+  [x.min, x.max, y.min, y.max] = ranges;
+  chart.update();
+  for (let pass = 0; isMap && pass < 2; pass++) {
+    const { width, height } = chart.chartArea;
+    const { x: across, y: up } = chart.scales;
+    const perPixel = Math.max((across.max - across.min) / width, (up.max - up.min) / height);
+    const around = (axis, pixels) => [-1, 1].map((side) => (axis.min + axis.max + side * pixels * perPixel) / 2);
+    [x.min, x.max, y.min, y.max] = [...around(across, width), ...around(up, height)];
+    chart.update();
+  }
+}
+
+function enableZoom(chart, frame, isMap) {
+  const box = add(frame, "div", "", "selection");
+  box.hidden = true;
+  let from = null;
+  const canvas = chart.canvas;
+  const corners = (event) => [from.offsetX, event.offsetX].sort((a, b) => a - b).concat([from.offsetY, event.offsetY].sort((a, b) => a - b));
+  canvas.onmousedown = (event) => (from = { offsetX: event.offsetX, offsetY: event.offsetY });
+  canvas.onmousemove = (event) => {
+    box.hidden = !from;
+    if (!from) return;
+    const [left, right, top, bottom] = corners(event);
+    box.style.cssText = `left:${left}px;top:${top}px;width:${right - left}px;height:${bottom - top}px`;
+  };
+  canvas.onmouseup = canvas.onmouseleave = (event) => {
+    if (!from) return;
+    const [left, right, top, bottom] = corners(event);
+    from = null;
+    box.hidden = true;
+    if (right - left < 8) return;
+    const { x, y } = chart.scales;
+    const heights = bottom - top < 8 ? [] : [y.getValueForPixel(bottom), y.getValueForPixel(top)];
+    show(chart, [x.getValueForPixel(left), x.getValueForPixel(right), ...heights], isMap);
+  };
+  canvas.ondblclick = () => show(chart, [], isMap);
+}
+
+function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugins = [], yType = "linear" } = {}) {
+  const section = add(byId(parent), "div");
+  add(section, "h2", title);
+  const frame = add(section, "div", "", "plot");
+  const axis = (text, type) => ({ type, title: { display: true, text }, ticks: { includeBounds: false, maxTicksLimit: 9 } });
+  const chart = new Chart(add(frame, "canvas"), {
+    type: "scatter",
+    data: { datasets },
+    plugins,
+    options: {
+      animation: false,
+      maintainAspectRatio: false,
+      scales: { x: { ...axis(xLabel, "linear"), bounds: isMap ? "ticks" : "data" }, y: axis(yLabel, yType) },
+      plugins: {
+        legend: {
+          labels: { boxWidth: 14, filter: (item) => item.text },
+          onClick: (_, item) => {
+            for (const set of chart.data.datasets) if ((set.label || set.band) === item.text) set.hidden = !set.hidden;
+            chart.update();
+          },
+        },
+      },
+    },
+  });
+  show(chart, [], isMap);
+  enableZoom(chart, frame, isMap);
+}
+
+const points = (rows, y = (row) => row[1]) => rows.map((row) => ({ x: row[0], y: y(row) }));
+const line = (label, colour, values, more = {}) =>
+  ({ label, data: values, showLine: true, pointRadius: 0, borderWidth: 1.3, borderColor: colour, backgroundColor: colour, ...more });
+const dots = (label, colour, values, more = {}) => line(label, colour, values, { showLine: false, pointRadius: 1.3, borderWidth: 0, ...more });
+
+// Each axis with three sigmas around its value, or around zero.
+function banded(axes, aroundZero = false) {
+  return axes.flatMap((rows, i) => {
+    const edge = (side, more) => line("", COLOURS[i] + "26", points(rows, (row) => (aroundZero ? 0 : row[1]) + 3 * side * row[2]),
+      { band: "xyz"[i], borderWidth: aroundZero ? 1 : 0, borderColor: COLOURS[i] + "90", ...more });
+    return [line("xyz"[i], COLOURS[i], points(rows)), edge(-1), edge(1, { fill: "-1" })];
+  });
+}
+
+const GAPS = [["IMU gap", "#cc333355", data.imuGaps], ["no priors", "#88888840", data.priorGaps]].filter((kind) => kind[2].length);
+const gapShading = {
+  id: "gaps",
+  beforeDatasetsDraw({ ctx, chartArea, scales }) {
+    for (const [, colour, gaps] of GAPS) {
+      ctx.fillStyle = colour;
+      for (const [start, length] of gaps) {
+        const left = Math.max(scales.x.getPixelForValue(start), chartArea.left);
+        const right = Math.min(scales.x.getPixelForValue(start + length), chartArea.right);
+        if (right > left) ctx.fillRect(left, chartArea.top, Math.max(right - left, 1), chartArea.height);
+      }
+    }
+  },
+};
+
+function showPlots() {
+  const moved = data.aligned ? ", after SE(3) alignment" : "";
+  const mapAxes = ["x", "y"].map((name, i) => (data.origin[i] ? `${name} [m] from ${data.origin[i]}` : `${name} [m]`));
+  plot("path", "Path from above", mapAxes, [
+    line("estimate", COLOURS[2], points(data.path)),
+    ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderDash: [5, 4] })] : []),
+    dots("priors", "#70798599", points(data.priors)),
+    dots("outliers", COLOURS[0], points(data.outliers), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
+  ], { isMap: true });
+  const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });
+  if (data.error) overTime(`Error against ground truth, in its 3σ envelope${moved}`, "position error [m]", banded(data.error, true));
+  overTime("Normalised residuals", "RMS residual [σ]", [
+    dots("priors", COLOURS[2] + "b0", points(data.priorResiduals)),
+    dots("IMU", COLOURS[0] + "b0", points(data.imuResiduals)),
+    ...GAPS.map(([name, colour]) => line(name, colour, [])),
+  ], { yType: data.priorResiduals.some((row) => row[1] > 20) ? "logarithmic" : "linear" });
+  overTime("Velocity, with 3σ bands", "velocity [m/s]", banded(data.velocity));
+  overTime("Gyroscope bias, with 3σ bands", "bias [rad/s]", banded(data.gyroBias));
+  overTime("Accelerometer bias, with 3σ bands", "bias [m/s²]", banded(data.accelBias));
+}
+
+showVerdict();
+showTables();
+showPlots();

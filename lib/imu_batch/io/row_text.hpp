@@ -1,0 +1,59 @@
+#pragma once
+
+#include <array>
+#include <charconv>
+#include <cmath>
+#include <string>
+
+#include "imu_batch/geometry/pose.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+
+/// Appends one row of a table to a text. Throws rather than write a number that is not finite.
+class RowText {
+ public:
+  RowText(std::string& text, char separator, std::string_view first_cell)
+      : text_(text), separator_(separator) {
+    text_ += first_cell;
+  }
+  RowText(const RowText&) = delete;
+  RowText& operator=(const RowText&) = delete;
+  ~RowText() { text_ += '\n'; }
+
+  template <typename Values>
+  RowText& fixed(const Values& values, int decimals = 9) {
+    for (const double value : values) put(value, std::chars_format::fixed, decimals);
+    return *this;
+  }
+
+  /// With the fewest digits that read back as the same number.
+  template <typename Values>
+  RowText& exact(const Values& values) {
+    for (const double value : values) put(value, std::chars_format::scientific);
+    return *this;
+  }
+
+  /// TUM's order: x y z qx qy qz qw.
+  RowText& pose(const Pose& value, int decimals = 9) {
+    return fixed(value.position, decimals).fixed(value.rotation.coeffs());
+  }
+
+ private:
+  template <typename... Format>
+  void put(double value, Format... format) {
+    std::array<char, 64> cell;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+    cell[0] = separator_;
+    const auto [end, error] = std::to_chars(cell.data() + 1, cell.data() + cell.size(), value, format...);
+    if (!std::isfinite(value) || error != std::errc{}) {
+      throw estimate_error(
+          "the estimate is not finite, so nothing was written; a noise value or an input is likely extreme");
+    }
+    text_.append(cell.data(), static_cast<std::size_t>(end - cell.data()));
+  }
+
+  std::string& text_;
+  char separator_;
+};
+
+}  // namespace imu_batch
