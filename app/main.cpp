@@ -1,0 +1,166 @@
+#include <glog/logging.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+#include <cstdio>
+
+#include "commands.hpp"
+#include "imu_batch/support/error.hpp"
+#include "imu_batch/support/parallel.hpp"
+
+namespace imu_batch::app {
+namespace {
+
+constexpr const char* kRunExamples = R"(Examples:
+  imu-batch V1_02_medium -o out
+  imu-batch --imu imu.csv --priors poses.tum --output-times imu
+  imu-batch --imu imu.csv --priors keyframes.txt --extrinsic camchain.yaml --set estimate.scale=true
+
+Exit codes: 0 written, 2 bad usage or input, 3 no trustworthy estimate, 1 anything else.)";
+
+/// An option that is short for --set KEY=VALUE, or with `fixed` a flag that is.
+void add_shorthand(CLI::App& command, Request& request, const std::string& name, const std::string& key,
+                   const std::string& value, const std::string& help) {
+  if (value == "true" || value == "false") {
+    command.add_flag_callback(
+        name, [&request, key, value] { request.assignments.push_back(key + "=" + value); }, help);
+  } else {
+    command
+        .add_option_function<std::string>(
+            name,
+            [&request, key](const std::string& given) { request.assignments.push_back(key + "=" + given); },
+            help)
+        ->type_name(value);
+  }
+}
+
+void add_settings(CLI::App& command, Request& request) {
+  command.add_option("-c,--config", request.configs, "Settings, or a Kalibr IMU file; may be repeated")
+      ->type_name("YAML")
+      ->allow_extra_args(false);
+  command
+      .add_option_function<std::vector<std::string>>(
+          "--set",
+          [&request](const std::vector<std::string>& given) {
+            request.assignments.insert(request.assignments.end(), given.begin(), given.end());
+          },
+          "One setting; `imu-batch config` lists them")
+      ->type_name("KEY=VALUE")
+      ->allow_extra_args(false);
+}
+
+void add_inputs(CLI::App& command, Request& request) {
+  command
+      .add_option("DATASET", request.input.dataset,
+                  "A EuRoC or TUM-VI folder, or one with imu.csv and priors.tum")
+      ->type_name("DIR");
+  command.add_option("--imu", request.input.imu, "The IMU log")->type_name("FILE");
+  command.add_option("--priors", request.input.priors, "Timed poses or positions")->type_name("FILE");
+  command
+      .add_option("--extrinsic", request.extrinsic,
+                  "A EuRoC sensor.yaml or Kalibr camchain for the priors' sensor")
+      ->type_name("FILE");
+  add_settings(command, request);
+  add_shorthand(command, request, "--strict", "input.strict", "true",
+                "Refuse input that would be repaired or reinterpreted");
+}
+
+void add_run(CLI::App& program, RunOptions& options, int& threads) {
+  CLI::App& command = *program.add_subcommand("run", "Estimate a trajectory (the default)");
+  Request& request = options.request;
+  command.add_option("-o,--output", options.output, "The output folder; default: out")->type_name("DIR");
+  add_inputs(command, request);
+  command.add_option("--ground-truth", request.input.ground_truth, "Poses to score the result against")
+      ->type_name("FILE");
+  add_shorthand(command, request, "--output-times", "output.times", "keyframes|imu|FILE",
+                "When to give the state; default: keyframes");
+  add_shorthand(command, request, "--output-frame", "output.frame", "imu|sensor",
+                "Whose pose, on whose clock; default: imu");
+  add_shorthand(command, request, "--align-gravity", "output.align_gravity", "true",
+                "Turn the world so that z is up");
+  add_shorthand(command, request, "--no-report", "output.report", "false", "Skip report.html");
+  command.add_option("--threads", threads, "Default: all cores. The result is the same for any number")
+      ->check(CLI::Range(0, 4096).description(""))
+      ->type_name("N");
+  command.add_flag("-q,--quiet", options.quiet, "Print only warnings and errors");
+  command.footer(kRunExamples);
+  command.callback([&options, &threads] {
+    const auto limit = limit_threads(threads);
+    run(options);
+  });
+}
+
+void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
+  CLI::App& command = *program.add_subcommand("simulate", "Write a simulated dataset with ground truth");
+  command.add_option("-o,--output", folder, "The dataset folder")->type_name("DIR")->required();
+  command.add_option("--duration", options.duration, "In seconds")->type_name("S")->capture_default_str();
+  command.add_option("--imu-rate", options.imu_rate, "Samples a second")
+      ->type_name("HZ")
+      ->capture_default_str();
+  command.add_option("--prior-rate", options.prior_rate, "Priors a second")
+      ->type_name("HZ")
+      ->capture_default_str();
+  command.add_option("--seed", options.seed, "The same seed gives the same files")
+      ->type_name("N")
+      ->capture_default_str();
+  command.footer("Example:\n  imu-batch simulate -o sim --duration 120 && imu-batch sim");
+  command.callback([&] { simulate_dataset(folder, options); });
+}
+
+int dispatch(std::vector<std::string> words) {
+  CLI::App program(
+      "Estimates a trajectory, IMU biases and their covariances from an IMU log and pose priors.",
+      "imu-batch");
+  program.set_version_flag("--version", "imu-batch " + version());
+  program.require_subcommand(1);
+  program.get_formatter()->column_width(38);
+  RunOptions options;
+  int threads = 0;
+  SimulationOptions simulation;
+  add_run(program, options, threads);
+  add_simulate(program, options.output, simulation);
+  CLI::App& inspection =
+      *program.add_subcommand("inspect", "Show what is understood of the input, without solving");
+  add_inputs(inspection, options.request);
+  inspection.footer("Example:\n  imu-batch inspect --imu imu.csv --priors poses.tum");
+  inspection.callback([&] { inspect(options.request); });
+  CLI::App& config =
+      *program.add_subcommand("config", "Print every setting with its default, unit and meaning");
+  add_settings(config, options.request);
+  config.footer("Example:\n  imu-batch config > my.yaml");
+  config.callback([&] { fmt::print("{}", to_yaml(resolve(options.request).settings)); });
+
+  if (words.empty() || words[0] == "-h" || words[0] == "--help") {
+    fmt::print(words.empty() ? stderr : stdout, "{}{}", program.help(),
+               program.get_subcommand("run")->help("imu-batch"));
+    return words.empty() ? static_cast<int>(Error::Kind::input) : 0;
+  }
+  const auto named = [&words](const CLI::App* command) { return command->get_name() == words[0]; };
+  if (words[0] != "--version" && program.get_subcommands(named).empty()) words.insert(words.begin(), "run");
+  try {
+    program.parse(std::vector(words.rbegin(), words.rend()));
+  } catch (const CLI::ParseError& error) {
+    if (error.get_exit_code() == 0) return program.exit(error);
+    throw input_error("{}; see `imu-batch {} --help`", error.what(), words[0]);
+  }
+  return 0;
+}
+
+}  // namespace
+}  // namespace imu_batch::app
+
+int main(int argc, char** argv) {
+  FLAGS_minloglevel = google::GLOG_FATAL;  // Ceres logs steps that it then recovers from.
+  std::signal(SIGXFSZ, SIG_IGN);           // A limit on file size is then an error like a full disk.
+  try {
+    return imu_batch::app::dispatch({argv + 1, argv + argc});
+  } catch (const imu_batch::Error& error) {
+    std::fprintf(stderr, "error: %s\n", error.what());
+    return static_cast<int>(error.kind());
+  } catch (const std::bad_alloc&) {
+    std::fputs("error: out of memory; thin the priors, or split the recording\n", stderr);
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "error: %s\n", error.what());
+  }
+  return 1;
+}

@@ -1,0 +1,132 @@
+#include "commands.hpp"
+#include "imu_batch/estimation/estimator.hpp"
+#include "imu_batch/estimation/evaluation.hpp"
+#include "imu_batch/estimation/imu_gaps.hpp"
+#include "imu_batch/io/inputs.hpp"
+#include "imu_batch/io/result_tables.hpp"
+#include "imu_batch/io/sensor_yaml.hpp"
+#include "imu_batch/support/stopwatch.hpp"
+#include "terminal.hpp"
+
+namespace imu_batch::app {
+namespace {
+
+struct Inputs {
+  Recording recording;
+  std::vector<Stamp> requested_times;
+  std::optional<PriorTrack> truth;
+};
+
+Inputs read_inputs(RunRecord& record) {
+  const Resolved& run = record.run;
+  Inputs inputs;
+  ImuLog& imu = inputs.recording.imu = read_imu(run, record.warnings).data;
+  PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), record.warnings).data;
+  record.imu = Extent::of(imu.samples, missing_stretches(imu));
+  record.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
+  record.has_attitude = priors.has_attitude;
+  const Span output_clock = run.settings.output.frame == OutputFrame::sensor ? priors.span() : imu.span();
+  if (run.settings.has_times_file())
+    inputs.requested_times = read_output_times(run, output_clock, record.warnings);
+  inputs.truth = read_ground_truth(run, output_clock, record.warnings);
+  return inputs;
+}
+
+std::vector<Stamp> output_times(const Smoother& smoother, std::vector<Stamp> requested, RunRecord& record) {
+  const Settings& settings = record.run.settings;
+  if (settings.output_times == "keyframes") return smoother.keyframe_times();
+  std::vector<Stamp> times = settings.has_times_file() ? std::move(requested) : smoother.imu_times();
+  const std::size_t count = times.size();
+  const Span span = smoother.span();
+  std::erase_if(times, [&](Stamp stamp) { return !span.contains(stamp); });
+  if (times.empty()) {
+    throw input_error("none of the output times ({}) lies within the estimate, {} on the output's clock",
+                      settings.output_times.string(), span.text());
+  }
+  if (times.size() > kMaxOutputTimes)
+    throw input_error("more than the limit of {} output times; give a file of fewer", kMaxOutputTimes);
+  if (times.size() < count) {
+    record.warnings.push_back(
+        fmt::format("{} of {} output times lie outside the estimate ({}) and are left out",
+                    count - times.size(), count, span.text()));
+  }
+  return times;
+}
+
+/// A batch at a time, so that the full covariances never all lie in memory.
+void write_track(const Smoother& smoother, std::span<const Stamp> times, OutputFolder& folder,
+                 RunRecord& record, ProgressBar& bar) {
+  constexpr std::size_t kBatch = 512;
+  write_state_headers(folder);
+  record.track.reserve(times.size());
+  for (std::size_t begin = 0; begin < times.size(); begin += kBatch) {
+    bar.show("writing", static_cast<double>(begin) / static_cast<double>(times.size()));
+    std::vector<StateEstimate> states;
+    {
+      const Stopwatch watch(record.timing.marginals);
+      states = smoother.at(times.subspan(begin, std::min(kBatch, times.size() - begin)));
+    }
+    const Stopwatch watch(record.timing.write);
+    write_states(folder, states);
+    for (const StateEstimate& state : states) {
+      record.track.push_back(
+          {state.stamp, state.nav, state.bias, state.covariance.diagonal().cwiseSqrt().cast<float>()});
+    }
+  }
+}
+
+void produce(const RunOptions& options, RunRecord& record) {
+  double unused = 0;
+  const Stopwatch whole(unused);
+  ProgressBar bar(options.quiet);
+  record.version = version();
+  record.run = resolve(options.request);
+  const Settings& settings = record.run.settings;
+  require_recording(record.run.files, settings.input);
+  OutputFolder folder(options.output, kResultFiles, input_files(options.request, record.run));
+  Inputs inputs = read_inputs(record);
+  const double reading = whole.elapsed();
+
+  const Estimator estimator(std::move(inputs.recording), settings.estimator, record.warnings,
+                            [&bar](std::string_view stage, double share) { bar.show(stage, share); });
+  record.estimate = estimator.summary();
+  record.timing = estimator.timing();
+  record.timing.read = reading;
+  const Smoother smoother = estimator.smoother(settings.output);
+  record.clock_shift = smoother.clock_shift();
+  record.output_R_world = smoother.output_R_world();
+  write_track(smoother, output_times(smoother, std::move(inputs.requested_times), record), folder, record,
+              bar);
+
+  if (inputs.truth) record.evaluation = evaluate(record.track, *inputs.truth);
+  if (inputs.truth && !record.evaluation) {
+    record.warnings.emplace_back(
+        "the result is not scored: fewer than three of its rows lie within 10 ms of the ground truth's");
+  }
+  write_outliers(folder, record.estimate.priors);
+  folder.append("imu_noise.yaml", to_kalibr_yaml(record.estimate.noise.imu, record.imu.rate));
+  folder.append("config.yaml", to_yaml(settings));
+  if (settings.report) {
+    const Stopwatch watch(record.timing.report);
+    folder.append("report.html", to_report_html(record));
+  }
+  record.timing.total = whole.elapsed();
+  folder.append("summary.json", to_summary_json(record));
+  folder.commit();
+}
+
+}  // namespace
+
+void run(const RunOptions& options) {
+  RunRecord record;
+  try {
+    produce(options, record);
+  } catch (const Error&) {
+    print_warnings(record.warnings);  // They often explain the error.
+    throw;
+  }
+  print_warnings(record.warnings);
+  if (!options.quiet) print_summary(record, options.output);
+}
+
+}  // namespace imu_batch::app

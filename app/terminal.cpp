@@ -1,0 +1,129 @@
+#include "terminal.hpp"
+
+#include <unistd.h>
+
+#include <cstdio>
+
+namespace imu_batch::app {
+namespace {
+
+std::string triple(const Vector3& v, int decimals) {
+  return fmt::format("{1:.{0}f} {2:.{0}f} {3:.{0}f}", decimals, v.x(), v.y(), v.z());
+}
+
+void print_calibration(const RunRecord& record) {
+  const CalibrationResult& result = record.estimate.calibration;
+  const Calibration& value = result.value;
+  const Calibration& given = record.run.settings.estimator.calibration;
+  constexpr std::array<std::string_view, 5> kWords = {"as given", "kept: the data agree", "estimated",
+                                                      "estimated in part", "held: not revealed"};
+  const auto line = [&](Quantity quantity, const std::string& text, double sigma) {
+    const CalibrationStatus status = result.status.at(quantity);
+    fmt::print("  {:<20}{} ({}{})\n", kQuantityNames.at(quantity), text,
+               kWords.at(static_cast<std::size_t>(status)),
+               status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
+  };
+  fmt::print("Calibration\n");
+  if (record.has_attitude) {
+    line(kMountingRotation,
+         fmt::format("{:.2f} deg from the given",
+                     value.imu_T_sensor.rotation.angularDistance(given.imu_T_sensor.rotation) / kDegree),
+         result.rotation_sigma.maxCoeff() / kDegree);
+  }
+  line(kMountingLever, triple(value.imu_T_sensor.position, 4) + " m", result.lever_sigma.maxCoeff());
+  line(kClockOffset, fmt::format("{:.5f} s", to_seconds(value.time_offset)), result.time_offset_sigma);
+  line(kMetricScale, fmt::format("{:.5g} m per unit", value.scale), result.scale_sigma);
+  line(kGravityDirection, triple(value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
+}
+
+void print_noise(const RunRecord& record) {
+  const auto used = record.estimate.noise.values();
+  const auto given = record.run.settings.estimator.noise.values();
+  fmt::print("{:<36}{:>9}{:>10}   residual (ideal 1)\n", "Noise", "used", "x given");
+  for (int value = 0; value < kNoiseValues; ++value) {
+    if (value == kRotationSigma && !record.has_attitude) continue;
+    fmt::print("  {:<34}{:>9.2e}{:>10.2f}   {:.2f}\n", kNoiseKeys.at(value), used.at(value).mean(),
+               used.at(value).norm() / given.at(value).norm(), record.estimate.fit.at(value).normalised());
+  }
+  for (const auto& [name, noise] : {std::pair("rotation", record.estimate.noise.rotation),
+                                    {"position", record.estimate.noise.position}}) {
+    if (noise.correlated_share == 0) continue;
+    fmt::print("  {:.0f}% of the priors' {} variance is correlated over {:.3g} s\n",
+               100 * noise.correlated_share, name, noise.correlation_time);
+  }
+}
+
+std::string evo_command(const RunRecord& record, const Path& output) {
+  const std::string trajectory = shell_word(output / "trajectory.tum");
+  const Path& truth = record.run.files.ground_truth;
+  if (!record.evaluation) return fmt::format("evo_traj tum {} --plot", trajectory);
+  return fmt::format("evo_ape {} {} {} --align", truth.extension() == ".csv" ? "euroc" : "tum",
+                     shell_word(truth), trajectory);
+}
+
+}  // namespace
+
+ProgressBar::ProgressBar(bool quiet)
+    : enabled_(!quiet && ::isatty(STDERR_FILENO) != 0),
+      next_draw_(std::chrono::steady_clock::now() + std::chrono::milliseconds(300)) {}
+
+ProgressBar::~ProgressBar() {
+  if (drawn_) std::fputs("\r\033[K", stderr);
+}
+
+void ProgressBar::show(std::string_view stage, double share) {
+  const auto now = std::chrono::steady_clock::now();
+  if (!enabled_ || now < next_draw_) return;
+  next_draw_ = now + std::chrono::milliseconds(50);
+  drawn_ = true;
+  fmt::print(stderr, "\r\033[K{:<18}[{:<30}] {:3.0f}%", stage,
+             std::string(static_cast<std::size_t>(30 * share), '#'), 100 * share);
+}
+
+void print_warnings(const Warnings& warnings) {
+  for (const std::string& warning : warnings) fmt::print(stderr, "warning: {}\n", warning);
+}
+
+std::string describe(const Extent& extent) {
+  std::string text =
+      fmt::format("{} rows, {:.4g} Hz, {:.1f} s", extent.rows, extent.rate, to_seconds(extent.span.length()));
+  Stamp longest = 0;
+  for (const Span& gap : extent.gaps) longest = std::max(longest, gap.length());
+  return extent.gaps.empty()
+             ? text
+             : fmt::format("{}, {} gap(s) of up to {:.2f} s", text, extent.gaps.size(), to_seconds(longest));
+}
+
+std::string shell_word(const Path& path) {
+  std::string text = path.string();
+  if (text.find_first_of(" \t\n'\"\\$`&|;<>()[]{}*?!#~") == std::string::npos) return text;
+  std::string word = "'";
+  for (const char c : text) word += c == '\'' ? std::string("'\\''") : std::string(1, c);
+  return word + "'";
+}
+
+void print_summary(const RunRecord& record, const Path& output) {
+  const EstimateSummary& estimate = record.estimate;
+  fmt::print("IMU      {}: {}\n", record.run.files.imu.string(), describe(record.imu));
+  fmt::print("Priors   {}: {}{}\n", record.run.files.priors.string(), describe(record.priors),
+             record.has_attitude ? "" : ", positions only");
+  fmt::print("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
+             estimate.solver.iterations, estimate.rejected(), record.timing.total);
+  print_calibration(record);
+  print_noise(record);
+  fmt::print("Mean bias\n  gyroscope           {} rad/s\n  accelerometer       {} m/s^2\n",
+             triple(estimate.mean_bias.gyro, 5), triple(estimate.mean_bias.accel, 4));
+  if (const auto& evaluation = record.evaluation) {
+    fmt::print("RMS error against {}\n", record.run.files.ground_truth.string());
+    for (const auto& [name, errors] :
+         {std::pair("unaligned", evaluation->unaligned), {"SE(3)-aligned", evaluation->aligned}}) {
+      fmt::print("  {:<20}{:.2f} mm{}\n", name, 1000 * errors.translation_m,
+                 evaluation->has_attitude ? fmt::format(", {:.3f} deg", errors.rotation_deg) : "");
+    }
+  }
+  fmt::print("Wrote    {} rows to {}{}\n", record.track.size(), output.string(),
+             record.run.settings.report ? "; the plots are in " + (output / "report.html").string() : "");
+  fmt::print("Next     {}\n", evo_command(record, output));
+}
+
+}  // namespace imu_batch::app

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <chrono>
+#include <string>
+#include <string_view>
+
+#include "imu_batch/io/run_record.hpp"
+
+namespace imu_batch::app {
+
+/// A bar on standard error, if that is a terminal and the work has lasted long enough to need one.
+class ProgressBar {
+ public:
+  explicit ProgressBar(bool quiet);
+  ProgressBar(const ProgressBar&) = delete;
+  ProgressBar& operator=(const ProgressBar&) = delete;
+  ~ProgressBar();
+
+  void show(std::string_view stage, double share);
+
+ private:
+  bool enabled_;
+  bool drawn_ = false;
+  std::chrono::steady_clock::time_point next_draw_;
+};
+
+void print_warnings(const Warnings& warnings);
+
+/// Rows, rate, duration and gaps, in words.
+std::string describe(const Extent& extent);
+
+void print_summary(const RunRecord& record, const Path& output);
+
+/// As one word of a shell command.
+std::string shell_word(const Path& path);
+
+}  // namespace imu_batch::app

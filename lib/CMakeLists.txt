@@ -1,0 +1,40 @@
+# A unity build compiles each layer as one file.
+function(add_layer name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS imu_batch/${name}/*.cpp)
+  target_sources(imu_batch PRIVATE ${sources})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${name})
+endfunction()
+
+add_library(imu_batch STATIC)
+add_library(imu_batch::imu_batch ALIAS imu_batch)
+foreach(layer support geometry preintegration factors solver estimation simulation io)
+  add_layer(${layer})
+endforeach()
+target_include_directories(imu_batch PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
+                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+target_compile_features(imu_batch PUBLIC cxx_std_20)
+# Eigen's alignment would otherwise follow -march, and with it the layout of every struct and the
+# allocator. 16 is what a packaged Ceres was built with.
+target_compile_definitions(imu_batch PUBLIC EIGEN_MAX_ALIGN_BYTES=16 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
+target_link_libraries(imu_batch PUBLIC Eigen3::Eigen Ceres::ceres fmt::fmt PRIVATE TBB::tbb yaml-cpp)
+target_precompile_headers(imu_batch PRIVATE <Eigen/Core> <Eigen/Geometry> <fmt/format.h> <functional> <memory>)
+target_include_directories(imu_batch SYSTEM PRIVATE
+                           $<TARGET_PROPERTY:nlohmann_json::nlohmann_json,INTERFACE_INCLUDE_DIRECTORIES>)
+# The kernels are built alone, with fused multiply-adds wherever their instruction set has them.
+set_source_files_properties(imu_batch/solver/kernels.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast
+                            SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
+
+# The report's page, its script and Chart.js become string constants.
+find_file(IMU_BATCH_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js DOC "chart.min.js of Chart.js 3")
+if(NOT IMU_BATCH_CHART_JS)
+  message(FATAL_ERROR "Chart.js 3 is missing: install libjs-chart.js, or pass -DIMU_BATCH_CHART_JS=/path/to/chart.min.js")
+endif()
+set(report ${CMAKE_CURRENT_SOURCE_DIR}/imu_batch/io/report)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${report}/page.html ${report}/page.js)
+file(READ ${report}/page.html page)
+file(READ ${report}/page.js script)
+file(READ ${IMU_BATCH_CHART_JS} chart_library)
+configure_file(${report}/assets.cpp.in report_assets.cpp @ONLY)
+target_sources(imu_batch PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
+set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp PROPERTIES
+                            COMPILE_OPTIONS -Wno-overlength-strings SKIP_UNITY_BUILD_INCLUSION ON)
