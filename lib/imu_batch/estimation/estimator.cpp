@@ -3,6 +3,7 @@
 #include "imu_batch/estimation/calibration_choice.hpp"
 #include "imu_batch/estimation/fit.hpp"
 #include "imu_batch/estimation/noise_tuning.hpp"
+#include "imu_batch/estimation/scale.hpp"
 #include "imu_batch/estimation/start/prepare.hpp"
 #include "imu_batch/estimation/start/spikes.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -19,16 +20,6 @@ Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warni
     return prepare(recording_, options_, warnings);
   }();
   const bool has_attitude = recording_.priors.has_attitude;
-  if (getenv("DBG")) {
-    for (const Match* m : {&alignment.turning, &alignment.accelerating})
-      fmt::print(stderr, "match n {} gain {:.3f}+-{:.3f} unexpl {:.3f} spread {:.3f} excited {}\n", m->count,
-                 m->gain, m->gain_sigma, m->unexplained, m->imu_spread, m->excited.size());
-    fmt::print(stderr, "offset {} misfit {:.3f} {:.3f} bias {:.4f} {:.4f} {:.4f} g {:.2f} {:.2f} {:.2f}\n",
-               to_seconds(alignment.calibration.time_offset), alignment.turning_misfit,
-               alignment.accelerating_misfit, alignment.gyro_bias.x(), alignment.gyro_bias.y(),
-               alignment.gyro_bias.z(), alignment.calibration.gravity.x(), alignment.calibration.gravity.y(),
-               alignment.calibration.gravity.z());
-  }
   CalibrationChoice choice(options_, alignment, has_attitude);
   if (!has_attitude && alignment.excited.empty()) {
     warnings.emplace_back(
@@ -42,20 +33,26 @@ Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warni
   } else {
     tell("solving", 0);
     problem.start_cold(all_of(recording_.priors), choice.space(alignment.calibration), alignment, false);
-    alignment = {};
-    solve();
+  }
+  alignment = {};
+  const bool calibrating = problem.graph().calibration.size() > 0;
+  if (!options_.estimate_noise) solve(calibrating ? Precision::rough : Precision::full);
+  if (options_.estimate_scale && options_.estimate_noise) {
+    centre_scale(problem);
+    solve(Precision::rough);
   }
   tell("solving", 0.6);
   if (const auto space = choice.narrow(problem.graph().calibration, problem.values().calibration,
                                        problem.chain().global_covariance())) {
     problem.set_calibration(*space);
     problem.place_exactly();
-    solve();
   }
+  if (calibrating || options_.estimate_noise) solve(Precision::full);
 
   tell("solving", 0.9);
   {
     const Stopwatch watch(timing_.marginals);
+    widen_scale(problem);
     problem.chain().invert();
   }
   summary_.states = problem.graph().stamps.size();
@@ -72,9 +69,11 @@ Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warni
   judge_fit(summary_, options_, warnings);
 }
 
-void Estimator::solve() {
+void Estimator::solve(Precision precision) {
+  SolverOptions options = options_.solver;
+  if (precision == Precision::rough) options.tolerance *= 100;
   const int earlier = summary_.solver.iterations;
-  summary_.solver = problem_->solve(options_.solver);
+  summary_.solver = problem_->solve(options);
   summary_.solver.iterations += earlier;
 }
 
@@ -93,8 +92,9 @@ void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, 
       problem.set_noise(tuning_start(given, options_, alignment, recording_.priors.has_attitude));
       problem.start_cold(set.priors, space, alignment, true);
       summary_.tuning_iterations = tune_noise(problem, given, progress);
+
       if (!options_.estimate_scale) check_scale(problem, warnings);
-      check_noise(problem);
+      check_noise(problem, warnings);
     }
     timing_ = before;
     timing_.tune = seconds;
@@ -107,13 +107,14 @@ void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, 
   } else {
     problem.start_warm(all_of(recording_.priors), false);
   }
-  solve();
+  solve(Precision::rough);
+
   NoiseModel widened = problem.noise();
   widened.widening = measure_widening(problem, set.thinning);
   if (widened.widening == problem.noise().widening) return;
   progress("solving", 0.3);
   problem.set_noise(widened);
-  solve();
+  solve(Precision::rough);
 }
 
 }  // namespace imu_batch

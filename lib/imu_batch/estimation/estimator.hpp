@@ -32,7 +32,9 @@ class Estimator {
   /// Leaves the problem over all priors, with its final noise, solved.
   void tune(const Alignment& alignment, const CalibrationSpace& space, const Progress& progress,
             Warnings& warnings);
-  void solve();
+  /// A solve that only leads to another one stops early.
+  enum class Precision { rough, full };
+  void solve(Precision precision);
 
   Recording recording_;
   EstimatorOptions options_;

@@ -69,34 +69,24 @@ void measure_fit(const Problem& problem, EstimateSummary& summary) {
   summary.mean_bias = ImuBias{}.plus(bias / static_cast<double>(graph.stamps.size()));
 }
 
-void check_scale(Problem& problem, Warnings& warnings) {
-  const std::optional<Problem::Probe> probe = problem.probe(CalibrationMove::Unit(kLogScale));
-  if (!probe || std::abs(probe->step) < 5 * probe->sigma) return;
-  // The residual is linear in one over the scale.
-  const double ratio = 1 - probe->step;
-  const std::string finding = fmt::format(
-      "the priors move {:.3f} times as far as the IMU says: their scale is not metric. Estimate it with "
-      "--set estimate.scale=true",
-      ratio);
-  if (std::abs(probe->step) > 0.1) throw estimate_error("{}", finding);
-  if (std::abs(probe->step) > 0.03) warnings.push_back(finding);
-}
-
-void check_noise(const Problem& problem) {
-  // Some tens of times what the worst MEMS sensors show on a vibrating vehicle.
-  constexpr std::array<double, 4> kAbsurd = {0.03, 0.3, 0.02, 0.5};
-  const auto given = problem.options().noise.values();
+void check_noise(const Problem& problem, Warnings& warnings) {
+  const EstimatorOptions& options = problem.options();
   const Noise noise = problem.noise().in_use(problem.calibration().scale);
   const auto found = noise.values();
-  for (std::size_t value = 0; value < kAbsurd.size(); ++value) {
-    if (found.at(value).mean() > std::max(kAbsurd.at(value), 3 * given.at(value).mean())) {
-      throw estimate_error(
-          "the IMU and the priors agree only with {} = {:.2g}, which no working sensor has. {}",
-          kNoiseKeys.at(value), found.at(value).mean(), kLikelyCauses);
+  for (int value = 0; value < kRotationSigma; ++value) {
+    if (found.at(value).mean() < 0.99 * highest_noise(options, value)) continue;
+    if (value == kGyroWalk) {
+      warnings.push_back(fmt::format(
+          "{} stopped at its bound of {:.2g}: the priors' attitudes wander as an odometry's do, so the "
+          "gyroscope bias and the attitude covariances are unreliable",
+          kNoiseKeys.at(value), found.at(value).mean()));
+      continue;
     }
+    throw estimate_error(
+        "the IMU and the priors agree only with {} above {:.2g}, which no working sensor has. {}",
+        kNoiseKeys.at(value), found.at(value).mean(), kLikelyCauses);
   }
-  if (problem.graph().has_attitude &&
-      noise.rotation.sigma.mean() > std::max(0.25, 3 * given[kRotationSigma].mean())) {
+  if (problem.graph().has_attitude && noise.rotation.sigma.mean() > highest_noise(options, kRotationSigma)) {
     throw estimate_error(
         "the priors' attitudes would have to be wrong by {:.0f} degrees to agree with the IMU. {}",
         noise.rotation.sigma.mean() / kDegree, kLikelyCauses);

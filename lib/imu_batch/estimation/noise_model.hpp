@@ -19,6 +19,13 @@ struct PriorPart {
 constexpr std::array<PriorPart, 2> kPriorParts{{{kRotation, kRotationSigma, kRotationDrift, kRotationTime},
                                                 {kPosition, kPositionSigma, kPositionDrift, kPositionTime}}};
 
+/// The most that a NoiseValue can plausibly be: some ten times what cheap sensors show on a vibrating
+/// vehicle, or three times the given value. The priors' position sigma has no such bound.
+inline double highest_noise(const EstimatorOptions& options, int value) {
+  constexpr std::array<double, kPositionSigma> kHighest = {0.03, 0.3, 0.003, 0.3, 0.25};
+  return std::max(kHighest.at(value), 3 * options.noise.values().at(value).mean());
+}
+
 /// The noise of a graph, as multiples of the given values, whose ratios between axes and rows stay.
 class NoiseModel {
  public:

@@ -26,9 +26,15 @@ class Tuner {
     for (const PriorPart& part : kPriorParts) {
       free_(part.drift) = free_(part.time) = free_(part.white) && noise_.levels(part.drift) > 0;
       centre_(part.drift) = 0;
+      // Noise-free priors would be trusted until the arithmetic fails, and a drift that is faster than the
+      // priors could not be told from white noise.
+      lowest_(part.white) = 1e-4;
+      lowest_(part.time) = to_seconds(typical_step(problem.graph().priors));
       prior_weight_(part.white) = prior_weight_(part.drift) = 1 / square(2.5);
     }
-    shortest_time_ = to_seconds(typical_step(problem.graph().priors));
+    for (int value = 0; value < kRotationSigma; ++value) {
+      highest_(value) = highest_noise(options, value) / options.noise.values().at(value).mean();
+    }
   }
 
   /// One iteration. True once the next step would not matter.
@@ -38,14 +44,14 @@ class Tuner {
     loose.max_iterations = first ? 20 : 5;
     problem_.solve(loose);
     NoiseScore score = score_noise(problem_);
+
+    const NoiseScore bent = for_long_steps(score);
     const NoiseLevels logs = noise_.levels.cwiseMax(1e-30).array().log();
     score.gradient -= prior_weight_.cwiseProduct(logs - centre_);
-    Flags movable = free_;
-    for (const PriorPart& part : kPriorParts) {
-      if (noise_.levels(part.time) <= shortest_time_ && score.gradient(part.time) < 0)
-        movable(part.time) = false;
-    }
-    const NoiseLevels newton = inverse_curvature(score, movable) * score.gradient;
+    const Flags pressing = (noise_.levels.array() <= lowest_.array() && score.gradient.array() < 0) ||
+                           (noise_.levels.array() >= highest_.array() && score.gradient.array() > 0);
+    const Flags movable = free_ && !pressing;
+    const NoiseLevels newton = bounded_step({score.gradient, bent.information}, movable);
     const double gain = newton.dot(score.gradient);
     if (getenv("DBG")) {
       fmt::print(stderr, "tune gain {:.2f} thr {:.0f}:", gain, problem_.graph().loss.threshold);
@@ -61,6 +67,35 @@ class Tuner {
 
  private:
   using Flags = Eigen::Array<bool, kNoiseLevels, 1>;
+
+  /// The likelihood of a variance is far from a parabola in its logarithm. For a lone one, the curvature
+  /// with which a Newton step lands on the optimum is the logarithmic mean of the information here and there.
+  static NoiseScore for_long_steps(NoiseScore score) {
+    for (int i = 0; i < kNoiseLevels; ++i) {
+      const double here = std::max(score.information(i, i), 1e-9);
+      const double ratio = std::max(1 - 2 * score.gradient(i) / here, 0.1);
+      const double factor = std::abs(ratio - 1) < 1e-6 ? 1 : (ratio - 1) / std::log(ratio);
+      if (factor > 1) {
+        score.information(i, i) = factor * here;
+      } else if (i < kRotationTime) {
+        score.information.row(i) *= std::sqrt(factor);
+        score.information.col(i) *= std::sqrt(factor);
+      }
+    }
+    return score;
+  }
+
+  /// A level whose step would exceed its reach is stiffened, so that the others do not count on that step.
+  [[nodiscard]] NoiseLevels bounded_step(NoiseScore score, const Flags& movable) const {
+    for (int round = 0;; ++round) {
+      const Eigen::MatrixXd inverse = inverse_curvature(score, movable);
+      const NoiseLevels step = inverse * score.gradient;
+      Eigen::Index worst = 0;
+      const double excess = step.cwiseAbs().cwiseQuotient(reach_).maxCoeff(&worst);
+      if (!(excess > 1.01) || round == 3 * kNoiseLevels) return step.cwiseMin(reach_).cwiseMax(-reach_);
+      score.information(worst, worst) += (excess - 1) / inverse(worst, worst);
+    }
+  }
 
   /// Zero in the rows and columns that may not move.
   [[nodiscard]] Eigen::MatrixXd inverse_curvature(const NoiseScore& score, const Flags& movable) const {
@@ -92,17 +127,12 @@ class Tuner {
 
   void take(const NoiseLevels& newton) {
     for (int i = 0; i < kNoiseLevels; ++i) {
-      // For a lone variance, whose Newton step d is in its log sigma, this goes straight to the optimum.
-      const double exact = -std::log1p(-std::min(2 * newton(i), 0.9)) / 2;
-      if (exact * last_step_(i) < 0) reach_(i) = std::max(0.7 * std::abs(last_step_(i)), 0.01);
-      if (exact * last_step_(i) > 0) reach_(i) = std::min(1.5 * reach_(i), 1.2);
-      last_step_(i) = std::clamp(exact, -reach_(i), reach_(i));
-      noise_.levels(i) *= std::exp(last_step_(i));
-    }
-    for (const PriorPart& part : kPriorParts) {
-      if (free_(part.time)) noise_.levels(part.time) = std::max(noise_.levels(part.time), shortest_time_);
-      // Noise-free priors would otherwise be trusted until the arithmetic fails.
-      if (free_(part.white)) noise_.levels(part.white) = std::max(noise_.levels(part.white), 1e-4);
+      const bool turned = newton(i) * last_step_(i) < 0;
+      reach_(i) = turned ? std::max(0.7 * std::max(std::abs(last_step_(i)), std::abs(newton(i))), 0.05)
+                         : std::min(2 * reach_(i), 1.2);
+      last_step_(i) = newton(i);
+      if (free_(i))
+        noise_.levels(i) = std::clamp(noise_.levels(i) * std::exp(newton(i)), lowest_(i), highest_(i));
     }
   }
 
@@ -113,7 +143,8 @@ class Tuner {
   NoiseLevels prior_weight_;
   NoiseLevels reach_ = NoiseLevels::Constant(1.2);  ///< Shrinks for a level whose steps change direction.
   NoiseLevels last_step_ = NoiseLevels::Zero();
-  double shortest_time_;  ///< A faster drift could not be told from white noise.
+  NoiseLevels lowest_ = NoiseLevels::Zero();
+  NoiseLevels highest_ = NoiseLevels::Constant(1e12);
 };
 
 double turning_variance(const ImuLog& imu, const Span& span) {

@@ -171,7 +171,8 @@ void Problem::integrate() {
   const std::size_t count = graph_.stamps.size() - 1;
   graph_.links.resize(count);
   graph_.link_whitening.resize(count, kStateSize, kStateSize);
-  link_parts_.resize(tunable_ ? count * NoiseModel::kParts : 0, kStateSize, kStateSize);
+  link_parts_ = {};
+  if (tunable_) link_parts_.resize(count * NoiseModel::kParts, kStateSize, kStateSize);
   const auto parts = noise_.imu_parts();
   const ImuNoise whole = noise_.imu_noise();
   const std::span<const ImuNoise> noises = tunable_ ? std::span<const ImuNoise>(parts) : std::span(&whole, 1);
@@ -186,6 +187,17 @@ void Problem::integrate() {
         as_matrix<kStateSize, kStateSize>(block) = interval.covariance(part);
       }
       weigh_link(i);
+    }
+  });
+}
+
+/// The covariances hardly depend on the bias, so while tuning they stay.
+void Problem::integrate_deltas() {
+  for_each_chunk(graph_.links.size(), 64, [this](Chunk chunk) {
+    for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
+      Interval interval(imu(), options_, {}, graph_.stamps[i], values_.states[i].bias);
+      interval.advance_to(graph_.stamps[i + 1]);
+      graph_.links[i] = interval.measurement();
     }
   });
 }
@@ -232,7 +244,7 @@ SolverSummary Problem::solve(const SolverOptions& options) {
     if (std::abs(calibration().time_offset - placed_offset_) > (tunable_ ? 4 : 1) * kMillisecond) {
       place_exactly();
     } else if (bias_has_moved()) {
-      attach_priors();
+      tunable_ ? integrate_deltas() : attach_priors();
     } else if (loss_threshold() > 0.8 * graph_.loss.threshold) {
       break;
     }

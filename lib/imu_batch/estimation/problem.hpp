@@ -26,6 +26,7 @@ class Problem {
   /// Goes on in another space, from its reference.
   void set_calibration(const CalibrationSpace& space);
   void set_noise(const NoiseModel& noise);
+  void set_scale_pull(double pull) { graph_.scale_pull = pull; }
 
   /// Solves, and leaves the chain factorised. Throws if the result is not determined.
   SolverSummary solve(const SolverOptions& options);
@@ -64,6 +65,7 @@ class Problem {
   void attach_priors();
   void weigh_priors();
   void integrate();
+  void integrate_deltas();
   void weigh_link(std::size_t i);
   [[nodiscard]] bool bias_has_moved() const;
   [[nodiscard]] double loss_threshold() const;

@@ -2,7 +2,6 @@
 
 #include <fstream>
 
-
 #include "imu_batch/io/output_folder.hpp"
 #include "imu_batch/io/row_text.hpp"
 #include "imu_batch/io/sensor_yaml.hpp"

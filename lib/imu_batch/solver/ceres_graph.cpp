@@ -177,12 +177,13 @@ CeresGraph::CeresGraph(const Graph& graph, const Values& values)
     if (calibration_.size() > 0) blocks.push_back(calibration_.data());
     problem_.AddResidualBlock(new PriorCost(graph, prior, split_), loss, blocks);
   }
-  const auto add_zero_prior = [this](const Eigen::VectorXd& weights, double* block) {
-    problem_.AddResidualBlock(new ceres::NormalPrior(weights.asDiagonal(), 0 * weights), nullptr, block);
+  const auto add_prior = [this](const Eigen::VectorXd& weights, const Eigen::VectorXd& mean, double* block) {
+    problem_.AddResidualBlock(new ceres::NormalPrior(weights.asDiagonal(), mean), nullptr, block);
   };
-  if (calibration_.size() > 0)
-    add_zero_prior(Eigen::VectorXd::Ones(calibration_.size()), calibration_.data());
-  if (graph.drift) add_zero_prior(drift_step(graph, 0).weight, drifts_[0].data());
+  if (calibration_.size() > 0) {
+    add_prior(Eigen::VectorXd::Ones(calibration_.size()), graph.calibration_mean(), calibration_.data());
+  }
+  if (graph.drift) add_prior(drift_step(graph, 0).weight, Vector6::Zero(), drifts_[0].data());
 }
 
 void CeresGraph::add_link(std::size_t i) {

@@ -88,6 +88,13 @@ Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd gl
   return as_matrix(form) + globals.transpose() * global_covariance_ * globals;
 }
 
+void Chain::widen_globals(const Eigen::VectorXd& direction, double variance) {
+  const Eigen::VectorXd shared = global_covariance_ * direction;
+  const double present = direction.dot(shared);
+  if (variance > present)
+    global_covariance_ += (variance - present) / (present * present) * shared * shared.transpose();
+}
+
 void Chain::invert() {
   // Given the later state and the globals, x(i) = -K x(i + 1) - G globals + noise of covariance (L L^T)^-1.
   Scratch root_room;

@@ -50,6 +50,10 @@ class Chain {
   /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factorisation; uses `states` up.
   [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const;
 
+  /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Before
+  /// invert().
+  void widen_globals(const Eigen::VectorXd& direction, double variance);
+
   /// Selected inversion: replaces the factorisation by the blocks of H^-1 within the pattern of H.
   void invert();
 

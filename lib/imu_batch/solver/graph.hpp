@@ -48,6 +48,13 @@ struct Graph {
   std::optional<DriftModel> drift;
   Anchor anchor{};
   CalibrationSpace calibration{};
+  /// The cost falls by this much per unit of the scale's logarithm.
+  double scale_pull = 0;
+
+  /// Where that moves the mean of the calibration coordinates' prior.
+  [[nodiscard]] Eigen::VectorXd calibration_mean() const {
+    return scale_pull * calibration.basis.row(kLogScale);
+  }
 
   [[nodiscard]] int state_size() const { return drift ? kStateSize + 6 : kStateSize; }
   [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }

@@ -170,8 +170,9 @@ Linearization linearize(const Graph& graph, const Values& values, Chain& chain) 
   clear(chain.corner());
   auto corner = as_matrix(chain.corner());
   corner.diagonal().tail(globals).setOnes();
-  corner.col(0).tail(globals) = values.calibration;
-  Linearization result{values.calibration.squaredNorm() / 2, true};
+  const Eigen::VectorXd mean = graph.calibration_mean();
+  corner.col(0).tail(globals) = values.calibration - mean;
+  Linearization result{values.calibration.dot(values.calibration / 2 - mean), true};
 
   // Each batch is eliminated while it is still in the cache.
   constexpr std::size_t kChunksPerBatch = 32;

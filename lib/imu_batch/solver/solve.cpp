@@ -1,5 +1,6 @@
 #include "imu_batch/solver/solve.hpp"
 
+#include <limits>
 #include "imu_batch/solver/ceres_solve.hpp"
 #include "imu_batch/solver/linearizer.hpp"
 
@@ -23,16 +24,20 @@ bool gauss_newton(const Graph& graph, Values& values, const SolverOptions& optio
   const double small_step = options.tolerance * static_cast<double>(graph.stamps.size());
   Linearization here = linearize(graph, values, chain);
   Values candidate;
+  double earlier_decrement = std::numeric_limits<double>::infinity();
   while (here.factorized) {
     const double decrement = chain.decrement();
     summary.cost = here.cost;
-    summary.converged = decrement <= small_step;
+    // Under a robust loss the last steps shrink slowly, while a few borderline priors settle.
+    const bool creeping = graph.loss.kind != LossKind::none && decrement > earlier_decrement / 4;
+    summary.converged = decrement <= (creeping ? 100 : 1) * small_step;
+    earlier_decrement = decrement;
     if (summary.converged || summary.iterations >= options.max_iterations) return true;
     take_step(values, chain.step(), candidate);
     ++summary.iterations;
     const Linearization there = linearize(graph, candidate, chain);
     // The cost's own rounding must not count as a failure.
-    if (!(there.cost <= here.cost * (1 + 1e-10))) return false;
+    if (!(there.cost <= here.cost + 1e-10 * std::abs(here.cost) + 1e-3 * small_step)) return false;
     std::swap(values, candidate);
     here = there;
   }
