@@ -189,7 +189,8 @@ CalibrationResult CalibrationChoice::result(const CalibrationSpace& solved,
     const bool partly = status_.at(q) == CalibrationStatus::partly_held;
     if (!partly && status_.at(q) != CalibrationStatus::held) continue;
     warnings.push_back(
-        fmt::format("the motion does not reveal {}the {}, which is held at its given value{}; that needs {}",
+        fmt::format("the motion does not reveal {}the {}, which is held at its given value{} and "
+                    "counted as exact in the covariances; revealing it needs {}",
                     partly ? "all of " : "", kQuantityNames.at(q),
                     partly ? " in the unobservable direction" : "", kRules.at(q).needs));
   }

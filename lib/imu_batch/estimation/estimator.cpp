@@ -77,28 +77,29 @@ void Estimator::solve(Precision precision) {
   summary_.solver.iterations += earlier;
 }
 
+void Estimator::timed_as_tuning(const std::function<void()>& work) {
+  Timing timing = timing_;
+  {
+    const Stopwatch watch(timing.tune);
+    work();
+  }
+  timing_ = timing;
+}
+
 void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, const Progress& progress,
                      Warnings& warnings) {
   Problem& problem = *problem_;
   const NoiseModel given = problem.noise();
   const TuningSet set = choose_tuning_set(recording_, space.reference.time_offset);
-  {
-    // The solves and integrations within count as tuning.
-    const Timing before = timing_;
-    double seconds = 0;
-    {
-      const Stopwatch watch(seconds);
-      progress("tuning the noise", 0);
-      problem.set_noise(tuning_start(given, options_, alignment, recording_.priors.has_attitude));
-      problem.start_cold(set.priors, space, alignment, true);
-      summary_.tuning_iterations = tune_noise(problem, given, progress);
+  timed_as_tuning([&] {
+    progress("tuning the noise", 0);
+    problem.set_noise(tuning_start(given, options_, alignment, recording_.priors.has_attitude));
+    problem.start_cold(set.priors, space, alignment, true);
+    summary_.tuning_iterations = tune_noise(problem, given, progress);
 
-      if (!options_.estimate_scale) check_scale(problem, warnings);
-      check_noise(problem, warnings);
-    }
-    timing_ = before;
-    timing_.tune = seconds;
-  }
+    if (!options_.estimate_scale) check_scale(problem, warnings);
+    check_noise(problem, warnings);
+  });
   progress("solving", 0);
   if (!set.whole_span) {
     CalibrationSpace refined = space;
@@ -111,9 +112,19 @@ void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, 
 
   NoiseModel widened = problem.noise();
   widened.widening = measure_widening(problem, set.thinning);
-  if (widened.widening == problem.noise().widening) return;
+  if (widened.widening != problem.noise().widening) {
+    problem.set_noise(widened);
+  } else if (!problem.graph().drift && set.thinning > 2 && set.whole_span) {
+    // The priors that were left out are independent, so they have more to say about the IMU.
+    timed_as_tuning([&] {
+      problem.start_warm(denser_tuning_set(recording_, set), true);
+      summary_.tuning_iterations += tune_noise(problem, given, progress);
+    });
+    problem.start_warm(all_of(recording_.priors), false);
+  } else {
+    return;
+  }
   progress("solving", 0.3);
-  problem.set_noise(widened);
   solve(Precision::rough);
 }
 

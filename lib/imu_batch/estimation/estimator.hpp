@@ -32,6 +32,8 @@ class Estimator {
   /// Leaves the problem over all priors, with its final noise, solved.
   void tune(const Alignment& alignment, const CalibrationSpace& space, const Progress& progress,
             Warnings& warnings);
+  /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
+  void timed_as_tuning(const std::function<void()>& work);
   /// A solve that only leads to another one stops early.
   enum class Precision { rough, full };
   void solve(Precision precision);

@@ -9,6 +9,9 @@ constexpr std::string_view kLikelyCauses =
     "Likely causes: files from different recordings, a mirrored axis, an unestimated scale (estimate.scale), "
     "or a wrong calibration that is held fixed";
 
+/// A poor fit may then be the user's own choice, as in a sweep, and is only a warning.
+bool any_pinned(const EstimatorOptions& options) { return options.pinned != decltype(options.pinned){}; }
+
 /// The NoiseValue that rules a row. Whitening is lower triangular, so it keeps the rows' meaning.
 int value_of_row(LinearFactor::Kind kind, int row) {
   if (kind == LinearFactor::Kind::prior) return row < kPosition ? kRotationSigma : kPositionSigma;
@@ -74,7 +77,7 @@ void check_noise(const Problem& problem, Warnings& warnings) {
   const Noise noise = problem.noise().in_use(problem.calibration().scale);
   const auto found = noise.values();
   for (int value = 0; value < kRotationSigma; ++value) {
-    if (found.at(value).mean() < 0.99 * highest_noise(options, value)) continue;
+    if (options.pinned.at(value) || found.at(value).mean() < 0.99 * highest_noise(options, value)) continue;
     if (value == kGyroWalk) {
       warnings.push_back(fmt::format(
           "{} stopped at its bound of {:.2g}: the priors' attitudes wander as an odometry's do, so the "
@@ -82,9 +85,12 @@ void check_noise(const Problem& problem, Warnings& warnings) {
           kNoiseKeys.at(value), found.at(value).mean()));
       continue;
     }
-    throw estimate_error(
-        "the IMU and the priors agree only with {} above {:.2g}, which no working sensor has. {}",
-        kNoiseKeys.at(value), found.at(value).mean(), kLikelyCauses);
+    const std::string finding =
+        fmt::format("the IMU and the priors agree only with {} above {:.2g}, which no working sensor has",
+                    kNoiseKeys.at(value), found.at(value).mean());
+    if (!any_pinned(options)) throw estimate_error("{}. {}", finding, kLikelyCauses);
+    warnings.push_back(
+        fmt::format("{}; a pinned noise value is likely too small. {}", finding, kLikelyCauses));
   }
   if (problem.graph().has_attitude && noise.rotation.sigma.mean() > highest_noise(options, kRotationSigma)) {
     throw estimate_error(
@@ -96,7 +102,7 @@ void check_noise(const Problem& problem, Warnings& warnings) {
 void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
   const double rejected =
       static_cast<double>(summary.rejected()) / static_cast<double>(summary.priors.size());
-  if (rejected > 0.4 && options.estimate_noise) {
+  if (rejected > 0.4 && options.estimate_noise && !any_pinned(options)) {
     throw estimate_error("{:.0f}% of the priors disagree with the IMU. {}", 100 * rejected, kLikelyCauses);
   }
   if (rejected > 0.02) {

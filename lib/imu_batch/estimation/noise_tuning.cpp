@@ -25,12 +25,12 @@ class Tuner {
       free_(value) = is_tuned(options, value, problem.graph().has_attitude);
     for (const PriorPart& part : kPriorParts) {
       free_(part.drift) = free_(part.time) = free_(part.white) && noise_.levels(part.drift) > 0;
-      centre_(part.drift) = 0;
+      centre_(part.drift) = std::log(std::max(noise_.levels(part.drift), 1e-3));
       // Noise-free priors would be trusted until the arithmetic fails, and a drift that is faster than the
       // priors could not be told from white noise.
       lowest_(part.white) = 1e-4;
       lowest_(part.time) = to_seconds(typical_step(problem.graph().priors));
-      prior_weight_(part.white) = prior_weight_(part.drift) = 1 / square(2.5);
+      prior_weight_(part.white) = 1 / square(2.5);
     }
     for (int value = 0; value < kRotationSigma; ++value) {
       highest_(value) = highest_noise(options, value) / options.noise.values().at(value).mean();
@@ -53,12 +53,7 @@ class Tuner {
     const Flags movable = free_ && !pressing;
     const NoiseLevels newton = bounded_step({score.gradient, bent.information}, movable);
     const double gain = newton.dot(score.gradient);
-    if (getenv("DBG")) {
-      fmt::print(stderr, "tune gain {:.2f} thr {:.0f}:", gain, problem_.graph().loss.threshold);
-      for (int i = 0; i < kNoiseLevels; ++i) fmt::print(stderr, " {:.3g}", noise_.levels(i));
-      fmt::print(stderr, " off {:.4f} sc {:.4f}\n", to_seconds(problem_.calibration().time_offset),
-                 problem_.calibration().scale);
-    }
+
     const bool dropped = drop_insignificant_drifts(score, newton, gain);
     if (!dropped) take(newton);
     problem_.set_noise(noise_);
@@ -114,8 +109,7 @@ class Tuner {
       movable(part.time) = false;
       const double errors_from_zero =
           1 / (2 * std::sqrt(inverse_curvature(score, movable)(part.drift, part.drift)));
-      if (getenv("DBG"))
-        fmt::print(stderr, "   z {:.2f} step {:.2f}\n", errors_from_zero, newton(part.drift));
+
       if (errors_from_zero > 3 || (gain > 4 && (newton(part.drift) > 0 || gain > 100))) continue;
       noise_.levels(part.drift) = 0;
       noise_.levels(part.time) = std::exp(centre_(part.time));
@@ -215,6 +209,11 @@ int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progre
     progress("tuning the noise", iterations / (iterations + 4.0));
   }
   return iterations;
+}
+
+std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set) {
+  const std::vector<const Prior*> all = all_of(recording.priors);
+  return spaced(all, (set.priors.back()->stamp - set.priors.front()->stamp) / kTuningStates);
 }
 
 std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinning) {

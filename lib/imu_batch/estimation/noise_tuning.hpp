@@ -13,6 +13,10 @@ struct TuningSet {
 };
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset);
 
+/// As many priors as tuning can afford, for when their errors have proved independent. `set` has the whole
+/// span.
+std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set);
+
 /// Where tuning starts: the given values, but no prior tighter than the alignment found it, so that
 /// neither the attitudes nor the robust loss begin by trusting noise.
 NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const Alignment& alignment,

@@ -54,6 +54,11 @@ class Preparation {
     Alignment alignment = align({imu_, priors_, options_, nearby_offsets()});
     if (misfit(alignment) > 0.25) try_other_readings(alignment);
     check_turning(alignment);
+    if (alignment.accelerating.mirrored && alignment.accelerating_misfit > 0.4) {
+      throw estimate_error(
+          "the accelerometer and the priors move alike only in a mirror: an axis of one of them is mirrored, "
+          "or the accelerometer's sign is reversed (at rest it must read +g upwards)");
+    }
     if (!options_.estimate_scale) check_length_unit(alignment);
     bridge_gaps(imu_, warnings_);
     return alignment;
