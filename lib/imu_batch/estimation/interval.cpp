@@ -14,9 +14,15 @@ Interval::Interval(const ImuLog& log, const EstimatorOptions& options, std::span
       deltas_(options.method, options.scheme, bias),
       covariances_(noises.size(), Matrix15::Zero()) {}
 
-void Interval::advance_to(Stamp end) {
+void Interval::advance_to(Stamp end, double shortest) {
   while (cursor_.now() < end) {
-    const ImuStep step = cursor_.next(end);
+    ImuStep step = cursor_.next(end);
+    while (step.dt < shortest && cursor_.now() < end && step.gap == nullptr) {
+      const ImuStep more = cursor_.next(end);
+      const double share = more.dt / (step.dt + more.dt);
+      step = {step.accel + share * (more.accel - step.accel), step.gyro + share * (more.gyro - step.gyro),
+              step.dt + more.dt, more.gap};
+    }
     const StepJacobians jacobians = deltas_.advance(step);
     for (std::size_t i = 0; i < noises_.size(); ++i) {
       const ImuGap* gap = i + 1 == noises_.size() ? step.gap : nullptr;

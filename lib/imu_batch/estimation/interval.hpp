@@ -14,7 +14,8 @@ class Interval {
   Interval(const ImuLog& log, const EstimatorOptions& options, std::span<const ImuNoise> noises, Stamp start,
            const ImuBias& bias);
 
-  void advance_to(Stamp end);
+  /// Samples are merged into steps of at least `shortest` seconds, which is exact enough for a covariance.
+  void advance_to(Stamp end, double shortest = 0);
 
   /// A copy that has reached `end`. This one only takes whole steps, so that it can go on as if unsplit.
   [[nodiscard]] Interval branch_to(Stamp end);

@@ -40,24 +40,35 @@ class Tuner {
   /// One iteration. True once the next step would not matter.
   bool improve(bool first) {
     SolverOptions loose = problem_.options().solver;
-    loose.tolerance = 1e-4;
+    loose.tolerance = 1e-3;
     loose.max_iterations = first ? 20 : 5;
     problem_.solve(loose);
     NoiseScore score = score_noise(problem_);
 
     const NoiseScore bent = for_long_steps(score);
     const NoiseLevels logs = noise_.levels.cwiseMax(1e-30).array().log();
+    // Datasheets understate, and too little noise does more harm than too much: upwards the prior is wider.
+    for (int value = 0; value < kRotationSigma; ++value)
+      prior_weight_(value) = 1 / square(logs(value) > centre_(value) + 0.3 ? 3 : 1.5);
     score.gradient -= prior_weight_.cwiseProduct(logs - centre_);
     const Flags pressing = (noise_.levels.array() <= lowest_.array() && score.gradient.array() < 0) ||
                            (noise_.levels.array() >= highest_.array() && score.gradient.array() > 0);
-    const Flags movable = free_ && !pressing;
+    Flags movable = free_ && !pressing;
+    // A slow drift can stand in for IMU noise, and the likelihood is too flat there to find the way back.
+    // So the correlation times rise only once the IMU's levels have come near.
+    const bool imu_is_near = !first && last_step_.head<2>().cwiseAbs().maxCoeff() < 0.8;
+    for (const PriorPart& part : kPriorParts) {
+      movable(part.time) = movable(part.time) && imu_is_near;
+      reach_(part.time) = std::min(reach_(part.time), 0.7);
+    }
     const NoiseLevels newton = bounded_step({score.gradient, bent.information}, movable);
     const double gain = newton.dot(score.gradient);
 
     const bool dropped = drop_insignificant_drifts(score, newton, gain);
     if (!dropped) take(newton);
     problem_.set_noise(noise_);
-    return !dropped && (gain < 1 || last_step_.cwiseAbs().maxCoeff() < 0.02);
+    const bool has_drift = free_(kRotationDrift) || free_(kPositionDrift);
+    return !dropped && (imu_is_near || !has_drift) && (gain < 1.5 || last_step_.cwiseAbs().maxCoeff() < 0.02);
   }
 
  private:
@@ -196,6 +207,7 @@ NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const
     const double scatter = part.rows == kRotation ? alignment.rotation_scatter : alignment.position_scatter;
     const double level = scatter > 0 ? std::max(scatter / given.given_sigma(part).mean(), 0.03) : 1;
     given.levels(part.white) = level;
+    given.levels(part.time) /= 2;
     given.levels(part.drift) = options.correlation == Correlation::automatic ? level : 0;
   }
   return given;

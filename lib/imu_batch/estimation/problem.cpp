@@ -179,7 +179,10 @@ void Problem::integrate() {
   for_each_chunk(count, 64, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
       Interval interval(imu(), options_, noises, graph_.stamps[i], values_.states[i].bias);
-      interval.advance_to(graph_.stamps[i + 1]);
+      // Tuning needs five covariances, so they come from longer steps.
+      interval.advance_to(
+          graph_.stamps[i + 1],
+          tunable_ ? std::min(0.24 * to_seconds(graph_.stamps[i + 1] - graph_.stamps[i]), 0.049) : 0);
       graph_.links[i] = interval.measurement();
       for (std::size_t part = 0; part < noises.size(); ++part) {
         const Block block = tunable_ ? link_part(i, part) : graph_.link_whitening[i];
@@ -189,6 +192,7 @@ void Problem::integrate() {
       weigh_link(i);
     }
   });
+  if (tunable_) integrate_deltas();
 }
 
 /// The covariances hardly depend on the bias, so while tuning they stay.
