@@ -19,12 +19,30 @@ std::optional<Number> parse_whole(std::string_view text) {
   return value;
 }
 
+/// Removes thousands marks where there are at least two, which no decimal mark can be.
+void ungroup(std::string& text) {
+  for (const std::string_view mark : {",", ".", " ", "'", "\u00A0", "\u202F"}) {
+    const std::size_t first = text.find(mark);
+    std::size_t groups = 0;
+    std::string joined = text.substr(0, first);
+    std::string_view rest = std::string_view(text).substr(joined.size());
+    for (; rest.starts_with(mark) && rest.size() >= mark.size() + 3; ++groups) {
+      joined += rest.substr(mark.size(), 3);
+      rest.remove_prefix(mark.size() + 3);
+    }
+    if (groups < 2 || first == 0 || first > 4 || !std::all_of(joined.begin() + 1, joined.end(), is_digit))
+      continue;
+    if (rest.empty() || (!is_digit(rest[0]) && !rest.starts_with(mark))) text = joined.append(rest);
+  }
+}
+
 /// The spelling that std::from_chars takes; empty if the cell has a point where commas are decimal.
 std::string plain_spelling(std::string_view cell, bool decimal_comma) {
   if (cell.starts_with('\'')) cell.remove_prefix(1);
   if (cell.starts_with('+') && !cell.starts_with("+-")) cell.remove_prefix(1);
   std::string text(cell);
   if (text.starts_with("\u2212")) text.replace(0, 3, "-");
+  if (text.size() > 12) ungroup(text);
   if (!decimal_comma) return text;
   if (text.find('.') != std::string::npos) return {};
   std::replace(text.begin(), text.end(), ',', '.');

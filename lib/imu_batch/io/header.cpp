@@ -6,6 +6,19 @@
 namespace imu_batch {
 namespace {
 
+const Names kQuaternionStems = {"qrs",
+                                "poseorientation",
+                                "poseposeorientation",
+                                "transformrotation",
+                                "orientation",
+                                "quaternion",
+                                "rotation",
+                                "quat",
+                                "ori",
+                                "rot",
+                                "q",
+                                "r"};
+
 std::string letters_of(std::string_view text) {
   std::string spelled = lower_case(text);
   for (const auto& [sign, letters] :
@@ -64,6 +77,7 @@ Header::Header(const Table& table) : file_(table.name()) {
     for (const char separator : {table.dialect().separator, ',', ' '}) {
       Cells cells = split_spaced_names(line);
       if (separator != ' ') split_cells(line, separator, cells);
+      if (cells.size() < 2 && table.first_row().size() > 1) continue;
       Header header(file_, cells);
       // In "columns: t x y z", the words before the time name no column.
       const std::size_t surplus = cells.size() - std::min(cells.size(), table.first_row().size());
@@ -73,8 +87,15 @@ Header::Header(const Table& table) : file_(table.name()) {
       }
       const bool prose = separator == ' ' && header.size() > table.first_row().size() && header.known() == 1;
       if (!prose && header.known() > known()) labels_ = header.labels_;
+      break;
     }
   }
+  settled_ = true;
+}
+
+bool Header::mentions_quaternion() const {
+  return !find_axes({"qrs", "q", "quat", "quaternion"}, "x").empty() || find({"q0", "q1"}) ||
+         !find_axes(kQuaternionStems, "w").empty();
 }
 
 std::size_t Header::known() const {
@@ -87,7 +108,8 @@ std::optional<std::size_t> Header::find(Names names) const {
     const auto named = [&](const Label& label) { return label.name == name; };
     const auto first = std::find_if(labels_.begin(), labels_.end(), named);
     if (first == labels_.end()) continue;
-    if (std::any_of(first + 1, labels_.end(), named) && name.find("time") == std::string_view::npos) {
+    if (settled_ && std::any_of(first + 1, labels_.end(), named) &&
+        name.find("time") == std::string_view::npos) {
       throw input_error("{}: the header has two columns named like '{}'; rename or remove one", file_, name);
     }
     return static_cast<std::size_t>(first - labels_.begin());
@@ -127,10 +149,6 @@ Columns Header::position() const {
                     "translation", "point", "pos", "p", "t", ""});
 }
 
-Columns Header::quaternion() const {
-  return find_axes({"qrs", "poseorientation", "poseposeorientation", "transformrotation", "orientation",
-                    "quaternion", "rotation", "quat", "ori", "rot", "q", "r"},
-                   "xyzw");
-}
+Columns Header::quaternion() const { return find_axes(kQuaternionStems, "xyzw"); }
 
 }  // namespace imu_batch

@@ -31,6 +31,8 @@ class Header {
   [[nodiscard]] Columns position() const;
   /// In the order x, y, z, w.
   [[nodiscard]] Columns quaternion() const;
+  /// Also if its names are incomplete, or do not tell the order.
+  [[nodiscard]] bool mentions_quaternion() const;
 
   /// Letters and digits of what follows the name, such as "rads" for "[rad/s]". May be empty.
   [[nodiscard]] std::string unit(std::size_t column) const {
@@ -47,6 +49,7 @@ class Header {
 
   std::string file_;
   std::vector<Label> labels_;
+  bool settled_ = false;  ///< A line that is only being tried may repeat a name.
 };
 
 }  // namespace imu_batch

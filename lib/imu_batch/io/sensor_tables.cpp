@@ -68,8 +68,8 @@ PoseLayout pose_layout(const Table& table, const Header& header, std::optional<b
                    {"sigma", "std", "sd", "sigmap", "stdp", "sigmat", "sigmapos", "stdpos", "positionsigma"},
                    {"positionsigma", "sigmapos", "sigma"})};
   const std::size_t width = table.first_row().size();
-  const bool unnamed_quaternion = header.find({"q0", "q1", "qx", "qw"}).has_value();
-  if (layout.position.empty() || (layout.quaternion.empty() && unnamed_quaternion)) {
+
+  if (layout.position.empty() || (layout.quaternion.empty() && header.mentions_quaternion())) {
     const Columns usual = consecutive(1, 3);
     if (layout.time != 0 || (width != 4 && width < 8) ||
         (!layout.position.empty() && layout.position != usual) ||

@@ -77,6 +77,8 @@ void check_brackets(const std::string& name, std::string_view text) {
 Entries parse_yaml(const std::string& name, std::string text) {
   // OpenCV's first line is not YAML.
   if (text.starts_with("%YAML")) text[0] = '#';
+  // Text that was copied from a web page has no-break spaces.
+  for (std::size_t at = 0; (at = text.find("\u00A0", at)) != std::string::npos;) text.erase(at, 1)[at] = ' ';
   check_brackets(name, text);
   try {
     return Flattener(name).run(YAML::Load(text));
