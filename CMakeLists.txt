@@ -16,6 +16,7 @@ set(CMAKE_CXX_STANDARD_REQUIRED ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
+set(CMAKE_INSTALL_DOCDIR share/doc/imu-batch)
 include(GNUInstallDirs)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE)
 find_package(Ceres 2.1 REQUIRED)
@@ -30,3 +31,26 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${IMU_BATCH_WERRO
 
 add_subdirectory(lib)
 add_subdirectory(app)
+if(IMU_BATCH_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+
+install(PROGRAMS scripts/sweep.py TYPE BIN RENAME imu-batch-sweep)
+install(DIRECTORY configs datasets DESTINATION ${CMAKE_INSTALL_DATADIR}/imu-batch)
+install(DIRECTORY docs TYPE DOC)
+install(FILES README.md LICENSE TYPE DOC)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_NAME imu-batch)
+set(CPACK_PACKAGE_CONTACT "The imu-batch maintainers")
+set(CPACK_PACKAGE_DESCRIPTION
+    "Solves one factor graph over an IMU log and pose or position priors,\nand writes the trajectory, biases and marginal covariances.")
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION science)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+# The program needs only shared libraries. These are for the sweep script and for using the library.
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3, python3-venv")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libceres-dev, libeigen3-dev, libfmt-dev, libtbb-dev, libyaml-cpp-dev")
+include(CPack)

@@ -10,3 +10,7 @@ add_executable(imu-batch main.cpp run.cpp inspect.cpp simulate.cpp terminal.cpp 
 add_dependencies(imu-batch imu_batch_version)
 target_link_libraries(imu-batch PRIVATE imu_batch CLI11::CLI11)
 set_target_properties(imu-batch PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+install(TARGETS imu-batch)
+install(FILES imu-batch.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
+install(FILES completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME imu-batch)

@@ -7,6 +7,7 @@ endfunction()
 
 add_library(imu_batch STATIC)
 add_library(imu_batch::imu_batch ALIAS imu_batch)
+set_target_properties(imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
 foreach(layer support geometry preintegration factors solver estimation simulation io)
   add_layer(${layer})
 endforeach()
@@ -38,3 +39,13 @@ configure_file(${report}/assets.cpp.in report_assets.cpp @ONLY)
 target_sources(imu_batch PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp PROPERTIES
                             COMPILE_OPTIONS -Wno-overlength-strings SKIP_UNITY_BUILD_INCLUSION ON)
+
+include(CMakePackageConfigHelpers)
+set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/imu_batch)
+write_basic_package_version_file(imu_batchConfigVersion.cmake COMPATIBILITY AnyNewerVersion)
+install(TARGETS imu_batch EXPORT imu_batchTargets)
+install(EXPORT imu_batchTargets NAMESPACE imu_batch:: DESTINATION ${package_folder})
+install(FILES imu_batchConfig.cmake ${CMAKE_CURRENT_BINARY_DIR}/imu_batchConfigVersion.cmake
+        DESTINATION ${package_folder})
+install(DIRECTORY imu_batch TYPE INCLUDE FILES_MATCHING PATTERN *.hpp PATTERN report EXCLUDE
+        PATTERN summary_json.hpp EXCLUDE PATTERN report_assets.hpp EXCLUDE)

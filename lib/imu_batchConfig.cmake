@@ -1,0 +1,7 @@
+include(CMakeFindDependencyMacro)
+find_dependency(Eigen3 3.4 NO_MODULE)
+find_dependency(Ceres 2.1)
+find_dependency(fmt)
+find_dependency(TBB)
+find_dependency(yaml-cpp)
+include(${CMAKE_CURRENT_LIST_DIR}/imu_batchTargets.cmake)

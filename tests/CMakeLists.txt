@@ -1,0 +1,29 @@
+find_package(GTest REQUIRED)
+find_package(benchmark REQUIRED)
+include(GoogleTest)
+include_directories(${CMAKE_CURRENT_SOURCE_DIR})
+
+# The readers' tests are a program of their own, so that a sanitizer build of them stays small.
+function(add_tests name)
+  list(TRANSFORM ARGN APPEND /*_test.cpp OUTPUT_VARIABLE patterns)
+  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+  add_executable(${name} ${sources})
+  target_link_libraries(${name} PRIVATE imu_batch GTest::gmock GTest::gtest_main)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 NO_PRETTY_VALUES)
+endfunction()
+add_tests(math_tests geometry preintegration factors)
+add_tests(estimator_tests solver estimation)
+add_tests(io_tests io)
+
+add_executable(preintegration_probe preintegration/probe.cpp)
+target_link_libraries(preintegration_probe PRIVATE imu_batch nlohmann_json::nlohmann_json)
+
+add_executable(kernels_benchmark benchmarks/kernels_benchmark.cpp)
+target_link_libraries(kernels_benchmark PRIVATE imu_batch benchmark::benchmark_main)
+
+# These two are built only on request. They are listed so that clang-tidy knows how to compile them.
+add_executable(fuzz EXCLUDE_FROM_ALL io/fuzz.cpp)
+target_link_libraries(fuzz PRIVATE imu_batch)
+target_link_options(fuzz PRIVATE -fsanitize=fuzzer)
+add_executable(library_example EXCLUDE_FROM_ALL install/example/main.cpp)
+target_link_libraries(library_example PRIVATE imu_batch)

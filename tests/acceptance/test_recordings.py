@@ -1,0 +1,67 @@
+"""Real recordings. docs/accuracy.md says how to lay them out."""
+
+import itertools
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+
+import cases
+import check
+import tracks
+from harness import DATA, PROGRAM, call, imu_batch, needs_recordings, recording, summary
+
+pytestmark = needs_recordings
+TARGETS = json.loads(Path(__file__).with_name("targets.json").read_text())
+
+
+def run_case(name, folder):
+    for key in TARGETS[name].keys() & {"recording", "keyframes"}:
+        recording(TARGETS[name][key])
+    return check.score(name, TARGETS[name], DATA, cases.Bench(PROGRAM, folder))
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_acceptance(name, tmp_path):
+    assert run_case(name, tmp_path)
+
+
+def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
+    assert run_case("fixed_model", tmp_path)
+    command = shlex.split((tmp_path / "command.txt").read_text())
+    found = []
+    for method, factor in itertools.product(
+        ("tangent", "manifold"), ("combined", "combined_navstate", "imu", "imu_navstate")
+    ):
+        call(*command, *cases.settings({"preintegration.method": method, "factor.type": factor}))
+        found.append(tracks.read_tum(out / "trajectory.tum"))
+    assert max(tracks.position_mm(a, b) for a, b in itertools.combinations(found, 2)) < 1
+
+
+@pytest.mark.parametrize("name", ["tum-vi/room2", "tum-vi/room2/dso", "tum-vi/room4"])
+def test_tum_vi_folders_run_as_they_are(name, out):
+    imu_batch(recording(name), "-o", out, "--output-frame", "sensor")
+    estimate = tracks.read_tum(out / "trajectory.tum")
+    mocap = tracks.read_euroc(Path(summary(out)["priors"]["file"])).at(estimate.stamps)
+    assert tracks.position_mm(estimate, mocap) < 3 and tracks.rotation_deg(estimate, mocap) < 1
+
+
+def test_a_log_that_went_through_a_spreadsheet_runs(out):
+    assert "scratch" in imu_batch(recording("euroc/MH_01_spreadsheet"), "-o", out).stderr
+    assert summary(out)["ground_truth"]["aligned"]["translation_rmse_m"] < 0.05
+
+
+def test_other_tools_files_are_read():
+    paths = [*recording("slam").iterdir(), *recording("formats").glob("[opv]*.[ct][sx][vt]")]
+    assert paths
+    for path in paths:
+        assert "poses (" in imu_batch("inspect", "--priors", path).stdout, path
+
+
+def test_files_of_different_recordings_are_refused(tmp_path, out):
+    flight = cases.Recording(recording("euroc/V1_02_medium"))
+    other = cases.Recording(recording("euroc/V2_01_easy")).truth[::20]
+    other.stamps = other.stamps + flight.truth.stamps[0] - other.stamps[0]
+    priors = tracks.write_tum(tmp_path / "priors.tum", other)
+    assert "different recordings" in imu_batch("--imu", flight.imu, "--priors", priors, "-o", out, code=3).stderr

@@ -1,0 +1,93 @@
+"""report.html, as headless Chromium shows it."""
+
+import html
+import json
+import re
+import shutil
+
+import pytest
+
+import tracks
+from harness import call, imu_batch
+
+# Appended to a copy of the page: zooms the first plot over time as a mouse would, and writes down what it sees.
+PROBE = """<script>
+const charts = Object.values(Chart.instances);
+const chart = charts[1];
+const width = () => chart.scales.x.max - chart.scales.x.min;
+const box = chart.canvas.getBoundingClientRect();
+const mouse = (type, x) => chart.canvas.dispatchEvent(new MouseEvent(type, { clientX: box.left + x, clientY: box.top + 90 }));
+const widths = [width()];
+mouse("mousedown", 150); mouse("mousemove", 200); mouse("mouseup", 200);
+widths.push(width());
+mouse("dblclick", 200);
+widths.push(width());
+const seen = {
+  widths,
+  text: document.body.innerText,
+  images: document.images.length,
+  requests: performance.getEntriesByType("resource").length,
+  axes: charts.flatMap((one) => [one.options.scales.x.title.text, one.options.scales.y.title.text]),
+  points: Object.fromEntries(charts[0].data.datasets.map((set) => [set.label, set.data.length])),
+  legends: charts.flatMap((one) => one.legend.legendItems.map((item) => item.text)),
+};
+document.body.appendChild(Object.assign(document.createElement("pre"), { id: "seen", textContent: JSON.stringify(seen) }));
+</script>"""
+
+
+def in_chromium(page):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not browser:
+        pytest.skip("Chromium is not installed")
+    copy = page.with_name("probed.html")
+    copy.write_text(page.read_text() + PROBE)
+    flags = [
+        "--headless",
+        "--no-sandbox",
+        "--disable-gpu",
+        "--disable-dev-shm-usage",
+        "--disable-background-networking",
+    ]
+    done = call(
+        browser, *flags, "--window-size=1300,900", "--enable-logging=stderr", "--dump-dom", copy.as_uri(), timeout=120
+    )
+    assert "Uncaught" not in done.stderr
+    return json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', done.stdout, re.S)[1]))
+
+
+def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
+    priors = tracks.read_tum(dataset / "priors.tum")
+    priors.positions[::30] += 1
+    name = dataset / "<" / "script><img src=x>.tum"
+    name.parent.mkdir()
+    tracks.write_tum(name, priors[(priors.seconds < 12.05) | (priors.seconds > 14)])
+    imu_batch(dataset, "--priors", name, "-o", out)
+    seen = in_chromium(out / "report.html")
+    assert (
+        seen["text"].index("Solved, with 1 warning")
+        < seen["text"].index("rejected as outliers")
+        < seen["text"].index("Calibration")
+    )
+    assert str(name) in seen["text"] and seen["images"] == seen["requests"] == 0
+    assert len(seen["axes"]) == 12 and all(re.search(r"\[.+\]", label) for label in seen["axes"])
+    assert seen["points"]["outliers"] == 10 and seen["points"]["ground truth"] > 250 and "no priors" in seen["legends"]
+    assert seen["widths"][1] < seen["widths"][0] / 5 and seen["widths"][2] == seen["widths"][0]
+
+
+def test_a_long_run_gives_a_small_page_that_keeps_its_peak(tmp_path, out):
+    imu_batch("simulate", "-o", tmp_path / "long", "--duration", 900, "--prior-rate", 20)
+    priors = tracks.read_tum(tmp_path / "long/priors.tum")
+    priors.positions[12_345] += 3
+    tracks.write_tum(tmp_path / "long/priors.tum", priors)
+    imu_batch(tmp_path / "long", "-o", out)
+    page = (out / "report.html").read_text()
+    assert len(page) < 3e6
+    residuals = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])["priorResiduals"]
+    assert len(residuals) < 2000
+    assert max(residuals, key=lambda row: row[1])[0] == pytest.approx(priors.seconds[12_345], abs=1e-3)
+
+
+def test_no_report_leaves_none_from_an_earlier_run(dataset, out, result):
+    shutil.copytree(result, out)
+    imu_batch(dataset, "-o", out, "--no-report")
+    assert not (out / "report.html").exists()

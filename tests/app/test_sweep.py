@@ -1,0 +1,102 @@
+import csv
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from harness import PROGRAM, ROOT, SHIPPED, TOOLS, call, imu_batch, summary
+
+SWEEP = (sys.executable, ROOT / "scripts/sweep.py", "--program", PROGRAM)
+
+
+def rows(folder):
+    with open(folder / "results.csv") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_example_sweep_pins_noise_and_its_best_configuration_repeats(out, tmp_path):
+    call(*SWEEP, ROOT / "configs/sweep.yaml", "-o", out)
+    table = rows(out)
+    assert len(table) == 15 and {row["status"] for row in table} == {"ok"}
+    assert sorted({float(row["imu.accelerometer_noise_density"]) for row in table}) == pytest.approx(
+        [5e-4, 1.58e-3, 5e-3, 1.58e-2, 5e-2], rel=0.01
+    )
+    for row in table:
+        assert summary(out / row["folder"])["noise"]["priors.position_sigma"] == float(row["priors.position_sigma"])
+    assert (out / "plot.png").read_bytes().startswith(b"\x89PNG")
+    imu_batch(SHIPPED, "-c", out / "best.yaml", "-o", tmp_path / "best")
+    best = min(float(row["aligned_translation_m"]) for row in table)
+    assert summary(tmp_path / "best")["ground_truth"]["aligned"]["translation_rmse_m"] == pytest.approx(best, rel=1e-6)
+
+
+def test_a_failed_run_is_a_row_and_an_unknown_key_stops_the_sweep(out):
+    call(*SWEEP, SHIPPED, "--grid", "priors.position_sigma=lin:0:0.02:3", "-o", out)
+    assert [row["status"] for row in rows(out)] == ["failed", "ok", "ok"]
+    assert "exit 2" in rows(out)[0]["reason"] and "positive" in rows(out)[0]["reason"]
+    assert "did you mean 'priors.loss'" in call(*SWEEP, SHIPPED, "--grid", "priors.los=none", "-o", out, code=2).stderr
+
+
+def test_an_interrupted_sweep_redoes_only_what_is_missing_or_changed(dataset, out):
+    command = [
+        str(word)
+        for word in (
+            *SWEEP,
+            dataset,
+            SHIPPED,
+            "--grid",
+            "priors.rotation_sigma=log:1e-3:1e-1:10",
+            "--jobs",
+            1,
+            "-o",
+            out,
+        )
+    ]
+    process = subprocess.Popen(command, start_new_session=True)
+    while len(list(out.glob("runs/*/result.json"))) < 2 and process.poll() is None:
+        time.sleep(0.01)
+    os.killpg(process.pid, signal.SIGKILL)
+    process.wait()
+    finished = {path: path.stat().st_mtime_ns for path in out.glob("runs/*/result.json")}
+    assert 2 <= len(finished) < 20
+    assert f"{20 - len(finished)} to do" in call(*command).stdout
+    assert all(path.stat().st_mtime_ns == stamp for path, stamp in finished.items())
+    with open(dataset / "priors.tum", "a") as file:
+        file.write("# edited\n")
+    assert "10 done earlier, 10 to do" in call(*command).stdout
+
+
+def test_a_dask_cluster_gives_the_same_results(out, tmp_path):
+    import distributed
+
+    contact = tmp_path / "scheduler.json"
+    common = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        contact,
+    ]
+    worker = [TOOLS / "dask", "worker", *common, "--nthreads", "1", "--no-nanny"]
+    cluster = [
+        subprocess.Popen(command, cwd=tmp_path)
+        for command in ([TOOLS / "dask", "scheduler", *common, "--port", "0"], worker, worker)
+    ]
+    try:
+        with distributed.Client(scheduler_file=str(contact), timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+            grid = (SHIPPED, "--grid", "priors.position_sigma=log:3e-3:3e-2:8")
+            call(*SWEEP, *grid, "-o", out, "--scheduler", json.loads(contact.read_text())["address"])
+            counts = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+            assert sum(counts) == 8 and min(counts) > 0
+    finally:
+        for process in cluster:
+            process.kill()
+            process.wait()
+    call(*SWEEP, *grid, "-o", tmp_path / "local")
+    assert [row["translation_m"] for row in rows(out)] == [row["translation_m"] for row in rows(tmp_path / "local")]

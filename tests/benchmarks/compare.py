@@ -1,0 +1,139 @@
+"""Measures imu-batch against GTSAM and against the length of a recording. Prints Markdown."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import cases
+import gtsam_graph
+import tracks
+
+FIXED_MODEL = cases.settings(
+    {
+        **gtsam_graph.NOISE,
+        "priors.position_sigma": gtsam_graph.POSITION_SIGMA,
+        "priors.rotation_sigma": gtsam_graph.ROTATION_SIGMA,
+        "priors.loss": "none",
+        "preintegration.method": "tangent",
+        "preintegration.scheme": "euler",
+        **{f"estimate.{name}": "false" for name in cases.ESTIMATED},
+    }
+)
+
+
+@dataclass
+class Run:
+    seconds: float
+    megabytes: float
+    summary: dict[str, Any]
+
+
+def run(program: Path, out: Path, *arguments: object) -> Run:
+    """GNU time gives the peak memory: a child of this process would inherit Python's."""
+    memory = out.parent / "memory.txt"
+    command = ["time", "-f", "%M", "-o", memory, program, *arguments, "-o", out, "--quiet"]
+    start = time.perf_counter()
+    subprocess.run([str(word) for word in command], check=True, stderr=subprocess.DEVNULL)
+    seconds = time.perf_counter() - start
+    return Run(seconds, int(memory.read_text()) * 1024 / 1e6, json.loads((out / "summary.json").read_text()))
+
+
+def simulate(program: Path, folder: Path, *arguments: object) -> Path:
+    subprocess.run(
+        [str(word) for word in (program, "simulate", "-o", folder, *arguments)], check=True, stdout=subprocess.DEVNULL
+    )
+    return folder
+
+
+def recording(program: Path, scratch: Path) -> tuple[str, Path, tracks.Track]:
+    root = Path(os.environ.get("IMU_BATCH_DATA", "")) / "euroc/V1_01_easy/mav0"
+    if root.is_dir():
+        truth = tracks.read_euroc(root / "state_groundtruth_estimate0/data.csv")
+        step = round(0.05 / np.median(np.diff(truth.seconds)))
+        return "EuRoC V1_01", root / "imu0/data.csv", truth[::step]
+    folder = simulate(program, scratch / "simulated", "--duration", 145, "--prior-rate", 20)
+    return "A simulated recording", folder / "imu.csv", tracks.read_tum(folder / "groundtruth.tum")
+
+
+def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
+    name, imu, truth = recording(program, scratch)
+    priors = cases.with_noise(truth, np.random.default_rng(1))
+    inputs = ("--imu", imu, "--priors", tracks.write_tum(scratch / "priors.tum", priors))
+    rows = tracks.rows_of(imu, ",")
+    out = scratch / "out"
+    # imu-batch finds the gyroscope bias before it solves, so GTSAM is given it too.
+    bias = np.array(run(program, out, *inputs, *FIXED_MODEL).summary["mean_bias"]["gyroscope"])
+    graph = gtsam_graph.Graph(
+        np.array([int(row[0]) for row in rows]), np.array([row[1:] for row in rows], float), priors, bias
+    )
+
+    times = defaultdict(list)
+    for _ in range(repeats):
+        theirs = graph.solve()
+        times["GTSAM: solve and marginals"].append(theirs.solve_s + theirs.marginals_s)
+        times["default run, with tuning and calibration"].append(
+            run(program, out, *inputs, *cases.settings({**gtsam_graph.NOISE})).seconds
+        )
+        times["whole process, all cores"].append(run(program, out, *inputs, *FIXED_MODEL).seconds)
+        single = run(program, out, *inputs, *FIXED_MODEL, "--threads", 1)
+        times["whole process, one thread"].append(single.seconds)
+        times["solve and marginals, one thread"].append(
+            single.summary["timing_s"]["solve"] + single.summary["timing_s"]["marginals"]
+        )
+
+    apart = 1e3 * tracks.rms(tracks.read_tum(out / "trajectory.tum").positions - theirs.positions)
+    packed = np.array([row[1:] for row in tracks.rows_of(out / "covariances.csv", ",")], float)
+    row, column = np.triu_indices(15)
+    sigmas = np.sqrt(packed[:, (row == column) & (row // 3 == 1)].sum(axis=1))
+    sigma_error = np.abs(sigmas / theirs.position_sigmas - 1).max()
+    print(f"{name}, {len(priors)} states; medians of {repeats}. GTSAM's fastest way: {theirs.way}.")
+    print(f"Optima {apart:.3f} mm RMS apart; position sigmas within {100 * sigma_error:.2f}%.\n")
+    print("| | seconds | GTSAM's time over it |\n| --- | --- | --- |")
+    reference = median(next(iter(times.values())))
+    for label, values in times.items():
+        print(f"| {label} | {median(values):.3f} | {reference / median(values):.1f} |")
+    if apart > 0.2 or sigma_error > 0.02:
+        sys.exit("the two programs did not reach the same optimum")
+
+
+def against_length(program: Path, scratch: Path, hours: float) -> None:
+    print(
+        "\n| simulated hours | seconds | peak MB | time over the row above | memory over it |\n| --- | --- | --- | --- | --- |"
+    )
+    earlier = None
+    for length in (hours / 100, hours / 10, hours):
+        folder = simulate(program, scratch / "long", "--duration", 3600 * length)
+        runs = [run(program, scratch / f"out{length}", folder) for _ in range(3)]
+        now = (median(one.seconds for one in runs), median(one.megabytes for one in runs))
+        ratios = f"{now[0] / earlier[0]:.1f} | {now[1] / earlier[1]:.1f}" if earlier else " | "
+        print(f"| {length:g} | {now[0]:.2f} | {now[1]:.0f} | {ratios} |", flush=True)
+        earlier = now
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("program", type=Path)
+    parser.add_argument("--repeats", type=int, default=7)
+    parser.add_argument("--hours", type=float, default=8, help="of the longest simulation; 0 skips them")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        against_gtsam(options.program, Path(scratch), options.repeats)
+        if options.hours:
+            against_length(options.program, Path(scratch), options.hours)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.22)
+project(example LANGUAGES C CXX)
+find_package(imu_batch REQUIRED)
+add_executable(example main.cpp)
+target_link_libraries(example PRIVATE imu_batch::imu_batch)
