@@ -5,7 +5,9 @@ import json
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import cases
 import check
@@ -57,6 +59,16 @@ def test_other_tools_files_are_read():
     assert paths
     for path in paths:
         assert "poses (" in imu_batch("inspect", "--priors", path).stdout, path
+
+
+@pytest.mark.parametrize("name", ["euroc/V1_01_easy", "euroc/V2_01_easy"])
+def test_wxyz_is_noticed_on_a_drone_that_mostly_yaws(name, tmp_path, out):
+    flight = cases.Recording(recording(name))
+    poses = flight.truth.at(np.arange(*flight.truth.stamps[[0, -1]], 10**8))
+    poses = cases.with_noise(poses, np.random.default_rng(1))
+    poses.rotations = Rotation.from_quat(np.roll(poses.rotations.as_quat(), 1, axis=1))
+    priors = tracks.write_tum(tmp_path / "priors.tum", poses)
+    assert "priors.quaternion_order=wxyz" in imu_batch("--imu", flight.imu, "--priors", priors, "-o", out).stderr
 
 
 def test_files_of_different_recordings_are_refused(tmp_path, out):

@@ -18,6 +18,14 @@ TEST(Damage, OutliersAreRejectedAndNothingElse) {
   EXPECT_LT(trial.rms(kPosition), 0.007);
 }
 
+TEST(Damage, AStretchOfDisplacedPriorsIsRejectedAsAWhole) {
+  Simulation simulation = simulate({.duration = 60});
+  for (std::size_t i = 200; i < 220; ++i) simulation.recording.priors.rows[i].pose.position.x() += 0.5;
+  const Trial trial(simulation, {});
+  EXPECT_EQ(trial.estimator.summary().rejected(), 20U);
+  EXPECT_LT(trial.rms(kPosition), 0.007);
+}
+
 TEST(Damage, ADropoutOfThePriorsIsBridgedWithGrowingCovariance) {
   Simulation simulation = simulate({.duration = 60});
   remove_between(simulation.recording.priors.rows, 20, 30);

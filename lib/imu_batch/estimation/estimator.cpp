@@ -32,7 +32,7 @@ Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warni
     tune(alignment, choice.space(alignment.calibration), tell, warnings);
   } else {
     tell("solving", 0);
-    problem.start_cold(all_of(recording_.priors), choice.space(alignment.calibration), alignment, false);
+    problem.start_cold(all_of(recording_.priors.rows), choice.space(alignment.calibration), alignment, false);
   }
   alignment = {};
   const bool calibrating = problem.graph().calibration.size() > 0;
@@ -98,15 +98,20 @@ void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, 
     summary_.tuning_iterations = tune_noise(problem, given, progress);
 
     if (!options_.estimate_scale) check_scale(problem, warnings);
-    check_noise(problem, warnings);
+    check_noise(problem, !alignment.accelerating.excited.empty(), warnings);
+    if (summary_.tuning_iterations == kMaxTuningIterations) {
+      warnings.emplace_back(
+          "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
+          "disagree in a way that noise does not explain");
+    }
   });
   progress("solving", 0);
   if (!set.whole_span) {
     CalibrationSpace refined = space;
     refined.reference = problem.calibration();
-    problem.start_cold(all_of(recording_.priors), refined, alignment, false);
+    problem.start_cold(all_of(recording_.priors.rows), refined, alignment, false);
   } else {
-    problem.start_warm(all_of(recording_.priors), false);
+    problem.start_warm(all_of(recording_.priors.rows), false);
   }
   solve(Precision::rough);
 
@@ -120,7 +125,7 @@ void Estimator::tune(const Alignment& alignment, const CalibrationSpace& space, 
       problem.start_warm(denser_tuning_set(recording_, set), true);
       summary_.tuning_iterations += tune_noise(problem, given, progress);
     });
-    problem.start_warm(all_of(recording_.priors), false);
+    problem.start_warm(all_of(recording_.priors.rows), false);
   } else {
     return;
   }

@@ -39,6 +39,42 @@ void measure_priors(const Problem& problem, EstimateSummary& summary) {
   }
 }
 
+/// Biases and drifts can absorb a disagreement, and leave the residuals looking fine.
+void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
+  const Vector3& bias = summary.mean_bias.accel;
+  if (bias.cwiseQuotient(options.accel_bias_sigma.cwiseMax(0.5)).cwiseAbs().maxCoeff() > 4) {
+    throw estimate_error(
+        "the IMU and the priors agree only with an accelerometer bias of {:.1f} m/s^2; if that is real, "
+        "raise "
+        "imu.accelerometer_bias_sigma. {}",
+        bias.norm(), kLikelyCauses);
+  }
+  if (const PriorNoise& attitude = summary.noise.rotation;
+      attitude.sigma.mean() * std::sqrt(attitude.correlated_share) > 0.06) {
+    warnings.push_back(
+        fmt::format("the priors' attitudes wander by {:.0f} degrees from those that the IMU supports; check "
+                    "priors.quaternion_order. {}",
+                    attitude.sigma.mean() / kDegree, kLikelyCauses));
+  }
+  if (summary.noise.position.correlated_share < 0.99) return;
+  std::vector<double> errors;
+  std::vector<double> distances;
+  for (std::size_t k = 0; k < summary.priors.size(); ++k) {
+    errors.push_back(summary.priors[k].position_error);
+    distances.push_back((summary.priors[k].position -
+                         summary.priors[(k + summary.priors.size() / 3) % summary.priors.size()].position)
+                            .norm());
+  }
+  const double error = median(std::move(errors));
+  const double extent = median(std::move(distances));
+  if (error < std::max(0.1, 0.02 * extent)) return;
+  const std::string finding = fmt::format(
+      "the trajectory that the IMU supports lies {:.2f} m from the priors, which move by {:.1f} m. {}", error,
+      extent, kLikelyCauses);
+  if (error > 0.25 * extent) throw estimate_error("{}", finding);
+  warnings.push_back(finding);
+}
+
 }  // namespace
 
 void measure_fit(const Problem& problem, EstimateSummary& summary) {
@@ -72,25 +108,29 @@ void measure_fit(const Problem& problem, EstimateSummary& summary) {
   summary.mean_bias = ImuBias{}.plus(bias / static_cast<double>(graph.stamps.size()));
 }
 
-void check_noise(const Problem& problem, Warnings& warnings) {
+void check_noise(const Problem& problem, bool motions_match, Warnings& warnings) {
   const EstimatorOptions& options = problem.options();
   const Noise noise = problem.noise().in_use(problem.calibration().scale);
   const auto found = noise.values();
+  int suspicious = 0;
   for (int value = 0; value < kRotationSigma; ++value) {
-    if (options.pinned.at(value) || found.at(value).mean() < 0.99 * highest_noise(options, value)) continue;
-    if (value == kGyroWalk) {
-      warnings.push_back(fmt::format(
-          "{} stopped at its bound of {:.2g}: the priors' attitudes wander as an odometry's do, so the "
-          "gyroscope bias and the attitude covariances are unreliable",
-          kNoiseKeys.at(value), found.at(value).mean()));
-      continue;
-    }
+    const double share = found.at(value).mean() / highest_noise(options, value);
+    if (options.pinned.at(value) || share < 0.4) continue;
     const std::string finding =
-        fmt::format("the IMU and the priors agree only with {} above {:.2g}, which no working sensor has",
-                    kNoiseKeys.at(value), found.at(value).mean());
-    if (!any_pinned(options)) throw estimate_error("{}. {}", finding, kLikelyCauses);
-    warnings.push_back(
-        fmt::format("{}; a pinned noise value is likely too small. {}", finding, kLikelyCauses));
+        fmt::format("the IMU and the priors agree only with {} {} {:.2g}, far more than a working sensor has",
+                    kNoiseKeys.at(value), share < 0.99 ? "near" : "above", found.at(value).mean());
+    ++suspicious;
+    if (any_pinned(options)) {
+      warnings.push_back(fmt::format("{}; a pinned noise value is likely too small", finding));
+    } else if (value == kGyroWalk && problem.graph().has_attitude) {
+      warnings.push_back(
+          finding +
+          ": the priors' attitudes wander as an odometry's do, so the gyroscope bias is unreliable");
+    } else if (motions_match && share < 0.99 && suspicious == 1) {
+      warnings.push_back(fmt::format("{}. {}", finding, kLikelyCauses));
+    } else {
+      throw estimate_error("{}. {}", finding, kLikelyCauses);
+    }
   }
   if (problem.graph().has_attitude && noise.rotation.sigma.mean() > highest_noise(options, kRotationSigma)) {
     throw estimate_error(
@@ -105,6 +145,7 @@ void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, 
   if (rejected > 0.4 && options.estimate_noise && !any_pinned(options)) {
     throw estimate_error("{:.0f}% of the priors disagree with the IMU. {}", 100 * rejected, kLikelyCauses);
   }
+  if (options.estimate_noise) judge_explanation(summary, options, warnings);
   if (rejected > 0.02) {
     warnings.push_back(fmt::format("{} of {} priors were rejected as outliers; see outliers.csv",
                                    summary.rejected(), summary.priors.size()));

@@ -9,7 +9,8 @@ namespace imu_batch {
 void measure_fit(const Problem& problem, EstimateSummary& summary);
 
 /// Throws if a fit was only reached with noise that no sensor has.
-void check_noise(const Problem& problem, Warnings& warnings);
+/// The bar is lower unless `motions_match`: the alignment found accelerations that both sensors saw.
+void check_noise(const Problem& problem, bool motions_match, Warnings& warnings);
 
 /// Warnings, or the error, that follow from the residuals.
 void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings);

@@ -8,6 +8,7 @@ namespace {
 
 constexpr Stamp kTuningSpacing = 100 * kMillisecond;
 constexpr Stamp kTuningStates = 6000;
+constexpr double kLeastPriorSigma = 1e-4;  ///< In m or rad, unless the given value is nearly as small.
 
 bool is_tuned(const EstimatorOptions& options, int value, bool has_attitude) {
   return !options.pinned.at(value) && (has_attitude || value != kRotationSigma);
@@ -26,9 +27,10 @@ class Tuner {
     for (const PriorPart& part : kPriorParts) {
       free_(part.drift) = free_(part.time) = free_(part.white) && noise_.levels(part.drift) > 0;
       centre_(part.drift) = std::log(std::max(noise_.levels(part.drift), 1e-3));
-      // Noise-free priors would be trusted until the arithmetic fails, and a drift that is faster than the
-      // priors could not be told from white noise.
-      lowest_(part.white) = 1e-4;
+      // Priors that are themselves a smoother's output look free of noise, and would be trusted until the
+      // solver fails. A drift that is faster than the priors could not be told from white noise.
+      const double unit = part.rows == kPosition ? problem.calibration().scale : 1;
+      lowest_(part.white) = std::min(kLeastPriorSigma / (unit * given.given_sigma(part).mean()), 0.1);
       lowest_(part.time) = to_seconds(typical_step(problem.graph().priors));
       prior_weight_(part.white) = 1 / square(2.5);
     }
@@ -167,7 +169,7 @@ double turning_variance(const ImuLog& imu, const Span& span) {
 }  // namespace
 
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {
-  std::vector<const Prior*> all = all_of(recording.priors);
+  std::vector<const Prior*> all = all_of(recording.priors.rows);
   TuningSet set{spaced(all, kTuningSpacing)};
   set.thinning = (all.size() + set.priors.size() / 2) / set.priors.size();
   const Span covered = recording.imu.span().shifted(-time_offset);
@@ -214,17 +216,16 @@ NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const
 }
 
 int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progress) {
-  constexpr int kMaxIterations = 40;
   Tuner tuner(problem, given);
   int iterations = 1;
-  for (; !tuner.improve(iterations == 1) && iterations < kMaxIterations; ++iterations) {
+  for (; !tuner.improve(iterations == 1) && iterations < kMaxTuningIterations; ++iterations) {
     progress("tuning the noise", iterations / (iterations + 4.0));
   }
   return iterations;
 }
 
 std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set) {
-  const std::vector<const Prior*> all = all_of(recording.priors);
+  const std::vector<const Prior*> all = all_of(recording.priors.rows);
   return spaced(all, (set.priors.back()->stamp - set.priors.front()->stamp) / kTuningStates);
 }
 

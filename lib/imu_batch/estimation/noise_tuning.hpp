@@ -22,6 +22,8 @@ std::vector<const Prior*> denser_tuning_set(const Recording& recording, const Tu
 NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const Alignment& alignment,
                         bool has_attitude);
 
+constexpr int kMaxTuningIterations = 40;
+
 /// Maximises the marginal likelihood of a tunable problem over its noise levels, under a weak prior
 /// around `given`. Returns the number of iterations.
 int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progress);

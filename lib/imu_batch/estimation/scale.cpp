@@ -39,7 +39,7 @@ void check_scale(Problem& problem, Warnings& warnings) {
       "the priors move {:.3f} times as far as the IMU says: their scale is not metric. Estimate it with "
       "--set estimate.scale=true",
       1 - probe->step);
-  if (std::abs(probe->step) > 0.1) throw estimate_error("{}", finding);
+  if (std::abs(probe->step) > 0.1) throw estimate_error("{}, unless an axis is mirrored", finding);
   if (std::abs(probe->step) > 0.03) warnings.push_back(finding);
 }
 

@@ -7,13 +7,18 @@
 namespace imu_batch {
 namespace {
 
-void take_step(const Values& from, const Chain::Step& step, Values& to) {
+void take_step(const Graph& graph, const Values& from, const Chain::Step& step, Values& to) {
   to.states.resize(from.states.size());
   to.drifts = from.drifts;
   to.calibration = from.calibration + step.globals;
+  const double log_scale = graph.calibration.basis.row(kLogScale).dot(step.globals);
+  const double growth = std::exp(log_scale);
   for (std::size_t i = 0; i < from.states.size(); ++i) {
     const auto delta = step.states.col(static_cast<Eigen::Index>(i));
     to.states[i] = from.states[i].plus(delta.head<kStateSize>());
+    // The same step to first order, but along the curve on which the priors' residuals are linear.
+    to.states[i].nav.position =
+        growth * (to.states[i].nav.position - log_scale * from.states[i].nav.position);
     if (delta.size() > kStateSize) to.drifts[i] += delta.tail<6>();
   }
 }
@@ -33,7 +38,7 @@ bool gauss_newton(const Graph& graph, Values& values, const SolverOptions& optio
     summary.converged = decrement <= (creeping ? 100 : 1) * small_step;
     earlier_decrement = decrement;
     if (summary.converged || summary.iterations >= options.max_iterations) return true;
-    take_step(values, chain.step(), candidate);
+    take_step(graph, values, chain.step(), candidate);
     ++summary.iterations;
     const Linearization there = linearize(graph, candidate, chain);
     // The cost's own rounding must not count as a failure.

@@ -7,6 +7,9 @@
 namespace imu_batch {
 namespace {
 
+/// With fewer, the search for an offset finds some stretch of smooth motion that matches by chance.
+constexpr std::size_t kFewestCues = 12;
+
 /// Cauchy weights. The scale has a part that grows with the signal, so that in a recording that is
 /// mostly at rest the few cues with motion are not the outliers.
 void reweight(const std::vector<double>& errors, const std::vector<double>& signals,
@@ -67,7 +70,8 @@ Moments fit_cues(const std::vector<Cue>& cues, const std::vector<double>& weight
 void find_excitation(const Moments& moments, Match& match) {
   // Chance alone gives a squared correlation of a few over the count, and the search for an offset more.
   const double needed = std::clamp(40 / moments.weight, 0.1, 0.95);
-  if (!match.correlation.allFinite() || match.count < 5) return;
+  if (!match.correlation.allFinite() || match.count < kFewestCues) return;
+  Vector3 gains = Vector3::Zero();
   const Eigen::JacobiSVD<Matrix3> svd(match.correlation, Eigen::ComputeFullU | Eigen::ComputeFullV);
   for (int axis = 0; axis < 3; ++axis) {
     const Vector3 imu = svd.matrixU().col(axis);
@@ -77,9 +81,11 @@ void find_excitation(const Moments& moments, Match& match) {
     if (imu_power > 1e-9 * moments.weight &&
         square(shared) > needed * imu_power * prior.dot(moments.prior * prior)) {
       match.excited.push_back(imu);
+      if (square(shared) > 0.25 * imu_power * prior.dot(moments.prior * prior))
+        gains(axis) = shared / imu_power;
     }
   }
-  match.mirrored = match.excited.size() == 3 && match.correlation.determinant() < 0;
+  match.mirrored = gains.minCoeff() > 0.4 * gains.maxCoeff() && match.correlation.determinant() < 0;
 }
 
 }  // namespace

@@ -31,7 +31,7 @@ struct Match {
   /// The directions, in the IMU's frame and strongest first, in which both saw the same variation.
   /// Noise is not shared, so unlike the information in a graph this is not fooled by it.
   std::vector<Vector3> excited;
-  bool mirrored = false;  ///< All three are excited, and they only agree through a reflection.
+  bool mirrored = false;  ///< All three are clearly excited, and they only agree through a reflection.
 };
 
 /// With `imu_R_prior` given, only the gain and the constant are fitted.

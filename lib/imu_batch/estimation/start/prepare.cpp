@@ -52,9 +52,10 @@ class Preparation {
     }
     settle_clocks();
     Alignment alignment = align({imu_, priors_, options_, nearby_offsets()});
-    if (misfit(alignment) > 0.25) try_other_readings(alignment);
+    const Misfit as_read = misfit(alignment, alignment);
+    if (as_read.turning > 0.025 || as_read.accelerating > 0.25) try_other_readings(alignment);
     check_turning(alignment);
-    if (alignment.accelerating.mirrored && alignment.accelerating_misfit > 0.4) {
+    if (alignment.accelerating.mirrored) {
       throw estimate_error(
           "the accelerometer and the priors move alike only in a mirror: an axis of one of them is mirrored, "
           "or the accelerometer's sign is reversed (at rest it must read +g upwards)");
@@ -126,11 +127,20 @@ class Preparation {
     options_.estimate_time_offset = Estimate::yes;
   }
 
-  /// How much of the motion that the IMU clearly saw is unexplained, summed over the two channels.
-  static double misfit(const Alignment& alignment, const Alignment* judge = nullptr) {
-    const Alignment& seen = judge != nullptr ? *judge : alignment;
-    return (seen.turning.imu_spread > kClearTurning ? alignment.turning_misfit : 0) +
-           (seen.accelerating.imu_spread > kClearAcceleration ? alignment.accelerating_misfit : 0);
+  /// The unexplained shares of the motion, in the channels in which the IMU of `seen` clearly saw some.
+  struct Misfit {
+    double turning;
+    double accelerating;
+
+    [[nodiscard]] double sum() const { return turning + accelerating; }
+    /// Turning about one axis hides much of a misreading, so it is the ratio of two misfits that tells.
+    [[nodiscard]] double product() const { return (turning + 0.003) * (accelerating + 0.003); }
+  };
+  static Misfit misfit(const Alignment& alignment, const Alignment& seen) {
+    return {seen.turning.imu_spread > kClearTurning ? alignment.turning_misfit : 0,
+            seen.accelerating.imu_spread > kClearAcceleration || !seen.accelerating.excited.empty()
+                ? alignment.accelerating_misfit
+                : 0};
   }
 
   [[nodiscard]] std::vector<Reading> open_readings() const {
@@ -170,20 +180,25 @@ class Preparation {
   }
 
   void try_other_readings(Alignment& alignment) {
-    const double as_read = misfit(alignment);
-    std::vector<std::pair<double, Reading>> scores;
+    const Misfit as_read = misfit(alignment, alignment);
+    std::vector<std::pair<Misfit, Reading>> scores;
     for (const Reading& reading : open_readings()) {
+      if (reading.degrees && as_read.sum() < 0.25) continue;
       PriorTrack priors = priors_;
       reread(priors, reading);
       const Alignment other =
           align({imu_, priors, options_, nearby_offsets(), reading.degrees ? kDegree : 1});
-      scores.emplace_back(misfit(other, &alignment), reading);
+      if (!other.excited.empty()) scores.emplace_back(misfit(other, alignment), reading);
     }
     std::stable_sort(scores.begin(), scores.end(),
-                     [](const auto& a, const auto& b) { return a.first < b.first; });
-    if (scores.empty() || scores[0].first > std::min(as_read - 0.2, 0.6 * as_read)) return;
+                     [](const auto& a, const auto& b) { return a.first.product() < b.first.product(); });
+    if (scores.empty()) return;
+    const Misfit best = scores[0].first;
+    if (best.sum() > std::min(as_read.sum() - 0.2, 0.6 * as_read.sum()) &&
+        (best.product() > as_read.product() / 4 || best.sum() > as_read.sum()))
+      return;
     const auto [finding, settings] = describe(scores[0].second);
-    if (scores.size() > 1 && scores[1].first < 1.3 * scores[0].first + 0.03) {
+    if (scores.size() > 1 && scores[1].first.product() < 1.5 * best.product()) {
       throw input_error("{}, but the evidence is not clear; settle it with --set {}, or with --set {}",
                         finding, settings, describe(scores[1].second).second);
     }
