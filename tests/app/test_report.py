@@ -16,22 +16,26 @@ const charts = Object.values(Chart.instances);
 const chart = charts[1];
 const width = () => chart.scales.x.max - chart.scales.x.min;
 const box = chart.canvas.getBoundingClientRect();
-const mouse = (type, x) => chart.canvas.dispatchEvent(new MouseEvent(type, { clientX: box.left + x, clientY: box.top + 90 }));
+const mouse = (type, x) =>
+  chart.canvas.dispatchEvent(new MouseEvent(type, { clientX: box.left + x, clientY: box.top + 90 }));
 const widths = [width()];
 mouse("mousedown", 150); mouse("mousemove", 200); mouse("mouseup", 200);
 widths.push(width());
 mouse("dblclick", 200);
 widths.push(width());
+const perPixel = (scale) => scale.getValueForPixel(1) - scale.getValueForPixel(0);
 const seen = {
   widths,
   text: document.body.innerText,
+  metresPerPixel: ["x", "y"].map((axis) => Math.abs(perPixel(charts[0].scales[axis]))),
   images: document.images.length,
   requests: performance.getEntriesByType("resource").length,
   axes: charts.flatMap((one) => [one.options.scales.x.title.text, one.options.scales.y.title.text]),
   points: Object.fromEntries(charts[0].data.datasets.map((set) => [set.label, set.data.length])),
   legends: charts.flatMap((one) => one.legend.legendItems.map((item) => item.text)),
 };
-document.body.appendChild(Object.assign(document.createElement("pre"), { id: "seen", textContent: JSON.stringify(seen) }));
+const note = Object.assign(document.createElement("pre"), { id: "seen", textContent: JSON.stringify(seen) });
+document.body.appendChild(note);
 </script>"""
 
 
@@ -71,6 +75,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
     assert str(name) in seen["text"] and seen["images"] == seen["requests"] == 0
     assert len(seen["axes"]) == 12 and all(re.search(r"\[.+\]", label) for label in seen["axes"])
     assert seen["points"]["outliers"] == 10 and seen["points"]["ground truth"] > 250 and "no priors" in seen["legends"]
+    assert seen["metresPerPixel"][0] == pytest.approx(seen["metresPerPixel"][1], rel=0.02)
     assert seen["widths"][1] < seen["widths"][0] / 5 and seen["widths"][2] == seen["widths"][0]
 
 

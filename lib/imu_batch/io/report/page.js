@@ -63,16 +63,18 @@ function showTables() {
 
 // Sets the axes to [x0, x1, y0, y1], or to the data. A map gets the same scale on both.
 function show(chart, ranges, isMap) {
-  const { x, y } = chart.options.scales;
-  [x.min, x.max, y.min, y.max] = ranges;
-  chart.update();
+  const apply = (limits) => {
+    const { x, y } = chart.options.scales;
+    [x.min, x.max, y.min, y.max] = limits;
+    chart.update();
+  };
+  apply(ranges);
   for (let pass = 0; isMap && pass < 2; pass++) {
     const { width, height } = chart.chartArea;
     const { x: across, y: up } = chart.scales;
     const perPixel = Math.max((across.max - across.min) / width, (up.max - up.min) / height);
     const around = (axis, pixels) => [-1, 1].map((side) => (axis.min + axis.max + side * pixels * perPixel) / 2);
-    [x.min, x.max, y.min, y.max] = [...around(across, width), ...around(up, height)];
-    chart.update();
+    apply([...around(across, width), ...around(up, height)]);
   }
 }
 
@@ -114,7 +116,8 @@ function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugin
     options: {
       animation: false,
       maintainAspectRatio: false,
-      scales: { x: { ...axis(xLabel, "linear"), bounds: isMap ? "ticks" : "data" }, y: axis(yLabel, yType) },
+      onResize: (resized) => isMap && setTimeout(() => show(resized, [], true)),
+      scales: { x: axis(xLabel, "linear"), y: axis(yLabel, yType) },
       plugins: {
         legend: {
           labels: { boxWidth: 14, filter: (item) => item.text },
@@ -164,7 +167,7 @@ function showPlots() {
   const mapAxes = ["x", "y"].map((name, i) => (data.origin[i] ? `${name} [m] from ${data.origin[i]}` : `${name} [m]`));
   plot("path", "Path from above", mapAxes, [
     line("estimate", COLOURS[2], points(data.path)),
-    ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderDash: [5, 4] })] : []),
+    ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderWidth: 1 })] : []),
     dots("priors", "#70798599", points(data.priors)),
     dots("outliers", COLOURS[0], points(data.outliers), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
   ], { isMap: true });
