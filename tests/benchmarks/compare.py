@@ -110,9 +110,8 @@ def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
 
 
 def against_length(program: Path, scratch: Path, hours: float) -> None:
-    print(
-        "\n| simulated hours | seconds | peak MB | time over the row above | memory over it |\n| --- | --- | --- | --- | --- |"
-    )
+    print("\n| simulated hours | seconds | peak MB | time over the row above | memory over it |")
+    print("| --- " * 5 + "|")
     earlier = None
     for length in (hours / 100, hours / 10, hours):
         folder = simulate(program, scratch / "long", "--duration", 3600 * length)
