@@ -323,17 +323,10 @@ def write_best(path: Path, sweep: Sweep, point: Row) -> None:
     """Only what was set is written, so that a dataset's own YAML files still count."""
     settings = sweep.fixed | point
     defaults = Sweep(sweep.program, [], [], {}, {}).resolve({})
-    stated = {"format_version", *settings, *(key for config in sweep.configs for key in sweep_keys(config))}
+    files = [yaml.safe_load(Path(config).read_bytes().replace(b"%YAML:", b"#")) for config in sweep.configs]
+    stated = {"format_version", *settings, *(key for file in files for key in flatten(file or {}))}
     chosen = {key: value for key, value in sweep.resolve(settings).items() if key in stated or value != defaults[key]}
     write_whole(path, yaml.safe_dump(chosen, sort_keys=False).encode())
-
-
-def sweep_keys(config: str) -> list[str]:
-    """The keys in a configuration. One that only the program can read states none that equal their default."""
-    try:
-        return list(flatten(yaml.safe_load(Path(config).read_bytes()) or {}))
-    except yaml.YAMLError:
-        return []
 
 
 def run_sweep(options: argparse.Namespace) -> int:

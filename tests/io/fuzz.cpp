@@ -47,7 +47,6 @@ void read_as(int kind, const std::string& text) {
 }  // namespace
 }  // namespace imu_batch
 
-// NOLINTNEXTLINE(readability-identifier-naming)
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   for (int kind = 0; kind < 6; ++kind) {
     try {

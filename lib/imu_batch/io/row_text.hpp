@@ -42,7 +42,7 @@ class RowText {
  private:
   template <typename... Format>
   void put(double value, Format... format) {
-    std::array<char, 64> cell;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+    std::array<char, 64> cell;
     cell[0] = separator_;
     const auto [end, error] = std::to_chars(cell.data() + 1, cell.data() + cell.size(), value, format...);
     if (!std::isfinite(value) || error != std::errc{}) {

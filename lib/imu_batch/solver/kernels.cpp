@@ -5,7 +5,6 @@
 
 // The templates are written once, on the compiler's vector types, and inlined into one entry point per
 // instruction set. Plain arrays with constant bounds are what the compiler keeps in registers.
-// NOLINTBEGIN(modernize-avoid-c-arrays)
 namespace imu_batch::kernels {
 namespace {
 
@@ -163,4 +162,3 @@ const std::vector<Kernels>& available() {
 }
 
 }  // namespace imu_batch::kernels
-// NOLINTEND(modernize-avoid-c-arrays)

@@ -58,7 +58,7 @@ inline void multiply(const Block& c, Mode mode, const Block& a, const Block& b) 
 
 /// Room for one block of any size, cleared at first.
 struct alignas(64) Scratch {
-  double data[kMaxSize * kMaxSize] = {};  // NOLINT(modernize-avoid-c-arrays)
+  double data[kMaxSize * kMaxSize] = {};
   Block as(int rows, int columns) { return Block::over(data, rows, columns); }
 };
 
