@@ -48,12 +48,12 @@ void read_as(int kind, const std::string& text) {
 }  // namespace imu_batch
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  for (int kind = 0; kind < 6; ++kind) {
-    try {
-      imu_batch::read_as(kind, imu_batch::decode_text({data, data + size}, ""));
-    } catch (const imu_batch::Error&) {
-      continue;
-    }
+  if (size == 0) return 0;
+  try {
+    // The last byte picks the reader.
+    imu_batch::read_as(data[size - 1] % 6, imu_batch::decode_text({data, data + size - 1}, ""));
+  } catch (const imu_batch::Error&) {
+    return 0;
   }
   return 0;
 }
