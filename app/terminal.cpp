@@ -115,6 +115,9 @@ void print_summary(const RunRecord& record, const Path& output) {
              triple(estimate.mean_bias.gyro, 5), triple(estimate.mean_bias.accel, 4));
   if (const auto& evaluation = record.evaluation) {
     fmt::print("RMS error against {}\n", record.run.files.ground_truth.string());
+    if (record.run.settings.output.frame == OutputFrame::sensor) {
+      fmt::print("  (of the sensor's pose, so it holds only for ground truth of that sensor)\n");
+    }
     for (const auto& [name, errors] :
          {std::pair("unaligned", evaluation->unaligned), {"SE(3)-aligned", evaluation->aligned}}) {
       fmt::print("  {:<20}{:.2f} mm{}\n", name, 1000 * errors.translation_m,
