@@ -34,6 +34,11 @@ void check_scale(Problem& problem, Warnings& warnings) {
   if (!probe) return;
   const double bias = probe->step < 0 ? freedom * square(probe->sigma) : 0;
   if (std::abs(probe->step) < 5 * probe->sigma + bias) return;
+  if (probe->step > 0.9) {
+    throw estimate_error(
+        "the priors move against what the accelerometer measured: an axis is mirrored, or "
+        "calibration.gravity is wrong and held fixed");
+  }
   // The residual is linear in one over the scale.
   const std::string finding = fmt::format(
       "the priors move {:.3f} times as far as the IMU says: their scale is not metric. Estimate it with "
