@@ -2,47 +2,23 @@
 
 #include "imu_batch/estimation/interval.hpp"
 #include "imu_batch/solver/projection.hpp"
+#include "imu_batch/solver/square.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
-namespace {
-
-/// A 15x15 matrix with the padded rows that the kernels need. Eigen's products of this size are far slower.
-class Square {
- public:
-  Square() = default;
-  template <typename Derived>
-  Square(const Eigen::MatrixBase<Derived>& value) {  // NOLINT(google-explicit-constructor)
-    matrix() = value;
-  }
-
-  [[nodiscard]] Block block() const { return Block::over(storage_.data(), kStateSize, kStateSize); }
-  [[nodiscard]] Eigen::Block<RowMatrix<kStateSize, 16>, kStateSize, kStateSize> matrix() const {
-    return storage_.topLeftCorner<kStateSize, kStateSize>();
-  }
-  [[nodiscard]] Square transposed() const { return matrix().transpose(); }
-
-  Square operator*(const Square& other) const {
-    Square result;
-    multiply(result.block(), Mode::assign, block(), other.block());
-    return result;
-  }
-  Square operator-(const Square& other) const { return matrix() - other.matrix(); }
-
- private:
-  mutable RowMatrix<kStateSize, 16> storage_ = RowMatrix<kStateSize, 16>::Zero();
-};
 
 /// A prediction with its error model: dx = by_start dx_start + by_calibration dc + noise.
-struct Prediction {
+struct LinearPrediction {
   ImuState state;
   Square by_start;
   Square by_calibration;  ///< Its first kCalibrationSize columns.
   Square to_state;        ///< From the residual's coordinates to those of the state.
 };
 
-Prediction predict(const PreintegratedImu& measurement, const ImuState& start, const Vector3& gravity) {
-  Prediction result{{measurement.predict(start.nav, start.bias, gravity), start.bias}, {}, {}, {}};
+namespace {
+
+LinearPrediction predict(const PreintegratedImu& measurement, const ImuState& start, const Vector3& gravity) {
+  LinearPrediction result{{measurement.predict(start.nav, start.bias, gravity), start.bias}, {}, {}, {}};
   Square by_start;
   Square by_end;
   Square by_calibration;
@@ -112,7 +88,7 @@ class Smoother::Bridge {
   /// The noise up to `stamp` is part of the noise up to the link's end, which the next state reveals.
   Local at(Stamp stamp) {
     const Interval part = interval_.branch_to(stamp);
-    const Prediction now = predict(part.measurement(), start_, gravity_);
+    const LinearPrediction now = predict(part.measurement(), start_, gravity_);
     const Square noise = now.to_state * Square(part.covariance()) * now.to_state.transposed();
     const Square onward = end_.by_start * inverse_transition(now.by_start);
     if (!combined_) onward.matrix().topRightCorner<kNavSize, 6>().setZero();
@@ -133,7 +109,7 @@ class Smoother::Bridge {
   Vector3 gravity_;
   bool combined_;
   Interval interval_;
-  Prediction end_;
+  LinearPrediction end_;
   Vector15 surprise_;
   Square end_information_;
 };
