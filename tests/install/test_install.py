@@ -35,7 +35,7 @@ def test_the_debian_package_runs_the_main_job_and_a_sweep(tmp_path):
     call("cpack", "--config", BUILD / "CPackConfig.cmake", "-B", tmp_path, cwd=tmp_path)
     (package,) = tmp_path.glob("*.deb")
     depends = call("dpkg-deb", "--field", package, "Depends").stdout
-    assert all(name in depends for name in ("libceres", "libtbb", "libyaml-cpp", "libfmt"))
+    assert all(name in depends for name in ("libgoogle-glog", "libtbb", "libyaml-cpp", "libfmt"))
     call("dpkg-deb", "--extract", package, tmp_path)
     usr = tmp_path / "usr"
     call(usr / "bin/imu-batch", usr / "share/imu-batch/datasets/simulated", cwd=tmp_path)
