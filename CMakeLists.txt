@@ -6,6 +6,7 @@ project(
   LANGUAGES C CXX)
 
 option(IMU_BATCH_TESTS "Build the tests and benchmarks" OFF)
+option(IMU_BATCH_READERS_ONLY "Build only what the io_tests and fuzz targets need" OFF)
 option(IMU_BATCH_WERROR "Treat compiler warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
