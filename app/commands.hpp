@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "imu_batch/io/dataset.hpp"
+#include "imu_batch/io/datasets/dataset.hpp"
 #include "imu_batch/simulation/simulate.hpp"
 
 /// The subcommands. They throw imu_batch::Error, which `main` turns into a message and an exit code.

@@ -1,8 +1,8 @@
 #include "commands.hpp"
-#include "imu_batch/estimation/imu_gaps.hpp"
-#include "imu_batch/estimation/start/imu_conventions.hpp"
-#include "imu_batch/estimation/start/prepare.hpp"
-#include "imu_batch/io/inputs.hpp"
+#include "imu_batch/io/datasets/inputs.hpp"
+#include "imu_batch/screening/imu_conventions.hpp"
+#include "imu_batch/screening/imu_gaps.hpp"
+#include "imu_batch/screening/prepare.hpp"
 #include "terminal.hpp"
 
 namespace imu_batch::app {

@@ -1,5 +1,5 @@
 #include "commands.hpp"
-#include "imu_batch/io/simulated_dataset.hpp"
+#include "imu_batch/io/results/simulated_dataset.hpp"
 #include "terminal.hpp"
 
 namespace imu_batch::app {

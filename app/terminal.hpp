@@ -4,7 +4,7 @@
 #include <string>
 #include <string_view>
 
-#include "imu_batch/io/run_record.hpp"
+#include "imu_batch/io/results/run_record.hpp"
 
 namespace imu_batch::app {
 

@@ -8,9 +8,10 @@ endfunction()
 add_library(imu_batch STATIC)
 add_library(imu_batch::imu_batch ALIAS imu_batch)
 set_target_properties(imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
-set(layers support geometry simulation io)
+set(layers support geometry simulation config io)
 if(NOT IMU_BATCH_READERS_ONLY)
-  list(APPEND layers preintegration factors solver estimation)
+  list(APPEND layers preintegration factors linalg solver measurements model initialization screening noise
+       diagnostics calibration estimation)
 endif()
 foreach(layer ${layers})
   add_layer(${layer})
@@ -26,7 +27,7 @@ target_precompile_headers(imu_batch PRIVATE <Eigen/Core> <Eigen/Geometry> <fmt/f
 target_include_directories(imu_batch SYSTEM PRIVATE
                            $<TARGET_PROPERTY:nlohmann_json::nlohmann_json,INTERFACE_INCLUDE_DIRECTORIES>)
 # The kernels are built alone, with fused multiply-adds wherever their instruction set has them.
-set_source_files_properties(imu_batch/solver/kernels.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast
+set_source_files_properties(imu_batch/linalg/kernels.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast
                             SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The report's page, its script and Chart.js become string constants.
@@ -51,5 +52,7 @@ install(TARGETS imu_batch EXPORT imu_batchTargets)
 install(EXPORT imu_batchTargets NAMESPACE imu_batch:: DESTINATION ${package_folder})
 install(FILES imu_batchConfig.cmake ${CMAKE_CURRENT_BINARY_DIR}/imu_batchConfigVersion.cmake
         DESTINATION ${package_folder})
-install(DIRECTORY imu_batch TYPE INCLUDE FILES_MATCHING PATTERN *.hpp PATTERN report EXCLUDE
-        PATTERN summary_json.hpp EXCLUDE PATTERN report_assets.hpp EXCLUDE)
+set(header_folder ${CMAKE_CURRENT_BINARY_DIR}/include/imu_batch)
+install(CODE "include([[${CMAKE_CURRENT_SOURCE_DIR}/headers.cmake]])
+              imu_batch_write_headers([[${header_folder}]])")
+install(DIRECTORY ${header_folder} TYPE INCLUDE)

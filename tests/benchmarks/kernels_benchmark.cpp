@@ -1,7 +1,7 @@
 #include <benchmark/benchmark.h>
 
+#include "imu_batch/linalg/block.hpp"
 #include "imu_batch/simulation/random.hpp"
-#include "imu_batch/solver/block.hpp"
 #include "preintegration/dense_twin.hpp"
 
 namespace imu_batch {

@@ -1,8 +1,8 @@
 #include <ceres/gradient_checker.h>
 
+#include "imu_batch/factors/calibration_space.hpp"
 #include "imu_batch/factors/loss.hpp"
 #include "imu_batch/factors/whitening.hpp"
-#include "imu_batch/solver/calibration_space.hpp"
 #include "imu_batch/solver/ceres_factors.hpp"
 #include "support/checks.hpp"
 

@@ -4,8 +4,8 @@
 #include <cstdint>
 #include <cstdlib>
 
-#include "imu_batch/io/sensor_tables.hpp"
-#include "imu_batch/io/sensor_yaml.hpp"
+#include "imu_batch/io/datasets/sensor_yaml.hpp"
+#include "imu_batch/io/tables/sensor_tables.hpp"
 
 namespace imu_batch {
 namespace {

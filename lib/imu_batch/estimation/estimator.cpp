@@ -1,11 +1,11 @@
 #include "imu_batch/estimation/estimator.hpp"
 
-#include "imu_batch/estimation/calibration_choice.hpp"
-#include "imu_batch/estimation/fit.hpp"
-#include "imu_batch/estimation/noise_tuning.hpp"
-#include "imu_batch/estimation/scale.hpp"
-#include "imu_batch/estimation/start/prepare.hpp"
-#include "imu_batch/estimation/start/spikes.hpp"
+#include "imu_batch/calibration/calibration_choice.hpp"
+#include "imu_batch/calibration/scale.hpp"
+#include "imu_batch/diagnostics/fit.hpp"
+#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/noise/tuning.hpp"
+#include "imu_batch/screening/prepare.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {

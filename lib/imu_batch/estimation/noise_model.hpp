@@ -1,6 +1,6 @@
 #pragma once
 
-#include "imu_batch/estimation/options.hpp"
+#include "imu_batch/api/options.hpp"
 #include "imu_batch/solver/graph.hpp"
 
 namespace imu_batch {

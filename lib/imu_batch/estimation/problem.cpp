@@ -1,9 +1,9 @@
 #include "imu_batch/estimation/problem.hpp"
 
-#include "imu_batch/estimation/interval.hpp"
-#include "imu_batch/estimation/start/initial_values.hpp"
-#include "imu_batch/estimation/start/spikes.hpp"
-#include "imu_batch/estimation/state_times.hpp"
+#include "imu_batch/initialization/initial_values.hpp"
+#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/measurements/interval.hpp"
+#include "imu_batch/model/state_times.hpp"
 #include "imu_batch/solver/linearizer.hpp"
 #include "imu_batch/solver/solve.hpp"
 #include "imu_batch/support/error.hpp"

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "imu_batch/api/result.hpp"
 #include "imu_batch/estimation/noise_model.hpp"
-#include "imu_batch/estimation/result.hpp"
-#include "imu_batch/estimation/start/alignment.hpp"
-#include "imu_batch/solver/chain.hpp"
+#include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/linalg/chain.hpp"
 
 namespace imu_batch {
 

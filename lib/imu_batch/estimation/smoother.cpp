@@ -1,8 +1,8 @@
 #include "imu_batch/estimation/smoother.hpp"
 
-#include "imu_batch/estimation/interval.hpp"
+#include "imu_batch/estimation/square.hpp"
+#include "imu_batch/measurements/interval.hpp"
 #include "imu_batch/solver/projection.hpp"
-#include "imu_batch/solver/square.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {

@@ -3,10 +3,10 @@
 #include <optional>
 #include <vector>
 
+#include "imu_batch/factors/calibration_space.hpp"
 #include "imu_batch/factors/imu_residual.hpp"
 #include "imu_batch/factors/loss.hpp"
-#include "imu_batch/solver/block.hpp"
-#include "imu_batch/solver/calibration_space.hpp"
+#include "imu_batch/linalg/block.hpp"
 #include "imu_batch/solver/options.hpp"
 
 namespace imu_batch {

@@ -2,7 +2,7 @@
 
 #include <functional>
 
-#include "imu_batch/solver/chain.hpp"
+#include "imu_batch/linalg/chain.hpp"
 #include "imu_batch/solver/graph.hpp"
 #include "imu_batch/support/parallel.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "imu_batch/solver/chain.hpp"
+#include "imu_batch/linalg/chain.hpp"
 #include "imu_batch/solver/graph.hpp"
 
 namespace imu_batch {

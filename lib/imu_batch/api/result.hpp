@@ -1,0 +1,144 @@
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "imu_batch/api/options.hpp"
+#include "imu_batch/geometry/nav_state.hpp"
+
+/// Plain data: what an estimate says.
+namespace imu_batch {
+
+struct StateEstimate {
+  Stamp stamp = 0;
+  NavState nav{};
+  ImuBias bias{};
+  Matrix15 covariance = Matrix15::Zero();  ///< Over NavState::plus, accelerometer bias, gyroscope bias.
+};
+
+enum class CalibrationStatus {
+  given,  ///< Not asked for.
+  kept,   ///< The data agree with the given value.
+  estimated,
+  partly_held,  ///< Estimated, except in directions that the motion does not reveal.
+  held,         ///< The motion does not reveal it.
+};
+
+enum Quantity {
+  kMountingRotation,
+  kMountingLever,
+  kClockOffset,
+  kMetricScale,
+  kGravityDirection,
+  kQuantities
+};
+constexpr std::array<std::string_view, kQuantities> kQuantityNames = {
+    "extrinsic rotation", "lever arm", "time offset", "scale", "gravity direction"};
+
+/// A sigma says how well the data determine the quantity, also where the given value was kept or held.
+/// It is zero for one that was not asked for.
+struct CalibrationResult {
+  Calibration value{};
+  std::array<CalibrationStatus, kQuantities> status{};
+  Vector3 rotation_sigma = Vector3::Zero();  ///< rad, in the sensor frame.
+  Vector3 lever_sigma = Vector3::Zero();
+  double time_offset_sigma = 0;
+  double scale_sigma = 0;
+  Vector3 gravity_sigma = Vector3::Zero();
+};
+
+/// The whitened residuals of one kind of factor.
+struct FitStatistic {
+  double squares = 0;
+  double expected = 0;  ///< What `squares` should be: the number of rows, less what the fit absorbs.
+  double rows = 0;
+
+  FitStatistic& operator+=(const FitStatistic& other) {
+    return *this = {squares + other.squares, expected + other.expected, rows + other.rows};
+  }
+
+  /// One if the noise values are right.
+  [[nodiscard]] double normalised() const { return expected > 1e-6 ? std::sqrt(squares / expected) : 0; }
+};
+
+/// By the NoiseValue that rules those rows.
+using Fit = std::array<FitStatistic, kNoiseValues>;
+constexpr std::array<std::string_view, kNoiseValues> kFitNames = {
+    "imu_rotation",   "imu_translation", "gyroscope_bias_walk", "accelerometer_bias_walk",
+    "prior_rotation", "prior_position"};
+
+struct PriorFit {
+  Stamp stamp = 0;                     ///< On the priors' clock.
+  Vector3 position = Vector3::Zero();  ///< In the output's world.
+  double position_error = 0;           ///< From the estimate, in m.
+  double rotation_error = 0;           ///< rad
+  double normalised = 0;               ///< Root mean square of the whitened residual.
+  double weight = 1;                   ///< From the loss.
+
+  [[nodiscard]] bool rejected() const { return weight < 0.25; }
+};
+
+struct LinkFit {
+  Stamp stamp = 0;        ///< Of its first state, on the IMU's clock.
+  double normalised = 0;  ///< The whitened residual over its expected size.
+};
+
+/// Wall time in seconds.
+struct Timing {
+  double read = 0;
+  double initialize = 0;
+  double tune = 0;
+  double preintegrate = 0;
+  double solve = 0;
+  double marginals = 0;
+  double write = 0;
+  double report = 0;
+  double total = 0;
+};
+
+struct EstimateSummary {
+  std::size_t states = 0;
+  std::size_t priors_outside = 0;  ///< Of the IMU's span.
+  SolverSummary solver{};
+  Noise noise{};
+  int tuning_iterations = 0;
+  /// The factors by which the white (rotation, position) sigmas were widened for correlation within 0.1 s.
+  std::array<double, 2> widening{1, 1};
+  CalibrationResult calibration{};
+  Fit fit{};
+  std::vector<PriorFit> priors;
+  std::vector<LinkFit> links;
+  ImuBias mean_bias{};
+
+  [[nodiscard]] std::size_t rejected() const {
+    return static_cast<std::size_t>(
+        std::count_if(priors.begin(), priors.end(), [](const PriorFit& prior) { return prior.rejected(); }));
+  }
+};
+
+/// An output row without its full covariance: what scoring and plots need.
+struct TrackPoint {
+  Stamp stamp = 0;
+  NavState nav{};
+  ImuBias bias{};
+  Eigen::Matrix<float, kStateSize, 1> sigma;
+};
+
+/// Root mean square errors against ground truth, as evo_ape computes them.
+struct Evaluation {
+  struct Errors {
+    double translation_m = 0;
+    double rotation_deg = 0;
+  };
+  struct Pair {
+    std::size_t point;  ///< In the track.
+    Vector3 truth;
+  };
+  std::vector<Pair> pairs;
+  bool has_attitude = true;
+  Errors unaligned{};
+  Errors aligned{};         ///< After the SE(3) alignment that best fits the positions.
+  Pose truth_T_estimate{};  ///< That alignment.
+};
+
+}  // namespace imu_batch

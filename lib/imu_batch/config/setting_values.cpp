@@ -1,0 +1,149 @@
+#include "imu_batch/config/setting_values.hpp"
+
+#include <fmt/ranges.h>
+
+#include <algorithm>
+
+namespace imu_batch::setting {
+namespace {
+
+/// Empty unless all words are numbers within the range.
+std::vector<double> numbers_in(const Words& words, double low, double high) {
+  std::vector<double> numbers;
+  for (const std::string& word : words) {
+    const std::optional<double> value = parse_number(word);
+    if (!value || !(*value >= low && *value <= high)) return {};
+    numbers.push_back(*value);
+  }
+  return numbers;
+}
+
+/// Exact, and with the point that YAML 1.1 needs before an exponent.
+std::string spell(double value) {
+  std::string text = fmt::format("{}", value);
+  if (text.find('e') != std::string::npos && text.find('.') == std::string::npos)
+    text.insert(text.find('e'), ".0");
+  return text;
+}
+
+std::string spell(const Vector3& v) {
+  return fmt::format("[{}, {}, {}]", spell(v.x()), spell(v.y()), spell(v.z()));
+}
+
+bool set_pose(Pose& target, const Words& words) {
+  std::vector<double> numbers = numbers_in(words, -1e4, 1e4);
+  if (numbers.size() == 12) numbers.insert(numbers.end(), {0, 0, 0, 1});
+  if (numbers.size() != 16) return false;
+  const RowMatrix<4, 4> matrix(numbers.data());
+  const Matrix3 rotation = matrix.topLeftCorner<3, 3>();
+  if (!(rotation.transpose() * rotation).isIdentity(0.02) || rotation.determinant() < 0 ||
+      !matrix.row(3).isApprox(Vector<4>::UnitW().transpose(), 1e-6)) {
+    return false;
+  }
+  target = {Quaternion(so3::nearest_rotation(rotation)), matrix.topRightCorner<3, 1>()};
+  return true;
+}
+
+}  // namespace
+
+Value number(double& target, const Range& range) {
+  return {std::string(range.words),
+          [&target, range](const Words& words) {
+            const std::vector<double> numbers = numbers_in(words, range.low, range.high);
+            if (numbers.size() == 1) target = numbers[0];
+            return numbers.size() == 1;
+          },
+          [&target] { return spell(target); }};
+}
+
+Value count(int& target, int most) {
+  return {fmt::format("a whole number from 1 to {}", most),
+          [&target, most](const Words& words) {
+            const std::vector<double> numbers = numbers_in(words, 1, most);
+            if (numbers.size() != 1 || numbers[0] != std::floor(numbers[0])) return false;
+            target = static_cast<int>(numbers[0]);
+            return true;
+          },
+          [&target] { return std::to_string(target); }};
+}
+
+Value seconds(Stamp& target) {
+  return {"a number of seconds",
+          [&target](const Words& words) {
+            const std::optional<ExactNumber> exact = words.size() == 1 ? parse_exact(words[0]) : std::nullopt;
+            const std::optional<Stamp> stamp = exact ? exact->times(kSecond) : std::nullopt;
+            target = stamp.value_or(target);
+            return stamp.has_value();
+          },
+          [&target] { return format_seconds(target); }};
+}
+
+Value per_axis(Vector3& target, const Range& range) {
+  return {fmt::format("{}, or three as [x, y, z]", range.words),
+          [&target, range](const Words& words) {
+            const std::vector<double> numbers = numbers_in(words, range.low, range.high);
+            if (numbers.size() == 1) target.setConstant(numbers[0]);
+            if (numbers.size() == 3) target = Vector3(numbers.data());
+            return numbers.size() == 1 || numbers.size() == 3;
+          },
+          [&target] { return target.minCoeff() == target.maxCoeff() ? spell(target.x()) : spell(target); }};
+}
+
+Value vector(Vector3& target) {
+  return {"three numbers as [x, y, z]",
+          [&target](const Words& words) {
+            const std::vector<double> numbers = numbers_in(words, -1e4, 1e4);
+            if (numbers.size() == 3) target = Vector3(numbers.data());
+            return numbers.size() == 3;
+          },
+          [&target] { return spell(target); }};
+}
+
+Value pose(Pose& target) {
+  return {"a rigid transform: a 4x4 matrix, row by row, with a proper rotation and a last row of 0, 0, 0, 1",
+          [&target](const Words& words) { return set_pose(target, words); },
+          [&target] {
+            const Matrix<4, 4> m = target.matrix();
+            Words rows;
+            for (int r = 0; r < 4; ++r) {
+              rows.push_back(fmt::format("[{}, {}, {}, {}]", spell(m(r, 0)), spell(m(r, 1)), spell(m(r, 2)),
+                                         spell(m(r, 3))));
+            }
+            return fmt::format("[{}]", fmt::join(rows, ", "));
+          }};
+}
+
+Value path(Path& target, const Path& folder, const Words& keywords) {
+  return {
+      "a path",
+      [&target, folder, keywords](const Words& words) {
+        const std::string word = words.empty() ? "" : words[0];
+        const bool keyword = std::find(keywords.begin(), keywords.end(), word) != keywords.end();
+        target = word.empty() || keyword ? Path(word) : folder / word;
+        return words.size() <= 1 && (keywords.empty() || !word.empty());
+      },
+      [&target, keywords] {
+        const bool keyword = std::find(keywords.begin(), keywords.end(), target.string()) != keywords.end();
+        return keyword ? target.string()
+                       : setting::quoted(target.empty() ? "" : std::filesystem::absolute(target).string());
+      }};
+}
+
+std::string quoted(std::string_view text) {
+  std::string result = "\"";
+  for (const char c : text) {
+    if (c == '"' || c == '\\') result += '\\';
+    result += static_cast<unsigned char>(c) < ' ' ? fmt::format("\\x{:02x}", static_cast<int>(c))
+                                                  : std::string(1, c);
+  }
+  return result + '"';
+}
+
+std::string canonical_word(std::string_view word) {
+  std::string lower = lower_case(word);
+  if (lower == "yes" || lower == "on" || lower == "1") return "true";
+  if (lower == "no" || lower == "off" || lower == "0") return "false";
+  return lower;
+}
+
+}  // namespace imu_batch::setting

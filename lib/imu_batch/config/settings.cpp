@@ -1,0 +1,222 @@
+#include "imu_batch/config/settings.hpp"
+
+#include <fmt/ranges.h>
+
+#include <numeric>
+
+#include <utility>
+#include "imu_batch/config/setting_values.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct Key {
+  std::string_view name;
+  std::string_view meaning;
+  setting::Value value;
+};
+
+setting::Value pinned_values(std::array<bool, kNoiseValues>& pinned) {
+  return {fmt::format("a list of some of {}", fmt::join(kNoiseKeys, ", ")),
+          [&pinned](const setting::Words& words) {
+            pinned = {};
+            for (const std::string& word : words) {
+              const auto* const key = std::find(kNoiseKeys.begin(), kNoiseKeys.end(), word);
+              if (key == kNoiseKeys.end()) return false;
+              pinned.at(static_cast<std::size_t>(key - kNoiseKeys.begin())) = true;
+            }
+            return true;
+          },
+          [&pinned] {
+            std::vector<std::string_view> keys;
+            for (std::size_t i = 0; i < pinned.size(); ++i) {
+              if (pinned.at(i)) keys.push_back(kNoiseKeys.at(i));
+            }
+            return fmt::format("[{}]", fmt::join(keys, ", "));
+          }};
+}
+
+std::vector<Key> keys_of(Settings& s, const Path& folder) {
+  using namespace setting;  // NOLINT(google-build-using-namespace)
+  EstimatorOptions& e = s.estimator;
+  Conventions& c = e.conventions;
+  const auto time_unit = [](std::optional<Stamp>& unit) {
+    return choice(unit,
+                  {{"auto", std::nullopt}, {"s", kSecond}, {"ms", kMillisecond}, {"us", 1000}, {"ns", 1}});
+  };
+  const auto estimate = [](Estimate& target) {
+    return choice(target, {{"auto", Estimate::automatic}, {"true", Estimate::yes}, {"false", Estimate::no}});
+  };
+  constexpr Range kShare{0, 0.999999999999, "a number from 0 to below 1"};
+  constexpr Range kTime{1e-3, 1e6, "a number from 0.001 to 1e6"};
+  return {
+      {"input.dataset", "The dataset folder. Relative paths start at the file that gives them.",
+       path(s.input.dataset, folder)},
+      {"input.imu", "The IMU log, in place of the dataset's.", path(s.input.imu, folder)},
+      {"input.priors", "The poses or positions, in place of the dataset's.", path(s.input.priors, folder)},
+      {"input.ground_truth", "What the result is scored against. It never enters the estimate.",
+       path(s.input.ground_truth, folder)},
+      {"input.strict", "Refuse input that would otherwise be repaired or reinterpreted.", flag(e.strict)},
+
+      {kNoiseKeys[kGyroNoise], "White noise, rad/s/sqrt(Hz).",
+       per_axis(e.noise.imu.gyroscope_noise_density, kPositive)},
+      {kNoiseKeys[kAccelNoise], "White noise, m/s^2/sqrt(Hz).",
+       per_axis(e.noise.imu.accelerometer_noise_density, kPositive)},
+      {kNoiseKeys[kGyroWalk], "Bias drift, rad/s^2/sqrt(Hz).",
+       per_axis(e.noise.imu.gyroscope_random_walk, kPositive)},
+      {kNoiseKeys[kAccelWalk], "Bias drift, m/s^3/sqrt(Hz).",
+       per_axis(e.noise.imu.accelerometer_random_walk, kPositive)},
+      {"imu.integration_sigma", "Error of integrating velocity to position, m/sqrt(s).",
+       per_axis(e.integration_sigma, kNotNegative)},
+      {"imu.gyroscope_bias_init_density",
+       "Initial-bias covariance, which acts as more white noise, rad/s/sqrt(Hz).",
+       per_axis(e.gyro_bias_init_density, kNotNegative)},
+      {"imu.accelerometer_bias_init_density",
+       "Initial-bias covariance, which acts as more white noise, m/s^2/sqrt(Hz).",
+       per_axis(e.accel_bias_init_density, kNotNegative)},
+      {"imu.gyroscope_bias_sigma", "Of the loose prior on the first bias, rad/s.",
+       per_axis(e.gyro_bias_sigma, kPositive)},
+      {"imu.accelerometer_bias_sigma", "Of the loose prior on the first bias, m/s^2.",
+       per_axis(e.accel_bias_sigma, kPositive)},
+      {"imu.time_unit", "Of the log's stamps.", time_unit(s.imu_time_unit)},
+      {"imu.gyroscope_unit", "Of the log's angular rates.",
+       choice(c.gyro_unit, {{"auto", std::nullopt}, {"rad/s", 1.0}, {"deg/s", kDegree}})},
+      {"imu.accelerometer_unit", "Of the log's accelerations.",
+       choice(c.accel_unit, {{"auto", std::nullopt}, {"m/s^2", 1.0}, {"g", kStandardGravity}})},
+      {"imu.swapped", "The gyroscope's and the accelerometer's columns are exchanged.", flag(c.swapped)},
+      {"imu.gravity_removed", "The accelerometer reads zero at rest.", flag(c.gravity_removed)},
+
+      {kNoiseKeys[kPositionSigma], "Error per axis, m. Rows with their own uncertainty keep that.",
+       per_axis(e.noise.position.sigma, kPositive)},
+      {kNoiseKeys[kRotationSigma], "Error per axis, rad.", per_axis(e.noise.rotation.sigma, kPositive)},
+      {"priors.position_correlated_share", "The share of the position variance that is correlated in time.",
+       number(e.noise.position.correlated_share, kShare)},
+      {"priors.position_correlation_time", "Of that share, s.",
+       number(e.noise.position.correlation_time, kTime)},
+      {"priors.rotation_correlated_share", "The share of the rotation variance that is correlated in time.",
+       number(e.noise.rotation.correlated_share, kShare)},
+      {"priors.rotation_correlation_time", "Of that share, s.",
+       number(e.noise.rotation.correlation_time, kTime)},
+      {"priors.loss", "How outliers are weighed down; dcs is dynamic covariance scaling.",
+       choice(e.loss, {{"dcs", LossKind::dcs},
+                       {"cauchy", LossKind::cauchy},
+                       {"huber", LossKind::huber},
+                       {"none", LossKind::none}})},
+      {"priors.time_unit", "Of the priors' stamps.", time_unit(s.priors_time_unit)},
+      {"priors.position_unit", "Of the priors' positions.",
+       choice(c.position_unit, {{"auto", std::nullopt}, {"m", 1.0}, {"cm", 1e-2}, {"mm", 1e-3}})},
+      {"priors.quaternion_order", "Of the four columns.",
+       choice(c.scalar_first, {{"auto", std::nullopt}, {"xyzw", false}, {"wxyz", true}})},
+      {"priors.inverted", "The poses are sensor-from-world.", flag(c.inverted)},
+
+      {"calibration.imu_T_sensor", "The pose of the priors' sensor in the IMU's frame, m.",
+       pose(e.calibration.imu_T_sensor)},
+      {"calibration.time_offset", "t_imu - t_prior, s.", seconds(e.calibration.time_offset)},
+      {"calibration.max_time_offset", "How far from that the offset is searched, s.",
+       number(e.max_time_offset, {0, 3600, "a number from 0 to 3600"})},
+      {"calibration.scale", "Metres per unit of the priors.",
+       number(e.calibration.scale, {1e-6, 1e6, "a positive number (1e-6 to 1e6)"})},
+      {"calibration.gravity", "In the priors' world, m/s^2. Its size is never estimated.",
+       vector(e.calibration.gravity)},
+
+      {"estimate.noise", "Find the noise from the data, starting at the values above.",
+       flag(e.estimate_noise)},
+      {"estimate.pinned", "Noise values that stay as given all the same.", pinned_values(e.pinned)},
+      {"estimate.correlation", "Whether tuning looks for errors of the priors that are correlated in time.",
+       choice(e.correlation, {{"auto", Correlation::automatic}, {"none", Correlation::none}})},
+      {"estimate.gravity", "Its direction. auto keeps the given value unless the data reject it.",
+       estimate(e.estimate_gravity)},
+      {"estimate.time_offset", "Between the two clocks.", estimate(e.estimate_time_offset)},
+      {"estimate.extrinsic", "The sensor's rotation and lever arm.", estimate(e.estimate_extrinsic)},
+      {"estimate.scale", "For priors without metric scale, such as monocular SLAM's.",
+       flag(e.estimate_scale)},
+
+      {"preintegration.method", "Where the rotation is accumulated.",
+       choice(e.method, {{"tangent", Method::tangent}, {"manifold", Method::manifold}})},
+      {"preintegration.scheme", "euler holds each sample; midpoint interpolates.",
+       choice(e.scheme, {{"euler", Scheme::euler}, {"midpoint", Scheme::midpoint}})},
+      {"factor.type", "The IMU factor. The last two come with a bias between-factor.",
+       choice(e.factor_type, {{"combined", FactorType::combined},
+                              {"combined_navstate", FactorType::combined_navstate},
+                              {"imu", FactorType::imu},
+                              {"imu_navstate", FactorType::imu_navstate}})},
+      {"solver.method", "auto takes Gauss-Newton steps, and hands over to Ceres if one fails.",
+       choice(e.solver.method, {{"auto", SolverMethod::automatic}, {"ceres", SolverMethod::ceres}})},
+      {"solver.max_iterations", "Per solve.", count(e.solver.max_iterations, 100'000)},
+
+      {"output.times", "keyframes, imu, or a file with a stamp in each line.",
+       path(s.output_times, folder, {"keyframes", "imu"})},
+      {"output.frame", "Whose pose is written, on whose clock.",
+       choice(s.output.frame, {{"imu", OutputFrame::imu}, {"sensor", OutputFrame::sensor}})},
+      {"output.align_gravity", "Turn the world so that z is up.", flag(s.output.align_gravity)},
+      {"output.report", "Write report.html.", flag(s.report)},
+  };
+}
+
+std::size_t edit_distance(std::string_view a, std::string_view b) {
+  std::vector<std::size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t j = 1; j <= b.size(); ++j) {
+      diagonal = std::exchange(
+          row[j], std::min({row[j] + 1, row[j - 1] + 1, diagonal + (letter == b[j - 1] ? 0 : 1)}));
+    }
+  }
+  return row.back();
+}
+
+std::string_view nearest_key(const std::vector<Key>& keys, std::string_view unknown) {
+  const std::string typed = lower_case(unknown.substr(0, 100));
+  const auto distance = [&](const Key& key) {
+    // The section may have been left out.
+    return std::min(edit_distance(typed, key.name),
+                    1 + edit_distance(typed, key.name.substr(key.name.find('.') + 1)));
+  };
+  return std::min_element(keys.begin(), keys.end(),
+                          [&](const Key& a, const Key& b) { return distance(a) < distance(b); })
+      ->name;
+}
+
+}  // namespace
+
+void apply_entry(Settings& settings, const Entry& entry, const Path& folder) {
+  const std::string given = excerpt(fmt::format("{}", fmt::join(entry.words, ", ")));
+  if (entry.key == "format_version") {
+    if (given == std::to_string(kFormatVersion)) return;
+    throw input_error("{}: format_version is '{}', but this release reads {}; use a newer release",
+                      entry.place, given, kFormatVersion);
+  }
+  const std::vector<Key> keys = keys_of(settings, folder);
+  for (const Key& key : keys) {
+    if (entry.words.empty() && key.name.starts_with(entry.key + "."))
+      return;  // A section with nothing in it.
+    if (key.name != entry.key) continue;
+    if (key.value.set(entry.words)) return;
+    throw input_error("{}: {} is '{}', but must be {}", entry.place, key.name, given, key.value.rule);
+  }
+  throw input_error("{}: unknown key '{}'; did you mean '{}'? `imu-batch config` lists all keys", entry.place,
+                    excerpt(entry.key), nearest_key(keys, entry.key));
+}
+
+std::string to_yaml(Settings settings) {
+  std::string text = fmt::format("format_version: {}\n", kFormatVersion);
+  std::string_view section;
+  for (const Key& key : keys_of(settings, {})) {
+    const std::size_t dot = key.name.find('.');
+    if (key.name.substr(0, dot) != section) {
+      section = key.name.substr(0, dot);
+      text += fmt::format("\n{}:\n", section);
+    }
+    const std::string& rule = key.value.rule;
+    const std::string values = rule.starts_with("one of") ? fmt::format(" O{}.", rule.substr(1))
+                               : rule.ends_with("or three as [x, y, z]") ? " One value, or [x, y, z]."
+                                                                         : "";
+    text +=
+        fmt::format("  # {}{}\n  {}: {}\n", key.meaning, values, key.name.substr(dot + 1), key.value.get());
+  }
+  return text;
+}
+
+}  // namespace imu_batch

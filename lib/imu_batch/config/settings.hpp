@@ -1,0 +1,42 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "imu_batch/api/options.hpp"
+#include "imu_batch/config/yaml_entries.hpp"
+
+namespace imu_batch {
+
+/// Of config.yaml and summary.json.
+constexpr int kFormatVersion = 1;
+
+/// Any of these may be empty.
+struct InputPaths {
+  Path dataset;
+  Path imu;
+  Path priors;
+  Path ground_truth;
+};
+
+/// Everything that decides a run's result.
+struct Settings {
+  InputPaths input{};
+  std::optional<Stamp> imu_time_unit;
+  std::optional<Stamp> priors_time_unit;
+  EstimatorOptions estimator{};
+  Path output_times = "keyframes";  ///< That, "imu", or a file.
+  OutputOptions output{};
+  bool report = true;
+
+  [[nodiscard]] bool has_times_file() const { return output_times != "keyframes" && output_times != "imu"; }
+};
+
+/// Sets one key. A relative path is taken from `folder`. Throws, with the entry's place, at an unknown key
+/// or a value that breaks the key's rule.
+void apply_entry(Settings& settings, const Entry& entry, const Path& folder = {});
+
+/// Every key with its value, unit and meaning. Applying the result gives the same settings.
+std::string to_yaml(Settings settings);
+
+}  // namespace imu_batch

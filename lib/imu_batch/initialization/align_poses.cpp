@@ -1,0 +1,246 @@
+#include <numbers>
+
+#include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/initialization/spikes.hpp"
+
+namespace imu_batch {
+namespace {
+
+constexpr std::size_t kCuesToSearch = 200;
+constexpr std::size_t kCuesToFit = 2000;
+
+/// Cues from runs of neighbouring priors at one spacing. Short spacings see fast motion; long ones see
+/// through noise.
+class PoseCues {
+ public:
+  enum class Kind { turning, accelerating };
+
+  PoseCues(Kind kind, const std::vector<const Prior*>& priors, double spacing)
+      : kind_(kind), priors_(spaced(priors, from_seconds(spacing))) {
+    std::vector<double> steps;
+    for (std::size_t i = 1; i < priors_.size(); ++i)
+      steps.push_back(to_seconds(priors_[i]->stamp - priors_[i - 1]->stamp));
+    step_ = steps.empty() ? spacing : median(std::move(steps));
+  }
+
+  [[nodiscard]] double step() const { return step_; }
+
+  /// Empty if, at this offset, the IMU covers much less than it could.
+  [[nodiscard]] std::vector<Cue> at(const DeadReckoning& imu, Stamp offset, std::size_t most) const {
+    const std::size_t reach = kind_ == Kind::turning ? 1 : 3;
+    const auto find = [&](Stamp stamp) {
+      return static_cast<std::size_t>(
+          std::partition_point(priors_.begin(), priors_.end(),
+                               [&](const Prior* p) { return p->stamp + offset < stamp; }) -
+          priors_.begin());
+    };
+    const std::size_t begin = find(imu.span().begin);
+    const std::size_t end = find(imu.span().end + 1);
+    std::vector<Cue> cues;
+    if (end <= begin + reach ||
+        2.5 * static_cast<double>(end - begin) <
+            std::min(static_cast<double>(priors_.size()), to_seconds(imu.span().length()) / step_)) {
+      return cues;
+    }
+    for (std::size_t i = begin; i + reach < end; i += (end - begin) / most + 1) {
+      if (to_seconds(priors_[i + reach]->stamp - priors_[i]->stamp) > 3 * step_ * static_cast<double>(reach))
+        continue;
+      cues.push_back(kind_ == Kind::turning ? mean_rate(imu, offset, i)
+                                            : change_of_acceleration(imu, offset, i));
+    }
+    return cues;
+  }
+
+ private:
+  [[nodiscard]] Cue mean_rate(const DeadReckoning& imu, Stamp offset, std::size_t i) const {
+    const Prior& a = *priors_[i];
+    const Prior& b = *priors_[i + 1];
+    const double duration = to_seconds(b.stamp - a.stamp);
+    return {so3::log(a.pose.rotation.conjugate() * b.pose.rotation) / duration,
+            so3::log(imu.attitude(a.stamp + offset).conjugate() * imu.attitude(b.stamp + offset)) / duration};
+  }
+
+  /// Gravity drops out of a change, so neither its direction nor the world's matters.
+  [[nodiscard]] Cue change_of_acceleration(const DeadReckoning& imu, Stamp offset, std::size_t i) const {
+    const auto acceleration = [&](std::size_t k) {
+      const Prior& a = *priors_[k];
+      const Prior& b = *priors_[k + 1];
+      const Prior& c = *priors_[k + 2];
+      return Cue{
+          second_difference(a.stamp, a.pose.position, b.stamp, b.pose.position, c.stamp, c.pose.position),
+          imu.mean_force(a.stamp + offset, b.stamp + offset, c.stamp + offset)};
+    };
+    const Cue before = acceleration(i);
+    const Cue after = acceleration(i + 1);
+    const Prior& middle = *priors_[i + 1];
+    return {middle.pose.rotation.conjugate() * (after.prior - before.prior),
+            imu.attitude(middle.stamp + offset).conjugate() * (after.imu - before.imu)};
+  }
+
+  Kind kind_;
+  std::vector<const Prior*> priors_;
+  double step_;
+};
+
+class PoseAligner {
+ public:
+  explicit PoseAligner(const AlignmentInput& input)
+      : input_(input), priors_(without_spikes(input.priors.rows)) {
+    result_.calibration = input.options.calibration;
+    result_.reckoning = input.reckon(Vector3::Zero());
+  }
+
+  Alignment run() && {
+    const Channel turning = choose(PoseCues::Kind::turning, {0.25, 1.0}, true);
+    result_.turning = turning.match;
+    choose_mounting();
+    remove_gyro_bias(turning.cues);
+
+    const Channel accelerating =
+        choose(PoseCues::Kind::accelerating, {0.4, 1.0, 2.5}, result_.turning.excited.empty());
+    result_.accelerating = accelerating.match;
+    result_.turning = match(turning.cues);
+    if (result_.turning.excited.size() < 3) {
+      choose_mounting();
+      remove_gyro_bias(turning.cues);
+    }
+    judge(turning.cues, accelerating.cues);
+    track_frame();
+    find_gravity();
+    return std::move(result_);
+  }
+
+ private:
+  struct Channel {
+    PoseCues cues;
+    Match match;
+    OffsetSearch search;
+  };
+
+  [[nodiscard]] Match match(const PoseCues& cues,
+                            const std::optional<Matrix3>& rotation = std::nullopt) const {
+    return match_cues(cues.at(result_.reckoning, result_.calibration.time_offset, kCuesToFit), rotation);
+  }
+
+  /// The spacing at which the two agree best. With `search`, it also sets the time offset if they agree at
+  /// all.
+  Channel choose(PoseCues::Kind kind, std::initializer_list<double> spacings, bool search) {
+    const Stamp given = result_.calibration.time_offset;
+    std::optional<Channel> best;
+    for (const double spacing : spacings) {
+      if (best && (best->match.unexplained < 0.05 || best->cues.step() > 0.9 * spacing)) continue;
+      Channel channel{PoseCues(kind, priors_, spacing), {}, {given}};
+      if (search && input_.offsets.length() > 0) {
+        const auto misfit = [&](Stamp offset) {
+          return match_cues(channel.cues.at(result_.reckoning, offset, kCuesToSearch)).unexplained;
+        };
+        channel.search = search_offset(misfit, input_.offsets, given);
+      }
+      channel.match = match_cues(channel.cues.at(result_.reckoning, channel.search.offset, kCuesToFit));
+      const auto rank = [](const Match& m) { return m.unexplained + (m.excited.empty() ? 1 : 0); };
+      if (!best || (!channel.match.excited.empty() && rank(channel.match) < rank(best->match)))
+        best = channel;
+    }
+    if (search && !best->match.excited.empty()) {
+      result_.offset_search = best->search;
+      result_.calibration.time_offset = best->search.offset;
+    }
+    return *best;
+  }
+
+  /// Of the rotations that the evidence allows, the one nearest to the given mounting.
+  void choose_mounting() {
+    Matrix3 evidence = Matrix3::Zero();
+    std::vector<Vector3>& excited = result_.excited;
+    excited.clear();
+    for (const Match* channel : {&result_.turning, &result_.accelerating}) {
+      for (const Vector3& axis : channel->excited) {
+        evidence += channel->gain / (square(channel->residual) + 1e-18) * axis * axis.transpose() *
+                    channel->correlation;
+        if (excited.empty() || (excited.size() == 1 && std::abs(excited[0].dot(axis)) < 0.95))
+          excited.push_back(axis);
+      }
+    }
+    if (input_.options.estimate_extrinsic == Estimate::no || excited.empty()) return;
+    const Quaternion given = input_.options.calibration.imu_T_sensor.rotation;
+    result_.calibration.imu_T_sensor.rotation =
+        excited.size() > 1 ? Quaternion(so3::nearest_rotation(evidence))
+                           : so3::between(given * (evidence.transpose() * excited[0]), excited[0]) * given;
+  }
+
+  /// Over long steps the bias is not simply added to the mean rate, so this repeats.
+  void remove_gyro_bias(const PoseCues& cues) {
+    for (int round = 0; round < 4; ++round) {
+      const Match rates = match(cues);
+      const Vector3 remaining = rates.imu_mean - result_.calibration.imu_T_sensor.rotation * rates.prior_mean;
+      if (remaining.norm() * cues.step() < 2e-4 || !(remaining.norm() < 1)) return;
+      result_.gyro_bias += remaining;
+      result_.reckoning = input_.reckon(result_.gyro_bias);
+    }
+  }
+
+  void judge(const PoseCues& turning, const PoseCues& accelerating) {
+    const Matrix3 mounting = result_.calibration.imu_T_sensor.rotation.toRotationMatrix();
+    const Match rates = match(turning, mounting);
+    const double wrong_gain = std::min(square(1 - rates.gain), 1.0);
+    result_.turning_misfit = std::max(rates.unexplained, wrong_gain);
+    result_.accelerating_misfit = match(accelerating, mounting).unexplained;
+    // A first difference has sqrt(2) times the noise of its terms, and a third one sqrt(20) times.
+    result_.rotation_scatter = result_.turning.residual * turning.step() / std::numbers::sqrt2;
+    result_.position_scatter = result_.accelerating.residual * square(accelerating.step()) / std::sqrt(20.0);
+    if (input_.options.estimate_scale && !result_.accelerating.excited.empty()) {
+      result_.calibration.scale = 1 / result_.accelerating.gain;
+    }
+  }
+
+  /// The priors, at some spacing, that the IMU covers.
+  [[nodiscard]] std::vector<const Prior*> covered(Stamp spacing) const {
+    std::vector<const Prior*> priors = spaced(priors_, spacing);
+    const Span span = result_.reckoning.span().shifted(-result_.calibration.time_offset);
+    std::erase_if(priors, [&](const Prior* prior) { return !span.contains(prior->stamp); });
+    return priors;
+  }
+
+  void track_frame() {
+    const Calibration& calibration = result_.calibration;
+    std::vector<FrameTrack::Evidence> rotations;
+    for (const Prior* prior : covered(40 * kMillisecond)) {
+      const Stamp stamp = prior->stamp + calibration.time_offset;
+      const Quaternion gyro_R_sensor = result_.reckoning.attitude(stamp) * calibration.imu_T_sensor.rotation;
+      rotations.push_back({stamp, (prior->pose.rotation * gyro_R_sensor.conjugate()).toRotationMatrix()});
+    }
+    result_.world_R_gyro =
+        FrameTrack::robust(rotations, std::max(1.0, 2 * to_seconds(typical_step(rotations))));
+  }
+
+  /// Gravity is the acceleration less the specific force. Per axis, the median over the recording.
+  void find_gravity() {
+    Calibration& calibration = result_.calibration;
+    if (input_.options.estimate_gravity == Estimate::no) return;
+    std::vector<const Prior*> priors = covered(2 * kSecond);
+    if (priors.size() < 7) priors = covered(kSecond / 4);
+    std::array<std::vector<double>, 3> axes;
+    for (std::size_t i = 2; i < priors.size(); ++i) {
+      const auto [a, b, c] = std::tuple(priors[i - 2], priors[i - 1], priors[i]);
+      const Stamp offset = calibration.time_offset;
+      const Vector3 gravity =
+          calibration.scale * second_difference(a->stamp, a->pose.position, b->stamp, b->pose.position,
+                                                c->stamp, c->pose.position) -
+          result_.world_R_gyro.at(b->stamp + offset) *
+              result_.reckoning.mean_force(a->stamp + offset, b->stamp + offset, c->stamp + offset);
+      for (int axis = 0; axis < 3; ++axis) axes.at(axis).push_back(gravity(axis));
+    }
+    const Vector3 found(median(axes[0]), median(axes[1]), median(axes[2]));
+    calibration.gravity = so3::between(calibration.gravity, found) * calibration.gravity;
+  }
+
+  const AlignmentInput& input_;
+  std::vector<const Prior*> priors_;
+  Alignment result_;
+};
+
+}  // namespace
+
+Alignment align_poses(const AlignmentInput& input) { return PoseAligner(input).run(); }
+
+}  // namespace imu_batch

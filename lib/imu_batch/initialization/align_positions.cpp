@@ -1,0 +1,212 @@
+#include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/initialization/spikes.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// The acceleration in the world, in the priors' unit, and the specific force in the gyro frame.
+struct TimedCue {
+  Stamp stamp;
+  Cue cue;
+};
+
+/// The part of the bias that tilts the gyro frame shows as gravity wandering in it. The part about the
+/// vertical cannot be told from a steady turn, and is left for the heading to reveal.
+Vector3 tilting_bias(const DeadReckoning& imu) {
+  Matrix3 normal = Matrix3::Identity();
+  Vector3 right_side = Vector3::Zero();
+  Vector3 up = Vector3::Zero();
+  for (Stamp t = imu.span().begin; t + 3 * kSecond <= imu.span().end; t += kSecond) {
+    const Vector3 before = imu.mean_force(t, t + kSecond, t + 2 * kSecond);
+    const Vector3 after = imu.mean_force(t + kSecond, t + 2 * kSecond, t + 3 * kSecond);
+    const Matrix3 attitude = imu.attitude(t + 3 * kSecond / 2).toRotationMatrix();
+    const Matrix3 by_bias = so3::hat(-(before + after) / 2) * attitude;
+    normal += by_bias.transpose() * by_bias;
+    right_side += by_bias.transpose() * (after - before);
+    up += attitude.transpose() * before;
+  }
+  normal += 10 * normal.trace() * up.normalized() * up.normalized().transpose();
+  return normal.inverse() * right_side;
+}
+
+std::vector<TimedCue> acceleration_cues(const std::vector<const Prior*>& priors, const DeadReckoning& imu,
+                                        Stamp offset) {
+  std::vector<TimedCue> cues;
+  const Span span = imu.span().shifted(-offset);
+  for (std::size_t i = 2; i < priors.size(); ++i) {
+    const auto [a, b, c] = std::tuple(priors[i - 2], priors[i - 1], priors[i]);
+    if (!span.contains(a->stamp) || !span.contains(c->stamp)) continue;
+    cues.push_back({b->stamp + offset,
+                    {second_difference(a->stamp, a->pose.position, b->stamp, b->pose.position, c->stamp,
+                                       c->pose.position),
+                     imu.mean_force(a->stamp + offset, b->stamp + offset, c->stamp + offset)}});
+  }
+  return cues;
+}
+
+/// Cues matched window by window, each with its own rotation.
+struct WindowFit {
+  std::vector<Cue> turned;  ///< Without trend, the IMU's turned into the world.
+  struct Window {
+    Vector3 acceleration;  ///< The mean.
+    Vector3 force;         ///< The mean, turned into the world.
+    double weight;         ///< Large if the window has accelerations along two axes, which fix its rotation.
+  };
+  std::vector<Window> windows;
+};
+
+constexpr std::size_t kCuesPerWindow = 14;
+
+void fit_window(const TimedCue* cues, WindowFit& fit) {
+  // Gravity is the mean, and what is left of the bias turns it into a trend; both are taken off.
+  Vector<kCuesPerWindow> time;
+  Matrix<3, kCuesPerWindow> prior;
+  Matrix<3, kCuesPerWindow> imu;
+  for (int i = 0; i < time.size(); ++i) {
+    time(i) = to_seconds(cues[i].stamp - cues[0].stamp);
+    prior.col(i) = cues[i].cue.prior;
+    imu.col(i) = cues[i].cue.imu;
+  }
+  time = (time.array() - time.mean()).matrix().normalized();
+  const auto detrend = [&time](Matrix<3, kCuesPerWindow>& values) {
+    Vector3 mean = values.rowwise().mean();
+    values.colwise() -= mean;
+    values -= Vector3(values * time) * time.transpose();
+    return mean;
+  };
+  const Vector3 acceleration = detrend(prior);
+  const Vector3 force = detrend(imu);
+  const Matrix3 correlation = prior.lazyProduct(imu.transpose());
+  const Matrix3 world_R_gyro = so3::nearest_rotation(correlation);
+  const Matrix3 shared = correlation * world_R_gyro.transpose();
+  const double second_axis = (square(shared.trace()) - shared.squaredNorm()) / (shared.trace() + 1e-30);
+  const double agreement = square(shared.trace()) / (prior.squaredNorm() * imu.squaredNorm() + 1e-30);
+  fit.windows.push_back(
+      {acceleration, world_R_gyro * force, std::max(second_axis, 0.0) * std::pow(agreement, 4)});
+  for (int i = 0; i < time.size(); ++i) fit.turned.push_back({prior.col(i), world_R_gyro * imu.col(i)});
+}
+
+WindowFit fit_windows(const std::vector<TimedCue>& cues, std::size_t most) {
+  WindowFit fit;
+  const std::size_t stride = std::max(kCuesPerWindow / 2, cues.size() / most);
+  for (std::size_t i = 0; i + kCuesPerWindow <= cues.size(); i += stride) fit_window(&cues[i], fit);
+  return fit;
+}
+
+Match match_windows(const WindowFit& fit) {
+  Match match = match_cues(fit.turned, Matrix3::Identity());
+  // Fitting a rotation to each window explains some of the variation by chance.
+  if (match.unexplained > 0.6) match.excited.clear();
+  return match;
+}
+
+class PositionAligner {
+ public:
+  explicit PositionAligner(const AlignmentInput& input)
+      : input_(input), clean_(without_spikes(input.priors.rows)) {
+    result_.calibration = input.options.calibration;
+    result_.reckoning = input.reckon(Vector3::Zero());
+  }
+
+  Alignment run() && {
+    for (int round = 0; round < 2; ++round) add_gyro_bias(tilting_bias(result_.reckoning));
+    choose_spacing();
+    if (!result_.accelerating.excited.empty()) {
+      result_.calibration.time_offset = result_.offset_search.offset;
+      result_.excited = result_.accelerating.excited;
+      if (input_.options.estimate_scale) result_.calibration.scale = 1 / result_.accelerating.gain;
+      if (input_.options.estimate_gravity != Estimate::no) find_gravity();
+      for (int round = 0; round < 6; ++round) {
+        track_frame();
+        add_gyro_bias(result_.world_R_gyro.remaining_bias(result_.reckoning));
+      }
+    }
+    track_frame();
+    result_.accelerating_misfit = result_.accelerating.unexplained;
+    return std::move(result_);
+  }
+
+ private:
+  void add_gyro_bias(const Vector3& more) {
+    if (!(more.norm() < 1)) return;
+    result_.gyro_bias += more;
+    result_.reckoning = input_.reckon(result_.gyro_bias);
+  }
+
+  [[nodiscard]] std::vector<TimedCue> cues() const {
+    return acceleration_cues(priors_, result_.reckoning, result_.calibration.time_offset);
+  }
+
+  void choose_spacing() {
+    for (const double spacing : {0.25, 0.5, 1.0, 2.0, 3.0}) {
+      const std::vector<const Prior*> priors = spaced(clean_, from_seconds(spacing));
+      if (priors.size() == priors_.size()) continue;
+      const auto match_at = [&](Stamp offset, std::size_t most) {
+        const std::vector<TimedCue> cues = acceleration_cues(priors, result_.reckoning, offset);
+        const double possible =
+            std::min(static_cast<double>(priors.size()), static_cast<double>(priors.size()) *
+                                                             to_seconds(result_.reckoning.span().length()) /
+                                                             to_seconds(input_.priors.span().length()));
+        return 2.5 * static_cast<double>(cues.size()) < possible ? Match{}
+                                                                 : match_windows(fit_windows(cues, most));
+      };
+      OffsetSearch search{result_.calibration.time_offset};
+      if (input_.offsets.length() > 0) {
+        search = search_offset([&](Stamp offset) { return match_at(offset, 24).unexplained; }, input_.offsets,
+                               search.offset);
+      }
+      const Match match = match_at(search.offset, 200);
+      if (!priors_.empty() && match.unexplained >= result_.accelerating.unexplained) continue;
+      priors_ = priors;
+      step_ = std::max(spacing, to_seconds(typical_step(input_.priors.rows)));
+      result_.accelerating = match;
+      result_.offset_search = search;
+      // A second difference has sqrt(6) times the noise of its terms.
+      result_.position_scatter = match.residual * square(step_) / std::sqrt(6.0);
+      if (match.unexplained < 0.05) break;
+    }
+  }
+
+  void find_gravity() {
+    Calibration& calibration = result_.calibration;
+    const WindowFit fit = fit_windows(cues(), 200);
+    Vector3 down = Vector3::Zero();
+    for (int round = 0; round < 3; ++round) {
+      Vector3 sum = Vector3::Zero();
+      for (const WindowFit::Window& window : fit.windows) {
+        const Vector3 vote = (calibration.scale * window.acceleration - window.force).normalized();
+        sum += window.weight / (1 + (round > 0 ? (vote - down).squaredNorm() / 0.04 : 0)) * vote;
+      }
+      down = sum.normalized();
+    }
+    // This direction is rough, so a given one that lies near it is the better start.
+    if (down.dot(calibration.gravity.normalized()) < std::cos(0.15)) {
+      calibration.gravity = so3::between(calibration.gravity, down) * calibration.gravity;
+    }
+  }
+
+  void track_frame() {
+    const Calibration& calibration = result_.calibration;
+    const double moving = result_.excited.empty() ? 0 : calibration.scale;
+    std::vector<FrameTrack::Evidence> evidence;
+    for (const auto& [stamp, cue] : cues()) {
+      // Where nothing reveals the heading, the faint last term keeps it steady.
+      const Matrix3 level = so3::between(cue.imu, -calibration.gravity).toRotationMatrix();
+      evidence.push_back(
+          {stamp, (moving * cue.prior - calibration.gravity) * cue.imu.transpose() + 1e-7 * level});
+    }
+    result_.world_R_gyro = FrameTrack(evidence, std::max(4.0, 4 * step_));
+  }
+
+  const AlignmentInput& input_;
+  std::vector<const Prior*> clean_;
+  std::vector<const Prior*> priors_;  ///< At the chosen spacing.
+  double step_ = 1;
+  Alignment result_;
+};
+
+}  // namespace
+
+Alignment align_positions(const AlignmentInput& input) { return PositionAligner(input).run(); }
+
+}  // namespace imu_batch

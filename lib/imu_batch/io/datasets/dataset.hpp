@@ -1,0 +1,41 @@
+#pragma once
+
+#include <vector>
+
+#include "imu_batch/config/settings.hpp"
+
+namespace imu_batch {
+
+/// The files of a run. Any may be empty.
+struct DatasetFiles {
+  Path imu;
+  Path imu_yaml;
+  Path priors;
+  Path priors_yaml;
+  Path ground_truth;
+};
+
+/// Completes the given paths from the dataset's layout. Throws if the dataset is not a folder.
+DatasetFiles locate_files(const InputPaths& given);
+
+/// Throws, with the places that were tried, unless there are both an IMU log and priors.
+void require_recording(const DatasetFiles& files, const InputPaths& given);
+
+/// What a user asked for on the command line.
+struct Request {
+  InputPaths input{};
+  std::vector<Path> configs;
+  Path extrinsic;
+  std::vector<std::string> assignments;  ///< KEY=VALUE
+};
+
+struct Resolved {
+  Settings settings;
+  DatasetFiles files;
+};
+
+/// Applies, with later ones winning: the defaults, the dataset's own YAML files, the configuration files,
+/// the extrinsic file, and the assignments. A configuration file may also be a Kalibr IMU file.
+Resolved resolve(const Request& request);
+
+}  // namespace imu_batch

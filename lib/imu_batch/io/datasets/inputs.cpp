@@ -1,0 +1,46 @@
+#include "imu_batch/io/datasets/inputs.hpp"
+
+namespace imu_batch {
+
+Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) {
+  const EstimatorOptions& options = run.settings.estimator;
+  return parse_imu(run.files.imu.string(), read_text(run.files.imu, kTableLimits),
+                   {{run.settings.imu_time_unit, {}}, options.conventions, options.strict}, warnings);
+}
+
+Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings) {
+  const EstimatorOptions& options = run.settings.estimator;
+  const Span near = imu.value_or(Span{0, 100 * kSecond}).shifted(-options.calibration.time_offset);
+  return parse_poses(run.files.priors.string(), read_text(run.files.priors, kTableLimits),
+                     {{run.settings.priors_time_unit, near}, options.conventions, options.strict}, warnings);
+}
+
+std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings) {
+  const Path& path = run.files.ground_truth;
+  if (path.empty()) return std::nullopt;
+  const bool strict = run.settings.estimator.strict;
+  try {
+    return parse_poses(path.string(), read_text(path, kTableLimits), {{{}, near}, {}, strict}, warnings).data;
+  } catch (const Error& error) {
+    if (strict || !run.settings.input.ground_truth.empty()) throw;
+    warnings.push_back(fmt::format("the result is not scored against ground truth: {}", error.what()));
+    return std::nullopt;
+  }
+}
+
+std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warnings& warnings) {
+  const Path& path = run.settings.output_times;
+  return parse_times(path.string(), read_text(path, {kTableLimits.bytes, kMaxOutputTimes}),
+                     {{{}, near}, {}, run.settings.estimator.strict}, warnings);
+}
+
+std::vector<Path> input_files(const Request& request, const Resolved& run) {
+  const DatasetFiles& files = run.files;
+  std::vector<Path> paths{files.imu,         files.imu_yaml,     files.priors,
+                          files.priors_yaml, files.ground_truth, request.extrinsic};
+  paths.insert(paths.end(), request.configs.begin(), request.configs.end());
+  if (run.settings.has_times_file()) paths.push_back(run.settings.output_times);
+  return paths;
+}
+
+}  // namespace imu_batch

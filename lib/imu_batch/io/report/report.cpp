@@ -1,0 +1,181 @@
+#include <algorithm>
+#include <numeric>
+
+#include <charconv>
+#include "imu_batch/io/report/assets.hpp"
+#include "imu_batch/io/results/summary_json.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// A series keeps at most about this many points, which bounds the page's size.
+constexpr std::size_t kPointsPerSeries = 1500;
+
+/// Builds the JSON array of one series, a row at a time.
+class Series {
+ public:
+  /// `row(i)` gives a row as an array. The rows are cut into runs, and each run keeps those in which one of
+  /// the `watched` columns is lowest or highest, so that no peak is lost.
+  template <typename Row>
+  Series(std::size_t count, std::initializer_list<std::size_t> watched, const Row& row) {
+    const std::size_t run = count <= kPointsPerSeries ? 1 : count * 2 * watched.size() / kPointsPerSeries + 1;
+    std::vector<decltype(row(0))> rows;
+    std::vector<std::size_t> kept;
+    for (std::size_t begin = 0; begin < count; begin += run) {
+      rows.clear();
+      kept.clear();
+      for (std::size_t i = begin; i < std::min(begin + run, count); ++i) rows.push_back(row(i));
+      for (const std::size_t column : watched) {
+        const auto [low, high] = std::minmax_element(
+            rows.begin(), rows.end(), [&](const auto& a, const auto& b) { return a[column] < b[column]; });
+        kept.insert(kept.end(), {static_cast<std::size_t>(low - rows.begin()),
+                                 static_cast<std::size_t>(high - rows.begin())});
+      }
+      std::sort(kept.begin(), kept.end());
+      kept.erase(std::unique(kept.begin(), kept.end()), kept.end());
+      for (const std::size_t i : kept) add(rows[i]);
+    }
+  }
+
+  [[nodiscard]] std::string text() const { return "[" + text_ + "]"; }
+
+ private:
+  template <typename Values>
+  void add(const Values& values) {
+    text_ += text_.empty() ? "[" : ",[";
+    for (const double value : values) {
+      std::array<char, 32> cell{};
+      const float shown = std::isfinite(static_cast<float>(value)) ? static_cast<float>(value) : 0;
+      text_.append(cell.data(), std::to_chars(cell.data(), cell.data() + cell.size(), shown).ptr);
+      text_ += ',';
+    }
+    text_.back() = ']';
+  }
+
+  std::string text_;
+};
+
+/// The plots' data, as the members of a JSON object. Times are seconds since the first output row, and
+/// positions are relative to `origin`, so that single precision is enough.
+class Plots {
+ public:
+  explicit Plots(const RunRecord& record)
+      : record_(record),
+        start_(record.track.front().stamp),
+        origin_((record.track.front().nav.position / 1000).array().round() * 1000) {
+    put("origin", fmt::format("[{},{},{}]", origin_.x(), origin_.y(), origin_.z()));
+    add_paths();
+    add_states();
+    add_residuals();
+    if (record.evaluation) add_truth(*record.evaluation);
+  }
+
+  [[nodiscard]] const std::string& members() const { return members_; }
+
+ private:
+  void put(std::string_view name, const std::string& json) {
+    members_ += fmt::format(",\"{}\":{}", name, json);
+  }
+  [[nodiscard]] double seconds(Stamp output_time) const { return to_seconds(output_time - start_); }
+  [[nodiscard]] double imu_seconds(Stamp stamp) const { return seconds(stamp - record_.clock_shift); }
+  [[nodiscard]] double prior_seconds(Stamp stamp) const {
+    return imu_seconds(stamp + record_.estimate.calibration.value.time_offset);
+  }
+
+  template <typename Position>
+  void put_path(std::string_view name, std::size_t count, const Position& position) {
+    put(name, Series(count, {0, 1}, [&](std::size_t i) {
+                const Vector3 point = position(i) - origin_;
+                return std::array{point.x(), point.y()};
+              }).text());
+  }
+
+  void add_paths() {
+    put_path("path", record_.track.size(), [&](std::size_t i) { return record_.track[i].nav.position; });
+    for (const bool rejected : {false, true}) {
+      std::vector<Vector3> points;
+      for (const PriorFit& prior : record_.estimate.priors) {
+        if (prior.rejected() == rejected) points.push_back(record_.output_R_world * prior.position);
+      }
+      put_path(rejected ? "outliers" : "priors", points.size(), [&](std::size_t i) { return points[i]; });
+    }
+  }
+
+  /// Rows of time, value and sigma, for each axis.
+  template <typename Row>
+  void put_bands(std::string_view name, std::size_t count, const Row& row) {
+    std::array<std::string, 3> axes;
+    for (int axis = 0; axis < 3; ++axis)
+      axes.at(axis) = Series(count, {1, 2}, [&](std::size_t i) { return row(i, axis); }).text();
+    put(name, fmt::format("[{},{},{}]", axes[0], axes[1], axes[2]));
+  }
+
+  void add_states() {
+    for (const auto& [name, part] :
+         {std::pair("velocity", kVelocity), {"accelBias", kAccelBias}, {"gyroBias", kGyroBias}}) {
+      put_bands(name, record_.track.size(), [this, part = part](std::size_t i, int axis) {
+        const TrackPoint& point = record_.track[i];
+        const Vector3& value = part == kVelocity    ? point.nav.velocity
+                               : part == kAccelBias ? point.bias.accel
+                                                    : point.bias.gyro;
+        return std::array<double, 3>{seconds(point.stamp), value(axis), point.sigma(part + axis)};
+      });
+    }
+  }
+
+  void add_residuals() {
+    const EstimateSummary& estimate = record_.estimate;
+    put("priorResiduals",
+        Series(estimate.priors.size(), {1}, [&](std::size_t i) {
+          return std::array{prior_seconds(estimate.priors[i].stamp), estimate.priors[i].normalised};
+        }).text());
+    put("imuResiduals",
+        Series(estimate.links.size(), {1}, [&](std::size_t i) {
+          return std::array{imu_seconds(estimate.links[i].stamp), estimate.links[i].normalised};
+        }).text());
+    for (const bool imu : {true, false}) {
+      const std::vector<Span>& gaps = imu ? record_.imu.gaps : record_.priors.gaps;
+      put(imu ? "imuGaps" : "priorGaps",
+          Series(gaps.size(), {1}, [&](std::size_t i) {
+            return std::array{imu ? imu_seconds(gaps[i].begin) : prior_seconds(gaps[i].begin),
+                              to_seconds(gaps[i].length())};
+          }).text());
+    }
+  }
+
+  /// Ground truth in a world of its own is first moved into the estimate's.
+  void add_truth(const Evaluation& evaluation) {
+    const bool aligned = evaluation.unaligned.translation_m > 1.5 * evaluation.aligned.translation_m;
+    const Pose estimate_T_truth = aligned ? evaluation.truth_T_estimate.inverse() : Pose{};
+    const auto truth = [&](std::size_t i) { return estimate_T_truth * evaluation.pairs[i].truth; };
+    put("aligned", aligned ? "true" : "false");
+    put_path("truth", evaluation.pairs.size(), truth);
+    put_bands("error", evaluation.pairs.size(), [&](std::size_t i, int axis) {
+      const TrackPoint& point = record_.track[evaluation.pairs[i].point];
+      return std::array<double, 3>{seconds(point.stamp), (point.nav.position - truth(i))(axis),
+                                   point.sigma(kPosition + axis)};
+    });
+  }
+
+  const RunRecord& record_;
+  Stamp start_;
+  Vector3 origin_;
+  std::string members_;
+};
+
+}  // namespace
+
+std::string to_report_html(const RunRecord& record) {
+  std::string summary;
+  // Without a "<", no text of a user's can end the script element that holds it.
+  for (const char c : json_text(summary_of(record), -1))
+    summary += c == '<' ? std::string("\\u003c") : std::string(1, c);
+  return fmt::format(
+      "{}<script id=\"data\" "
+      "type=\"application/json\">{{\"summary\":{}{}}}</script>\n<script>{}</script>\n<script>{}</script>\n</"
+      "body>\n</html>\n",
+      report_assets::page(), summary, Plots(record).members(), report_assets::chart_library(),
+      report_assets::script());
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,150 @@
+#include "imu_batch/io/results/output_folder.hpp"
+
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <algorithm>
+#include <cerrno>
+#include <csignal>
+#include <cstring>
+
+#include <array>
+#include <utility>
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// Puts off the signals that ask a program to end, while it lives.
+class Uninterrupted {
+ public:
+  Uninterrupted() {
+    for (std::size_t i = 0; i < kSignals.size(); ++i) {
+      earlier_.at(i) = std::signal(kSignals.at(i), [](int number) { pending = number; });
+    }
+  }
+  Uninterrupted(const Uninterrupted&) = delete;
+  Uninterrupted& operator=(const Uninterrupted&) = delete;
+  ~Uninterrupted() {
+    for (std::size_t i = 0; i < kSignals.size(); ++i) std::signal(kSignals.at(i), earlier_.at(i));
+    const int number = pending;
+    pending = 0;
+    if (number != 0) std::raise(number);
+  }
+
+ private:
+  static constexpr std::array<int, 4> kSignals = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
+  static inline volatile std::sig_atomic_t pending = 0;
+  std::array<void (*)(int), kSignals.size()> earlier_{};
+};
+
+}  // namespace
+
+OutputFolder::OutputFolder(Path folder, const std::vector<std::string>& names,
+                           const std::vector<Path>& inputs)
+    : folder_(std::move(folder)) {
+  namespace fs = std::filesystem;
+  std::error_code error;
+  for (const std::string& name : names) {
+    const Path target = folder_ / name;
+    if (std::any_of(inputs.begin(), inputs.end(),
+                    [&](const Path& input) { return fs::equivalent(input, target, error); })) {
+      throw input_error("writing {} would overwrite an input; choose another folder with -o",
+                        target.string());
+    }
+    if (fs::is_directory(target, error))
+      throw input_error("{} is a folder; move it, or choose another with -o", target.string());
+    files_.push_back({name});
+  }
+  if (folder_.empty() || (fs::exists(folder_, error) && !fs::is_directory(folder_, error))) {
+    throw input_error("the output folder '{}' is not a folder; choose another with -o", folder_.string());
+  }
+  for (Path level = folder_; level.has_relative_path() && !fs::exists(fs::symlink_status(level, error));
+       level = level.parent_path()) {
+    created_.push_back(level);
+  }
+  try {
+    fs::create_directories(folder_, error);
+    errno = error.value();
+    if (error) fail("");
+    for (File& file : files_) open(file);
+  } catch (...) {
+    discard();
+    throw;
+  }
+}
+
+OutputFolder::~OutputFolder() { discard(); }
+
+void OutputFolder::discard() {
+  for (const File& file : files_) {
+    if (file.descriptor >= 0) ::close(file.descriptor);
+    if (!file.hidden.empty()) ::unlink(file.hidden.c_str());
+  }
+  for (const Path& level : created_) ::rmdir(level.c_str());
+}
+
+void OutputFolder::fail(const std::string& name) const {
+  const char* const cause = std::strerror(errno);
+  throw Error(Error::Kind::system, fmt::format("cannot write {}: {}; choose another folder with -o",
+                                               (folder_ / name).string(), cause));
+}
+
+Path OutputFolder::hidden_name(const File& file) const {
+  return folder_ / fmt::format(".{}.{}.partial", file.name, ::getpid());
+}
+
+void OutputFolder::open(File& file) const {
+#ifdef O_TMPFILE
+  if (::access("/proc/self/fd", X_OK) == 0)
+    file.descriptor = ::open(folder_.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+  if (file.descriptor >= 0) return;
+#endif
+  file.descriptor = ::open(hidden_name(file).c_str(), O_CREAT | O_EXCL | O_WRONLY | O_CLOEXEC, 0666);
+  if (file.descriptor < 0) fail(file.name);
+  file.hidden = hidden_name(file);
+}
+
+void OutputFolder::append(std::string_view name, std::string_view text) {
+  File& file = files_.at(static_cast<std::size_t>(
+      std::find_if(files_.begin(), files_.end(), [&](const File& known) { return known.name == name; }) -
+      files_.begin()));
+  file.used = true;
+  while (!text.empty()) {
+    const ssize_t written = ::write(file.descriptor, text.data(), text.size());
+    if (written < 0 && errno != EINTR) fail(file.name);
+    text.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(written, 0)));
+  }
+}
+
+void OutputFolder::commit() {
+  const Uninterrupted guard;
+  // Whatever can run out of space comes before the first file is replaced.
+  for (File& file : files_) {
+    if (!file.used) continue;
+    if (file.hidden.empty()) {
+      const std::string self = fmt::format("/proc/self/fd/{}", file.descriptor);
+      if (::linkat(AT_FDCWD, self.c_str(), AT_FDCWD, hidden_name(file).c_str(), AT_SYMLINK_FOLLOW) != 0)
+        fail(file.name);
+      file.hidden = hidden_name(file);
+    }
+    if (::close(std::exchange(file.descriptor, -1)) != 0) fail(file.name);
+  }
+  // While they are open, replacing the earlier files need not wait for their blocks to be freed.
+  for (File& file : files_) {
+    if (file.used)
+      file.descriptor = ::open((folder_ / file.name).c_str(), O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_CLOEXEC);
+  }
+  for (File& file : files_) {
+    const Path target = folder_ / file.name;
+    if (!file.used) {
+      ::unlink(target.c_str());
+      continue;
+    }
+    if (::rename(file.hidden.c_str(), target.c_str()) != 0) fail(file.name);
+    file.hidden.clear();
+  }
+  created_.clear();
+}
+
+}  // namespace imu_batch

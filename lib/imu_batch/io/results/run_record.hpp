@@ -1,0 +1,59 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "imu_batch/api/result.hpp"
+#include "imu_batch/io/datasets/dataset.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+
+/// How much a table held, and when.
+struct Extent {
+  std::size_t rows = 0;
+  Span span{};
+  double rate = 0;  ///< Typical, in Hz.
+  std::vector<Span> gaps;
+
+  template <typename Row>
+  static Extent of(const std::vector<Row>& rows, std::vector<Span> gaps) {
+    // Rounded or bunched stamps spoil the usual step, so the rate is counted outside the gaps.
+    Stamp covered = span_of(rows).length();
+    for (const Span& gap : gaps) covered -= gap.length();
+    const double rate =
+        covered > 0 ? static_cast<double>(rows.size() - 1 - gaps.size()) / to_seconds(covered) : 0;
+    return {rows.size(), span_of(rows), rate, std::move(gaps)};
+  }
+};
+
+/// A dropout of the priors is a step of more than this many usual ones.
+constexpr double kDropoutFactor = 5;
+
+/// All that is told about a run: on the terminal, in summary.json and in the report.
+struct RunRecord {
+  std::string version;
+  Resolved run;
+  Extent imu;
+  Extent priors;
+  bool has_attitude = true;
+  EstimateSummary estimate;
+  Stamp clock_shift = 0;  ///< From the output's clock to the IMU's.
+  Quaternion output_R_world = Quaternion::Identity();
+  std::vector<TrackPoint> track;
+  std::optional<Evaluation> evaluation;
+  Warnings warnings;
+  Timing timing;
+};
+
+/// By CalibrationStatus.
+constexpr std::array<std::string_view, 5> kStatusNames = {"given", "kept", "estimated", "partly_held",
+                                                          "held"};
+
+std::string to_summary_json(const RunRecord& record);
+
+/// A page that needs no other file and no network.
+std::string to_report_html(const RunRecord& record);
+
+}  // namespace imu_batch

@@ -1,0 +1,57 @@
+#include "imu_batch/io/results/simulated_dataset.hpp"
+
+#include <fstream>
+
+#include "imu_batch/io/datasets/sensor_yaml.hpp"
+#include "imu_batch/io/results/output_folder.hpp"
+#include "imu_batch/io/results/row_text.hpp"
+
+namespace imu_batch {
+
+void write_simulated_dataset(const Path& folder, const SimulationOptions& options,
+                             const Simulation& simulation) {
+  const std::vector<std::string> names = {"imu.csv", "priors.tum", "groundtruth.tum", "imu.yaml"};
+  const std::string mark = "# Simulated by imu-batch";
+  for (const std::string& name : names) {
+    std::ifstream earlier(folder / name);
+    std::string start(mark.size(), ' ');
+    if (earlier.is_open() &&
+        (!earlier.read(start.data(), static_cast<std::streamsize>(start.size())) || start != mark)) {
+      throw input_error("{} exists and is not simulated; choose another folder with -o",
+                        (folder / name).string());
+    }
+  }
+  OutputFolder output(folder, names, {});
+  for (const std::string& name : names)
+    output.append(name, fmt::format("{} (seed {}); not a real recording.\n", mark, options.seed));
+
+  const auto write_table = [&output](const char* name, std::string text, const auto& rows,
+                                     const auto& add_row) {
+    for (const auto& row : rows) {
+      add_row(text, row);
+      if (text.size() < 1'000'000) continue;
+      output.append(name, text);
+      text.clear();
+    }
+    output.append(name, text);
+  };
+  write_table("imu.csv",
+              "#timestamp [ns],w_RS_S_x [rad s^-1],w_RS_S_y [rad s^-1],w_RS_S_z [rad s^-1],"
+              "a_RS_S_x [m s^-2],a_RS_S_y [m s^-2],a_RS_S_z [m s^-2]\n",
+              simulation.recording.imu.samples, [](std::string& text, const ImuSample& sample) {
+                RowText(text, ',', std::to_string(sample.stamp)).fixed(sample.gyro, 7).fixed(sample.accel, 6);
+              });
+  const std::string poses = "# timestamp tx ty tz qx qy qz qw\n";
+  write_table("priors.tum", options.has_attitude ? poses : "# timestamp tx ty tz\n",
+              simulation.recording.priors.rows, [&options](std::string& text, const Prior& prior) {
+                RowText row(text, ' ', format_seconds(prior.stamp));
+                options.has_attitude ? row.pose(prior.pose) : row.fixed(prior.pose.position);
+              });
+  write_table("groundtruth.tum", poses, simulation.truth, [](std::string& text, const TrueState& state) {
+    RowText(text, ' ', format_seconds(state.stamp)).pose(state.nav.pose());
+  });
+  output.append("imu.yaml", to_kalibr_yaml(options.noise, options.imu_rate));
+  output.commit();
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "imu_batch/io/tables/text_file.hpp"
+#include "imu_batch/simulation/simulate.hpp"
+
+namespace imu_batch {
+
+/// Writes a flat dataset folder, each of whose files says that it is simulated. Throws rather than replace a
+/// file that does not say so.
+void write_simulated_dataset(const Path& folder, const SimulationOptions& options,
+                             const Simulation& simulation);
+
+}  // namespace imu_batch

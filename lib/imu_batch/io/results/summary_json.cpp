@@ -1,0 +1,141 @@
+#include "imu_batch/io/results/summary_json.hpp"
+
+namespace imu_batch {
+namespace {
+
+template <typename Values>
+Json list_of(const Values& values) {
+  return std::vector<double>(values.begin(), values.end());
+}
+
+template <typename M>
+Json rows_of(const M& matrix) {
+  Json rows = Json::array();
+  for (const auto& row : matrix.rowwise()) rows.push_back(list_of(row));
+  return rows;
+}
+
+Json extent_json(const Path& file, const Extent& extent) {
+  return {{"file", file.string()},
+          {"rows", extent.rows},
+          {"rate_hz", extent.rate},
+          {"duration_s", to_seconds(extent.span.length())},
+          {"gaps", extent.gaps.size()}};
+}
+
+Json calibration_json(const CalibrationResult& result) {
+  const Calibration& value = result.value;
+  const auto status = [&result](Quantity quantity) {
+    return kStatusNames.at(static_cast<std::size_t>(result.status.at(quantity)));
+  };
+  return {
+      {"imu_T_sensor", rows_of(value.imu_T_sensor.matrix())},
+      {"imu_T_sensor_sigma",
+       {{"rotation_rad", list_of(result.rotation_sigma)}, {"translation_m", list_of(result.lever_sigma)}}},
+      {"time_offset_s", to_seconds(value.time_offset)},
+      {"time_offset_sigma_s", result.time_offset_sigma},
+      {"scale", value.scale},
+      {"scale_sigma", result.scale_sigma},
+      {"gravity", list_of(value.gravity)},
+      {"gravity_sigma", list_of(result.gravity_sigma)},
+      {"status",
+       {{"rotation", status(kMountingRotation)},
+        {"lever_arm", status(kMountingLever)},
+        {"time_offset", status(kClockOffset)},
+        {"scale", status(kMetricScale)},
+        {"gravity", status(kGravityDirection)}}}};
+}
+
+void add_noise(const RunRecord& record, Json& summary) {
+  const EstimateSummary& estimate = record.estimate;
+  const auto used = estimate.noise.values();
+  const auto given = record.run.settings.estimator.noise.values();
+  for (int value = 0; value < kNoiseValues; ++value) {
+    if (value == kRotationSigma && !record.has_attitude) continue;
+    const std::string key(kNoiseKeys.at(value));
+    const Vector3& sigma = used.at(value);
+    summary["noise"][key] = sigma.minCoeff() == sigma.maxCoeff() ? Json(sigma.x()) : list_of(sigma);
+    summary["noise_ratio"][key] = sigma.norm() / given.at(value).norm();
+    const FitStatistic& fit = estimate.fit.at(value);
+    summary["fit"][std::string(kFitNames.at(value))] = {{"normalised_rms", fit.normalised()},
+                                                        {"chi_square", fit.squares},
+                                                        {"degrees_of_freedom", fit.expected}};
+  }
+  for (const auto& [name, noise] :
+       {std::pair("rotation", estimate.noise.rotation), {"position", estimate.noise.position}}) {
+    summary["noise"][fmt::format("priors.{}_correlated_share", name)] = noise.correlated_share;
+    summary["noise"][fmt::format("priors.{}_correlation_time", name)] = noise.correlation_time;
+  }
+  summary["tuning"] = {{"iterations", estimate.tuning_iterations},
+                       {"rotation_widening", estimate.widening[0]},
+                       {"position_widening", estimate.widening[1]}};
+}
+
+Json evaluation_json(const RunRecord& record) {
+  const Evaluation& evaluation = *record.evaluation;
+  const auto errors = [&](const Evaluation::Errors& found) {
+    Json json{{"translation_rmse_m", found.translation_m}};
+    if (evaluation.has_attitude) json["rotation_rmse_deg"] = found.rotation_deg;
+    return json;
+  };
+  return {{"file", record.run.files.ground_truth.string()},
+          {"pairs", evaluation.pairs.size()},
+          {"unaligned", errors(evaluation.unaligned)},
+          {"aligned", errors(evaluation.aligned)}};
+}
+
+void require_finite(const Json& json) {
+  if (json.is_number_float() && !std::isfinite(json.get<double>())) {
+    throw estimate_error(
+        "a figure of the summary is not finite, so nothing was written; a noise value or an input is likely "
+        "extreme");
+  }
+  if (!json.is_structured()) return;
+  for (const Json& inner : json) require_finite(inner);
+}
+
+}  // namespace
+
+Json summary_of(const RunRecord& record) {
+  const EstimateSummary& estimate = record.estimate;
+  const Timing& time = record.timing;
+  Json summary{{"format_version", kFormatVersion},
+               {"version", record.version},
+               {"status", estimate.solver.converged ? "ok" : "not_converged"},
+               {"warnings", record.warnings},
+               {"imu", extent_json(record.run.files.imu, record.imu)},
+               {"priors", extent_json(record.run.files.priors, record.priors)},
+               {"states", estimate.states},
+               {"output",
+                {{"rows", record.track.size()},
+                 {"output_R_world", rows_of(record.output_R_world.toRotationMatrix())}}},
+               {"solver",
+                {{"method", estimate.solver.by_ceres ? "ceres" : "gauss_newton"},
+                 {"iterations", estimate.solver.iterations},
+                 {"final_cost", estimate.solver.cost},
+                 {"converged", estimate.solver.converged}}},
+               {"timing_s",
+                {{"read", time.read},
+                 {"initialize", time.initialize},
+                 {"tune", time.tune},
+                 {"preintegrate", time.preintegrate},
+                 {"solve", time.solve},
+                 {"marginals", time.marginals},
+                 {"write", time.write},
+                 {"report", time.report},
+                 {"total", time.total}}},
+               {"calibration", calibration_json(estimate.calibration)},
+               {"mean_bias",
+                {{"gyroscope", list_of(estimate.mean_bias.gyro)},
+                 {"accelerometer", list_of(estimate.mean_bias.accel)}}}};
+  summary["priors"]["outside_imu_span"] = estimate.priors_outside;
+  summary["priors"]["rejected"] = estimate.rejected();
+  add_noise(record, summary);
+  if (record.evaluation) summary["ground_truth"] = evaluation_json(record);
+  require_finite(summary);
+  return summary;
+}
+
+std::string to_summary_json(const RunRecord& record) { return json_text(summary_of(record), 2) + "\n"; }
+
+}  // namespace imu_batch

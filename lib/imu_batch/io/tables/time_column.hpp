@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "imu_batch/io/tables/table.hpp"
+
+namespace imu_batch {
+
+/// What is known about the unit of a column of times.
+struct TimeHints {
+  std::optional<Stamp> unit;  ///< In ns. Overrules everything else.
+  /// When the rows are expected. Without it they are taken to come at the rate of an IMU.
+  std::optional<Span> near;
+};
+
+struct Timeline {
+  Stamp unit = 1;
+  std::vector<std::pair<Stamp, std::size_t>> rows;  ///< Rising stamps, and the row that each is from.
+};
+
+/// Finds the unit, and puts the rows in `usable` in order, keeping the first of those that share a stamp.
+Timeline order_by_time(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
+                       std::string_view header_unit, const TimeHints& hints, Repairs& repairs);
+
+std::string_view time_unit_name(Stamp unit);
+
+}  // namespace imu_batch

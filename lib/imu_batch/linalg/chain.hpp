@@ -1,0 +1,80 @@
+#pragma once
+
+#include "imu_batch/linalg/block.hpp"
+
+namespace imu_batch {
+
+/// Normal equations that are block tridiagonal in the states, with a dense border of a few global
+/// variables. Factorising, solving and finding the marginals each take linear time.
+///
+/// The same memory holds three things in turn:
+///
+///                 after filling             after factorize()   after invert()
+///   diagonal(i)   H(i, i)                   L(i)^-1             Cov(i, i)
+///   coupling(i)   H(i, i + 1)               L(i)^-1 times it    Cov(i + 1, i)
+///   border(i)     [gradient, H(i, global)]  L(i)^-1 times it    see global_covariance(i)
+class Chain {
+ public:
+  /// `size` is a state's dimension, at most 24; `globals` is at most 15. Nothing is cleared.
+  void resize(std::size_t states, int size, int globals);
+
+  [[nodiscard]] std::size_t states() const { return states_; }
+  [[nodiscard]] int size() const { return size_; }
+  [[nodiscard]] int globals() const { return globals_; }
+
+  [[nodiscard]] Block diagonal(std::size_t i) const { return diagonal_[i]; }
+  [[nodiscard]] Block coupling(std::size_t i) const { return coupling_[i]; }
+  [[nodiscard]] Block border(std::size_t i) const {
+    return Block::over(border_[i].data, size_, 1 + globals_);
+  }
+  /// The global variables' rows of the border, below a row that nothing reads.
+  [[nodiscard]] Block corner() const { return corner_[0]; }
+
+  /// Eliminates the states [begin, end), the earlier ones being done and state `end` being filled.
+  /// False if the system is not positive definite.
+  [[nodiscard]] bool eliminate(std::size_t begin, std::size_t end);
+  /// Ends the factorisation, once all states are eliminated.
+  [[nodiscard]] bool finish();
+  [[nodiscard]] bool factorize() { return eliminate(0, states_) && finish(); }
+
+  /// g^T H^-1 g: twice the decrease in cost that the step promises, or its squared length in sigmas.
+  [[nodiscard]] double decrement() const { return decrement_; }
+
+  struct Step {
+    Eigen::MatrixXd states;  ///< A column each.
+    Eigen::VectorXd globals;
+  };
+  /// -H^-1 g. Needs the factorisation.
+  [[nodiscard]] Step step() const;
+
+  /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factorisation; uses `states` up.
+  [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const;
+
+  /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Before
+  /// invert().
+  void widen_globals(const Eigen::VectorXd& direction, double variance);
+
+  /// Selected inversion: replaces the factorisation by the blocks of H^-1 within the pattern of H.
+  void invert();
+
+  /// Cov(global, global), from finish() on.
+  [[nodiscard]] const Eigen::MatrixXd& global_covariance() const { return global_covariance_; }
+  /// Cov(global, state i), after invert().
+  [[nodiscard]] Block global_covariance(std::size_t i) const {
+    return Block::over(border_[i].data, globals_, size_);
+  }
+
+ private:
+  std::size_t states_ = 0;
+  int size_ = 0;
+  int globals_ = 0;
+  BlockArray diagonal_;
+  BlockArray coupling_;
+  BlockArray border_;
+  BlockArray corner_;
+  Eigen::MatrixXd global_covariance_;
+  Eigen::VectorXd global_step_;
+  double decrement_ = 0;
+};
+
+}  // namespace imu_batch

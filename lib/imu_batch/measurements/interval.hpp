@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+
+#include "imu_batch/api/options.hpp"
+#include "imu_batch/preintegration/imu_cursor.hpp"
+
+namespace imu_batch {
+
+/// Preintegrates a log from one state onwards, with one covariance for each of several noises. The
+/// noise of gaps goes to the last. The log and the noises must outlive it.
+class Interval {
+ public:
+  Interval(const ImuLog& log, const EstimatorOptions& options, std::span<const ImuNoise> noises, Stamp start,
+           const ImuBias& bias);
+
+  /// Samples are merged into steps of at least `shortest` seconds, which is exact enough for a covariance.
+  void advance_to(Stamp end, double shortest = 0);
+
+  /// A copy that has reached `end`. This one only takes whole steps, so that it can go on as if unsplit.
+  [[nodiscard]] Interval branch_to(Stamp end);
+
+  [[nodiscard]] const PreintegratedImu& measurement() const { return deltas_.measurement(); }
+
+  /// Of the residual of the options' factor type. For an uncombined type it is block diagonal.
+  [[nodiscard]] Matrix15 covariance(std::size_t noise = 0) const;
+
+ private:
+  Scheme scheme_;
+  bool combined_;
+  std::span<const ImuNoise> noises_;
+  ImuCursor cursor_;
+  DeltaIntegrator deltas_;
+  std::vector<Matrix15> covariances_;
+};
+
+}  // namespace imu_batch
