@@ -1,8 +1,22 @@
 #include "imu_batch/linalg/chain.hpp"
 
+#include <array>
+#include <stdexcept>
+#include <string>
+
+#include "imu_batch/linalg/workspace.hpp"
+
 namespace imu_batch {
 
+void Chain::require(Content content) const {
+  if (content_ == content) return;
+  const std::array<std::string, 3> names = {"Hessian", "factor", "covariance"};
+  throw std::logic_error("the chain holds its " + names.at(static_cast<std::size_t>(content_)) +
+                         ", not its " + names.at(static_cast<std::size_t>(content)));
+}
+
 void Chain::resize(std::size_t states, int size, int globals) {
+  content_ = Content::hessian;
   states_ = states;
   size_ = size;
   globals_ = globals;
@@ -13,13 +27,18 @@ void Chain::resize(std::size_t states, int size, int globals) {
 }
 
 bool Chain::eliminate(std::size_t begin, std::size_t end) {
-  Scratch scratch;
+  Workspace workspace;
   const auto whiten = [&](std::size_t i, const Block& block) {
-    const Block old = scratch.as(block.rows, block.columns);
+    const Block old = workspace.as(block.rows, block.columns);
     copy(block, old);
     multiply(block, Mode::assign, diagonal(i), old);
   };
-  if (begin == 0) decrement_ = 0;
+  if (begin == 0) {
+    // The caller may have filled the blocks anew without a resize.
+    content_ = Content::hessian;
+    decrement_ = 0;
+  }
+  require(Content::hessian);
   for (std::size_t i = begin; i < end; ++i) {
     if (!kernels::fastest().invert_cholesky(diagonal(i))) return false;
     const Block side = border(i);
@@ -35,22 +54,26 @@ bool Chain::eliminate(std::size_t begin, std::size_t end) {
 }
 
 bool Chain::finish() {
-  Scratch scratch;
-  const Block root = scratch.as(globals_, globals_);
+  require(Content::hessian);
+  Workspace workspace;
+  const Block root = workspace.as(globals_, globals_);
   as_matrix(root) = as_matrix(corner()).bottomRightCorner(globals_, globals_);
   if (!kernels::fastest().invert_cholesky(root)) return false;
   global_covariance_ = as_matrix(root).transpose().lazyProduct(as_matrix(root));
   const Eigen::VectorXd gradient = as_matrix(corner()).col(0).tail(globals_);
   global_step_ = -global_covariance_.lazyProduct(gradient);
   decrement_ -= gradient.dot(global_step_);
+  content_ = Content::factor;
   return std::isfinite(decrement_);
 }
 
 Chain::Step Chain::step() const {
+  require(Content::factor);
   Step result{Eigen::MatrixXd::Zero(size_, static_cast<Eigen::Index>(states_)), global_step_};
-  Scratch scratch;
-  const Block sum = scratch.as(1, size_);
-  const Block solved = Block::over(scratch.data + kernels::kMaxSize, 1, size_);
+  Workspace workspace;
+  const Block rows = workspace.as(2, size_);
+  const Block sum = rows.part(0, 0, 1, size_);
+  const Block solved = rows.part(1, 0, 1, size_);
   Eigen::VectorXd weights(1 + globals_);
   weights << 1, global_step_;
   for (std::size_t i = states_; i-- > 0;) {
@@ -71,13 +94,12 @@ Chain::Step Chain::step() const {
 }
 
 Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const {
+  require(Content::factor);
   const int columns = states[0].columns;
-  Scratch solved_room;
-  Scratch form_room;
-  Scratch carried_room;
-  const Block solved = solved_room.as(size_, columns);
-  const Block form = form_room.as(columns, columns);
-  const Block carried = carried_room.as(1 + globals_, columns);
+  std::array<Workspace, 3> workspaces;
+  const Block solved = workspaces[0].as(size_, columns);
+  const Block form = workspaces[1].as(columns, columns);
+  const Block carried = workspaces[2].as(1 + globals_, columns);
   for (std::size_t i = 0; i < states_; ++i) {
     if (i > 0) multiply(states[i], Mode::subtract, coupling(i - 1).transposed(), solved);
     multiply(solved, Mode::assign, diagonal(i), states[i]);
@@ -89,6 +111,7 @@ Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd gl
 }
 
 void Chain::widen_globals(const Eigen::VectorXd& direction, double variance) {
+  require(Content::factor);
   const Eigen::VectorXd shared = global_covariance_ * direction;
   const double present = direction.dot(shared);
   if (variance > present)
@@ -96,13 +119,13 @@ void Chain::widen_globals(const Eigen::VectorXd& direction, double variance) {
 }
 
 void Chain::invert() {
+  require(Content::factor);
+  content_ = Content::covariance;
   // Given the later state and the globals, x(i) = -K x(i + 1) - G globals + noise of covariance (L L^T)^-1.
-  Scratch root_room;
-  Scratch k_room;
-  Scratch g_room;
-  const Block root = root_room.as(size_, size_);
-  const Block k_transposed = k_room.as(size_, size_);
-  const Block g_transposed = g_room.as(globals_, size_);
+  std::array<Workspace, 3> workspaces;
+  const Block root = workspaces[0].as(size_, size_);
+  const Block k_transposed = workspaces[1].as(size_, size_);
+  const Block g_transposed = workspaces[2].as(globals_, size_);
   const Block corner_covariance{global_covariance_.data(), globals_, globals_, globals_};
   for (std::size_t i = states_; i-- > 0;) {
     const bool has_next = i + 1 < states_;

@@ -5,18 +5,25 @@
 namespace imu_batch {
 
 /// Normal equations that are block tridiagonal in the states, with a dense border of a few global
-/// variables. Factorising, solving and finding the marginals each take linear time.
+/// variables. Factorising, solving and finding the marginals each take linear time. The equation numbers
+/// are those of docs/method.md.
 ///
-/// The same memory holds three things in turn:
+/// The same memory holds three things in turn. `content()` says which, and each operation throws
+/// std::logic_error unless it is the one that it needs.
 ///
-///                 after filling             after factorize()   after invert()
+///                 Content::hessian          Content::factor     Content::covariance
 ///   diagonal(i)   H(i, i)                   L(i)^-1             Cov(i, i)
 ///   coupling(i)   H(i, i + 1)               L(i)^-1 times it    Cov(i + 1, i)
 ///   border(i)     [gradient, H(i, global)]  L(i)^-1 times it    see global_covariance(i)
 class Chain {
  public:
-  /// `size` is a state's dimension, at most 24; `globals` is at most 15. Nothing is cleared.
+  enum class Content { hessian, factor, covariance };
+
+  /// Prepares for a Hessian. `size` is a state's dimension, and `globals` the border's. Nothing is cleared.
   void resize(std::size_t states, int size, int globals);
+
+  [[nodiscard]] Content content() const { return content_; }
+  void require(Content content) const;
 
   [[nodiscard]] std::size_t states() const { return states_; }
   [[nodiscard]] int size() const { return size_; }
@@ -30,10 +37,10 @@ class Chain {
   /// The global variables' rows of the border, below a row that nothing reads.
   [[nodiscard]] Block corner() const { return corner_[0]; }
 
-  /// Eliminates the states [begin, end), the earlier ones being done and state `end` being filled.
-  /// False if the system is not positive definite.
+  /// Eliminates the states [begin, end), the earlier ones being done and state `end` being filled:
+  /// equation (8). False if the system is not positive definite.
   [[nodiscard]] bool eliminate(std::size_t begin, std::size_t end);
-  /// Ends the factorisation, once all states are eliminated.
+  /// Ends the factorisation, once all states are eliminated. The chain then holds the factor.
   [[nodiscard]] bool finish();
   [[nodiscard]] bool factorize() { return eliminate(0, states_) && finish(); }
 
@@ -44,17 +51,17 @@ class Chain {
     Eigen::MatrixXd states;  ///< A column each.
     Eigen::VectorXd globals;
   };
-  /// -H^-1 g. Needs the factorisation.
+  /// -H^-1 g, by equation (9). Needs the factor.
   [[nodiscard]] Step step() const;
 
-  /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factorisation; uses `states` up.
+  /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factor; uses `states` up.
   [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const;
 
-  /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Before
-  /// invert().
+  /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Needs
+  /// the factor.
   void widen_globals(const Eigen::VectorXd& direction, double variance);
 
-  /// Selected inversion: replaces the factorisation by the blocks of H^-1 within the pattern of H.
+  /// Selected inversion, equation (10): replaces the factor by the blocks of H^-1 within the pattern of H.
   void invert();
 
   /// Cov(global, global), from finish() on.
@@ -65,6 +72,7 @@ class Chain {
   }
 
  private:
+  Content content_ = Content::hessian;
   std::size_t states_ = 0;
   int size_ = 0;
   int globals_ = 0;

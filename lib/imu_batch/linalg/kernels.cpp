@@ -49,7 +49,7 @@ template <typename V, int Rows, int Columns>
   }
 }
 
-/// All rows of one band of columns. State sizes are multiples of three.
+/// All rows of one band of columns. Most sizes are multiples of three.
 template <typename V, int Rows, int Columns>
 [[gnu::always_inline]] inline void band(const Block& c, Mode mode, const Block& a, const Block& b,
                                         int column) {
@@ -126,6 +126,32 @@ template <typename V>
   return block.rows <= 16 ? eliminate<V, 16>(block) : eliminate<V, kMaxSize>(block);
 }
 
+/// Takes kMaxSize rows at a time. With X = L^-1 and U = X11 A12:
+///
+///   X22 is that of A22 - U^T U,   X21 = -X22 U^T X11,   X12 = 0.
+template <auto Multiply, auto InvertSmall>
+bool invert_any(const Block& block) {
+  if (block.rows <= kMaxSize) return InvertSmall(block);
+  const int rest = block.rows - kMaxSize;
+  const Block head = block.part(0, 0, kMaxSize, kMaxSize);
+  const Block right = block.part(0, kMaxSize, kMaxSize, rest);
+  const Block tail = block.part(kMaxSize, kMaxSize, rest, rest);
+  if (!InvertSmall(head)) return false;
+  std::vector<double> memory(static_cast<std::size_t>(kMaxSize) * padded(rest));
+  const Block u = Block::over(memory.data(), kMaxSize, rest);
+  Multiply(u, Mode::assign, head, right);
+  Multiply(tail, Mode::subtract, u.transposed(), u);
+  const Block below = block.part(kMaxSize, 0, rest, kMaxSize);
+  Multiply(below, Mode::assign, u.transposed(), head);
+  for (int row = 0; row < kMaxSize; ++row) std::memset(&right(row, 0), 0, sizeof(double) * padded(rest));
+  if (!invert_any<Multiply, InvertSmall>(tail)) return false;
+  const Block product = Block::over(memory.data(), rest, kMaxSize);
+  Multiply(product, Mode::assign_negative, tail, below);
+  for (int row = 0; row < rest; ++row)
+    std::memcpy(&below(row, 0), &product(row, 0), sizeof(double) * kMaxSize);
+  return true;
+}
+
 void multiply_portable(const Block& c, Mode mode, const Block& a, const Block& b) {
   multiply_with<Lanes2>(c, mode, a, b);
 }
@@ -148,12 +174,14 @@ bool invert_portable(const Block& block) { return invert_with<Lanes2>(block); }
 
 const std::vector<Kernels>& available() {
   static const std::vector<Kernels> versions = [] {
-    std::vector<Kernels> found{{"portable", multiply_portable, invert_portable}};
+    std::vector<Kernels> found{
+        {"portable", multiply_portable, invert_any<multiply_portable, invert_portable>}};
 #if defined(__x86_64__)
     __builtin_cpu_init();
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      found.push_back({"avx2", multiply_avx2, invert_avx2});
-      if (__builtin_cpu_supports("avx512f")) found.push_back({"avx512", multiply_avx512, invert_avx512});
+      found.push_back({"avx2", multiply_avx2, invert_any<multiply_avx2, invert_avx2>});
+      if (__builtin_cpu_supports("avx512f"))
+        found.push_back({"avx512", multiply_avx512, invert_any<multiply_avx512, invert_avx512>});
     }
 #endif
     return found;

@@ -9,6 +9,8 @@ namespace imu_batch::kernels {
 
 /// Rows are read and written in whole groups of this many columns.
 constexpr int kLanes = 8;
+/// The largest block that is factorised in registers, and that a Scratch holds. Nothing else is limited by
+/// it.
 constexpr int kMaxSize = 24;
 
 constexpr int padded(int columns) { return (columns + kLanes - 1) / kLanes * kLanes; }
@@ -40,7 +42,7 @@ struct Kernels {
   /// and padded; where b's padding is zero, c's stays so. c shares no memory with a or b.
   void (*multiply)(const Block& c, Mode mode, const Block& a, const Block& b);
 
-  /// Replaces a symmetric, padded block L L^T by L^-1. False if it is not positive definite.
+  /// Replaces a symmetric, padded block L L^T of any size by L^-1. False if it is not positive definite.
   bool (*invert_cholesky)(const Block& block);
 };
 
@@ -56,7 +58,7 @@ inline void multiply(const Block& c, Mode mode, const Block& a, const Block& b) 
   fastest().multiply(c, mode, a, b);
 }
 
-/// Room for one block of any size, cleared at first.
+/// Stack memory for one block of at most kMaxSize rows and columns, cleared at first.
 struct alignas(64) Scratch {
   double data[kMaxSize * kMaxSize] = {};
   Block as(int rows, int columns) { return Block::over(data, rows, columns); }
