@@ -3,6 +3,7 @@
 #include "imu_batch/estimation/estimator.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
+#include "imu_batch/io/report/report.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
 #include "imu_batch/support/stopwatch.hpp"

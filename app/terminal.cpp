@@ -1,5 +1,6 @@
 #include "terminal.hpp"
 
+#include <fmt/ranges.h>
 #include <unistd.h>
 
 #include <cstdio>
@@ -34,16 +35,17 @@ void print_calibration(const RunRecord& record) {
   line(kClockOffset, fmt::format("{:.5f} s", to_seconds(value.time_offset)), result.time_offset_sigma);
   line(kMetricScale, fmt::format("{:.5g} m per unit", value.scale), result.scale_sigma);
   line(kGravityDirection, triple(value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
+  for (const VariableEstimate& variable : record.estimate.further_variables) {
+    fmt::print("  {:<19} {:.5g} {} (estimated, sigma {:.2g})\n", variable.key, fmt::join(variable.value, " "),
+               variable.unit, fmt::join(variable.sigma, " "));
+  }
 }
 
 void print_noise(const RunRecord& record) {
-  const auto used = record.estimate.noise.values();
-  const auto given = record.run.settings.estimator.noise.values();
   fmt::print("{:<36}{:>9}{:>10}   residual (ideal 1)\n", "Noise", "used", "x given");
-  for (int value = 0; value < kNoiseValues; ++value) {
-    if (value == kRotationSigma && !record.has_attitude) continue;
-    fmt::print("  {:<34}{:>9.2e}{:>10.2f}   {:.2f}\n", kNoiseKeys.at(value), used.at(value).mean(),
-               used.at(value).norm() / given.at(value).norm(), record.estimate.fit.at(value).normalised());
+  for (const NoiseEstimate& noise : record.noise()) {
+    fmt::print("  {:<34}{:>9.2e}{:>10.2f}   {:.2f}\n", noise.key, noise.value.mean(), noise.ratio(),
+               noise.fit.normalised());
   }
   for (const auto& [name, noise] : {std::pair("rotation", record.estimate.noise.rotation),
                                     {"position", record.estimate.noise.position}}) {

@@ -1,15 +1,15 @@
-#include "imu_batch/solver/solve.hpp"
+#include "imu_batch/solver/optimize.hpp"
 
 #include <ceres/covariance.h>
 
-#include "imu_batch/solver/ceres_graph.hpp"
-#include "imu_batch/solver/linearizer.hpp"
+#include "imu_batch/estimation/pipeline.hpp"
+#include "imu_batch/solver/ceres_adapter.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {
 namespace {
 
-/// With `rich`, the graph has outliers, a robust loss, drifting priors and every calibration variable.
+/// With `rich`, the graph has outliers, a robust loss, correlated priors and every calibration variable.
 class Solvers : public testing::TestWithParam<std::tuple<FactorType, bool>> {
  protected:
   Solvers() {
@@ -49,10 +49,10 @@ TEST_P(Solvers, ReachTheSameOptimumAndMarginals) {
 }
 
 TEST_P(Solvers, MarginalsMatchCeresCovariance) {
-  const Trial trial(simulation_, options_);
-  const Problem& problem = trial.estimator.problem();
-  CeresGraph graph(problem.graph(), problem.values());
-  for (const std::size_t i : {std::size_t{0}, std::size_t{64}, problem.graph().links.size()}) {
+  Warnings warnings;
+  const JointModel model = estimate(simulation_.recording, options_, {}, {warnings}).model;
+  CeresAdapter graph(model.graph(), model.values());
+  for (const std::size_t i : {std::size_t{0}, std::size_t{64}, model.graph().stamps.size() - 1}) {
     const std::vector<double*> own = graph.state_blocks(i);
     const std::vector<const double*> blocks(own.begin(), own.end());
     ceres::Covariance oracle({});
@@ -60,7 +60,7 @@ TEST_P(Solvers, MarginalsMatchCeresCovariance) {
     Matrix15 expected;
     ASSERT_TRUE(oracle.GetCovarianceMatrixInTangentSpace(blocks, expected.data()));
     EXPECT_TRUE(
-        near_covariance(as_matrix<kStateSize, kStateSize>(problem.chain().diagonal(i)), expected, 1e-6));
+        near_covariance(as_matrix<kStateSize, kStateSize>(model.chain().diagonal(i)), expected, 1e-6));
   }
 }
 
@@ -68,15 +68,15 @@ TEST(Solve, HandsOverToCeresWhenAStepFails) {
   const SimulationOptions scene{.duration = 8, .prior_rate = 2};
   EstimatorOptions options = told_everything(scene);
   options.estimate_scale = true;
-  const Trial trial(simulate(scene), options);
-  const Problem& problem = trial.estimator.problem();
+  Warnings warnings;
+  const auto [model, first] = estimate(simulate(scene).recording, options, {}, {warnings});
   // From a scale twenty times too large, the Gauss-Newton step overshoots by far.
-  Values values = problem.values();
-  values.calibration(0) = 1.5;
+  Variables values = model.values();
+  values[model.calibration_variable().id()](0) = 1.5;
   Chain chain;
-  const SolverSummary summary = solve(problem.graph(), values, {}, chain);
+  const SolverSummary summary = optimize(model.graph(), values, {}, chain);
   EXPECT_TRUE(summary.by_ceres && summary.converged && summary.determined);
-  EXPECT_NEAR(summary.cost, trial.estimator.summary().solver.cost, 1e-3);
+  EXPECT_NEAR(summary.cost, first.solver.cost, 1e-3);
 }
 
 }  // namespace

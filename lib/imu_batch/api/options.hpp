@@ -12,7 +12,10 @@
 namespace imu_batch {
 
 constexpr std::size_t kMaxStates = 2'000'000;
+/// Three times what a run usually needs. Noise values that have not settled by then are swinging.
+constexpr int kMaxTuningIterations = 40;
 constexpr std::size_t kMaxOutputTimes = 20'000'000;
+/// Over a longer link, the first-order bias correction and the linearised covariance would be inexact.
 constexpr Stamp kMaxStateSpacing = 600 * kMillisecond;
 
 /// `automatic` keeps the given value unless the data reject it.

@@ -83,6 +83,33 @@ struct LinkFit {
   double normalised = 0;  ///< The whitened residual over its expected size.
 };
 
+/// The residuals of one kind of factor, over time.
+struct ResidualSeries {
+  std::string name;
+  std::vector<LinkFit> factors;
+};
+
+/// A variable that holds for the whole recording.
+struct VariableEstimate {
+  std::string key;
+  std::string unit;
+  std::vector<double> value;
+  std::vector<double> sigma;
+};
+
+/// A noise parameter, and the fit of the residuals that it rules.
+struct NoiseEstimate {
+  std::string key;
+  std::string unit;
+  std::string fit_name;
+  Vector3 value = Vector3::Zero();  ///< By axis; all alike for a number.
+  Vector3 given = Vector3::Zero();
+  bool tuned = false;
+  FitStatistic fit{};
+
+  [[nodiscard]] double ratio() const { return value.norm() / given.norm(); }
+};
+
 /// Wall time in seconds.
 struct Timing {
   double read = 0;
@@ -110,11 +137,21 @@ struct EstimateSummary {
   std::vector<LinkFit> links;
   ImuBias mean_bias{};
 
+  /// What the measurements have registered besides the above.
+  std::vector<VariableEstimate> further_variables{};
+  std::vector<NoiseEstimate> further_noise{};
+  std::vector<ResidualSeries> further_residuals{};
+
   [[nodiscard]] std::size_t rejected() const {
     return static_cast<std::size_t>(
         std::count_if(priors.begin(), priors.end(), [](const PriorFit& prior) { return prior.rejected(); }));
   }
 };
+
+/// Every noise parameter of an estimate that was made with these options: the NoiseValues, then the further
+/// ones.
+std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const EstimatorOptions& options,
+                                           bool has_attitude);
 
 /// An output row without its full covariance: what scoring and plots need.
 struct TrackPoint {

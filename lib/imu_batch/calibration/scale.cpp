@@ -1,40 +1,59 @@
 #include "imu_batch/calibration/scale.hpp"
 
-#include "imu_batch/diagnostics/fit.hpp"
+#include "imu_batch/diagnostics/summarize.hpp"
 
 namespace imu_batch {
 namespace {
 
-/// The n above, for a problem whose chain is inverted.
-double position_freedom(const Problem& problem) {
+/// For a scale that is held. Steps are relative errors of it.
+struct ScaleThresholds {
+  /// A step within this many of its sigmas is chance. It is generous, as the priors' errors are not Gaussian.
+  double significant_sigmas = 5;
+  /// Metric priors with smooth errors seem off by up to about 1.4%. Twice that is worth a warning.
+  double notable_step = 0.03;
+  /// From here on the velocities and biases are of no use.
+  double fatal_step = 0.1;
+  /// A step of 1 would mean that the priors stand still, and more that they move the other way.
+  double reversed_step = 0.9;
+};
+constexpr ScaleThresholds kScale;
+
+/// The n of the header, for a model whose chain is inverted.
+double position_freedom(const JointModel& model) {
   EstimateSummary summary;
-  measure_fit(problem, summary);
+  summarize(model, summary);
   const FitStatistic& positions = summary.fit[kPositionSigma];
   return positions.rows - positions.expected - 3 * static_cast<double>(summary.rejected());
 }
 
 }  // namespace
 
-void centre_scale(Problem& problem) {
-  const double in_doubt = std::max(1 - 1 / square(problem.noise().levels(kAccelNoise)), 0.0);
-  problem.chain().invert();
-  problem.set_scale_pull(in_doubt * position_freedom(problem) / 2);
+void centre_scale(JointModel& model) {
+  const double accelerometer_level = model.imu().noise(model.registry()).levels(kAccelNoise);
+  const double in_doubt = std::max(1 - 1 / square(accelerometer_level), 0.0);
+  model.chain().invert();
+  model.registry()[model.calibration_variable().id()].pull(kLogScale) =
+      in_doubt * position_freedom(model) / 2;
 }
 
-void widen_scale(Problem& problem) {
-  const Eigen::VectorXd direction = problem.graph().calibration.basis.row(kLogScale);
-  const double variance = direction.dot(problem.chain().global_covariance() * direction);
+void widen_scale(JointModel& model) {
+  const GlobalId id = model.calibration_variable().id();
+  const GlobalVariable& calibration = model.registry()[id];
+  const Segment coordinates = model.registry().segment(id);
+  Eigen::VectorXd direction = Eigen::VectorXd::Zero(model.chain().globals());
+  direction.segment(coordinates.first, coordinates.size) = calibration.basis.row(kLogScale);
+  const double variance = direction.dot(model.chain().global_covariance() * direction);
   // A uniform distribution's variance is a third of its half-width squared.
-  problem.chain().widen_globals(direction, variance + square(problem.graph().scale_pull * variance) / 3);
+  model.chain().widen_globals(direction, variance + square(calibration.pull(kLogScale) * variance) / 3);
 }
 
-void check_scale(Problem& problem, Warnings& warnings) {
-  const double freedom = position_freedom(problem);
-  const std::optional<Problem::Probe> probe = problem.probe(CalibrationMove::Unit(kLogScale));
+void check_scale(JointModel& model, Warnings& warnings) {
+  const double freedom = position_freedom(model);
+  const auto probe = model.probe(model.calibration_variable().id(), CalibrationMove::Unit(kLogScale));
   if (!probe) return;
   const double bias = probe->step < 0 ? freedom * square(probe->sigma) : 0;
-  if (std::abs(probe->step) < 5 * probe->sigma + bias) return;
-  if (probe->step > 0.9) {
+  if (std::abs(probe->step) < kScale.significant_sigmas * probe->sigma + bias) return;
+  if (probe->step > kScale.reversed_step) {
     throw estimate_error(
         "the priors move against what the accelerometer measured: an axis is mirrored, or "
         "calibration.gravity is wrong and held fixed");
@@ -44,8 +63,9 @@ void check_scale(Problem& problem, Warnings& warnings) {
       "the priors move {:.3f} times as far as the IMU says: their scale is not metric. Estimate it with "
       "--set estimate.scale=true",
       1 - probe->step);
-  if (std::abs(probe->step) > 0.1) throw estimate_error("{}, unless an axis is mirrored", finding);
-  if (std::abs(probe->step) > 0.03) warnings.push_back(finding);
+  if (std::abs(probe->step) > kScale.fatal_step)
+    throw estimate_error("{}, unless an axis is mirrored", finding);
+  if (std::abs(probe->step) > kScale.notable_step) warnings.push_back(finding);
 }
 
 }  // namespace imu_batch

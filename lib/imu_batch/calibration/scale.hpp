@@ -1,24 +1,24 @@
 #pragma once
 
-#include "imu_batch/estimation/problem.hpp"
+#include "imu_batch/model/joint_model.hpp"
 #include "imu_batch/support/error.hpp"
 
 /// The scale is a regression of the IMU's accelerations on the priors', both noisy. It is unbiased if the
 /// noise is rightly shared between the two, but smooth errors of the priors look just like accelerometer
 /// noise, and blaming the wrong sensor moves the scale by up to n sigma^2: its relative variance times the
 /// degrees of freedom that the priors' positions give to the trajectory. Tuning blames the accelerometer, so
-/// its optimum is the low end of that range.
+/// its optimum is the low end of that range. docs/method.md has this as equation (21).
 namespace imu_batch {
 
 /// Pulls the scale to the middle of the range. Only the accelerometer noise that tuning added to the given
-/// value is in doubt. The problem must be solved before, and again afterwards.
-void centre_scale(Problem& problem);
+/// value is in doubt. The model must be solved before, and again afterwards.
+void centre_scale(JointModel& model);
 
 /// Adds the range to the scale's variance in the factorised chain, and so to all marginals that depend on it.
-void widen_scale(Problem& problem);
+void widen_scale(JointModel& model);
 
-/// Asks a problem of fixed scale, with its chain inverted, which scale it would prefer. Throws if that is
-/// far from the given one, and warns if it is a little off. The problem must be solved again.
-void check_scale(Problem& problem, Warnings& warnings);
+/// Asks a model of fixed scale, with its chain inverted, which scale it would prefer. Throws if that is
+/// far from the given one, and warns if it is a little off. The model must be solved again.
+void check_scale(JointModel& model, Warnings& warnings);
 
 }  // namespace imu_batch

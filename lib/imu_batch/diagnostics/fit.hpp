@@ -1,18 +1,18 @@
 #pragma once
 
-#include "imu_batch/estimation/problem.hpp"
-#include "imu_batch/support/error.hpp"
+#include "imu_batch/api/result.hpp"
+#include "imu_batch/solver/factor_graph.hpp"
 
 namespace imu_batch {
 
-/// Fills the summary's `fit`, `links`, `priors` and `mean_bias` from a problem whose chain is inverted.
-void measure_fit(const Problem& problem, EstimateSummary& summary);
+/// The whitened residuals of a graph against what they should be: equation (19) of docs/method.md.
+struct GraphFit {
+  std::vector<FitStatistic> by_noise;  ///< In the registry's order.
+  std::vector<std::vector<LinkFit>>
+      by_set;  ///< Each factor that has `row_noise`, in the graph's order of sets.
+};
 
-/// Throws if a fit was only reached with noise that no sensor has.
-/// The bar is lower unless `motions_match`: the alignment found accelerations that both sensors saw.
-void check_noise(const Problem& problem, bool motions_match, Warnings& warnings);
-
-/// Warnings, or the error, that follow from the residuals.
-void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings);
+/// `chain` holds the covariance at `values`.
+GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Chain& chain);
 
 }  // namespace imu_batch

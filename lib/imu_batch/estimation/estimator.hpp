@@ -1,48 +1,41 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 
 #include "imu_batch/estimation/smoother.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
 
+struct Solved;
+
 /// The whole estimation, from a recording as it was read to a solved graph with its marginals:
 /// conventions and alignment, noise tuning, calibration, and the verdict on the fit.
 class Estimator {
  public:
-  /// Does all the work. Throws an Error if the input is bad or no trustworthy estimate comes of it.
+  /// Runs the pipeline. Throws an Error if the input is bad or no trustworthy estimate comes of it.
   Estimator(Recording recording, const EstimatorOptions& options, Warnings& warnings,
             const Progress& progress = {});
 
-  /// The problem refers to the other members.
   Estimator(const Estimator&) = delete;
   Estimator& operator=(const Estimator&) = delete;
 
-  [[nodiscard]] const EstimateSummary& summary() const { return summary_; }
-  [[nodiscard]] const Timing& timing() const { return timing_; }
+  [[nodiscard]] const EstimateSummary& summary() const;
+  [[nodiscard]] const Timing& timing() const;
   /// In SI units and this program's conventions.
-  [[nodiscard]] const Recording& recording() const { return recording_; }
-  [[nodiscard]] const Problem& problem() const { return *problem_; }
+  [[nodiscard]] const Recording& recording() const;
 
   /// Valid while this estimator lives.
-  [[nodiscard]] Smoother smoother(const OutputOptions& options = {}) const { return {*problem_, options}; }
+  [[nodiscard]] Smoother smoother(const OutputOptions& options = {}) const;
+
+  /// The graph as a Problem, which is made on the first call. Defined in compat/.
+  [[nodiscard]] const Problem& problem() const;
 
  private:
-  /// Leaves the problem over all priors, with its final noise, solved.
-  void tune(const Alignment& alignment, const CalibrationSpace& space, const Progress& progress,
-            Warnings& warnings);
-  /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
-  void timed_as_tuning(const std::function<void()>& work);
-  /// A solve that only leads to another one stops early.
-  enum class Precision { rough, full };
-  void solve(Precision precision);
-
-  Recording recording_;
-  EstimatorOptions options_;
-  Timing timing_;
-  std::unique_ptr<Problem> problem_;
-  EstimateSummary summary_;
+  std::shared_ptr<Solved> solved_;
+  mutable std::once_flag problem_made_;
+  mutable std::shared_ptr<const Problem> problem_;
 };
 
 }  // namespace imu_batch

@@ -2,7 +2,8 @@
 
 #include "imu_batch/estimation/square.hpp"
 #include "imu_batch/measurements/interval.hpp"
-#include "imu_batch/solver/projection.hpp"
+#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/solver/marginals.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -69,17 +70,18 @@ struct Smoother::Local {
 /// The states within one link, for rising times.
 class Smoother::Bridge {
  public:
-  Bridge(const Problem& problem, const ImuNoise& noise, const Vector3& gravity, std::size_t link)
+  Bridge(const JointModel& model, const ImuNoise& noise, const Vector3& gravity, std::size_t link)
       : link_(link),
-        start_(problem.values().states[link]),
+        start_(model.values().states[link]),
         gravity_(gravity),
-        combined_(is_combined(problem.graph().factor_type)),
-        interval_(problem.imu(), problem.options(), {&noise, 1}, problem.graph().stamps[link],
-                  problem.graph().links[link].bias),
-        end_(predict(problem.graph().links[link], start_, gravity)),
-        surprise_(problem.values().states[link + 1].minus(end_.state)) {
-    const Square whitening = Square(as_matrix<kStateSize, kStateSize>(problem.graph().link_whitening[link])) *
-                             end_.to_state.transposed();
+        combined_(is_combined(model.options().factor_type)),
+        interval_(model.recording().imu, model.options(), {&noise, 1}, model.graph().stamps[link],
+                  model.imu().factors().links[link].bias),
+        end_(predict(model.imu().factors().links[link], start_, gravity)),
+        innovation_(model.values().states[link + 1].minus(end_.state)) {
+    const Square whitening =
+        Square(as_matrix<kStateSize, kStateSize>(model.imu().factors().whitening[link])) *
+        end_.to_state.transposed();
     end_information_ = whitening.transposed() * whitening;
   }
 
@@ -94,7 +96,7 @@ class Smoother::Bridge {
     if (!combined_) onward.matrix().topRightCorner<kNavSize, 6>().setZero();
     const Square shared = onward * noise;
     const Square gain = shared.transposed() * end_information_;
-    return {now.state.plus(gain.matrix().lazyProduct(surprise_)),
+    return {now.state.plus(gain.matrix().lazyProduct(innovation_)),
             link_,
             true,
             now.by_start - gain * end_.by_start,
@@ -110,15 +112,15 @@ class Smoother::Bridge {
   bool combined_;
   Interval interval_;
   LinearPrediction end_;
-  Vector15 surprise_;
+  Vector15 innovation_;
   Square end_information_;
 };
 
-Smoother::Smoother(const Problem& problem, const OutputOptions& options)
-    : problem_(problem),
+Smoother::Smoother(const JointModel& model, const OutputOptions& options)
+    : model_(model),
       options_(options),
-      calibration_(problem.graph().calibration.at(problem.values().calibration)),
-      clock_shift_(options.frame == OutputFrame::sensor ? problem.placed_offset() : 0),
+      calibration_(model.calibration_variable().at(model.registry(), model.values())),
+      clock_shift_(options.frame == OutputFrame::sensor ? model.poses().placed_offset() : 0),
       output_R_world_(Quaternion::Identity()) {
   if (!options.align_gravity) return;
   if (calibration_.value.gravity.isZero(0))
@@ -127,20 +129,20 @@ Smoother::Smoother(const Problem& problem, const OutputOptions& options)
 }
 
 Span Smoother::span() const {
-  return Span{problem_.graph().stamps.front(), problem_.graph().stamps.back()}.shifted(-clock_shift_);
+  return Span{model_.graph().stamps.front(), model_.graph().stamps.back()}.shifted(-clock_shift_);
 }
 
 std::vector<Stamp> Smoother::keyframe_times() const {
   std::vector<Stamp> stamps;
-  for (const PriorTerm& prior : problem_.graph().priors)
-    stamps.push_back(prior.stamp + problem_.placed_offset() - clock_shift_);
+  for (const PriorTerm& prior : model_.poses().factors().priors)
+    stamps.push_back(prior.stamp + model_.poses().placed_offset() - clock_shift_);
   return stamps;
 }
 
 std::vector<Stamp> Smoother::imu_times() const {
   std::vector<Stamp> stamps;
   const Span covered = span();
-  for (const ImuSample& sample : problem_.imu().samples) {
+  for (const ImuSample& sample : model_.recording().imu.samples) {
     if (covered.contains(sample.stamp - clock_shift_)) stamps.push_back(sample.stamp - clock_shift_);
   }
   return stamps;
@@ -149,7 +151,7 @@ std::vector<Stamp> Smoother::imu_times() const {
 void Smoother::to_sensor(Stamp stamp, Local& local) const {
   const Calibration& calibration = calibration_.value;
   const NavState imu = local.state.nav;
-  const Vector3 rate = smooth_rate(problem_.imu(), stamp, local.state.bias);
+  const Vector3 rate = smooth_rate(model_.recording().imu, stamp, local.state.bias);
   const Vector3 swing = rate.cross(calibration.imu_T_sensor.position);
   SensorJacobians jacobians;
   const Pose pose = sensor_pose(imu, calibration.imu_T_sensor, rate,
@@ -172,19 +174,22 @@ void Smoother::to_sensor(Stamp stamp, Local& local) const {
 
 StateEstimate Smoother::finish(Stamp stamp, Local local) const {
   if (options_.frame == OutputFrame::sensor) to_sensor(stamp + clock_shift_, local);
-  const Vector3 origin = calibration_.value.scale * problem_.origin();
+  const Vector3 origin = calibration_.value.scale * model_.poses().origin();
   local.state.nav.position += origin;
   local.by_calibration.matrix().block<3, 1>(kPosition, kLogScale) += origin;
 
-  const Chain& chain = problem_.chain();
-  const Square border;
-  const Block by_globals = Block::over(border.block().data, kStateSize, 1 + chain.globals());
-  as_matrix(by_globals).rightCols(chain.globals()) =
+  const Segment coordinates = model_.registry().segment(model_.calibration_variable().id());
+  thread_local Workspace memory;
+  const Block border = memory.as(kStateSize, 1 + coordinates.end());
+  clear(border);
+  as_matrix(border).rightCols(coordinates.size) =
       local.by_calibration.matrix().leftCols<kCalibrationSize>().lazyProduct(calibration_.derivative);
   Square covariance;
-  project_covariance({LinearFactor::Kind::link, 0, local.index, 0, local.by_state.block(),
-                      local.between ? local.by_next.block() : Block{}, by_globals, 1, 0},
-                     chain, covariance.block());
+  project_covariance({.state = local.index,
+                      .by_state = local.by_state.block(),
+                      .by_next = local.between ? local.by_next.block() : Block{},
+                      .border = border},
+                     model_.chain(), covariance.block());
   covariance.matrix() += local.noise.matrix();
 
   NavState& nav = local.state.nav;
@@ -199,8 +204,8 @@ StateEstimate Smoother::finish(Stamp stamp, Local local) const {
 }
 
 std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
-  const std::vector<Stamp>& states = problem_.graph().stamps;
-  const ImuNoise noise = problem_.noise().imu_noise();
+  const std::vector<Stamp>& states = model_.graph().stamps;
+  const ImuNoise noise = model_.imu().noise(model_.registry()).total();
   const Span covered = span();
   std::vector<StateEstimate> estimates(stamps.size());
   for_each_chunk(stamps.size(), 128, [&](Chunk chunk) {
@@ -214,10 +219,10 @@ std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
       const auto i = static_cast<std::size_t>(std::upper_bound(states.begin(), states.end(), stamp) -
                                               states.begin() - 1);
       if (states[i] == stamp) {
-        estimates[k] = finish(stamps[k], {problem_.values().states[i], i});
+        estimates[k] = finish(stamps[k], {model_.values().states[i], i});
         continue;
       }
-      if (!bridge || bridge->link() != i) bridge.emplace(problem_, noise, calibration_.value.gravity, i);
+      if (!bridge || bridge->link() != i) bridge.emplace(model_, noise, calibration_.value.gravity, i);
       estimates[k] = finish(stamps[k], bridge->at(stamp));
     }
   });

@@ -2,15 +2,22 @@
 
 #include <span>
 
-#include "imu_batch/estimation/problem.hpp"
+#include "imu_batch/api/result.hpp"
+#include "imu_batch/factors/calibration_space.hpp"
 
 namespace imu_batch {
 
-/// Answers for any time within the estimated span, from a problem whose chain is inverted and which
-/// outlives it. Between two states the answer is conditioned on both, as a state put there would be.
+class JointModel;
+class Problem;
+
+/// Answers for any time within the estimated span, from a model whose chain is inverted and which
+/// outlives it. Between two states the answer is conditioned on both, as a state put there would be: equation
+/// (11) of docs/method.md.
 class Smoother {
  public:
   /// Throws if gravity is to be aligned and is zero.
+  Smoother(const JointModel& model, const OutputOptions& options);
+  /// Defined in compat/.
   Smoother(const Problem& problem, const OutputOptions& options);
 
   /// From the first prior to the last, on the output's clock.
@@ -32,7 +39,7 @@ class Smoother {
   void to_sensor(Stamp stamp, Local& local) const;
   [[nodiscard]] StateEstimate finish(Stamp stamp, Local local) const;
 
-  const Problem& problem_;
+  const JointModel& model_;
   OutputOptions options_;
   CalibrationSpace::Point calibration_;
   Stamp clock_shift_;

@@ -14,16 +14,16 @@ namespace imu_batch {
   const Quaternion i_R_j = from.rotation.conjugate() * to.rotation;
   const Vector3 moved = i_R_world * (to.position - from.position - dt * (from.velocity + 0.5 * dt * gravity));
   const Vector3 gained = i_R_world * (to.velocity - from.velocity - dt * gravity);
-  const Vector3 misturn = so3::log(delta.rotation.conjugate() * i_R_j);
+  const Vector3 rotation_residual = so3::log(delta.rotation.conjugate() * i_R_j);
 
   Vector15 residual;
-  part3(residual, kRotation) = misturn;
+  part3(residual, kRotation) = rotation_residual;
   part3(residual, kPosition) = moved - delta.position;
   part3(residual, kVelocity) = gained - delta.velocity;
   residual.tail<6>() = state_j.bias.vector() - state_i.bias.vector();
   if (jacobians == nullptr) return residual;
 
-  const Matrix3 h_inverse = so3::right_jacobian_inverse(misturn);
+  const Matrix3 h_inverse = so3::right_jacobian_inverse(rotation_residual);
   auto& by_i = jacobians->by_state_i;
   block3(by_i, kRotation, kRotation) = -h_inverse * i_R_j.conjugate().toRotationMatrix();
   block3(by_i, kRotation, kGyroBias) = -h_inverse.transpose() * turn_by_gyro_bias;

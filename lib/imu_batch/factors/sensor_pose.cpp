@@ -24,10 +24,10 @@ namespace imu_batch {
 
 [[gnu::flatten]] Vector6 prior_residual(const Pose& world_T_sensor, double scale, const Pose& measured,
                                         SensorJacobians* jacobians) {
-  const Vector3 misturn = so3::log(measured.rotation.conjugate() * world_T_sensor.rotation);
+  const Vector3 rotation_residual = so3::log(measured.rotation.conjugate() * world_T_sensor.rotation);
   const Vector3 position = world_T_sensor.position / scale;
   if (jacobians != nullptr) {
-    const Matrix3 h_inverse = so3::right_jacobian_inverse(misturn);
+    const Matrix3 h_inverse = so3::right_jacobian_inverse(rotation_residual);
     auto& by_state = jacobians->by_state;
     block3(by_state, kRotation, kRotation) = (h_inverse * block3(by_state, kRotation, kRotation)).eval();
     by_state.bottomRows<3>() *= 1 / scale;
@@ -38,7 +38,7 @@ namespace imu_batch {
     by_calibration.bottomRows<3>() *= 1 / scale;
     by_calibration.block<3, 1>(kPosition, kLogScale) = -position;
   }
-  return (Vector6() << misturn, position - measured.position).finished();
+  return (Vector6() << rotation_residual, position - measured.position).finished();
 }
 
 }  // namespace imu_batch

@@ -34,4 +34,7 @@ class Interval {
   std::vector<Matrix15> covariances_;
 };
 
+/// A state's angular rate, without vibration and without bias.
+Vector3 smooth_rate(const ImuLog& imu, Stamp stamp, const ImuBias& bias);
+
 }  // namespace imu_batch

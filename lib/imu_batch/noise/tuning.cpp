@@ -1,260 +1,275 @@
 #include "imu_batch/noise/tuning.hpp"
 
-#include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/noise/likelihood.hpp"
 
 namespace imu_batch {
 namespace {
 
-constexpr Stamp kTuningSpacing = 100 * kMillisecond;
-constexpr Stamp kTuningStates = 6000;
-constexpr double kLeastPriorSigma = 1e-4;  ///< In m or rad, unless the given value is nearly as small.
+/// Steps and radii are in natural logarithms of a level. A gain is twice the rise in log-likelihood that a
+/// Newton step promises, which is a squared distance from the optimum in standard errors.
+struct TuningThresholds {
+  /// The solver's tolerance, per state, and its iterations: the next noise step moves the optimum anyway.
+  /// The first solve starts from rough values, and gets more.
+  double solver_tolerance = 1e-3;
+  int first_solver_iterations = 20;
+  int solver_iterations = 5;
 
-bool is_tuned(const EstimatorOptions& options, int value, bool has_attitude) {
-  return !options.pinned.at(value) && (has_attitude || value != kRotationSigma);
-}
+  /// The longest step: a factor of 3.3, over which the curvature still roughly holds.
+  double largest_radius = 1.2;
+  /// The likelihood is flatter in a correlation time, which may at most double.
+  double largest_time_radius = 0.7;
+  /// After a step that reverses, the radius is this share of the longer of the two, which damps a swing.
+  double radius_after_reversal = 0.7;
+  /// But never less than 5%, so that a level does not freeze. Otherwise it doubles.
+  double smallest_radius = 0.05;
+  /// A step within this multiple of its radius counts as inside it.
+  double radius_slack = 1.01;
+  /// Stiffening one level may push another out of its radius. This many rounds for each bound that.
+  int stiffening_rounds = 3;
+  /// The least share of the information that is expected at the optimum, which bounds a long step's length.
+  double least_information_ratio = 0.1;
 
-/// Newton's method on the logarithms of the levels, with the average information as curvature.
+  /// A level is under the upper sigma of its prior once it is this far above the centre: by a third.
+  double above_centre = 0.3;
+  /// The levels that settle first have come near once their steps are below this: a factor of 2.2.
+  double near_step = 0.8;
+
+  /// Tuning ends within about one standard error of the optimum, or when no level moves by 2%.
+  double settled_gain = 1.5;
+  double settled_step = 0.02;
+
+  /// An optional sigma stays if its variance is this many standard errors from zero: the usual 99.7%.
+  double significant_errors = 3;
+  /// Or if it is growing, and the optimum is still more than two standard errors away.
+  double unsettled_gain = 4;
+  /// Or if the optimum is ten away, where neither its standard error nor its direction means anything.
+  double remote_gain = 100;
+
+  /// The centre of a prior is at least this level, so that its logarithm is finite.
+  double least_centre = 1e-3;
+  /// The priors' noise starts at no less than this level, because the alignment's scatter is rough.
+  double least_starting_level = 0.03;
+  /// A correlation time starts at this share of the given one, since it comes down less readily than it
+  /// rises.
+  double starting_time_share = 0.5;
+};
+constexpr TuningThresholds kTuning;
+
+using Role = NoiseParameter::Role;
+using Flags = Eigen::Array<bool, Eigen::Dynamic, 1>;
+
+/// Newton's method on the logarithms of the levels, with the average information as curvature, and a trust
+/// radius for each level.
 class Tuner {
  public:
-  Tuner(Problem& problem, const NoiseModel& given) : problem_(problem), noise_(problem.noise()) {
-    const EstimatorOptions& options = problem.options();
-    // The prior is wide: a start ten times off costs a determined value a few per cent at most.
-    prior_weight_.setConstant(1 / square(1.5));
-    centre_ = given.levels.cwiseMax(1e-3).array().log();
-    for (int value = 0; value < kNoiseValues; ++value)
-      free_(value) = is_tuned(options, value, problem.graph().has_attitude);
-    for (const PriorPart& part : kPriorParts) {
-      free_(part.drift) = free_(part.time) = free_(part.white) && noise_.levels(part.drift) > 0;
-      centre_(part.drift) = std::log(std::max(noise_.levels(part.drift), 1e-3));
-      // Priors that are themselves a smoother's output look free of noise, and would be trusted until the
-      // solver fails. A drift that is faster than the priors could not be told from white noise.
-      const double unit = part.rows == kPosition ? problem.calibration().scale : 1;
-      lowest_(part.white) = std::min(kLeastPriorSigma / (unit * given.given_sigma(part).mean()), 0.1);
-      lowest_(part.time) = to_seconds(typical_step(problem.graph().priors));
-      prior_weight_(part.white) = 1 / square(2.5);
+  explicit Tuner(JointModel& model)
+      : model_(model),
+        parameters_(model.registry().noise),
+        count_(static_cast<int>(parameters_.size())),
+        free_(count_),
+        centre_(count_),
+        prior_weight_(count_),
+        trust_radius_(Eigen::VectorXd::Constant(count_, kTuning.largest_radius)),
+        last_step_(Eigen::VectorXd::Zero(count_)) {
+    for (int i = 0; i < count_; ++i) {
+      const NoiseParameter& parameter = parameters_[i];
+      free_(i) = parameter.tuned && parameter.level > 0;
+      // Nobody states an optional sigma's size, so its prior is around its start.
+      const double centre =
+          parameter.role == Role::optional_sigma ? parameter.level : parameter.expected_level;
+      centre_(i) = std::log(std::max(centre, kTuning.least_centre));
     }
-    for (int value = 0; value < kRotationSigma; ++value) {
-      highest_(value) = highest_noise(options, value) / options.noise.values().at(value).mean();
+    for (int i = 0; i < count_; ++i) {
+      if (const NoiseId time = parameters_[i].correlation_time) free_(time.index) &= free_(i);
     }
   }
 
   /// One iteration. True once the next step would not matter.
   bool improve(bool first) {
-    SolverOptions loose = problem_.options().solver;
-    loose.tolerance = 1e-3;
-    loose.max_iterations = first ? 20 : 5;
-    problem_.solve(loose);
-    NoiseScore score = score_noise(problem_);
+    SolverOptions loose = model_.options().solver;
+    loose.tolerance = kTuning.solver_tolerance;
+    loose.max_iterations = first ? kTuning.first_solver_iterations : kTuning.solver_iterations;
+    model_.solve(loose);
+    LikelihoodScore score = score_likelihood(model_.graph(), model_.values(), model_.chain());
 
-    const NoiseScore bent = for_long_steps(score);
-    const NoiseLevels logs = noise_.levels.cwiseMax(1e-30).array().log();
-    // Datasheets understate, and too little noise does more harm than too much: upwards the prior is wider.
-    for (int value = 0; value < kRotationSigma; ++value)
-      prior_weight_(value) = 1 / square(logs(value) > centre_(value) + 0.3 ? 3 : 1.5);
-    score.gradient -= prior_weight_.cwiseProduct(logs - centre_);
-    const Flags pressing = (noise_.levels.array() <= lowest_.array() && score.gradient.array() < 0) ||
-                           (noise_.levels.array() >= highest_.array() && score.gradient.array() > 0);
-    Flags movable = free_ && !pressing;
-    // A slow drift can stand in for IMU noise, and the likelihood is too flat there to find the way back.
-    // So the correlation times rise only once the IMU's levels have come near.
-    const bool imu_is_near = !first && last_step_.head<2>().cwiseAbs().maxCoeff() < 0.8;
-    for (const PriorPart& part : kPriorParts) {
-      movable(part.time) = movable(part.time) && imu_is_near;
-      reach_(part.time) = std::min(reach_(part.time), 0.7);
-    }
-    const NoiseLevels newton = bounded_step({score.gradient, bent.information}, movable);
-    const double gain = newton.dot(score.gradient);
+    const Eigen::MatrixXd curvature = curvature_for_long_steps(score);
+    add_prior(score.gradient);
+    // A slow correlated error can stand in for other noise, and the likelihood is too flat there to find the
+    // way back. So the correlation times wait.
+    const bool times_may_move = !first && leading_levels_are_near();
+    const Eigen::VectorXd step =
+        bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
+    const double gain = step.dot(score.gradient);
 
-    const bool dropped = drop_insignificant_drifts(score, newton, gain);
-    if (!dropped) take(newton);
-    problem_.set_noise(noise_);
-    const bool has_drift = free_(kRotationDrift) || free_(kPositionDrift);
-    return !dropped && (imu_is_near || !has_drift) && (gain < 1.5 || last_step_.cwiseAbs().maxCoeff() < 0.02);
+    const bool dropped = drop_insignificant(score.information, step, gain);
+    if (!dropped) take(step);
+    model_.reweigh();
+    const bool times_are_waiting = !times_may_move && has_free_time();
+    const bool step_is_small =
+        gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
+    return !dropped && !times_are_waiting && step_is_small;
   }
 
  private:
-  using Flags = Eigen::Array<bool, kNoiseLevels, 1>;
+  [[nodiscard]] bool is_time(int i) const { return parameters_[i].role == Role::correlation_time; }
+
+  [[nodiscard]] bool has_free_time() const {
+    for (int i = 0; i < count_; ++i) {
+      if (free_(i) && is_time(i)) return true;
+    }
+    return false;
+  }
+
+  [[nodiscard]] bool leading_levels_are_near() const {
+    for (int i = 0; i < count_; ++i) {
+      if (parameters_[i].settles_first && !(std::abs(last_step_(i)) < kTuning.near_step)) return false;
+    }
+    return true;
+  }
+
+  /// Adds the prior's part to the gradient, and sets its curvature.
+  void add_prior(Eigen::VectorXd& gradient) {
+    for (int i = 0; i < count_; ++i) {
+      const NoiseParameter& parameter = parameters_[i];
+      const double from_centre = free_(i) ? std::log(parameter.level) - centre_(i) : 0;
+      prior_weight_(i) = 1 / square(from_centre > kTuning.above_centre ? parameter.log_sigma_above
+                                                                       : parameter.log_sigma_below);
+      gradient(i) -= prior_weight_(i) * from_centre;
+    }
+  }
+
+  [[nodiscard]] Flags movable(const Eigen::VectorXd& gradient, bool times_may_move) const {
+    Flags result = free_;
+    for (int i = 0; i < count_; ++i) {
+      const NoiseParameter& parameter = parameters_[i];
+      const bool presses_on_bound = (parameter.level <= parameter.lowest_level && gradient(i) < 0) ||
+                                    (parameter.level >= parameter.highest_level && gradient(i) > 0);
+      if (presses_on_bound || (is_time(i) && !times_may_move)) result(i) = false;
+    }
+    return result;
+  }
 
   /// The likelihood of a variance is far from a parabola in its logarithm. For a lone one, the curvature
-  /// with which a Newton step lands on the optimum is the logarithmic mean of the information here and there.
-  static NoiseScore for_long_steps(NoiseScore score) {
-    for (int i = 0; i < kNoiseLevels; ++i) {
-      const double here = std::max(score.information(i, i), 1e-9);
-      const double ratio = std::max(1 - 2 * score.gradient(i) / here, 0.1);
+  /// with which a Newton step lands on the optimum is the logarithmic mean of the information here and there:
+  /// equation (17) of docs/method.md.
+  [[nodiscard]] Eigen::MatrixXd curvature_for_long_steps(const LikelihoodScore& score) const {
+    Eigen::MatrixXd curvature = score.information;
+    for (int i = 0; i < count_; ++i) {
+      const double here = std::max(curvature(i, i), 1e-9);
+      const double ratio = std::max(1 - 2 * score.gradient(i) / here, kTuning.least_information_ratio);
       const double factor = std::abs(ratio - 1) < 1e-6 ? 1 : (ratio - 1) / std::log(ratio);
       if (factor > 1) {
-        score.information(i, i) = factor * here;
-      } else if (i < kRotationTime) {
-        score.information.row(i) *= std::sqrt(factor);
-        score.information.col(i) *= std::sqrt(factor);
+        curvature(i, i) = factor * here;
+      } else if (!is_time(i)) {
+        curvature.row(i) *= std::sqrt(factor);
+        curvature.col(i) *= std::sqrt(factor);
       }
     }
-    return score;
+    return curvature;
   }
 
-  /// A level whose step would exceed its reach is stiffened, so that the others do not count on that step.
-  [[nodiscard]] NoiseLevels bounded_step(NoiseScore score, const Flags& movable) const {
+  /// A level whose step would leave its radius is stiffened, so that the others do not count on that step.
+  [[nodiscard]] Eigen::VectorXd bounded_step(const Eigen::VectorXd& gradient, Eigen::MatrixXd curvature,
+                                             const Flags& moving) const {
+    Eigen::VectorXd radius = trust_radius_;
+    for (int i = 0; i < count_; ++i) {
+      if (is_time(i)) radius(i) = std::min(radius(i), kTuning.largest_time_radius);
+    }
     for (int round = 0;; ++round) {
-      const Eigen::MatrixXd inverse = inverse_curvature(score, movable);
-      const NoiseLevels step = inverse * score.gradient;
+      const Eigen::MatrixXd inverse = inverse_curvature(curvature, moving);
+      const Eigen::VectorXd step = inverse * gradient;
       Eigen::Index worst = 0;
-      const double excess = step.cwiseAbs().cwiseQuotient(reach_).maxCoeff(&worst);
-      if (!(excess > 1.01) || round == 3 * kNoiseLevels) return step.cwiseMin(reach_).cwiseMax(-reach_);
-      score.information(worst, worst) += (excess - 1) / inverse(worst, worst);
+      const double excess = step.cwiseAbs().cwiseQuotient(radius).maxCoeff(&worst);
+      const bool inside = !(excess > kTuning.radius_slack);
+      if (inside || round == kTuning.stiffening_rounds * count_)
+        return step.cwiseMin(radius).cwiseMax(-radius);
+      curvature(worst, worst) += (excess - 1) / inverse(worst, worst);
     }
   }
 
-  /// Zero in the rows and columns that may not move.
-  [[nodiscard]] Eigen::MatrixXd inverse_curvature(const NoiseScore& score, const Flags& movable) const {
-    const NoiseLevels mask = movable.cast<double>();
-    Eigen::MatrixXd curvature = mask.asDiagonal() * score.information * mask.asDiagonal();
+  /// With the prior's. Zero in the rows and columns that do not move.
+  [[nodiscard]] Eigen::MatrixXd inverse_curvature(const Eigen::MatrixXd& likelihood,
+                                                  const Flags& moving) const {
+    const Eigen::VectorXd mask = moving.cast<double>();
+    Eigen::MatrixXd curvature = mask.asDiagonal() * likelihood * mask.asDiagonal();
     curvature.diagonal() += prior_weight_;
     return mask.asDiagonal() * curvature.inverse() * mask.asDiagonal();
   }
 
-  /// A drift stays only if its variance is three standard errors from zero, or is still growing.
-  bool drop_insignificant_drifts(const NoiseScore& score, const NoiseLevels& newton, double gain) {
+  /// Sets to zero, for good, each optional sigma that the data do not ask for.
+  bool drop_insignificant(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain) {
     bool dropped = false;
-    for (const PriorPart& part : kPriorParts) {
-      if (!free_(part.drift)) continue;
-      Flags movable = free_;
-      movable(part.time) = false;
-      const double errors_from_zero =
-          1 / (2 * std::sqrt(inverse_curvature(score, movable)(part.drift, part.drift)));
+    for (int i = 0; i < count_; ++i) {
+      if (!free_(i) || parameters_[i].role != Role::optional_sigma) continue;
+      const NoiseId time = parameters_[i].correlation_time;
+      Flags moving = free_;
+      if (time) moving(time.index) = false;
+      // A variance's relative error is twice that of its sigma's logarithm.
+      const double errors_from_zero = 1 / (2 * std::sqrt(inverse_curvature(information, moving)(i, i)));
 
-      if (errors_from_zero > 3 || (gain > 4 && (newton(part.drift) > 0 || gain > 100))) continue;
-      noise_.levels(part.drift) = 0;
-      noise_.levels(part.time) = std::exp(centre_(part.time));
-      free_(part.drift) = free_(part.time) = false;
+      const bool is_significant = errors_from_zero > kTuning.significant_errors;
+      const bool is_growing = gain > kTuning.unsettled_gain && step(i) > 0;
+      const bool too_early_to_tell = gain > kTuning.remote_gain;
+      if (is_significant || is_growing || too_early_to_tell) continue;
+      parameters_[i].level = 0;
+      free_(i) = false;
+      if (time) {
+        parameters_[time.index].level = std::exp(centre_(time.index));
+        free_(time.index) = false;
+      }
       dropped = true;
     }
     return dropped;
   }
 
-  void take(const NoiseLevels& newton) {
-    for (int i = 0; i < kNoiseLevels; ++i) {
-      const bool turned = newton(i) * last_step_(i) < 0;
-      reach_(i) = turned ? std::max(0.7 * std::max(std::abs(last_step_(i)), std::abs(newton(i))), 0.05)
-                         : std::min(2 * reach_(i), 1.2);
-      last_step_(i) = newton(i);
+  void take(const Eigen::VectorXd& step) {
+    for (int i = 0; i < count_; ++i) {
+      const bool reversed = step(i) * last_step_(i) < 0;
+      const double longer = std::max(std::abs(last_step_(i)), std::abs(step(i)));
+      trust_radius_(i) = reversed ? std::max(kTuning.radius_after_reversal * longer, kTuning.smallest_radius)
+                                  : std::min(2 * trust_radius_(i), kTuning.largest_radius);
+      last_step_(i) = step(i);
+      NoiseParameter& parameter = parameters_[i];
       if (free_(i))
-        noise_.levels(i) = std::clamp(noise_.levels(i) * std::exp(newton(i)), lowest_(i), highest_(i));
+        parameter.level =
+            std::clamp(parameter.level * std::exp(step(i)), parameter.lowest_level, parameter.highest_level);
     }
   }
 
-  Problem& problem_;
-  NoiseModel noise_;
-  Flags free_ = Flags::Constant(false);
-  NoiseLevels centre_;
-  NoiseLevels prior_weight_;
-  NoiseLevels reach_ = NoiseLevels::Constant(1.2);  ///< Shrinks for a level whose steps change direction.
-  NoiseLevels last_step_ = NoiseLevels::Zero();
-  NoiseLevels lowest_ = NoiseLevels::Zero();
-  NoiseLevels highest_ = NoiseLevels::Constant(1e12);
+  JointModel& model_;
+  std::vector<NoiseParameter>& parameters_;
+  int count_;
+  Flags free_;
+  Eigen::VectorXd centre_;
+  Eigen::VectorXd prior_weight_;
+  Eigen::VectorXd trust_radius_;  ///< Shrinks for a level whose steps change direction.
+  Eigen::VectorXd last_step_;
 };
-
-double turning_variance(const ImuLog& imu, const Span& span) {
-  Vector3 sum = Vector3::Zero();
-  double squares = 0;
-  const std::size_t begin = index_before(imu.samples, span.begin);
-  const std::size_t end = index_before(imu.samples, span.end) + 1;
-  for (std::size_t i = begin; i < end; ++i) {
-    sum += imu.samples[i].gyro;
-    squares += imu.samples[i].gyro.squaredNorm();
-  }
-  return squares - sum.squaredNorm() / static_cast<double>(end - begin);
-}
 
 }  // namespace
 
-TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {
-  std::vector<const Prior*> all = all_of(recording.priors.rows);
-  TuningSet set{spaced(all, kTuningSpacing)};
-  set.thinning = (all.size() + set.priors.size() / 2) / set.priors.size();
-  const Span covered = recording.imu.span().shifted(-time_offset);
-  const auto outside = [](const Span& span) {
-    return [span](const Prior* prior) { return !span.contains(prior->stamp); };
-  };
-  if (set.priors.size() -
-          static_cast<std::size_t>(std::count_if(set.priors.begin(), set.priors.end(), outside(covered))) <
-      10) {
-    return {std::move(all)};
-  }
-  const Span span{std::max(covered.begin, recording.priors.span().begin),
-                  std::min(covered.end, recording.priors.span().end)};
-  const Stamp length =
-      kTuningStates * std::clamp(typical_step(recording.priors.rows), kTuningSpacing, kMaxStateSpacing);
-  if (span.length() <= length) return set;
-
-  Span best = span;
-  double most = -1;
-  for (Span window{span.begin, span.begin + length}; window.end <= span.end;
-       window = window.shifted(length / 2)) {
-    const auto inside = set.priors.size() - static_cast<std::size_t>(std::count_if(
-                                                set.priors.begin(), set.priors.end(), outside(window)));
-    const double merit =
-        turning_variance(recording.imu, window.shifted(time_offset)) * static_cast<double>(inside);
-    if (inside >= 10 && merit > most) std::tie(best, most) = std::pair(window, merit);
-  }
-  std::erase_if(set.priors, outside(best));
-  set.whole_span = false;
-  return set;
-}
-
-NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const Alignment& alignment,
-                        bool has_attitude) {
-  for (const PriorPart& part : kPriorParts) {
-    if (!is_tuned(options, part.white, has_attitude)) continue;
-    const double scatter = part.rows == kRotation ? alignment.rotation_scatter : alignment.position_scatter;
-    const double level = scatter > 0 ? std::max(scatter / given.given_sigma(part).mean(), 0.03) : 1;
-    given.levels(part.white) = level;
-    given.levels(part.time) /= 2;
-    given.levels(part.drift) = options.correlation == Correlation::automatic ? level : 0;
+PoseNoiseModel starting_pose_noise(PoseNoiseModel given, const EstimatorOptions& options,
+                                   const Alignment& alignment, bool has_attitude) {
+  for (int half = 0; half < kPoseHalves; ++half) {
+    if (!is_tuned(options, half, has_attitude)) continue;
+    PriorErrorModel& error = given.at(half);
+    const double scatter = half == kRotationHalf ? alignment.rotation_scatter : alignment.position_scatter;
+    error.white =
+        scatter > 0 ? std::max(scatter / error.given_sigma.mean(), kTuning.least_starting_level) : 1;
+    error.correlated = options.correlation == Correlation::automatic ? error.white : 0;
+    error.time *= kTuning.starting_time_share;
   }
   return given;
 }
 
-int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progress) {
-  Tuner tuner(problem, given);
-  int iterations = 1;
-  for (; !tuner.improve(iterations == 1) && iterations < kMaxTuningIterations; ++iterations) {
-    progress("tuning the noise", iterations / (iterations + 4.0));
+TuningSummary maximize_likelihood(JointModel& model, const Progress& progress) {
+  Tuner tuner(model);
+  for (int iteration = 1;; ++iteration) {
+    const bool last = iteration == kMaxTuningIterations;
+    if (tuner.improve(iteration == 1) || last) return {iteration, !last};
+    // The number of iterations is not known, so the bar nears its end without reaching it.
+    progress("tuning the noise", iteration / (iteration + 4.0));
   }
-  return iterations;
-}
-
-std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set) {
-  const std::vector<const Prior*> all = all_of(recording.priors.rows);
-  return spaced(all, (set.priors.back()->stamp - set.priors.front()->stamp) / kTuningStates);
-}
-
-std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinning) {
-  const Graph& graph = problem.graph();
-  std::vector<Vector6> residuals = whitened_priors(graph, problem.values());
-  for (Vector6& residual : residuals) residual *= graph.loss.at(residual.squaredNorm()).weight;
-  std::array<double, 2> widening{1, 1};
-  for (const PriorPart& part : kPriorParts) {
-    const auto covariance = [&](std::size_t lag) {
-      double sum = 0;
-      for (std::size_t k = lag; k < residuals.size(); ++k)
-        sum += part3(residuals[k], part.rows).dot(part3(residuals[k - lag], part.rows));
-      return sum;
-    };
-    // The variance of a mean grows by the sum of the correlations, taken as far as they are significant.
-    const double variance = covariance(0);
-    const double significant = 3 / std::sqrt(3.0 * static_cast<double>(residuals.size()));
-    double inflation = 1;
-    for (std::size_t lag = 1; lag < thinning && variance > 0; ++lag) {
-      const double correlation = covariance(lag) / variance;
-      if (correlation < significant) break;
-      inflation += 2 * correlation;
-    }
-    if (!problem.options().pinned.at(part.white)) {
-      widening.at(part.rows / 3) = std::sqrt(std::min(inflation, static_cast<double>(thinning)));
-    }
-  }
-  return widening;
 }
 
 }  // namespace imu_batch

@@ -4,6 +4,7 @@
 
 #include "imu_batch/factors/whitened_imu.hpp"
 #include "imu_batch/solver/ceres_blocks.hpp"
+#include "imu_batch/solver/options.hpp"
 
 /// The IMU factors as Ceres cost functions. Their parameter blocks (see ceres_blocks.hpp) are:
 ///
@@ -16,8 +17,6 @@ namespace imu_batch {
 
 /// Pass this for gravity to make it a variable: one more block of three numbers, after the others.
 inline constexpr std::nullopt_t kGravityVariable = std::nullopt;
-
-enum class StateBlocks { pose_and_velocity, nav_state };
 
 template <int Size, StateBlocks Blocks>
 class BasicImuFactor final : public TangentCost {

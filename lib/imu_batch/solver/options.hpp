@@ -13,6 +13,14 @@ constexpr bool is_combined(FactorType type) {
   return type == FactorType::combined || type == FactorType::combined_navstate;
 }
 
+/// Whether Ceres sees a NavState as two parameter blocks or as one.
+enum class StateBlocks { pose_and_velocity, nav_state };
+
+constexpr StateBlocks state_blocks_of(FactorType type) {
+  return type == FactorType::combined || type == FactorType::imu ? StateBlocks::pose_and_velocity
+                                                                 : StateBlocks::nav_state;
+}
+
 enum class SolverMethod {
   automatic,  ///< Gauss-Newton on the chain factorisation; Ceres once a step fails.
   ceres,

@@ -13,6 +13,9 @@ struct Chunk {
   std::size_t end;
 };
 
+/// Chunks of this many states are the unit of parallel work on a graph.
+constexpr std::size_t kStatesPerChunk = 64;
+
 constexpr std::size_t chunk_count(std::size_t count, std::size_t chunk_size) {
   return (count + chunk_size - 1) / chunk_size;
 }

@@ -43,17 +43,10 @@ function showTables() {
     ["time offset [s]", c.time_offset_s.toFixed(5), short(c.time_offset_sigma_s), c.status.time_offset],
     ["scale [m per unit]", c.scale.toPrecision(5), short(c.scale_sigma), c.status.scale],
     ["gravity [m/s²]", short(c.gravity), short(Math.max(...c.gravity_sigma)), c.status.gravity],
+    ...Object.entries(summary.variables ?? {}).map(([key, v]) => [`${key} [${v.unit}]`, [v.value].flat().map((x) => x.toPrecision(5)).join(", "), short(v.sigma), "estimated"]),
   ]);
-  const kinds = [
-    ["imu.gyroscope_noise_density", "gyroscope [rad/s/√Hz]", "imu_rotation"],
-    ["imu.accelerometer_noise_density", "accelerometer [m/s²/√Hz]", "imu_translation"],
-    ["imu.gyroscope_random_walk", "gyroscope walk [rad/s²/√Hz]", "gyroscope_bias_walk"],
-    ["imu.accelerometer_random_walk", "accelerometer walk [m/s³/√Hz]", "accelerometer_bias_walk"],
-    ["priors.rotation_sigma", "prior rotation [rad]", "prior_rotation"],
-    ["priors.position_sigma", "prior position [m]", "prior_position"],
-  ].filter(([key]) => key in summary.noise);
   table("Noise", ["", "used", "× given", "residual (ideal 1)"],
-    kinds.map(([key, name, fit]) => [name, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
+    data.noiseRows.map(([key, unit, fit]) => [`${key} [${unit}]`, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
   for (const part of ["rotation", "position"]) {
     const share = summary.noise[`priors.${part}_correlated_share`];
     const time = summary.noise[`priors.${part}_correlation_time`];
@@ -176,6 +169,7 @@ function showPlots() {
   overTime("Normalised residuals", "RMS residual [σ]", [
     dots("priors", COLOURS[2] + "b0", points(data.priorResiduals)),
     dots("IMU", COLOURS[0] + "b0", points(data.imuResiduals)),
+    ...data.furtherResiduals.map(([name, rows], i) => dots(name, `hsl(${160 + 137 * i} 70% 40% / 70%)`, points(rows))),
     ...GAPS.map(([name, colour]) => line(name, colour, [])),
   ], { yType: data.priorResiduals.some((row) => row[1] > 20) ? "logarithmic" : "linear" });
   overTime("Velocity, with 3σ bands", "velocity [m/s]", banded(data.velocity));

@@ -1,7 +1,11 @@
+#include "imu_batch/io/report/report.hpp"
+
+#include <fmt/ranges.h>
+
 #include <algorithm>
+#include <charconv>
 #include <numeric>
 
-#include <charconv>
 #include "imu_batch/io/report/assets.hpp"
 #include "imu_batch/io/results/summary_json.hpp"
 
@@ -10,6 +14,20 @@ namespace {
 
 /// A series keeps at most about this many points, which bounds the page's size.
 constexpr std::size_t kPointsPerSeries = 1500;
+
+/// Without a "<", no text of a user's can end the script element that holds it.
+std::string script_text(const Json& json) {
+  std::string text;
+  for (const char c : json_text(json, -1)) text += c == '<' ? std::string("\\u003c") : std::string(1, c);
+  return text;
+}
+
+/// What the page needs to find each noise parameter in the summary, and to label it.
+Json noise_rows(const RunRecord& record) {
+  Json rows = Json::array();
+  for (const NoiseEstimate& noise : record.noise()) rows.push_back({noise.key, noise.unit, noise.fit_name});
+  return rows;
+}
 
 /// Builds the JSON array of one series, a row at a time.
 class Series {
@@ -64,6 +82,7 @@ class Plots {
         start_(record.track.front().stamp),
         origin_((record.track.front().nav.position / 1000).array().round() * 1000) {
     put("origin", fmt::format("[{},{},{}]", origin_.x(), origin_.y(), origin_.z()));
+    put("noiseRows", script_text(noise_rows(record)));
     add_paths();
     add_states();
     add_residuals();
@@ -129,10 +148,18 @@ class Plots {
         Series(estimate.priors.size(), {1}, [&](std::size_t i) {
           return std::array{prior_seconds(estimate.priors[i].stamp), estimate.priors[i].normalised};
         }).text());
-    put("imuResiduals",
-        Series(estimate.links.size(), {1}, [&](std::size_t i) {
-          return std::array{imu_seconds(estimate.links[i].stamp), estimate.links[i].normalised};
-        }).text());
+    const auto residuals = [this](const std::vector<LinkFit>& factors) {
+      return Series(factors.size(), {1},
+                    [&](std::size_t i) {
+                      return std::array{imu_seconds(factors[i].stamp), factors[i].normalised};
+                    })
+          .text();
+    };
+    put("imuResiduals", residuals(estimate.links));
+    std::vector<std::string> further;
+    for (const ResidualSeries& series : estimate.further_residuals)
+      further.push_back(fmt::format("[{},{}]", script_text(series.name), residuals(series.factors)));
+    put("furtherResiduals", fmt::format("[{}]", fmt::join(further, ",")));
     for (const bool imu : {true, false}) {
       const std::vector<Span>& gaps = imu ? record_.imu.gaps : record_.priors.gaps;
       put(imu ? "imuGaps" : "priorGaps",
@@ -166,16 +193,12 @@ class Plots {
 }  // namespace
 
 std::string to_report_html(const RunRecord& record) {
-  std::string summary;
-  // Without a "<", no text of a user's can end the script element that holds it.
-  for (const char c : json_text(summary_of(record), -1))
-    summary += c == '<' ? std::string("\\u003c") : std::string(1, c);
   return fmt::format(
       "{}<script id=\"data\" "
       "type=\"application/json\">{{\"summary\":{}{}}}</script>\n<script>{}</script>\n<script>{}</script>\n</"
       "body>\n</html>\n",
-      report_assets::page(), summary, Plots(record).members(), report_assets::chart_library(),
-      report_assets::script());
+      report_assets::page(), script_text(summary_of(record)), Plots(record).members(),
+      report_assets::chart_library(), report_assets::script());
 }
 
 }  // namespace imu_batch

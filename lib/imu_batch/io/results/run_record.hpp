@@ -45,6 +45,10 @@ struct RunRecord {
   std::optional<Evaluation> evaluation;
   Warnings warnings;
   Timing timing;
+
+  [[nodiscard]] std::vector<NoiseEstimate> noise() const {
+    return noise_estimates(estimate, run.settings.estimator, has_attitude);
+  }
 };
 
 /// By CalibrationStatus.
@@ -52,8 +56,5 @@ constexpr std::array<std::string_view, 5> kStatusNames = {"given", "kept", "esti
                                                           "held"};
 
 std::string to_summary_json(const RunRecord& record);
-
-/// A page that needs no other file and no network.
-std::string to_report_html(const RunRecord& record);
 
 }  // namespace imu_batch

@@ -48,18 +48,13 @@ Json calibration_json(const CalibrationResult& result) {
 
 void add_noise(const RunRecord& record, Json& summary) {
   const EstimateSummary& estimate = record.estimate;
-  const auto used = estimate.noise.values();
-  const auto given = record.run.settings.estimator.noise.values();
-  for (int value = 0; value < kNoiseValues; ++value) {
-    if (value == kRotationSigma && !record.has_attitude) continue;
-    const std::string key(kNoiseKeys.at(value));
-    const Vector3& sigma = used.at(value);
-    summary["noise"][key] = sigma.minCoeff() == sigma.maxCoeff() ? Json(sigma.x()) : list_of(sigma);
-    summary["noise_ratio"][key] = sigma.norm() / given.at(value).norm();
-    const FitStatistic& fit = estimate.fit.at(value);
-    summary["fit"][std::string(kFitNames.at(value))] = {{"normalised_rms", fit.normalised()},
-                                                        {"chi_square", fit.squares},
-                                                        {"degrees_of_freedom", fit.expected}};
+  for (const NoiseEstimate& noise : record.noise()) {
+    const Vector3& value = noise.value;
+    summary["noise"][noise.key] = value.minCoeff() == value.maxCoeff() ? Json(value.x()) : list_of(value);
+    summary["noise_ratio"][noise.key] = noise.ratio();
+    summary["fit"][noise.fit_name] = {{"normalised_rms", noise.fit.normalised()},
+                                      {"chi_square", noise.fit.squares},
+                                      {"degrees_of_freedom", noise.fit.expected}};
   }
   for (const auto& [name, noise] :
        {std::pair("rotation", estimate.noise.rotation), {"position", estimate.noise.position}}) {
@@ -69,6 +64,17 @@ void add_noise(const RunRecord& record, Json& summary) {
   summary["tuning"] = {{"iterations", estimate.tuning_iterations},
                        {"rotation_widening", estimate.widening[0]},
                        {"position_widening", estimate.widening[1]}};
+}
+
+void add_variables(const std::vector<VariableEstimate>& variables, Json& summary) {
+  const auto number_or_list = [](const std::vector<double>& values) {
+    return values.size() == 1 ? Json(values[0]) : Json(values);
+  };
+  for (const VariableEstimate& variable : variables) {
+    summary["variables"][variable.key] = {{"value", number_or_list(variable.value)},
+                                          {"sigma", number_or_list(variable.sigma)},
+                                          {"unit", variable.unit}};
+  }
 }
 
 Json evaluation_json(const RunRecord& record) {
@@ -130,6 +136,7 @@ Json summary_of(const RunRecord& record) {
                  {"accelerometer", list_of(estimate.mean_bias.accel)}}}};
   summary["priors"]["outside_imu_span"] = estimate.priors_outside;
   summary["priors"]["rejected"] = estimate.rejected();
+  add_variables(estimate.further_variables, summary);
   add_noise(record, summary);
   if (record.evaluation) summary["ground_truth"] = evaluation_json(record);
   require_finite(summary);

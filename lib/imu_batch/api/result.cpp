@@ -1,0 +1,22 @@
+#include "imu_batch/api/result.hpp"
+
+namespace imu_batch {
+
+std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const EstimatorOptions& options,
+                                           bool has_attitude) {
+  constexpr std::array<std::string_view, kNoiseValues> kUnits = {"rad/s/√Hz", "m/s²/√Hz", "rad/s²/√Hz",
+                                                                 "m/s³/√Hz",  "rad",      "m"};
+  const auto used = summary.noise.values();
+  const auto given = options.noise.values();
+  std::vector<NoiseEstimate> all;
+  for (int value = 0; value < kNoiseValues; ++value) {
+    if (value == kRotationSigma && !has_attitude) continue;
+    all.push_back({std::string(kNoiseKeys.at(value)), std::string(kUnits.at(value)),
+                   std::string(kFitNames.at(value)), used.at(value), given.at(value),
+                   options.estimate_noise && !options.pinned.at(value), summary.fit.at(value)});
+  }
+  all.insert(all.end(), summary.further_noise.begin(), summary.further_noise.end());
+  return all;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,45 @@
+#include "imu_batch/compat/graph_functions.hpp"
+
+#include "imu_batch/compat/translation.hpp"
+#include "imu_batch/initialization/initial_values.hpp"
+#include "imu_batch/model/resample.hpp"
+#include "imu_batch/solver/ceres_adapter.hpp"
+#include "imu_batch/solver/marginals.hpp"
+#include "imu_batch/solver/optimize.hpp"
+
+namespace imu_batch {
+
+SolverSummary solve(const Graph& graph, Values& values, const SolverOptions& options, Chain& chain) {
+  detail::GraphTranslation translation(graph, values);
+  const SolverSummary summary = optimize(translation.graph, translation.variables, options, chain);
+  values = translation.values_of(translation.variables);
+  return summary;
+}
+
+SolverSummary solve_with_ceres(const Graph& graph, Values& values, const SolverOptions& options) {
+  detail::GraphTranslation translation(graph, values);
+  const SolverSummary summary = optimize_with_ceres(translation.graph, translation.variables, options);
+  values = translation.values_of(translation.variables);
+  return summary;
+}
+
+void project_covariance(const LinearFactor& factor, const Chain& chain, const Block& result) {
+  const Block border = factor.border.part(0, 0, factor.by_state.rows, 1 + chain.globals());
+  project_covariance(JacobianFactor{factor.index, factor.state, factor.first_column, factor.by_state,
+                                    factor.by_next, border},
+                     chain, result);
+}
+
+std::vector<ImuState> cold_start(const Graph& graph, const Alignment& alignment,
+                                 const Calibration& calibration) {
+  return cold_start(graph.stamps, graph.priors, alignment, calibration);
+}
+
+Values warm_start(const ImuLog& imu, const Graph& solved, const Values& solution,
+                  const std::vector<Stamp>& stamps) {
+  const detail::GraphTranslation translation(solved, solution);
+  const Vector3 gravity = solved.calibration.at(solution.calibration).value.gravity;
+  return translation.values_of(resample(imu, gravity, solved.stamps, translation.variables, stamps));
+}
+
+}  // namespace imu_batch

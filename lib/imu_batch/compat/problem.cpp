@@ -1,0 +1,129 @@
+#include "imu_batch/compat/problem.hpp"
+
+#include "imu_batch/compat/translation.hpp"
+#include "imu_batch/estimation/estimator.hpp"
+#include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/initialization/initial_values.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// Points at what the caller keeps alive.
+template <typename T>
+std::shared_ptr<const T> borrowed(const T& value) {
+  return {std::shared_ptr<void>(), &value};
+}
+
+}  // namespace
+
+Problem::Problem(const Recording& recording, const EstimatorOptions& options, const NoiseModel& noise,
+                 Timing& timing)
+    : Problem(std::make_shared<JointModel>(borrowed(recording), borrowed(options),
+                                           detail::NoiseTranslation::poses(noise),
+                                           local_origin(recording.priors))) {
+  timing_ = &timing;
+  set_noise(noise);
+}
+
+Problem::Problem(std::shared_ptr<JointModel> model)
+    : model_(std::move(model)), noise_(detail::NoiseTranslation::of(*model_)) {
+  follow_model();
+}
+
+void Problem::follow_model() {
+  const JointModel& model = *model_;
+  const ImuFactors& links = model.imu().factors();
+  const PoseFactors& priors = model.poses().factors();
+  const GlobalId calibration_id = model.calibration_variable().id();
+  noise_ = detail::NoiseTranslation::of(model);
+  graph_.stamps = model.graph().stamps;
+  graph_.links = links.links;
+  detail::copy_whitening(links.whitening, links.links.size(), graph_.link_whitening);
+  graph_.factor_type = model.options().factor_type;
+  graph_.priors = priors.priors;
+  graph_.has_attitude = priors.has_attitude;
+  graph_.loss = priors.loss;
+  graph_.drift = noise_.drift();
+  graph_.anchor = model.imu().anchor();
+  graph_.calibration = model.calibration_variable().space(model.registry());
+  graph_.scale_pull = model.registry()[calibration_id].pull(kLogScale);
+  detail::copy_values(model.values(), calibration_id, priors.correlated_error, values_);
+}
+
+void Problem::change(const std::function<void(JointModel&)>& work) {
+  if (timing_ != nullptr) model_->timing = *timing_;
+  try {
+    work(*model_);
+  } catch (const Error&) {
+    follow_model();
+    throw;
+  }
+  if (timing_ != nullptr) *timing_ = model_->timing;
+  follow_model();
+}
+
+void Problem::start_cold(std::vector<const Prior*> priors, const CalibrationSpace& space,
+                         const Alignment& alignment, bool tunable) {
+  change(
+      [&](JointModel& model) { imu_batch::start_cold(model, std::move(priors), space, alignment, tunable); });
+}
+
+void Problem::start_warm(std::vector<const Prior*> priors, bool tunable) {
+  change([&](JointModel& model) { model.restart(std::move(priors), tunable); });
+}
+
+void Problem::set_calibration(const CalibrationSpace& space) {
+  change([&](JointModel& model) { model.set_calibration(space); });
+}
+
+void Problem::set_noise(const NoiseModel& noise) {
+  change([&](JointModel& model) {
+    model.imu().set_noise(model.registry(), detail::NoiseTranslation::imu(noise));
+    model.poses().set_noise(model.registry(), detail::NoiseTranslation::poses(noise));
+    model.reweigh();
+  });
+}
+
+void Problem::set_scale_pull(double pull) {
+  change(
+      [&](JointModel& model) { model.registry()[model.calibration_variable().id()].pull(kLogScale) = pull; });
+}
+
+SolverSummary Problem::solve(const SolverOptions& options) {
+  SolverSummary summary;
+  change([&](JointModel& model) { summary = model.solve(options); });
+  return summary;
+}
+
+void Problem::place_exactly() {
+  change([](JointModel& model) { model.place_exactly(); });
+}
+
+std::optional<Problem::Probe> Problem::probe(const CalibrationMove& direction) {
+  const auto found = model_->probe(model_->calibration_variable().id(), direction);
+  if (!found) return std::nullopt;
+  return Probe{found->step, found->sigma};
+}
+
+Chain& Problem::chain() { return model_->chain(); }
+const Chain& Problem::chain() const { return model_->chain(); }
+const ImuLog& Problem::imu() const { return model_->recording().imu; }
+const EstimatorOptions& Problem::options() const { return model_->options(); }
+Calibration Problem::calibration() const { return model_->calibration(); }
+const Vector3& Problem::origin() const { return model_->poses().origin(); }
+Stamp Problem::placed_offset() const { return model_->poses().placed_offset(); }
+Block Problem::link_part(std::size_t link, std::size_t part) const {
+  return model_->imu().factors().component(link, part);
+}
+
+Smoother::Smoother(const Problem& problem, const OutputOptions& options)
+    : Smoother(problem.model(), options) {}
+
+const Problem& Estimator::problem() const {
+  std::call_once(problem_made_, [this] {
+    problem_ = std::make_shared<Problem>(std::shared_ptr<JointModel>(solved_, &solved_->model));
+  });
+  return *problem_;
+}
+
+}  // namespace imu_batch

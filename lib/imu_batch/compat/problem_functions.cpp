@@ -1,0 +1,70 @@
+#include "imu_batch/compat/problem_functions.hpp"
+
+#include "imu_batch/calibration/scale.hpp"
+#include "imu_batch/compat/translation.hpp"
+#include "imu_batch/diagnostics/summarize.hpp"
+#include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/noise/likelihood.hpp"
+#include "imu_batch/noise/thinning.hpp"
+#include "imu_batch/noise/tuning.hpp"
+
+namespace imu_batch {
+
+using detail::NoiseTranslation;
+
+NoiseScore score_noise(Problem& problem) {
+  const JointModel& model = problem.model();
+  const LikelihoodScore score = score_likelihood(model.graph(), model.values(), problem.chain());
+  const auto ids = NoiseTranslation::ids(model);
+  NoiseScore result;
+  for (int i = 0; i < kNoiseLevels; ++i) {
+    result.gradient(i) = score.gradient(ids.at(i).index);
+    for (int j = 0; j < kNoiseLevels; ++j)
+      result.information(i, j) = score.information(ids.at(i).index, ids.at(j).index);
+  }
+  return result;
+}
+
+NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const Alignment& alignment,
+                        bool has_attitude) {
+  given = NoiseTranslation::joined(
+      NoiseTranslation::imu(given),
+      starting_pose_noise(NoiseTranslation::poses(given), options, alignment, has_attitude));
+  return given;
+}
+
+int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progress) {
+  const NoiseLevels expected = given.levels;
+  int iterations = 0;
+  problem.change([&](JointModel& model) {
+    const auto ids = NoiseTranslation::ids(model);
+    for (int i = 0; i < kNoiseLevels; ++i) model.registry()[ids.at(i)].expected_level = expected(i);
+    iterations = maximize_likelihood(model, progress).iterations;
+  });
+  return iterations;
+}
+
+std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinning) {
+  return measure_widening(problem.model(), thinning);
+}
+
+void measure_fit(const Problem& problem, EstimateSummary& summary) { summarize(problem.model(), summary); }
+
+void check_noise(const Problem& problem, bool motions_match, Warnings& warnings) {
+  judge_noise(problem.model().noise_in_use(), problem.options(), problem.graph().has_attitude, motions_match,
+              warnings);
+}
+
+void centre_scale(Problem& problem) {
+  problem.change([](JointModel& model) { centre_scale(model); });
+}
+
+void widen_scale(Problem& problem) {
+  problem.change([](JointModel& model) { widen_scale(model); });
+}
+
+void check_scale(Problem& problem, Warnings& warnings) {
+  problem.change([&](JointModel& model) { check_scale(model, warnings); });
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,205 @@
+#include "imu_batch/estimation/stages.hpp"
+
+#include "imu_batch/calibration/scale.hpp"
+#include "imu_batch/diagnostics/summarize.hpp"
+#include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/initialization/initial_values.hpp"
+#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/noise/tuning.hpp"
+#include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/solver/marginals.hpp"
+#include "imu_batch/support/stopwatch.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct StageThresholds {
+  /// A rough solve's tolerance is this many times wider: ten times the step's length.
+  double rough_tolerance = 100;
+  /// Tuning is repeated on denser priors if it used fewer than one in this many. Less would gain too little.
+  std::size_t thinning_worth_retuning = 2;
+};
+constexpr StageThresholds kStages;
+
+/// Solves, and adds the iterations to those in `so_far`. A solve that only leads to another one stops early.
+enum class Precision { rough, full };
+void solve_model(JointModel& model, Precision precision, SolverSummary& so_far) {
+  SolverOptions options = model.options().solver;
+  if (precision == Precision::rough) options.tolerance *= kStages.rough_tolerance;
+  const int earlier = so_far.iterations;
+  so_far = model.solve(options);
+  so_far.iterations += earlier;
+}
+
+/// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
+void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
+  Timing timing = model.timing;
+  {
+    const Stopwatch watch(timing.tune);
+    work();
+  }
+  model.timing = timing;
+}
+
+/// Tunes on the priors that the model was started with, and judges the values. Returns the iterations.
+int tune_and_judge(JointModel& model, const Alignment& alignment, const Messages& messages) {
+  messages.progress("tuning the noise", 0);
+  const TuningSummary tuning = maximize_likelihood(model, messages.progress);
+  if (!model.options().estimate_scale) check_scale(model, messages.warnings);
+  judge_noise(model.noise_in_use(), model.options(), model.recording().priors.has_attitude,
+              !alignment.accelerating.excited.empty(), messages.warnings);
+  if (!tuning.settled) {
+    messages.warnings.emplace_back(
+        "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
+        "disagree in a way that noise does not explain");
+  }
+  return tuning.iterations;
+}
+
+/// For a solved model over all priors: widens their sigmas if those that tuning left out repeat their
+/// neighbours' errors, and otherwise tunes on more of them. False if it did neither.
+bool account_for_thinning(JointModel& model, const TuningSet& set, EstimateSummary& summary,
+                          const Messages& messages) {
+  PoseNoiseModel noise = model.poses().noise(model.registry());
+  const std::array<double, 2> widening = measure_widening(model, set.thinning);
+  if (widening != std::array{1.0, 1.0}) {
+    for (int half = 0; half < kPoseHalves; ++half) noise.at(half).widening = widening.at(half);
+    model.poses().set_noise(model.registry(), noise);
+    model.reweigh();
+    summary.widening = widening;
+    return true;
+  }
+  const bool much_was_left_out = set.whole_span && set.thinning > kStages.thinning_worth_retuning;
+  if (has_correlated_error(noise) || !much_was_left_out) return false;
+  timed_as_tuning(model, [&] {
+    model.restart(denser_tuning_set(model.recording(), set), true);
+    summary.tuning_iterations += maximize_likelihood(model, messages.progress).iterations;
+  });
+  model.restart(all_of(model.recording().priors.rows), false);
+  return true;
+}
+
+/// The calibration's part of a model whose chain is factorised or inverted.
+struct CalibrationMarginal {
+  CalibrationSpace space;
+  Eigen::VectorXd coordinates;
+  Eigen::MatrixXd covariance;
+};
+CalibrationMarginal calibration_marginal(const JointModel& model) {
+  const CalibrationVariable& variable = model.calibration_variable();
+  return {variable.space(model.registry()), model.values()[variable.id()],
+          global_marginal(model.chain(), model.registry().segment(variable.id()))};
+}
+
+}  // namespace
+
+Screened screen(Recording recording, EstimatorOptions options, const Messages& messages) {
+  messages.progress("aligning", 0);
+  Screened result;
+  {
+    const Stopwatch watch(result.seconds);
+    result.alignment = prepare(recording, options, messages.warnings);
+  }
+  result.recording = std::make_shared<const Recording>(std::move(recording));
+  result.options = std::make_shared<const EstimatorOptions>(options);
+  return result;
+}
+
+Initialized initialize(Screened input, Measurements further, const Messages& messages) {
+  const Recording& recording = *input.recording;
+  const EstimatorOptions& options = *input.options;
+  const Alignment& alignment = input.alignment;
+  const bool has_attitude = recording.priors.has_attitude;
+  CalibrationChoice choice(options, alignment, has_attitude);
+  if (!has_attitude && alignment.excited.empty()) {
+    messages.warnings.emplace_back(
+        "the motion does not reveal the heading: with positions alone that needs changes of acceleration");
+  }
+  const PoseNoiseModel given = given_pose_noise(options, recording.priors, alignment.calibration.scale);
+  JointModel model(input.recording, input.options, given, local_origin(recording.priors), std::move(further));
+  model.timing.initialize = input.seconds;
+
+  TuningSet set = options.estimate_noise ? choose_tuning_set(recording, alignment.calibration.time_offset)
+                                         : TuningSet{all_of(recording.priors.rows)};
+  if (options.estimate_noise)
+    model.poses().set_noise(model.registry(), starting_pose_noise(given, options, alignment, has_attitude));
+  start_cold(model, set.priors, choice.space(alignment.calibration), alignment, options.estimate_noise);
+  return {std::move(model), std::move(choice), std::move(input.alignment), std::move(set)};
+}
+
+Tuned tune(Initialized start, const Messages& messages) {
+  Tuned result{std::move(start.model), std::move(start.calibration), {}};
+  JointModel& model = result.model;
+  EstimateSummary& summary = result.summary;
+  if (!model.options().estimate_noise) return result;
+  timed_as_tuning(model,
+                  [&] { summary.tuning_iterations = tune_and_judge(model, start.alignment, messages); });
+
+  messages.progress("solving", 0);
+  std::vector<const Prior*> all = all_of(model.recording().priors.rows);
+  if (start.tuning_set.whole_span) {
+    model.restart(std::move(all), false);
+  } else {
+    CalibrationSpace refined = model.calibration_variable().space(model.registry());
+    refined.reference = model.calibration();
+    start_cold(model, std::move(all), refined, start.alignment, false);
+  }
+  start.alignment = {};  // Its dead reckoning is as long as the log.
+  solve_model(model, Precision::rough, summary.solver);
+  if (account_for_thinning(model, start.tuning_set, summary, messages)) {
+    messages.progress("solving", 0.3);
+    solve_model(model, Precision::rough, summary.solver);
+  }
+  return result;
+}
+
+Solved solve(Tuned tuned, const Messages& messages) {
+  Solved result{std::move(tuned.model), std::move(tuned.summary)};
+  JointModel& model = result.model;
+  EstimateSummary& summary = result.summary;
+  const EstimatorOptions& options = model.options();
+  const bool calibrating = model.registry()[model.calibration_variable().id()].size() > 0;
+  if (!options.estimate_noise) {
+    messages.progress("solving", 0);
+    solve_model(model, calibrating ? Precision::rough : Precision::full, summary.solver);
+  } else if (options.estimate_scale) {
+    centre_scale(model);
+    solve_model(model, Precision::rough, summary.solver);
+  }
+
+  messages.progress("solving", 0.6);
+  const CalibrationMarginal all_free = calibration_marginal(model);
+  if (const auto space =
+          tuned.calibration.narrow(all_free.space, all_free.coordinates, all_free.covariance)) {
+    model.set_calibration(*space);
+    model.place_exactly();
+  }
+  if (calibrating || options.estimate_noise) solve_model(model, Precision::full, summary.solver);
+
+  messages.progress("solving", 0.9);
+  {
+    const Stopwatch watch(model.timing.marginals);
+    widen_scale(model);
+    model.chain().invert();
+  }
+  const std::size_t priors = model.recording().priors.rows.size();
+  summary.states = model.graph().stamps.size();
+  summary.priors_outside = priors - model.poses().factors().priors.size();
+  if (summary.priors_outside > 0) {
+    messages.warnings.push_back(fmt::format("{} of {} priors lie outside the IMU's span and are left out",
+                                            summary.priors_outside, priors));
+  }
+  const CalibrationMarginal decided = calibration_marginal(model);
+  summary.calibration =
+      tuned.calibration.result(decided.space, decided.coordinates, decided.covariance, messages.warnings);
+  summary.noise = model.noise_in_use();
+  return result;
+}
+
+Solved validate(Solved solved, const Messages& messages) {
+  summarize(solved.model, solved.summary);
+  judge_fit(solved.summary, solved.model.options(), messages.warnings);
+  return solved;
+}
+
+}  // namespace imu_batch

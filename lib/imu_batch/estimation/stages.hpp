@@ -1,0 +1,53 @@
+#pragma once
+
+#include "imu_batch/calibration/calibration_choice.hpp"
+#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/noise/thinning.hpp"
+
+/// The stages of an estimate. Each takes the value of the one before and returns its own. They throw an Error
+/// if the input is bad, or if no trustworthy estimate can come of it.
+namespace imu_batch {
+
+/// Where the stages say what is not their result, so that it outlasts an error.
+struct Messages {
+  Warnings& warnings;
+  Progress progress = [](std::string_view, double) {};
+};
+
+/// A recording in SI units and this program's conventions, with the options as the physics has settled them.
+struct Screened {
+  std::shared_ptr<const Recording> recording;
+  std::shared_ptr<const EstimatorOptions> options;
+  Alignment alignment;  ///< The one that won among the ways to read the files.
+  double seconds = 0;
+};
+Screened screen(Recording recording, EstimatorOptions options, const Messages& messages);
+
+/// A model with starting values: over the tuning set if the noise is to be tuned, else over all priors.
+struct Initialized {
+  JointModel model;
+  CalibrationChoice calibration;
+  Alignment alignment;
+  TuningSet tuning_set;
+};
+Initialized initialize(Screened input, Measurements further, const Messages& messages);
+
+/// A model over all priors, with its final noise. If that was tuned, it is roughly solved.
+struct Tuned {
+  JointModel model;
+  CalibrationChoice calibration;
+  EstimateSummary summary;  ///< Only `solver`, `tuning_iterations` and `widening` so far.
+};
+Tuned tune(Initialized start, const Messages& messages);
+
+/// A model at its optimum, with the calibration decided and the chain inverted.
+struct Solved {
+  JointModel model;
+  EstimateSummary summary;  ///< Without the fit until it is validated.
+};
+Solved solve(Tuned tuned, const Messages& messages);
+
+/// Measures the fit, and gives the verdict on it.
+Solved validate(Solved solved, const Messages& messages);
+
+}  // namespace imu_batch

@@ -1,0 +1,29 @@
+#include "imu_batch/factors/prior_term.hpp"
+
+namespace imu_batch {
+
+Vector6 prior_error(const PriorTerm& prior, Stamp state_stamp, const NavState& state,
+                    const Calibration& calibration, SensorJacobians* jacobians) {
+  const double lead = to_seconds(prior.stamp + calibration.time_offset - state_stamp);
+  const Pose pose = sensor_pose(state, calibration.imu_T_sensor, prior.rate, lead, jacobians);
+  return prior_residual(pose, calibration.scale, prior.measured, jacobians);
+}
+
+[[gnu::flatten]] Vector6 whitened_prior(const PriorTerm& prior, Stamp state_stamp, const NavState& state,
+                                        const Vector6& correlated_error, const Calibration& calibration,
+                                        SensorJacobians* jacobians) {
+  Vector6 residual = prior_error(prior, state_stamp, state, calibration, jacobians) + correlated_error;
+  const auto whiten = [&prior](auto& rows) {
+    rows.template topRows<3>() = prior.rotation_whitening.lazyProduct(rows.template topRows<3>()).eval();
+    rows.template bottomRows<3>() =
+        prior.position_whitening.lazyProduct(rows.template bottomRows<3>()).eval();
+  };
+  whiten(residual);
+  if (jacobians != nullptr) {
+    whiten(jacobians->by_state);
+    whiten(jacobians->by_calibration);
+  }
+  return residual;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "imu_batch/factors/calibration_space.hpp"
+#include "imu_batch/solver/factor_graph.hpp"
+
+namespace imu_batch {
+
+/// A Calibration as a global variable, whose value in the registry is a CalibrationMove from its reference.
+class CalibrationVariable {
+ public:
+  /// It starts with nothing free.
+  explicit CalibrationVariable(Registry& registry);
+
+  [[nodiscard]] GlobalId id() const { return id_; }
+  [[nodiscard]] CalibrationSpace space(const Registry& registry) const;
+  /// The caller sets the coordinates.
+  void set_space(Registry& registry, const CalibrationSpace& space);
+
+  [[nodiscard]] CalibrationSpace::Point at(const Registry& registry, const Variables& values) const {
+    return space(registry).at(values[id_]);
+  }
+
+  /// The matrix that takes [residual, derivative by the perturbation of sensor_pose.hpp] to a factor's
+  /// border.
+  Block to_border(const Registry& registry, const CalibrationSpace::Point& point, Workspace& memory) const;
+
+ private:
+  GlobalId id_;
+  Calibration reference_{};
+};
+
+}  // namespace imu_batch

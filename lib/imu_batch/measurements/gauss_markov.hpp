@@ -1,0 +1,37 @@
+#pragma once
+
+#include "imu_batch/solver/factor_graph.hpp"
+
+namespace imu_batch {
+
+/// One step of a first-order Gauss-Markov process, equation (5) of docs/method.md. Its whitened residual is
+/// weight * (value - kept * earlier value).
+struct GaussMarkovStep {
+  double kept;
+  double weight;
+
+  /// The step that leads to state i. For the first state it is the stationary distribution.
+  static GaussMarkovStep to_state(const std::vector<Stamp>& stamps, std::size_t i, double sigma, double time);
+};
+
+/// Makes each entry of a state variable a Gauss-Markov process. Factor i leads to state i.
+struct GaussMarkovFactors final : FactorSet {
+  struct Process {
+    double sigma = 1;
+    double time = 1;        ///< Of correlation, in s.
+    NoiseId sigma_noise{};  ///< The parameters that the two are proportional to. Tuning needs both.
+    NoiseId time_noise{};
+  };
+
+  StateVariableId variable;
+  const FactorSet* observations =
+      nullptr;                     ///< The factors, of one state each, that the variable is added to.
+  std::vector<Process> processes;  ///< One for each entry, unless the variable has none.
+
+  void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                 const FactorSink& use) const override;
+  [[nodiscard]] std::unique_ptr<NoiseDerivatives> noise_derivatives(const FactorGraph& graph,
+                                                                    const Variables& values) const override;
+};
+
+}  // namespace imu_batch

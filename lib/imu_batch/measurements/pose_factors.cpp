@@ -1,0 +1,72 @@
+#include "imu_batch/measurements/pose_factors.hpp"
+
+namespace imu_batch {
+
+Vector6 PoseFactors::whitened(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
+                              const Calibration& value, SensorJacobians* jacobians) const {
+  const Eigen::MatrixXd& errors = values[correlated_error];
+  const Vector6 error =
+      errors.rows() > 0 ? Vector6(errors.col(static_cast<Eigen::Index>(prior.state))) : Vector6::Zero();
+  return whitened_prior(prior, graph.stamps[prior.state], values.states[prior.state].nav, error, value,
+                        jacobians);
+}
+
+std::vector<Vector6> PoseFactors::whitened_residuals(const FactorGraph& graph,
+                                                     const Variables& values) const {
+  const Calibration value = calibration->at(graph.registry, values).value;
+  std::vector<Vector6> residuals(priors.size());
+  for_each_chunk(residuals.size(), 1024, [&](Chunk chunk) {
+    for (std::size_t k = chunk.begin; k < chunk.end; ++k)
+      residuals[k] = whitened(graph, values, priors[k], value, nullptr);
+  });
+  return residuals;
+}
+
+void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                            const FactorSink& use) const {
+  std::array<NoiseId, 6> row_noise;
+  for (int row = 6 - prior_size(); row < 6; ++row) row_noise.at(row) = white_noise.at(row / 3);
+  const Segment error = graph.registry.segment(correlated_error);
+  FactorBuilder builder(
+      graph.registry,
+      {6, {0, error.size > 0 ? error.end() : kNavSize}, false, {calibration->id()}, row_noise});
+  const JacobianFactor& factor = builder.factor();
+
+  std::array<Workspace, 2> memory;
+  const CalibrationSpace::Point point = calibration->at(graph.registry, values);
+  const Block to_border = calibration->to_border(graph.registry, point, memory[0]);
+  const Block raw_border = memory[1].as(6, 1 + kCalibrationSize);
+  SensorJacobians jacobians;
+
+  auto prior = std::partition_point(priors.begin(), priors.end(),
+                                    [&](const PriorTerm& term) { return term.state < states.begin; });
+  for (; prior != priors.end() && prior->state < states.end; ++prior) {
+    const Vector6 residual = whitened(graph, values, *prior, point.value, &jacobians);
+    as_matrix<6, kNavSize>(factor.by_state) = jacobians.by_state;
+    if (error.size > 0) {
+      auto by_error = as_matrix<6, 6>(builder.by_state(error));
+      block3(by_error, kRotation, kRotation) = prior->rotation_whitening;
+      block3(by_error, kPosition, kPosition) = prior->position_whitening;
+    }
+    if (factor.globals() > 0) {
+      as_matrix<6, 1 + kCalibrationSize>(raw_border) << residual, jacobians.by_calibration;
+      multiply(factor.border, Mode::assign, raw_border, to_border);
+    } else {
+      for (int row = 0; row < 6; ++row) builder.residual(row) = residual(row);
+    }
+    use(builder.finish(static_cast<std::size_t>(prior - priors.begin()), prior->state, loss));
+  }
+}
+
+void PoseFactors::bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const {
+  const GlobalId id = calibration->id();
+  const double log_scale = graph.registry[id].basis.row(kLogScale).dot(to[id] - from[id]);
+  if (log_scale == 0) return;
+  const double growth = std::exp(log_scale);
+  for (std::size_t i = 0; i < to.states.size(); ++i) {
+    Vector3& position = to.states[i].nav.position;
+    position = growth * (position - log_scale * from.states[i].nav.position);
+  }
+}
+
+}  // namespace imu_batch

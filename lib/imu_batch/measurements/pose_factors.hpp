@@ -1,0 +1,36 @@
+#pragma once
+
+#include "imu_batch/factors/prior_term.hpp"
+#include "imu_batch/measurements/calibration_variable.hpp"
+#include "imu_batch/measurements/pose_noise.hpp"
+
+namespace imu_batch {
+
+/// A factor of six rows for each prior: equation (4) of docs/method.md. For a position alone, the first three
+/// are zero.
+struct PoseFactors final : FactorSet {
+  const CalibrationVariable* calibration = nullptr;
+  StateVariableId correlated_error;  ///< Of size six, or zero.
+  std::vector<PriorTerm> priors;     ///< Sorted by state.
+  bool has_attitude = true;
+  Loss loss{};
+  std::array<NoiseId, kPoseHalves> white_noise{};
+
+  /// The rows that a prior really has.
+  [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }
+  /// Of all priors, before the loss.
+  [[nodiscard]] std::vector<Vector6> whitened_residuals(const FactorGraph& graph,
+                                                        const Variables& values) const;
+
+  void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                 const FactorSink& use) const override;
+  [[nodiscard]] bool is_robust() const override { return loss.kind != LossKind::none; }
+  /// Scales the positions along with the scale: on that curve the priors' residuals are linear.
+  void bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const override;
+
+ private:
+  Vector6 whitened(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
+                   const Calibration& value, SensorJacobians* jacobians) const;
+};
+
+}  // namespace imu_batch

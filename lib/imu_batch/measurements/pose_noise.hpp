@@ -1,0 +1,40 @@
+#pragma once
+
+#include "imu_batch/api/options.hpp"
+
+namespace imu_batch {
+
+/// The error of the priors' rotations or of their positions: white noise plus a Gauss-Markov process, as
+/// multiples of the given sigma, whose ratios between axes and rows stay.
+struct PriorErrorModel {
+  Vector3 given_sigma;  ///< In rad, or in the priors' unit of length.
+  double white = 1;
+  double correlated = 0;  ///< Zero is none.
+  double time = 1;        ///< Of correlation, in s.
+  double widening = 1;    ///< A further factor on the white part; see noise/thinning.hpp.
+
+  /// `row_covariance` is zero unless the row brings its own.
+  [[nodiscard]] Matrix3 whitening(const Matrix3& row_covariance) const;
+  /// Where `correlated` is zero, it is too small to matter: both halves of a pose can then share one
+  /// variable.
+  [[nodiscard]] Vector3 correlated_sigma() const;
+  /// In the terms of the configuration, the widening included. `unit` is the given sigma's, in m or rad.
+  [[nodiscard]] PriorNoise in_use(double unit) const;
+};
+
+/// The two halves of a pose, in the order of its rows.
+enum PoseHalf { kRotationHalf, kPositionHalf, kPoseHalves };
+using PoseNoiseModel = std::array<PriorErrorModel, kPoseHalves>;
+
+inline bool has_correlated_error(const PoseNoiseModel& model) {
+  return model[kRotationHalf].correlated > 0 || model[kPositionHalf].correlated > 0;
+}
+
+/// `scale` converts the given position sigma into the priors' unit. Where rows bring their own covariances,
+/// their median takes the place of the given sigma.
+PoseNoiseModel given_pose_noise(const EstimatorOptions& options, const PriorTrack& priors, double scale);
+
+/// Whether tuning may move the noise of that half.
+bool is_tuned(const EstimatorOptions& options, int half, bool has_attitude);
+
+}  // namespace imu_batch

@@ -1,0 +1,64 @@
+#pragma once
+
+#include "imu_batch/measurements/gauss_markov.hpp"
+#include "imu_batch/measurements/measurement.hpp"
+#include "imu_batch/measurements/pose_factors.hpp"
+
+namespace imu_batch {
+
+/// Poses or positions whose error stays bounded: white noise, outliers, and a Gauss-Markov process that is
+/// estimated along with each state. Its keyframes follow the time offset. The recording, the options and the
+/// calibration must outlive it.
+class PoseMeasurement final : public Measurement {
+ public:
+  /// Positions in the graph are relative to `origin`, in the priors' unit, which keeps UTM-sized coordinates
+  /// out of the arithmetic.
+  PoseMeasurement(const Recording& recording, const EstimatorOptions& options,
+                  const CalibrationVariable& calibration, const PoseNoiseModel& given, const Vector3& origin);
+
+  /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
+  void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
+
+  void declare(FactorGraph& graph) override;
+  /// Throws if there are fewer than two.
+  std::vector<Stamp> keyframes(const FactorGraph& graph, const Variables& values) override;
+  void place(const FactorGraph& graph) override;
+  void attach(FactorGraph& graph, const Variables& values) override;
+  void reweigh(FactorGraph& graph, Variables& values) override;
+  void before_solve(const FactorGraph& graph, const Variables& values) override;
+  [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
+
+  [[nodiscard]] const PoseFactors& factors() const { return factors_; }
+  [[nodiscard]] const GaussMarkovFactors& correlated_error() const { return correlated_error_; }
+  [[nodiscard]] const Vector3& origin() const { return origin_; }
+  /// The time offset that the states were placed with. The estimated one is within a millisecond of it.
+  [[nodiscard]] Stamp placed_offset() const { return placed_offset_; }
+
+  /// The parameters of one half.
+  struct NoiseIds {
+    NoiseId white;
+    NoiseId correlated;
+    NoiseId time;
+  };
+  [[nodiscard]] const NoiseIds& noise_ids(int half) const { return noise_ids_.at(half); }
+  /// With the registry's levels.
+  [[nodiscard]] PoseNoiseModel noise(const Registry& registry) const;
+  /// It takes effect with `reweigh`.
+  void set_noise(Registry& registry, const PoseNoiseModel& noise);
+
+ private:
+  [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
+
+  const Recording& recording_;
+  const EstimatorOptions& options_;
+  PoseNoiseModel given_;
+  Vector3 origin_;
+  std::array<NoiseIds, kPoseHalves> noise_ids_{};
+  std::vector<const Prior*> candidates_;
+  std::vector<const Prior*> used_;  ///< One for each factor.
+  Stamp placed_offset_ = 0;
+  PoseFactors factors_;
+  GaussMarkovFactors correlated_error_;
+};
+
+}  // namespace imu_batch

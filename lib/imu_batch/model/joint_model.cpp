@@ -1,0 +1,162 @@
+#include "imu_batch/model/joint_model.hpp"
+
+#include "imu_batch/model/resample.hpp"
+#include "imu_batch/model/state_times.hpp"
+#include "imu_batch/solver/normal_equations.hpp"
+#include "imu_batch/solver/optimize.hpp"
+#include "imu_batch/support/error.hpp"
+#include "imu_batch/support/stopwatch.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// Of solving and catching up. Two or three are usual; the bound ends a time offset that swings to and fro.
+constexpr int kMaxSolveRounds = 8;
+
+}  // namespace
+
+JointModel::JointModel(std::shared_ptr<const Recording> recording,
+                       std::shared_ptr<const EstimatorOptions> options, const PoseNoiseModel& pose_noise,
+                       const Vector3& origin, Measurements further)
+    : recording_(std::move(recording)),
+      options_(std::move(options)),
+      calibration_(std::make_unique<CalibrationVariable>(graph_.registry)) {
+  auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_, *calibration_);
+  auto poses = std::make_unique<PoseMeasurement>(*recording_, *options_, *calibration_, pose_noise, origin);
+  imu_ = imu.get();
+  poses_ = poses.get();
+  measurements_.push_back(std::move(imu));
+  measurements_.push_back(std::move(poses));
+  std::move(further.begin(), further.end(), std::back_inserter(measurements_));
+  graph_.ceres_blocks = state_blocks_of(options_->factor_type);
+  for (const auto& measurement : measurements_) measurement->declare(graph_);
+  values_.conform(graph_.registry);
+}
+
+void JointModel::place_states() {
+  std::vector<Stamp> keyframes;
+  Span span;
+  for (const auto& measurement : measurements_) {
+    const std::vector<Stamp> wanted = measurement->keyframes(graph_, values_);
+    if (measurement.get() == poses_) span = {wanted.front(), wanted.back()};
+    keyframes.insert(keyframes.end(), wanted.begin(), wanted.end());
+  }
+  std::erase_if(keyframes, [&](Stamp stamp) { return !span.contains(stamp); });
+  std::sort(keyframes.begin(), keyframes.end());
+  keyframes.erase(std::unique(keyframes.begin(), keyframes.end()), keyframes.end());
+  graph_.stamps = state_times(recording_->imu, keyframes);
+  for (const auto& measurement : measurements_) measurement->place(graph_);
+}
+
+void JointModel::start(std::vector<const Prior*> priors, const CalibrationSpace& space, bool tunable,
+                       const Initializer& initializer) {
+  poses_->select(std::move(priors));
+  graph_.tunable = tunable;
+  {
+    const Stopwatch watch(timing.initialize);
+    set_calibration(space);
+    place_states();
+    values_.states = initializer(*this);
+    values_.state_variables.clear();
+    values_.conform(graph_.registry);
+  }
+  attach();
+}
+
+void JointModel::restart(std::vector<const Prior*> priors, bool tunable) {
+  poses_->select(std::move(priors));
+  graph_.tunable = tunable;
+  move_states();
+}
+
+void JointModel::place_exactly() {
+  if (calibration().time_offset != poses_->placed_offset()) move_states();
+}
+
+void JointModel::move_states() {
+  {
+    const Stopwatch watch(timing.initialize);
+    const std::vector<Stamp> solved_stamps = graph_.stamps;
+    place_states();
+    values_ = resample(recording_->imu, calibration().gravity, solved_stamps, values_, graph_.stamps);
+  }
+  attach();
+}
+
+void JointModel::attach() {
+  {
+    const Stopwatch watch(timing.preintegrate);
+    for (const auto& measurement : measurements_) measurement->attach(graph_, values_);
+  }
+  reweigh();
+}
+
+void JointModel::reweigh() {
+  const Stopwatch watch(timing.preintegrate);
+  for (const auto& measurement : measurements_) measurement->reweigh(graph_, values_);
+  values_.conform(graph_.registry);
+}
+
+void JointModel::set_calibration(const CalibrationSpace& space) {
+  calibration_->set_space(graph_.registry, space);
+  values_[calibration_->id()].setZero(space.size());
+}
+
+Noise JointModel::noise_in_use() const {
+  const PoseNoiseModel priors = poses_->noise(graph_.registry);
+  return {imu_->noise(graph_.registry).densities(), priors[kRotationHalf].in_use(1),
+          priors[kPositionHalf].in_use(calibration().scale)};
+}
+
+std::optional<JointModel::Probe> JointModel::probe(GlobalId id, const Eigen::VectorXd& direction) {
+  Eigen::MatrixXd& basis = graph_.registry[id].basis;
+  Eigen::VectorXd& coordinates = values_[id];
+  const Eigen::Index size = basis.cols();
+  const int place = graph_.registry.segment(id).end();
+  basis.conservativeResize(Eigen::NoChange, size + 1);
+  basis.col(size) = direction;
+  coordinates.conservativeResize(size + 1);
+  coordinates(size) = 0;
+  const bool determined = assemble(graph_, values_, chain_).factorized;
+  basis.conservativeResize(Eigen::NoChange, size);
+  coordinates.conservativeResize(size);
+  if (!determined) return std::nullopt;
+  return Probe{chain_.step().globals(place), std::sqrt(chain_.global_covariance()(place, place))};
+}
+
+bool JointModel::catch_up() {
+  std::vector<Staleness> stale;
+  for (const auto& measurement : measurements_) stale.push_back(measurement->staleness(graph_, values_));
+  const Staleness worst = *std::max_element(stale.begin(), stale.end());
+  if (worst == Staleness::state_times) {
+    move_states();
+  } else if (worst == Staleness::attachment && !graph_.tunable) {
+    attach();
+  } else if (worst == Staleness::attachment) {
+    for (std::size_t k = 0; k < stale.size(); ++k) {
+      if (stale[k] == Staleness::attachment) measurements_[k]->refresh(graph_, values_);
+    }
+  }
+  return worst != Staleness::none;
+}
+
+SolverSummary JointModel::solve(const SolverOptions& options) {
+  int iterations = 0;
+  for (int round = 1;; ++round) {
+    SolverSummary summary;
+    {
+      const Stopwatch watch(timing.solve);
+      for (const auto& measurement : measurements_) measurement->before_solve(graph_, values_);
+      summary = optimize(graph_, values_, options, chain_);
+    }
+    if (!summary.determined) {
+      throw estimate_error(
+          "the priors do not determine the trajectory: they are too few or disagree with the IMU, or a noise "
+          "value is extreme");
+    }
+    summary.iterations = iterations += summary.iterations;
+    if (round == kMaxSolveRounds || !catch_up()) return summary;
+  }
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,104 @@
+#include "imu_batch/noise/thinning.hpp"
+
+#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/model/joint_model.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct ThinningThresholds {
+  /// Between the priors that tuning uses. The filters of motion capture and SLAM correlate errors over less.
+  Stamp spacing = 100 * kMillisecond;
+  /// The most states that tuning uses, which bounds its time. They determine a white noise to about 1%.
+  Stamp states = 6000;
+  /// With fewer priors than this under the IMU, thinning would leave nothing to tune on.
+  std::size_t fewest_priors = 10;
+  /// A correlation counts while it is this many standard errors above zero: the usual 99.7%.
+  double significant_errors = 3;
+};
+constexpr ThinningThresholds kThinning;
+
+double turning_variance(const ImuLog& imu, const Span& span) {
+  Vector3 sum = Vector3::Zero();
+  double squares = 0;
+  const std::size_t begin = index_before(imu.samples, span.begin);
+  const std::size_t end = index_before(imu.samples, span.end) + 1;
+  for (std::size_t i = begin; i < end; ++i) {
+    sum += imu.samples[i].gyro;
+    squares += imu.samples[i].gyro.squaredNorm();
+  }
+  return squares - sum.squaredNorm() / static_cast<double>(end - begin);
+}
+
+std::size_t count_within(const std::vector<const Prior*>& priors, const Span& span) {
+  return static_cast<std::size_t>(std::count_if(
+      priors.begin(), priors.end(), [&](const Prior* prior) { return span.contains(prior->stamp); }));
+}
+
+/// Equation (18) of docs/method.md, for the three rows from `first_row` of whitened and weighted residuals.
+double widening_for(const std::vector<Vector6>& residuals, int first_row, std::size_t thinning) {
+  const auto covariance = [&](std::size_t lag) {
+    double sum = 0;
+    for (std::size_t k = lag; k < residuals.size(); ++k)
+      sum += part3(residuals[k], first_row).dot(part3(residuals[k - lag], first_row));
+    return sum;
+  };
+  // The variance of a mean grows by the sum of the correlations, taken as far as they are significant.
+  const double variance = covariance(0);
+  const double significant =
+      kThinning.significant_errors / std::sqrt(3.0 * static_cast<double>(residuals.size()));
+  double inflation = 1;
+  for (std::size_t lag = 1; lag < thinning && variance > 0; ++lag) {
+    const double correlation = covariance(lag) / variance;
+    if (correlation < significant) break;
+    inflation += 2 * correlation;
+  }
+  return std::sqrt(std::min(inflation, static_cast<double>(thinning)));
+}
+
+}  // namespace
+
+TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {
+  std::vector<const Prior*> all = all_of(recording.priors.rows);
+  TuningSet set{spaced(all, kThinning.spacing)};
+  set.thinning = (all.size() + set.priors.size() / 2) / set.priors.size();
+  const Span covered = recording.imu.span().shifted(-time_offset);
+  if (count_within(set.priors, covered) < kThinning.fewest_priors) return {std::move(all)};
+  const Span span{std::max(covered.begin, recording.priors.span().begin),
+                  std::min(covered.end, recording.priors.span().end)};
+  const Stamp length =
+      kThinning.states * std::clamp(typical_step(recording.priors.rows), kThinning.spacing, kMaxStateSpacing);
+  if (span.length() <= length) return set;
+
+  Span best = span;
+  double most = -1;
+  for (Span window{span.begin, span.begin + length}; window.end <= span.end;
+       window = window.shifted(length / 2)) {
+    const std::size_t inside = count_within(set.priors, window);
+    const double merit =
+        turning_variance(recording.imu, window.shifted(time_offset)) * static_cast<double>(inside);
+    if (inside >= kThinning.fewest_priors && merit > most) std::tie(best, most) = std::pair(window, merit);
+  }
+  std::erase_if(set.priors, [&](const Prior* prior) { return !best.contains(prior->stamp); });
+  set.whole_span = false;
+  return set;
+}
+
+std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set) {
+  const std::vector<const Prior*> all = all_of(recording.priors.rows);
+  return spaced(all, (set.priors.back()->stamp - set.priors.front()->stamp) / kThinning.states);
+}
+
+std::array<double, 2> measure_widening(const JointModel& model, std::size_t thinning) {
+  const PoseFactors& factors = model.poses().factors();
+  std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
+  for (Vector6& residual : residuals) residual *= factors.loss.at(residual.squaredNorm()).weight;
+  std::array<double, 2> widening{1, 1};
+  for (int half = 0; half < kPoseHalves; ++half) {
+    if (is_tuned(model.options(), half, factors.has_attitude))
+      widening.at(half) = widening_for(residuals, 3 * half, thinning);
+  }
+  return widening;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <vector>
+
+#include "imu_batch/api/options.hpp"
+
+/// Priors that come faster than ten a second mostly repeat their neighbours' errors, which would then rule
+/// the likelihood. So tuning uses fewer, and the sigmas are widened for the rest.
+namespace imu_batch {
+
+/// The priors that tuning uses: at most ten a second, and of a long recording the stretch that turns most.
+struct TuningSet {
+  std::vector<const Prior*> priors;
+  bool whole_span = true;
+  std::size_t thinning = 1;  ///< About how many priors each one stands for.
+};
+TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset);
+
+/// As many priors as tuning can afford, for when their errors have proved independent. `set` has the whole
+/// span.
+std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set);
+
+class JointModel;
+
+/// For a solved model with `thinning` times the priors that were tuned on: the factors on the white
+/// (rotation, position) sigmas that make up for the correlation between neighbouring residuals.
+std::array<double, 2> measure_widening(const JointModel& model, std::size_t thinning);
+
+}  // namespace imu_batch

@@ -1,0 +1,41 @@
+#include "imu_batch/solver/jacobian_factor.hpp"
+
+#include <algorithm>
+
+namespace imu_batch {
+
+FactorBuilder::FactorBuilder(const Registry& registry, const Shape& shape) : registry_(registry) {
+  // The kernels touch whole groups of columns, which must end within a state's padded row.
+  factor_.first_entry = std::min(
+      shape.entries.first, kernels::padded(registry.state_size()) - kernels::padded(shape.entries.size));
+  const int entries = shape.entries.end() - factor_.first_entry;
+  int coordinates = 0;
+  for (const GlobalId id : shape.globals) coordinates = std::max(coordinates, registry.segment(id).end());
+  factor_.by_state = memory_[0].as(shape.rows, entries);
+  if (shape.between) factor_.by_next = memory_[1].as(shape.rows, entries);
+  factor_.border = memory_[2].as(shape.rows, 1 + coordinates);
+  factor_.row_noise = shape.row_noise;
+}
+
+void FactorBuilder::set_by_global(GlobalId id, const Eigen::Ref<const Eigen::MatrixXd>& by_value) const {
+  const Segment coordinates = registry_.segment(id);
+  as_matrix(factor_.border).middleCols(1 + coordinates.first, coordinates.size) =
+      by_value.lazyProduct(registry_[id].basis);
+}
+
+const JacobianFactor& FactorBuilder::finish(std::size_t index, std::size_t state, const Loss& loss) {
+  double squares = 0;
+  for (int row = 0; row < factor_.rows(); ++row) squares += factor_.residual(row) * factor_.residual(row);
+  const Loss::Value value = loss.at(squares);
+  if (value.weight != 1) {
+    for (const Block& block : {factor_.by_state, factor_.by_next, factor_.border})
+      Eigen::VectorXd::Map(block.data, block.rows * block.row_step) *= std::sqrt(value.weight);
+  }
+  factor_.index = index;
+  factor_.state = state;
+  factor_.weight = value.weight;
+  factor_.cost = value.rho / 2;
+  return factor_;
+}
+
+}  // namespace imu_batch

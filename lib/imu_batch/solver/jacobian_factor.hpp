@@ -1,0 +1,91 @@
+#pragma once
+
+#include <array>
+#include <span>
+
+#include "imu_batch/factors/loss.hpp"
+#include "imu_batch/linalg/workspace.hpp"
+#include "imu_batch/solver/registry.hpp"
+
+namespace imu_batch {
+
+/// One term of a factor's covariance: the parameter's level squared, times this.
+struct VarianceComponent {
+  NoiseId parameter;
+  Block covariance;
+};
+
+/// The one form of a linearised factor: its whitened residual, and its Jacobians by one state or two
+/// neighbouring ones and by the global variables, all weighted by the robust loss. It is a view, and is
+/// valid during the call that it is passed to.
+struct JacobianFactor {
+  std::size_t index = 0;  ///< Within its FactorSet.
+  std::size_t state = 0;  ///< The state of `by_state`, which owns the factor; `by_next` is of the one after.
+  int first_entry = 0;    ///< Where these two Jacobians start within a state.
+  Block by_state{};
+  Block by_next{};  ///< No rows if the factor has one state.
+  /// [residual, derivative by the globals' coordinates]. It ends with the last global that the factor has.
+  Block border{};
+  double weight = 1;  ///< What the loss has done to the squared residual.
+  double cost = 0;
+
+  /// For each row, the noise parameter in whose fit it counts, or none. Unless the factor has a
+  /// `whitening`, that row's sigma is proportional to the parameter. Empty for a factor outside the fit.
+  std::span<const NoiseId> row_noise{};
+  /// For a factor whose covariance is a sum of components: the W that whitened it, and in a tunable graph
+  /// the components that depend on a parameter.
+  Block whitening{};
+  std::span<const VarianceComponent> components{};
+
+  [[nodiscard]] int rows() const { return by_state.rows; }
+  [[nodiscard]] bool is_between() const { return by_next.rows > 0; }
+  [[nodiscard]] int globals() const { return border.columns - 1; }
+  [[nodiscard]] double residual(int row) const { return border(row, 0); }
+
+  /// The part of a block over two whole states that this factor touches.
+  [[nodiscard]] Block within(const Block& states) const {
+    return states.part(first_entry, first_entry, by_state.columns, by_state.columns);
+  }
+  /// The first `columns` of those rows of a block over one whole state that this factor touches.
+  [[nodiscard]] Block rows_of(const Block& block, int columns) const {
+    return block.part(first_entry, 0, by_state.columns, columns);
+  }
+};
+
+/// The memory for factors of one shape, which are written and passed on one after the other. All entries are
+/// zero at first. An entry that is written for one factor must be written for each.
+class FactorBuilder {
+ public:
+  struct Shape {
+    int rows = 0;
+    Segment entries{};     ///< Of a state: all that the factor depends on.
+    bool between = false;  ///< Whether it depends on the next state too.
+    std::vector<GlobalId> globals{};
+    std::span<const NoiseId> row_noise{};  ///< Must outlive the builder.
+  };
+  FactorBuilder(const Registry& registry, const Shape& shape);
+
+  /// The whitened residual, and its derivatives by some entries of the state or of the next one.
+  [[nodiscard]] double& residual(int row) const { return factor_.border(row, 0); }
+  [[nodiscard]] Block by_state(const Segment& entries) const { return columns(factor_.by_state, entries); }
+  [[nodiscard]] Block by_next(const Segment& entries) const { return columns(factor_.by_next, entries); }
+  /// Takes the whitened residual's derivative by a global variable's value.
+  void set_by_global(GlobalId id, const Eigen::Ref<const Eigen::MatrixXd>& by_value) const;
+
+  /// For writing whole blocks with the kernels, and for the variance components.
+  [[nodiscard]] JacobianFactor& factor() { return factor_; }
+
+  /// Applies the loss to what was written.
+  const JacobianFactor& finish(std::size_t index, std::size_t state, const Loss& loss = {});
+
+ private:
+  [[nodiscard]] Block columns(const Block& block, const Segment& entries) const {
+    return block.part(0, entries.first - factor_.first_entry, block.rows, entries.size);
+  }
+
+  const Registry& registry_;
+  std::array<Workspace, 3> memory_;
+  JacobianFactor factor_;
+};
+
+}  // namespace imu_batch

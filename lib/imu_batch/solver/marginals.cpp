@@ -1,0 +1,48 @@
+#include "imu_batch/solver/marginals.hpp"
+
+namespace imu_batch {
+
+void project_covariance(const JacobianFactor& factor, const Chain& chain, const Block& result) {
+  chain.require(Chain::Content::covariance);
+  const int rows = factor.rows();
+  const int columns = factor.by_state.columns;
+  const int globals = factor.globals();
+  const Block by_globals = factor.border.part(0, 1, rows, globals);
+  thread_local Workspace product_memory;
+  thread_local Workspace transposed_memory;
+
+  // Sums the upper triangle of blocks, with half of those on the diagonal; the transpose is the rest.
+  clear(result);
+  const auto add = [&](const Block& product, const Block& jacobian) {
+    const Block transposed = transposed_memory.as(jacobian.columns, rows);
+    clear(transposed);
+    as_matrix(transposed) = as_matrix(jacobian).transpose();
+    multiply(result, Mode::add, product, transposed);
+  };
+  const auto add_state = [&](std::size_t state, const Block& jacobian, bool with_next) {
+    const Block product = product_memory.as(rows, columns);
+    multiply(product, Mode::assign, jacobian, factor.within(chain.diagonal(state)));
+    Eigen::VectorXd::Map(product.data, rows * product.row_step) *= 0.5;
+    if (with_next) multiply(product, Mode::add, factor.by_next, factor.within(chain.coupling(state)));
+    if (globals > 0) {
+      multiply(product, Mode::add, by_globals,
+               chain.global_covariance(state).part(0, factor.first_entry, globals, columns));
+    }
+    add(product, jacobian);
+  };
+  add_state(factor.state, factor.by_state, factor.is_between());
+  if (factor.is_between()) add_state(factor.state + 1, factor.by_next, false);
+  if (globals > 0) {
+    const Block half = transposed_memory.as(globals, globals);
+    clear(half);
+    as_matrix(half) = chain.global_covariance().topLeftCorner(globals, globals) / 2;
+    const Block product = product_memory.as(rows, globals);
+    multiply(product, Mode::assign, by_globals, half);
+    add(product, by_globals);
+  }
+  for (int a = 0; a < rows; ++a) {
+    for (int b = 0; b <= a; ++b) result(a, b) = result(b, a) = result(a, b) + result(b, a);
+  }
+}
+
+}  // namespace imu_batch
