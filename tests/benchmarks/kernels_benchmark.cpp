@@ -32,8 +32,8 @@ template <typename Work>
 void with_kernels(benchmark::State& state, const Work& work) {
   const kernels::Kernels& version = kernels::available().at(state.range(0));
   state.SetLabel(version.name);
-  std::array<Scratch, 3> room;
-  const std::array<Block, 3> blocks{room[0].as(15, 15), room[1].as(15, 15), room[2].as(15, 15)};
+  std::array<Scratch, 3> memory;
+  const std::array<Block, 3> blocks{memory[0].as(15, 15), memory[1].as(15, 15), memory[2].as(15, 15)};
   for (const Block& block : blocks) as_matrix(block) = kPositiveBlock;
   for ([[maybe_unused]] const auto iteration : state) work(version, blocks[0], blocks[1], blocks[2]);
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/api/result.hpp"
+#include "imu_batch/compat/match.hpp"
 #include "imu_batch/compat/noise_model.hpp"
 #include "imu_batch/initialization/alignment.hpp"
 #include "imu_batch/linalg/chain.hpp"

@@ -6,16 +6,16 @@
 namespace imu_batch {
 namespace {
 
-constexpr std::size_t kCuesToSearch = 200;
-constexpr std::size_t kCuesToFit = 2000;
+constexpr std::size_t kPairsToSearch = 200;
+constexpr std::size_t kPairsToFit = 2000;
 
-/// Cues from runs of neighbouring priors at one spacing. Short spacings see fast motion; long ones see
-/// through noise.
-class PoseCues {
+/// Correspondences from runs of neighbouring priors at one spacing. Short spacings see fast motion; long ones
+/// see through noise.
+class PoseCorrespondences {
  public:
   enum class Kind { turning, accelerating };
 
-  PoseCues(Kind kind, const std::vector<const Prior*>& priors, double spacing)
+  PoseCorrespondences(Kind kind, const std::vector<const Prior*>& priors, double spacing)
       : kind_(kind), priors_(spaced(priors, from_seconds(spacing))) {
     std::vector<double> steps;
     for (std::size_t i = 1; i < priors_.size(); ++i)
@@ -26,8 +26,9 @@ class PoseCues {
   [[nodiscard]] double step() const { return step_; }
 
   /// Empty if, at this offset, the IMU covers much less than it could.
-  [[nodiscard]] std::vector<Cue> at(const DeadReckoning& imu, Stamp offset, std::size_t most) const {
-    const std::size_t reach = kind_ == Kind::turning ? 1 : 3;
+  [[nodiscard]] std::vector<Correspondence> at(const DeadReckoning& imu, Stamp offset,
+                                               std::size_t most) const {
+    const std::size_t extra_priors = kind_ == Kind::turning ? 1 : 3;
     const auto find = [&](Stamp stamp) {
       return static_cast<std::size_t>(
           std::partition_point(priors_.begin(), priors_.end(),
@@ -36,23 +37,24 @@ class PoseCues {
     };
     const std::size_t begin = find(imu.span().begin);
     const std::size_t end = find(imu.span().end + 1);
-    std::vector<Cue> cues;
-    if (end <= begin + reach ||
+    std::vector<Correspondence> pairs;
+    if (end <= begin + extra_priors ||
         2.5 * static_cast<double>(end - begin) <
             std::min(static_cast<double>(priors_.size()), to_seconds(imu.span().length()) / step_)) {
-      return cues;
+      return pairs;
     }
-    for (std::size_t i = begin; i + reach < end; i += (end - begin) / most + 1) {
-      if (to_seconds(priors_[i + reach]->stamp - priors_[i]->stamp) > 3 * step_ * static_cast<double>(reach))
+    for (std::size_t i = begin; i + extra_priors < end; i += (end - begin) / most + 1) {
+      if (to_seconds(priors_[i + extra_priors]->stamp - priors_[i]->stamp) >
+          3 * step_ * static_cast<double>(extra_priors))
         continue;
-      cues.push_back(kind_ == Kind::turning ? mean_rate(imu, offset, i)
-                                            : change_of_acceleration(imu, offset, i));
+      pairs.push_back(kind_ == Kind::turning ? mean_rate(imu, offset, i)
+                                             : change_of_acceleration(imu, offset, i));
     }
-    return cues;
+    return pairs;
   }
 
  private:
-  [[nodiscard]] Cue mean_rate(const DeadReckoning& imu, Stamp offset, std::size_t i) const {
+  [[nodiscard]] Correspondence mean_rate(const DeadReckoning& imu, Stamp offset, std::size_t i) const {
     const Prior& a = *priors_[i];
     const Prior& b = *priors_[i + 1];
     const double duration = to_seconds(b.stamp - a.stamp);
@@ -61,17 +63,18 @@ class PoseCues {
   }
 
   /// Gravity drops out of a change, so neither its direction nor the world's matters.
-  [[nodiscard]] Cue change_of_acceleration(const DeadReckoning& imu, Stamp offset, std::size_t i) const {
+  [[nodiscard]] Correspondence change_of_acceleration(const DeadReckoning& imu, Stamp offset,
+                                                      std::size_t i) const {
     const auto acceleration = [&](std::size_t k) {
       const Prior& a = *priors_[k];
       const Prior& b = *priors_[k + 1];
       const Prior& c = *priors_[k + 2];
-      return Cue{
+      return Correspondence{
           second_difference(a.stamp, a.pose.position, b.stamp, b.pose.position, c.stamp, c.pose.position),
           imu.mean_force(a.stamp + offset, b.stamp + offset, c.stamp + offset)};
     };
-    const Cue before = acceleration(i);
-    const Cue after = acceleration(i + 1);
+    const Correspondence before = acceleration(i);
+    const Correspondence after = acceleration(i + 1);
     const Prior& middle = *priors_[i + 1];
     return {middle.pose.rotation.conjugate() * (after.prior - before.prior),
             imu.attitude(middle.stamp + offset).conjugate() * (after.imu - before.imu)};
@@ -91,20 +94,20 @@ class PoseAligner {
   }
 
   Alignment run() && {
-    const Channel turning = choose(PoseCues::Kind::turning, {0.25, 1.0}, true);
+    const Channel turning = choose(PoseCorrespondences::Kind::turning, {0.25, 1.0}, true);
     result_.turning = turning.match;
     choose_mounting();
-    remove_gyro_bias(turning.cues);
+    remove_gyro_bias(turning.pairs);
 
     const Channel accelerating =
-        choose(PoseCues::Kind::accelerating, {0.4, 1.0, 2.5}, result_.turning.excited.empty());
+        choose(PoseCorrespondences::Kind::accelerating, {0.4, 1.0, 2.5}, result_.turning.excited.empty());
     result_.accelerating = accelerating.match;
-    result_.turning = match(turning.cues);
+    result_.turning = match(turning.pairs);
     if (result_.turning.excited.size() < 3) {
       choose_mounting();
-      remove_gyro_bias(turning.cues);
+      remove_gyro_bias(turning.pairs);
     }
-    judge(turning.cues, accelerating.cues);
+    judge(turning.pairs, accelerating.pairs);
     track_frame();
     find_gravity();
     return std::move(result_);
@@ -112,31 +115,34 @@ class PoseAligner {
 
  private:
   struct Channel {
-    PoseCues cues;
+    PoseCorrespondences pairs;
     Match match;
     OffsetSearch search;
   };
 
-  [[nodiscard]] Match match(const PoseCues& cues,
+  [[nodiscard]] Match match(const PoseCorrespondences& pairs,
                             const std::optional<Matrix3>& rotation = std::nullopt) const {
-    return match_cues(cues.at(result_.reckoning, result_.calibration.time_offset, kCuesToFit), rotation);
+    return match_correspondences(pairs.at(result_.reckoning, result_.calibration.time_offset, kPairsToFit),
+                                 rotation);
   }
 
   /// The spacing at which the two agree best. With `search`, it also sets the time offset if they agree at
   /// all.
-  Channel choose(PoseCues::Kind kind, std::initializer_list<double> spacings, bool search) {
+  Channel choose(PoseCorrespondences::Kind kind, std::initializer_list<double> spacings, bool search) {
     const Stamp given = result_.calibration.time_offset;
     std::optional<Channel> best;
     for (const double spacing : spacings) {
-      if (best && (best->match.unexplained < 0.05 || best->cues.step() > 0.9 * spacing)) continue;
-      Channel channel{PoseCues(kind, priors_, spacing), {}, {given}};
+      if (best && (best->match.unexplained < 0.05 || best->pairs.step() > 0.9 * spacing)) continue;
+      Channel channel{PoseCorrespondences(kind, priors_, spacing), {}, {given}};
       if (search && input_.offsets.length() > 0) {
         const auto misfit = [&](Stamp offset) {
-          return match_cues(channel.cues.at(result_.reckoning, offset, kCuesToSearch)).unexplained;
+          return match_correspondences(channel.pairs.at(result_.reckoning, offset, kPairsToSearch))
+              .unexplained;
         };
         channel.search = search_offset(misfit, input_.offsets, given);
       }
-      channel.match = match_cues(channel.cues.at(result_.reckoning, channel.search.offset, kCuesToFit));
+      channel.match =
+          match_correspondences(channel.pairs.at(result_.reckoning, channel.search.offset, kPairsToFit));
       const auto rank = [](const Match& m) { return m.unexplained + (m.excited.empty() ? 1 : 0); };
       if (!best || (!channel.match.excited.empty() && rank(channel.match) < rank(best->match)))
         best = channel;
@@ -169,17 +175,17 @@ class PoseAligner {
   }
 
   /// Over long steps the bias is not simply added to the mean rate, so this repeats.
-  void remove_gyro_bias(const PoseCues& cues) {
+  void remove_gyro_bias(const PoseCorrespondences& pairs) {
     for (int round = 0; round < 4; ++round) {
-      const Match rates = match(cues);
+      const Match rates = match(pairs);
       const Vector3 remaining = rates.imu_mean - result_.calibration.imu_T_sensor.rotation * rates.prior_mean;
-      if (remaining.norm() * cues.step() < 2e-4 || !(remaining.norm() < 1)) return;
+      if (remaining.norm() * pairs.step() < 2e-4 || !(remaining.norm() < 1)) return;
       result_.gyro_bias += remaining;
       result_.reckoning = input_.reckon(result_.gyro_bias);
     }
   }
 
-  void judge(const PoseCues& turning, const PoseCues& accelerating) {
+  void judge(const PoseCorrespondences& turning, const PoseCorrespondences& accelerating) {
     const Matrix3 mounting = result_.calibration.imu_T_sensor.rotation.toRotationMatrix();
     const Match rates = match(turning, mounting);
     const double wrong_gain = std::min(square(1 - rates.gain), 1.0);

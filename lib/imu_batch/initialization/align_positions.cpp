@@ -5,9 +5,9 @@ namespace imu_batch {
 namespace {
 
 /// The acceleration in the world, in the priors' unit, and the specific force in the gyro frame.
-struct TimedCue {
+struct TimedCorrespondence {
   Stamp stamp;
-  Cue cue;
+  Correspondence pair;
 };
 
 /// The part of the bias that tilts the gyro frame shows as gravity wandering in it. The part about the
@@ -29,24 +29,24 @@ Vector3 tilting_bias(const DeadReckoning& imu) {
   return normal.inverse() * right_side;
 }
 
-std::vector<TimedCue> acceleration_cues(const std::vector<const Prior*>& priors, const DeadReckoning& imu,
-                                        Stamp offset) {
-  std::vector<TimedCue> cues;
+std::vector<TimedCorrespondence> acceleration_correspondences(const std::vector<const Prior*>& priors,
+                                                              const DeadReckoning& imu, Stamp offset) {
+  std::vector<TimedCorrespondence> pairs;
   const Span span = imu.span().shifted(-offset);
   for (std::size_t i = 2; i < priors.size(); ++i) {
     const auto [a, b, c] = std::tuple(priors[i - 2], priors[i - 1], priors[i]);
     if (!span.contains(a->stamp) || !span.contains(c->stamp)) continue;
-    cues.push_back({b->stamp + offset,
-                    {second_difference(a->stamp, a->pose.position, b->stamp, b->pose.position, c->stamp,
-                                       c->pose.position),
-                     imu.mean_force(a->stamp + offset, b->stamp + offset, c->stamp + offset)}});
+    pairs.push_back({b->stamp + offset,
+                     {second_difference(a->stamp, a->pose.position, b->stamp, b->pose.position, c->stamp,
+                                        c->pose.position),
+                      imu.mean_force(a->stamp + offset, b->stamp + offset, c->stamp + offset)}});
   }
-  return cues;
+  return pairs;
 }
 
-/// Cues matched window by window, each with its own rotation.
+/// Correspondences matched window by window, each with its own rotation.
 struct WindowFit {
-  std::vector<Cue> turned;  ///< Without trend, the IMU's turned into the world.
+  std::vector<Correspondence> turned;  ///< Without trend, the IMU's turned into the world.
   struct Window {
     Vector3 acceleration;  ///< The mean.
     Vector3 force;         ///< The mean, turned into the world.
@@ -55,20 +55,20 @@ struct WindowFit {
   std::vector<Window> windows;
 };
 
-constexpr std::size_t kCuesPerWindow = 14;
+constexpr std::size_t kPairsPerWindow = 14;
 
-void fit_window(const TimedCue* cues, WindowFit& fit) {
+void fit_window(const TimedCorrespondence* pairs, WindowFit& fit) {
   // Gravity is the mean, and what is left of the bias turns it into a trend; both are taken off.
-  Vector<kCuesPerWindow> time;
-  Matrix<3, kCuesPerWindow> prior;
-  Matrix<3, kCuesPerWindow> imu;
+  Vector<kPairsPerWindow> time;
+  Matrix<3, kPairsPerWindow> prior;
+  Matrix<3, kPairsPerWindow> imu;
   for (int i = 0; i < time.size(); ++i) {
-    time(i) = to_seconds(cues[i].stamp - cues[0].stamp);
-    prior.col(i) = cues[i].cue.prior;
-    imu.col(i) = cues[i].cue.imu;
+    time(i) = to_seconds(pairs[i].stamp - pairs[0].stamp);
+    prior.col(i) = pairs[i].pair.prior;
+    imu.col(i) = pairs[i].pair.imu;
   }
   time = (time.array() - time.mean()).matrix().normalized();
-  const auto detrend = [&time](Matrix<3, kCuesPerWindow>& values) {
+  const auto detrend = [&time](Matrix<3, kPairsPerWindow>& values) {
     Vector3 mean = values.rowwise().mean();
     values.colwise() -= mean;
     values -= Vector3(values * time) * time.transpose();
@@ -86,15 +86,15 @@ void fit_window(const TimedCue* cues, WindowFit& fit) {
   for (int i = 0; i < time.size(); ++i) fit.turned.push_back({prior.col(i), world_R_gyro * imu.col(i)});
 }
 
-WindowFit fit_windows(const std::vector<TimedCue>& cues, std::size_t most) {
+WindowFit fit_windows(const std::vector<TimedCorrespondence>& pairs, std::size_t most) {
   WindowFit fit;
-  const std::size_t stride = std::max(kCuesPerWindow / 2, cues.size() / most);
-  for (std::size_t i = 0; i + kCuesPerWindow <= cues.size(); i += stride) fit_window(&cues[i], fit);
+  const std::size_t stride = std::max(kPairsPerWindow / 2, pairs.size() / most);
+  for (std::size_t i = 0; i + kPairsPerWindow <= pairs.size(); i += stride) fit_window(&pairs[i], fit);
   return fit;
 }
 
 Match match_windows(const WindowFit& fit) {
-  Match match = match_cues(fit.turned, Matrix3::Identity());
+  Match match = match_correspondences(fit.turned, Matrix3::Identity());
   // Fitting a rotation to each window explains some of the variation by chance.
   if (match.unexplained > 0.6) match.excited.clear();
   return match;
@@ -133,8 +133,8 @@ class PositionAligner {
     result_.reckoning = input_.reckon(result_.gyro_bias);
   }
 
-  [[nodiscard]] std::vector<TimedCue> cues() const {
-    return acceleration_cues(priors_, result_.reckoning, result_.calibration.time_offset);
+  [[nodiscard]] std::vector<TimedCorrespondence> pairs() const {
+    return acceleration_correspondences(priors_, result_.reckoning, result_.calibration.time_offset);
   }
 
   void choose_spacing() {
@@ -142,13 +142,14 @@ class PositionAligner {
       const std::vector<const Prior*> priors = spaced(clean_, from_seconds(spacing));
       if (priors.size() == priors_.size()) continue;
       const auto match_at = [&](Stamp offset, std::size_t most) {
-        const std::vector<TimedCue> cues = acceleration_cues(priors, result_.reckoning, offset);
+        const std::vector<TimedCorrespondence> pairs =
+            acceleration_correspondences(priors, result_.reckoning, offset);
         const double possible =
             std::min(static_cast<double>(priors.size()), static_cast<double>(priors.size()) *
                                                              to_seconds(result_.reckoning.span().length()) /
                                                              to_seconds(input_.priors.span().length()));
-        return 2.5 * static_cast<double>(cues.size()) < possible ? Match{}
-                                                                 : match_windows(fit_windows(cues, most));
+        return 2.5 * static_cast<double>(pairs.size()) < possible ? Match{}
+                                                                  : match_windows(fit_windows(pairs, most));
       };
       OffsetSearch search{result_.calibration.time_offset};
       if (input_.offsets.length() > 0) {
@@ -169,7 +170,7 @@ class PositionAligner {
 
   void find_gravity() {
     Calibration& calibration = result_.calibration;
-    const WindowFit fit = fit_windows(cues(), 200);
+    const WindowFit fit = fit_windows(pairs(), 200);
     Vector3 down = Vector3::Zero();
     for (int round = 0; round < 3; ++round) {
       Vector3 sum = Vector3::Zero();
@@ -189,11 +190,11 @@ class PositionAligner {
     const Calibration& calibration = result_.calibration;
     const double moving = result_.excited.empty() ? 0 : calibration.scale;
     std::vector<FrameTrack::Evidence> evidence;
-    for (const auto& [stamp, cue] : cues()) {
+    for (const auto& [stamp, pair] : pairs()) {
       // Where nothing reveals the heading, the faint last term keeps it steady.
-      const Matrix3 level = so3::between(cue.imu, -calibration.gravity).toRotationMatrix();
+      const Matrix3 level = so3::between(pair.imu, -calibration.gravity).toRotationMatrix();
       evidence.push_back(
-          {stamp, (moving * cue.prior - calibration.gravity) * cue.imu.transpose() + 1e-7 * level});
+          {stamp, (moving * pair.prior - calibration.gravity) * pair.imu.transpose() + 1e-7 * level});
     }
     result_.world_R_gyro = FrameTrack(evidence, std::max(4.0, 4 * step_));
   }

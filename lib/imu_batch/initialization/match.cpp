@@ -8,10 +8,10 @@ namespace imu_batch {
 namespace {
 
 /// With fewer, the search for an offset finds some stretch of smooth motion that matches by chance.
-constexpr std::size_t kFewestCues = 12;
+constexpr std::size_t kFewestPairs = 12;
 
 /// Cauchy weights. The scale has a part that grows with the signal, so that in a recording that is
-/// mostly at rest the few cues with motion are not the outliers.
+/// mostly at rest the few pairs with motion are not the outliers.
 void reweight(const std::vector<double>& errors, const std::vector<double>& signals,
               std::vector<double>& weights) {
   const double usual = 2.5 * median(errors) + 1e-12;
@@ -20,12 +20,12 @@ void reweight(const std::vector<double>& errors, const std::vector<double>& sign
 }
 
 /// The median ratio of the lengths, each counted by the IMU's squared length.
-double length_ratio(const std::vector<Cue>& cues) {
+double length_ratio(const std::vector<Correspondence>& pairs) {
   std::vector<std::pair<double, double>> ratios;
   double half = 0;
-  for (const Cue& cue : cues) {
-    ratios.emplace_back(std::sqrt(cue.prior.squaredNorm() / (cue.imu.squaredNorm() + 1e-30)),
-                        cue.imu.squaredNorm());
+  for (const Correspondence& pair : pairs) {
+    ratios.emplace_back(std::sqrt(pair.prior.squaredNorm() / (pair.imu.squaredNorm() + 1e-30)),
+                        pair.imu.squaredNorm());
     half += ratios.back().second / 2;
   }
   std::sort(ratios.begin(), ratios.end());
@@ -42,21 +42,21 @@ struct Moments {
   Matrix3 imu = Matrix3::Zero();
 };
 
-Moments fit_cues(const std::vector<Cue>& cues, const std::vector<double>& weights,
-                 const std::optional<Matrix3>& rotation, Match& match) {
+Moments fit_correspondences(const std::vector<Correspondence>& pairs, const std::vector<double>& weights,
+                            const std::optional<Matrix3>& rotation, Match& match) {
   Moments moments;
   match.prior_mean = match.imu_mean = Vector3::Zero();
-  for (std::size_t i = 0; i < cues.size(); ++i) {
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
     moments.weight += weights[i];
-    match.prior_mean += weights[i] * cues[i].prior;
-    match.imu_mean += weights[i] * cues[i].imu;
+    match.prior_mean += weights[i] * pairs[i].prior;
+    match.imu_mean += weights[i] * pairs[i].imu;
   }
   match.prior_mean /= moments.weight;
   match.imu_mean /= moments.weight;
   match.correlation.setZero();
-  for (std::size_t i = 0; i < cues.size(); ++i) {
-    const Vector3 prior = cues[i].prior - match.prior_mean;
-    const Vector3 imu = cues[i].imu - match.imu_mean;
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
+    const Vector3 prior = pairs[i].prior - match.prior_mean;
+    const Vector3 imu = pairs[i].imu - match.imu_mean;
     match.correlation.noalias() += (weights[i] * imu) * prior.transpose();
     moments.prior.noalias() += (weights[i] * prior) * prior.transpose();
     moments.imu.noalias() += (weights[i] * imu) * imu.transpose();
@@ -70,7 +70,7 @@ Moments fit_cues(const std::vector<Cue>& cues, const std::vector<double>& weight
 void find_excitation(const Moments& moments, Match& match) {
   // Chance alone gives a squared correlation of a few over the count, and the search for an offset more.
   const double needed = std::clamp(40 / moments.weight, 0.1, 0.95);
-  if (!match.correlation.allFinite() || match.count < kFewestCues) return;
+  if (!match.correlation.allFinite() || match.count < kFewestPairs) return;
   Vector3 gains = Vector3::Zero();
   const Eigen::JacobiSVD<Matrix3> svd(match.correlation, Eigen::ComputeFullU | Eigen::ComputeFullV);
   for (int axis = 0; axis < 3; ++axis) {
@@ -90,31 +90,32 @@ void find_excitation(const Moments& moments, Match& match) {
 
 }  // namespace
 
-Match match_cues(const std::vector<Cue>& cues, const std::optional<Matrix3>& imu_R_prior) {
+Match match_correspondences(const std::vector<Correspondence>& pairs,
+                            const std::optional<Matrix3>& imu_R_prior) {
   Match match;
-  match.count = cues.size();
-  if (cues.empty()) return match;
-  std::vector<double> errors(cues.size());
-  std::vector<double> signals(cues.size());
-  std::vector<double> weights(cues.size());
-  const double ratio = length_ratio(cues);
-  for (std::size_t i = 0; i < cues.size(); ++i) {
-    signals[i] = ratio * cues[i].imu.norm();
-    errors[i] = std::abs(cues[i].prior.norm() - signals[i]);
+  match.count = pairs.size();
+  if (pairs.empty()) return match;
+  std::vector<double> errors(pairs.size());
+  std::vector<double> signals(pairs.size());
+  std::vector<double> weights(pairs.size());
+  const double ratio = length_ratio(pairs);
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
+    signals[i] = ratio * pairs[i].imu.norm();
+    errors[i] = std::abs(pairs[i].prior.norm() - signals[i]);
   }
   Moments moments;
   for (int round = 0; round < 3; ++round) {
     reweight(errors, signals, weights);
-    moments = fit_cues(cues, weights, imu_R_prior, match);
+    moments = fit_correspondences(pairs, weights, imu_R_prior, match);
     const Matrix3 predict = match.gain * match.imu_R_prior.transpose();
-    for (std::size_t i = 0; i < cues.size(); ++i) {
-      const Vector3 predicted = predict * (cues[i].imu - match.imu_mean);
+    for (std::size_t i = 0; i < pairs.size(); ++i) {
+      const Vector3 predicted = predict * (pairs[i].imu - match.imu_mean);
       signals[i] = predicted.norm();
-      errors[i] = (cues[i].prior - match.prior_mean - predicted).norm();
+      errors[i] = (pairs[i].prior - match.prior_mean - predicted).norm();
     }
   }
   match.imu_spread = std::sqrt(moments.imu.trace() / moments.weight);
-  if (cues.size() < 5 || !(moments.prior.trace() > 0)) return match;
+  if (pairs.size() < 5 || !(moments.prior.trace() > 0)) return match;
   const double left = std::max(moments.prior.trace() - square(match.gain) * moments.imu.trace(), 0.0);
   match.unexplained = left / moments.prior.trace();
   match.residual = std::sqrt(left / (3 * moments.weight));

@@ -10,12 +10,12 @@
 namespace imu_batch {
 
 /// The same vector, such as an angular rate, as the priors and as the IMU saw it.
-struct Cue {
+struct Correspondence {
   Vector3 prior;
   Vector3 imu;
 };
 
-/// A robust fit of  cue.prior = gain * imu_R_prior^T * cue.imu + constant.
+/// A robust fit of  pair.prior = gain * imu_R_prior^T * pair.imu + constant.
 struct Match {
   std::size_t count = 0;
   Matrix3 imu_R_prior = Matrix3::Identity();
@@ -35,7 +35,8 @@ struct Match {
 };
 
 /// With `imu_R_prior` given, only the gain and the constant are fitted.
-Match match_cues(const std::vector<Cue>& cues, const std::optional<Matrix3>& imu_R_prior = std::nullopt);
+Match match_correspondences(const std::vector<Correspondence>& pairs,
+                            const std::optional<Matrix3>& imu_R_prior = std::nullopt);
 
 struct OffsetSearch {
   Stamp offset = 0;

@@ -67,9 +67,9 @@ class Preparation {
 
  private:
   [[nodiscard]] Span nearby_offsets() const {
-    const Stamp reach =
+    const Stamp radius =
         options_.estimate_time_offset == Estimate::no ? 0 : from_seconds(options_.max_time_offset);
-    return Span{-reach, reach}.shifted(options_.calibration.time_offset);
+    return Span{-radius, radius}.shifted(options_.calibration.time_offset);
   }
 
   /// The offset, however large, at which the motions clearly match, if there is one.
