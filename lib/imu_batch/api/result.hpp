@@ -58,7 +58,10 @@ struct FitStatistic {
   }
 
   /// One if the noise values are right.
-  [[nodiscard]] double normalised() const { return expected > 1e-6 ? std::sqrt(squares / expected) : 0; }
+  [[nodiscard]] double normalised() const {
+    constexpr double kRounding = 1e-6;  // Of `expected`, where the fit absorbs all of the rows.
+    return expected > kRounding ? std::sqrt(squares / expected) : 0;
+  }
 };
 
 /// By the NoiseValue that rules those rows.
@@ -75,7 +78,9 @@ struct PriorFit {
   double normalised = 0;               ///< Root mean square of the whitened residual.
   double weight = 1;                   ///< From the loss.
 
-  [[nodiscard]] bool rejected() const { return weight < 0.25; }
+  /// Below this weight, a prior's sigma has in effect been doubled.
+  static constexpr double kRejectedWeight = 0.25;
+  [[nodiscard]] bool rejected() const { return weight < kRejectedWeight; }
 };
 
 struct LinkFit {

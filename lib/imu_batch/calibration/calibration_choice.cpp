@@ -13,13 +13,20 @@ struct QuantityRule {
   std::string_view needs;
 };
 
-/// Without turning, gravity's direction is known only as well as the accelerometer's bias: to 0.05 rad.
-constexpr std::array<QuantityRule, kQuantities> kRules{
-    {{kMounting, 3, 1, 0.1, "turning or accelerating along two axes"},
-     {kLeverArm, 3, 2, 0.25, "turning about two axes"},
-     {kTimeOffset, 1, 1, 0.1, "changes of rate or acceleration"},
-     {kLogScale, 1, 2, 0.2, "changes of acceleration"},
-     {kGravityVector, 3, 1, 0.03, "turning"}}};
+/// By Quantity. Each loose sigma is far beyond the error of a closed-form start.
+constexpr std::array<QuantityRule, kQuantities> kRules{{
+    // In rad. A mounting is known to 6 degrees by eye.
+    {kMounting, 3, 1, 0.1, "turning or accelerating along two axes"},
+    // In m. That is the size of a hand-held rig or a drone.
+    {kLeverArm, 3, 2, 0.25, "turning about two axes"},
+    // In s. Clocks that are meant to agree are no further apart.
+    {kTimeOffset, 1, 1, 0.1, "changes of rate or acceleration"},
+    // Relative. A worse scale is not metric in any useful sense.
+    {kLogScale, 1, 2, 0.2, "changes of acceleration"},
+    // In rad. Without turning, gravity's direction is known only as well as the accelerometer's bias: to
+    // 0.05.
+    {kGravityVector, 3, 1, 0.03, "turning"},
+}};
 
 CalibrationMove along(Quantity quantity, const Vector3& axis) {
   CalibrationMove move = CalibrationMove::Zero();
@@ -35,7 +42,8 @@ Error no_scale() {
 
 }  // namespace
 
-/// A Gaussian over moves from the solved space's reference.
+/// A Gaussian over moves from the solved space's reference. Its test and its update are equation (20) of
+/// docs/method.md.
 struct CalibrationChoice::Belief {
   Eigen::VectorXd mean;
   Eigen::MatrixXd covariance;

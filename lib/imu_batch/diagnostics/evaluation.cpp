@@ -3,6 +3,11 @@
 namespace imu_batch {
 namespace {
 
+/// evo's default for pairing two poses.
+constexpr Stamp kMostApart = 10 * kMillisecond;
+/// Fewer positions do not fix an alignment.
+constexpr std::size_t kFewestPairs = 3;
+
 using IndexPairs = std::vector<std::pair<std::size_t, std::size_t>>;
 
 template <typename Few, typename Many>
@@ -12,7 +17,7 @@ IndexPairs nearest_pairs(const std::vector<Few>& few, const std::vector<Many>& m
     const auto distance = [&](std::size_t j) { return std::abs(many[j].stamp - few[i].stamp); };
     std::size_t j = index_before(many, few[i].stamp);
     if (j + 1 < many.size() && distance(j + 1) < distance(j)) ++j;
-    if (distance(j) <= 10 * kMillisecond) pairs.emplace_back(i, j);
+    if (distance(j) <= kMostApart) pairs.emplace_back(i, j);
   }
   return pairs;
 }
@@ -23,7 +28,7 @@ std::optional<Evaluation> evaluate(const std::vector<TrackPoint>& track, const P
   if (track.empty() || truth.rows.empty()) return std::nullopt;
   const bool track_is_shorter = track.size() <= truth.rows.size();
   IndexPairs pairs = track_is_shorter ? nearest_pairs(track, truth.rows) : nearest_pairs(truth.rows, track);
-  if (pairs.size() < 3) return std::nullopt;
+  if (pairs.size() < kFewestPairs) return std::nullopt;
   const auto count = static_cast<double>(pairs.size());
 
   Evaluation result;

@@ -1,13 +1,44 @@
 #include <numbers>
+#include <span>
 
 #include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/initialization/plausibility.hpp"
 #include "imu_batch/initialization/spikes.hpp"
 
 namespace imu_batch {
 namespace {
 
-constexpr std::size_t kPairsToSearch = 200;
-constexpr std::size_t kPairsToFit = 2000;
+struct PoseAlignmentThresholds {
+  /// The most pairs for each offset that is tried, and for a fit. They bound the time.
+  std::size_t pairs_to_search = 200;
+  std::size_t pairs_to_fit = 2000;
+  /// In s: the spacings to try. Accelerations are differenced twice more, so they need longer ones.
+  std::array<double, 2> turning_spacings = {0.25, 1.0};
+  std::array<double, 3> accelerating_spacings = {0.4, 1.0, 2.5};
+  /// A longer spacing is not tried if the priors' own step is already this share of it.
+  double same_spacing_share = 0.9;
+  /// A run of priors spans a dropout if it takes this many times as long as usual.
+  double dropout_steps = 3;
+  /// Two excited axes are distinct if their cosine is below this: 18 degrees.
+  double distinct_cosine = 0.95;
+
+  /// The bias is refined this often at most, and until it turns the frame by less than this many rad in a
+  /// step, which is below the priors' noise.
+  int bias_rounds = 4;
+  double negligible_turn = 2e-4;
+
+  /// The priors' spacing for tracking the gyro frame. It drifts slowly, so denser ones add only time.
+  Stamp tracking_spacing = 40 * kMillisecond;
+  /// That track averages over this many seconds, or this many steps of sparse priors.
+  double tracking_memory_s = 1;
+  double tracking_memory_steps = 2;
+  /// Gravity comes from second differences at a spacing long enough to see through noise, or at the short one
+  /// if that would leave too few priors for a median.
+  Stamp gravity_spacing = 2 * kSecond;
+  Stamp short_gravity_spacing = kSecond / 4;
+  std::size_t fewest_for_gravity = 7;
+};
+constexpr PoseAlignmentThresholds kPoseAlignment;
 
 /// Correspondences from runs of neighbouring priors at one spacing. Short spacings see fast motion; long ones
 /// see through noise.
@@ -38,14 +69,13 @@ class PoseCorrespondences {
     const std::size_t begin = find(imu.span().begin);
     const std::size_t end = find(imu.span().end + 1);
     std::vector<Correspondence> pairs;
-    if (end <= begin + extra_priors ||
-        2.5 * static_cast<double>(end - begin) <
-            std::min(static_cast<double>(priors_.size()), to_seconds(imu.span().length()) / step_)) {
-      return pairs;
-    }
+    if (end <= begin + extra_priors) return pairs;
+    const double possible =
+        std::min(static_cast<double>(priors_.size()), to_seconds(imu.span().length()) / step_);
+    if (overlaps_too_little(end - begin, possible)) return pairs;
     for (std::size_t i = begin; i + extra_priors < end; i += (end - begin) / most + 1) {
       if (to_seconds(priors_[i + extra_priors]->stamp - priors_[i]->stamp) >
-          3 * step_ * static_cast<double>(extra_priors))
+          kPoseAlignment.dropout_steps * step_ * static_cast<double>(extra_priors))
         continue;
       pairs.push_back(kind_ == Kind::turning ? mean_rate(imu, offset, i)
                                              : change_of_acceleration(imu, offset, i));
@@ -94,13 +124,14 @@ class PoseAligner {
   }
 
   Alignment run() && {
-    const Channel turning = choose(PoseCorrespondences::Kind::turning, {0.25, 1.0}, true);
+    const Channel turning = choose(PoseCorrespondences::Kind::turning, kPoseAlignment.turning_spacings, true);
     result_.turning = turning.match;
     choose_mounting();
     remove_gyro_bias(turning.pairs);
 
     const Channel accelerating =
-        choose(PoseCorrespondences::Kind::accelerating, {0.4, 1.0, 2.5}, result_.turning.excited.empty());
+        choose(PoseCorrespondences::Kind::accelerating, kPoseAlignment.accelerating_spacings,
+               result_.turning.excited.empty());
     result_.accelerating = accelerating.match;
     result_.turning = match(turning.pairs);
     if (result_.turning.excited.size() < 3) {
@@ -122,27 +153,30 @@ class PoseAligner {
 
   [[nodiscard]] Match match(const PoseCorrespondences& pairs,
                             const std::optional<Matrix3>& rotation = std::nullopt) const {
-    return match_correspondences(pairs.at(result_.reckoning, result_.calibration.time_offset, kPairsToFit),
-                                 rotation);
+    return match_correspondences(
+        pairs.at(result_.reckoning, result_.calibration.time_offset, kPoseAlignment.pairs_to_fit), rotation);
   }
 
   /// The spacing at which the two agree best. With `search`, it also sets the time offset if they agree at
   /// all.
-  Channel choose(PoseCorrespondences::Kind kind, std::initializer_list<double> spacings, bool search) {
+  Channel choose(PoseCorrespondences::Kind kind, std::span<const double> spacings, bool search) {
     const Stamp given = result_.calibration.time_offset;
     std::optional<Channel> best;
     for (const double spacing : spacings) {
-      if (best && (best->match.unexplained < 0.05 || best->pairs.step() > 0.9 * spacing)) continue;
+      const bool good_enough = best && best->match.unexplained < kPlausibility.good_misfit;
+      const bool already_tried = best && best->pairs.step() > kPoseAlignment.same_spacing_share * spacing;
+      if (good_enough || already_tried) continue;
       Channel channel{PoseCorrespondences(kind, priors_, spacing), {}, {given}};
       if (search && input_.offsets.length() > 0) {
         const auto misfit = [&](Stamp offset) {
-          return match_correspondences(channel.pairs.at(result_.reckoning, offset, kPairsToSearch))
+          return match_correspondences(
+                     channel.pairs.at(result_.reckoning, offset, kPoseAlignment.pairs_to_search))
               .unexplained;
         };
         channel.search = search_offset(misfit, input_.offsets, given);
       }
-      channel.match =
-          match_correspondences(channel.pairs.at(result_.reckoning, channel.search.offset, kPairsToFit));
+      channel.match = match_correspondences(
+          channel.pairs.at(result_.reckoning, channel.search.offset, kPoseAlignment.pairs_to_fit));
       const auto rank = [](const Match& m) { return m.unexplained + (m.excited.empty() ? 1 : 0); };
       if (!best || (!channel.match.excited.empty() && rank(channel.match) < rank(best->match)))
         best = channel;
@@ -163,8 +197,9 @@ class PoseAligner {
       for (const Vector3& axis : channel->excited) {
         evidence += channel->gain / (square(channel->residual) + 1e-18) * axis * axis.transpose() *
                     channel->correlation;
-        if (excited.empty() || (excited.size() == 1 && std::abs(excited[0].dot(axis)) < 0.95))
-          excited.push_back(axis);
+        const bool is_second_axis =
+            excited.size() == 1 && std::abs(excited[0].dot(axis)) < kPoseAlignment.distinct_cosine;
+        if (excited.empty() || is_second_axis) excited.push_back(axis);
       }
     }
     if (input_.options.estimate_extrinsic == Estimate::no || excited.empty()) return;
@@ -176,10 +211,11 @@ class PoseAligner {
 
   /// Over long steps the bias is not simply added to the mean rate, so this repeats.
   void remove_gyro_bias(const PoseCorrespondences& pairs) {
-    for (int round = 0; round < 4; ++round) {
+    for (int round = 0; round < kPoseAlignment.bias_rounds; ++round) {
       const Match rates = match(pairs);
       const Vector3 remaining = rates.imu_mean - result_.calibration.imu_T_sensor.rotation * rates.prior_mean;
-      if (remaining.norm() * pairs.step() < 2e-4 || !(remaining.norm() < 1)) return;
+      const bool is_negligible = remaining.norm() * pairs.step() < kPoseAlignment.negligible_turn;
+      if (is_negligible || !is_plausible_gyro_bias(remaining)) return;
       result_.gyro_bias += remaining;
       result_.reckoning = input_.reckon(result_.gyro_bias);
     }
@@ -210,21 +246,23 @@ class PoseAligner {
   void track_frame() {
     const Calibration& calibration = result_.calibration;
     std::vector<FrameTrack::Evidence> rotations;
-    for (const Prior* prior : covered(40 * kMillisecond)) {
+    for (const Prior* prior : covered(kPoseAlignment.tracking_spacing)) {
       const Stamp stamp = prior->stamp + calibration.time_offset;
       const Quaternion gyro_R_sensor = result_.reckoning.attitude(stamp) * calibration.imu_T_sensor.rotation;
       rotations.push_back({stamp, (prior->pose.rotation * gyro_R_sensor.conjugate()).toRotationMatrix()});
     }
-    result_.world_R_gyro =
-        FrameTrack::robust(rotations, std::max(1.0, 2 * to_seconds(typical_step(rotations))));
+    result_.world_R_gyro = FrameTrack::robust(
+        rotations, std::max(kPoseAlignment.tracking_memory_s,
+                            kPoseAlignment.tracking_memory_steps * to_seconds(typical_step(rotations))));
   }
 
   /// Gravity is the acceleration less the specific force. Per axis, the median over the recording.
   void find_gravity() {
     Calibration& calibration = result_.calibration;
     if (input_.options.estimate_gravity == Estimate::no) return;
-    std::vector<const Prior*> priors = covered(2 * kSecond);
-    if (priors.size() < 7) priors = covered(kSecond / 4);
+    std::vector<const Prior*> priors = covered(kPoseAlignment.gravity_spacing);
+    if (priors.size() < kPoseAlignment.fewest_for_gravity)
+      priors = covered(kPoseAlignment.short_gravity_spacing);
     std::array<std::vector<double>, 3> axes;
     for (std::size_t i = 2; i < priors.size(); ++i) {
       const auto [a, b, c] = std::tuple(priors[i - 2], priors[i - 1], priors[i]);

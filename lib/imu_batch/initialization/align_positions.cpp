@@ -1,8 +1,45 @@
 #include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/initialization/plausibility.hpp"
 #include "imu_batch/initialization/spikes.hpp"
 
 namespace imu_batch {
 namespace {
+
+struct PositionAlignmentThresholds {
+  /// In s: the spacings to try. Short ones see fast motion, and long ones see through noise.
+  std::array<double, 5> spacings = {0.25, 0.5, 1.0, 2.0, 3.0};
+  /// Enough for a rotation, a mean and a trend to leave a residual, and few enough for the frame to stay put.
+  std::size_t pairs_per_window = 14;
+  /// The most windows for each offset that is tried, and for a fit. They bound the time.
+  std::size_t windows_to_search = 24;
+  std::size_t windows_to_fit = 200;
+  /// Fitting a rotation to each window explains some of the variation by chance. With more than this share
+  /// unexplained, that may be all.
+  double chance_misfit = 0.6;
+  /// A window's weight goes with this power of its squared correlation, so that a poor one hardly counts.
+  double agreement_power = 4;
+
+  /// The specific force is averaged over twice this to find gravity in it, which takes out vibration.
+  Stamp tilt_step = kSecond;
+  /// The bias about the vertical is held at zero by this many times the information about the other axes.
+  double vertical_stiffness = 10;
+  /// Each round of the tilting bias, and of the heading's, is linear about the one before.
+  int tilt_rounds = 2;
+  int heading_rounds = 6;
+
+  /// The windows vote for gravity's direction under a Cauchy loss, whose squared scale is this: 0.2 rad.
+  double vote_variance = 0.04;
+  int vote_rounds = 3;
+  /// In rad. That direction is rough, so a given one within this of it is the better start.
+  double near_given_gravity = 0.15;
+
+  /// The heading is averaged over this many seconds, or this many steps of sparse priors.
+  double heading_memory_s = 4;
+  double heading_memory_steps = 4;
+  /// In (m/s^2)^2: far below any acceleration, and far above rounding.
+  double levelling_weight = 1e-7;
+};
+constexpr PositionAlignmentThresholds kPositionAlignment;
 
 /// The acceleration in the world, in the priors' unit, and the specific force in the gyro frame.
 struct TimedCorrespondence {
@@ -16,16 +53,18 @@ Vector3 tilting_bias(const DeadReckoning& imu) {
   Matrix3 normal = Matrix3::Identity();
   Vector3 right_side = Vector3::Zero();
   Vector3 up = Vector3::Zero();
-  for (Stamp t = imu.span().begin; t + 3 * kSecond <= imu.span().end; t += kSecond) {
-    const Vector3 before = imu.mean_force(t, t + kSecond, t + 2 * kSecond);
-    const Vector3 after = imu.mean_force(t + kSecond, t + 2 * kSecond, t + 3 * kSecond);
-    const Matrix3 attitude = imu.attitude(t + 3 * kSecond / 2).toRotationMatrix();
+  constexpr Stamp kStep = kPositionAlignment.tilt_step;
+  for (Stamp t = imu.span().begin; t + 3 * kStep <= imu.span().end; t += kStep) {
+    const Vector3 before = imu.mean_force(t, t + kStep, t + 2 * kStep);
+    const Vector3 after = imu.mean_force(t + kStep, t + 2 * kStep, t + 3 * kStep);
+    const Matrix3 attitude = imu.attitude(t + 3 * kStep / 2).toRotationMatrix();
     const Matrix3 by_bias = so3::hat(-(before + after) / 2) * attitude;
     normal += by_bias.transpose() * by_bias;
     right_side += by_bias.transpose() * (after - before);
     up += attitude.transpose() * before;
   }
-  normal += 10 * normal.trace() * up.normalized() * up.normalized().transpose();
+  normal +=
+      kPositionAlignment.vertical_stiffness * normal.trace() * up.normalized() * up.normalized().transpose();
   return normal.inverse() * right_side;
 }
 
@@ -55,7 +94,7 @@ struct WindowFit {
   std::vector<Window> windows;
 };
 
-constexpr std::size_t kPairsPerWindow = 14;
+constexpr std::size_t kPairsPerWindow = kPositionAlignment.pairs_per_window;
 
 void fit_window(const TimedCorrespondence* pairs, WindowFit& fit) {
   // Gravity is the mean, and what is left of the bias turns it into a trend; both are taken off.
@@ -82,7 +121,8 @@ void fit_window(const TimedCorrespondence* pairs, WindowFit& fit) {
   const double second_axis = (square(shared.trace()) - shared.squaredNorm()) / (shared.trace() + 1e-30);
   const double agreement = square(shared.trace()) / (prior.squaredNorm() * imu.squaredNorm() + 1e-30);
   fit.windows.push_back(
-      {acceleration, world_R_gyro * force, std::max(second_axis, 0.0) * std::pow(agreement, 4)});
+      {acceleration, world_R_gyro * force,
+       std::max(second_axis, 0.0) * std::pow(agreement, kPositionAlignment.agreement_power)});
   for (int i = 0; i < time.size(); ++i) fit.turned.push_back({prior.col(i), world_R_gyro * imu.col(i)});
 }
 
@@ -95,8 +135,7 @@ WindowFit fit_windows(const std::vector<TimedCorrespondence>& pairs, std::size_t
 
 Match match_windows(const WindowFit& fit) {
   Match match = match_correspondences(fit.turned, Matrix3::Identity());
-  // Fitting a rotation to each window explains some of the variation by chance.
-  if (match.unexplained > 0.6) match.excited.clear();
+  if (match.unexplained > kPositionAlignment.chance_misfit) match.excited.clear();
   return match;
 }
 
@@ -109,14 +148,15 @@ class PositionAligner {
   }
 
   Alignment run() && {
-    for (int round = 0; round < 2; ++round) add_gyro_bias(tilting_bias(result_.reckoning));
+    for (int round = 0; round < kPositionAlignment.tilt_rounds; ++round)
+      add_gyro_bias(tilting_bias(result_.reckoning));
     choose_spacing();
     if (!result_.accelerating.excited.empty()) {
       result_.calibration.time_offset = result_.offset_search.offset;
       result_.excited = result_.accelerating.excited;
       if (input_.options.estimate_scale) result_.calibration.scale = 1 / result_.accelerating.gain;
       if (input_.options.estimate_gravity != Estimate::no) find_gravity();
-      for (int round = 0; round < 6; ++round) {
+      for (int round = 0; round < kPositionAlignment.heading_rounds; ++round) {
         track_frame();
         add_gyro_bias(result_.world_R_gyro.remaining_bias(result_.reckoning));
       }
@@ -128,7 +168,7 @@ class PositionAligner {
 
  private:
   void add_gyro_bias(const Vector3& more) {
-    if (!(more.norm() < 1)) return;
+    if (!is_plausible_gyro_bias(more)) return;
     result_.gyro_bias += more;
     result_.reckoning = input_.reckon(result_.gyro_bias);
   }
@@ -138,7 +178,7 @@ class PositionAligner {
   }
 
   void choose_spacing() {
-    for (const double spacing : {0.25, 0.5, 1.0, 2.0, 3.0}) {
+    for (const double spacing : kPositionAlignment.spacings) {
       const std::vector<const Prior*> priors = spaced(clean_, from_seconds(spacing));
       if (priors.size() == priors_.size()) continue;
       const auto match_at = [&](Stamp offset, std::size_t most) {
@@ -148,15 +188,16 @@ class PositionAligner {
             std::min(static_cast<double>(priors.size()), static_cast<double>(priors.size()) *
                                                              to_seconds(result_.reckoning.span().length()) /
                                                              to_seconds(input_.priors.span().length()));
-        return 2.5 * static_cast<double>(pairs.size()) < possible ? Match{}
-                                                                  : match_windows(fit_windows(pairs, most));
+        return overlaps_too_little(pairs.size(), possible) ? Match{}
+                                                           : match_windows(fit_windows(pairs, most));
       };
       OffsetSearch search{result_.calibration.time_offset};
       if (input_.offsets.length() > 0) {
-        search = search_offset([&](Stamp offset) { return match_at(offset, 24).unexplained; }, input_.offsets,
-                               search.offset);
+        search = search_offset(
+            [&](Stamp offset) { return match_at(offset, kPositionAlignment.windows_to_search).unexplained; },
+            input_.offsets, search.offset);
       }
-      const Match match = match_at(search.offset, 200);
+      const Match match = match_at(search.offset, kPositionAlignment.windows_to_fit);
       if (!priors_.empty() && match.unexplained >= result_.accelerating.unexplained) continue;
       priors_ = priors;
       step_ = std::max(spacing, to_seconds(typical_step(input_.priors.rows)));
@@ -164,24 +205,24 @@ class PositionAligner {
       result_.offset_search = search;
       // A second difference has sqrt(6) times the noise of its terms.
       result_.position_scatter = match.residual * square(step_) / std::sqrt(6.0);
-      if (match.unexplained < 0.05) break;
+      if (match.unexplained < kPlausibility.good_misfit) break;
     }
   }
 
   void find_gravity() {
     Calibration& calibration = result_.calibration;
-    const WindowFit fit = fit_windows(pairs(), 200);
+    const WindowFit fit = fit_windows(pairs(), kPositionAlignment.windows_to_fit);
     Vector3 down = Vector3::Zero();
-    for (int round = 0; round < 3; ++round) {
+    for (int round = 0; round < kPositionAlignment.vote_rounds; ++round) {
       Vector3 sum = Vector3::Zero();
       for (const WindowFit::Window& window : fit.windows) {
         const Vector3 vote = (calibration.scale * window.acceleration - window.force).normalized();
-        sum += window.weight / (1 + (round > 0 ? (vote - down).squaredNorm() / 0.04 : 0)) * vote;
+        sum += window.weight /
+               (1 + (round > 0 ? (vote - down).squaredNorm() / kPositionAlignment.vote_variance : 0)) * vote;
       }
       down = sum.normalized();
     }
-    // This direction is rough, so a given one that lies near it is the better start.
-    if (down.dot(calibration.gravity.normalized()) < std::cos(0.15)) {
+    if (down.dot(calibration.gravity.normalized()) < std::cos(kPositionAlignment.near_given_gravity)) {
       calibration.gravity = so3::between(calibration.gravity, down) * calibration.gravity;
     }
   }
@@ -193,10 +234,11 @@ class PositionAligner {
     for (const auto& [stamp, pair] : pairs()) {
       // Where nothing reveals the heading, the faint last term keeps it steady.
       const Matrix3 level = so3::between(pair.imu, -calibration.gravity).toRotationMatrix();
-      evidence.push_back(
-          {stamp, (moving * pair.prior - calibration.gravity) * pair.imu.transpose() + 1e-7 * level});
+      evidence.push_back({stamp, (moving * pair.prior - calibration.gravity) * pair.imu.transpose() +
+                                     kPositionAlignment.levelling_weight * level});
     }
-    result_.world_R_gyro = FrameTrack(evidence, std::max(4.0, 4 * step_));
+    result_.world_R_gyro = FrameTrack(evidence, std::max(kPositionAlignment.heading_memory_s,
+                                                         kPositionAlignment.heading_memory_steps * step_));
   }
 
   const AlignmentInput& input_;

@@ -6,6 +6,7 @@ namespace imu_batch {
 
 DeadReckoning::DeadReckoning(const ImuLog& log, const Span& span, const Vector3& gyro_bias, double gyro_unit)
     : span_{std::max(span.begin, log.span().begin), std::min(span.end, log.span().end)} {
+  // Far below the spacings that are matched, so that interpolating between nodes costs no accuracy.
   constexpr Stamp kNodeSpacing = 20 * kMillisecond;
   const Stamp count = std::max<Stamp>(span_.length() / kNodeSpacing, 1);
   step_ = std::max<Stamp>(span_.length() / count, 1);

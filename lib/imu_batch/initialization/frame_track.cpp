@@ -1,6 +1,23 @@
 #include "imu_batch/initialization/frame_track.hpp"
 
 namespace imu_batch {
+namespace {
+
+/// An error is the squared norm of the difference of two rotation matrices: twice the squared angle.
+struct FrameTrackThresholds {
+  /// Evidence loses weight beyond this many median errors: three times the usual angle.
+  double limit_in_medians = 9;
+  /// Or beyond 2 mrad, where it is noise-free.
+  double least_limit = 1e-5;
+  /// With no error above this many limits, there is nothing to reweight.
+  double clean_limits = 2;
+  int rounds = 3;
+  /// In s. It keeps a bias that the track does not reveal at zero.
+  double bias_damping = 1e-6;
+};
+constexpr FrameTrackThresholds kFrameTrack;
+
+}  // namespace
 
 FrameTrack::FrameTrack(const std::vector<Evidence>& evidence, double memory) {
   // Evidence is pooled first, because each node costs a singular value decomposition.
@@ -30,12 +47,12 @@ FrameTrack FrameTrack::robust(const std::vector<Evidence>& rotations, double mem
   FrameTrack track(rotations, memory);
   std::vector<Evidence> weighted = rotations;
   std::vector<double> errors(rotations.size());
-  for (int round = 0; round < 3; ++round) {
+  for (int round = 0; round < kFrameTrack.rounds; ++round) {
     for (std::size_t i = 0; i < rotations.size(); ++i) {
       errors[i] = (track.at(rotations[i].stamp).toRotationMatrix() - rotations[i].matrix).squaredNorm();
     }
-    const double limit = 9 * median(errors) + 1e-5;
-    if (quantile(errors, 1) < 2 * limit) break;
+    const double limit = kFrameTrack.limit_in_medians * median(errors) + kFrameTrack.least_limit;
+    if (quantile(errors, 1) < kFrameTrack.clean_limits * limit) break;
     for (std::size_t i = 0; i < rotations.size(); ++i) {
       weighted[i].matrix = rotations[i].matrix / square(1 + errors[i] / limit);
     }
@@ -54,7 +71,7 @@ Quaternion FrameTrack::at(Stamp stamp) const {
 
 Vector3 FrameTrack::remaining_bias(const DeadReckoning& reckoning) const {
   // A remaining bias b turns the gyro frame at the rate gyro_R_imu b, and this track turns against it.
-  Matrix3 normal = 1e-6 * Matrix3::Identity();
+  Matrix3 normal = kFrameTrack.bias_damping * Matrix3::Identity();
   Vector3 right_side = Vector3::Zero();
   for (std::size_t i = 1; i < nodes_.size(); ++i) {
     const Stamp length = nodes_[i].stamp - nodes_[i - 1].stamp;

@@ -7,16 +7,58 @@
 namespace imu_batch {
 namespace {
 
-/// With fewer, the search for an offset finds some stretch of smooth motion that matches by chance.
-constexpr std::size_t kFewestPairs = 12;
+/// All are dimensionless.
+struct MatchThresholds {
+  /// With fewer pairs, a rotation, a gain and a constant leave no residual to speak of.
+  std::size_t fewest_to_fit = 5;
+  /// With fewer, the search for an offset finds some stretch of smooth motion that matches by chance.
+  std::size_t fewest_to_excite = 12;
+  /// The Cauchy scale is this many median errors, which leaves Gaussian errors most of their weight, plus
+  /// this share of the signal, which a lever arm or a wrong gain may add.
+  double scale_in_medians = 2.5;
+  double scale_share_of_signal = 0.2;
+  /// The weights settle in about as many rounds of reweighting.
+  int rounds = 3;
+  /// An axis is excited if its squared correlation is above this over the count: chance alone gives a few
+  /// over the count, and the search for an offset more.
+  double chance_correlation = 40;
+  /// But at least the first of these, as long recordings share faint errors too, and at most the second,
+  /// which a short clean one can reach.
+  double least_needed_correlation = 0.1;
+  double most_needed_correlation = 0.95;
+  /// In the IMU's unit, squared. Below it an axis holds only rounding.
+  double least_imu_power = 1e-9;
+  /// A mirror is claimed only if each axis has this squared correlation, and a gain of at least this share of
+  /// the largest. A weaker axis could have either sign.
+  double clear_correlation = 0.25;
+  double least_gain_share = 0.4;
+};
+constexpr MatchThresholds kMatch;
+
+/// A misfit is the unexplained share of the variance.
+struct OffsetSearchThresholds {
+  /// The grid's step. The dip of motion up to some 5 Hz is several steps wide.
+  Stamp coarse_step = 40 * kMillisecond;
+  /// Dips are refined to this step, from where the solver takes over.
+  Stamp finest_step = kMillisecond / 2;
+  /// At most this many dips are refined, none with a misfit this far above the best: refining gains less.
+  std::size_t most_dips = 8;
+  double hopeless_excess = 0.6;
+  /// Dips are about as deep if they differ by less than both this share and this amount, as noise makes them.
+  double tie_share = 0.3;
+  double tie_amount = 0.02;
+  /// A dip is a rival if it is more than this many grid steps away, and so not the same one's shoulder.
+  Stamp rival_steps = 8;
+};
+constexpr OffsetSearchThresholds kOffsetSearch;
 
 /// Cauchy weights. The scale has a part that grows with the signal, so that in a recording that is
 /// mostly at rest the few pairs with motion are not the outliers.
 void reweight(const std::vector<double>& errors, const std::vector<double>& signals,
               std::vector<double>& weights) {
-  const double usual = 2.5 * median(errors) + 1e-12;
+  const double usual = kMatch.scale_in_medians * median(errors) + 1e-12;
   for (std::size_t i = 0; i < errors.size(); ++i)
-    weights[i] = 1 / (1 + square(errors[i] / (usual + 0.2 * signals[i])));
+    weights[i] = 1 / (1 + square(errors[i] / (usual + kMatch.scale_share_of_signal * signals[i])));
 }
 
 /// The median ratio of the lengths, each counted by the IMU's squared length.
@@ -68,9 +110,9 @@ Moments fit_correspondences(const std::vector<Correspondence>& pairs, const std:
 }
 
 void find_excitation(const Moments& moments, Match& match) {
-  // Chance alone gives a squared correlation of a few over the count, and the search for an offset more.
-  const double needed = std::clamp(40 / moments.weight, 0.1, 0.95);
-  if (!match.correlation.allFinite() || match.count < kFewestPairs) return;
+  const double needed = std::clamp(kMatch.chance_correlation / moments.weight,
+                                   kMatch.least_needed_correlation, kMatch.most_needed_correlation);
+  if (!match.correlation.allFinite() || match.count < kMatch.fewest_to_excite) return;
   Vector3 gains = Vector3::Zero();
   const Eigen::JacobiSVD<Matrix3> svd(match.correlation, Eigen::ComputeFullU | Eigen::ComputeFullV);
   for (int axis = 0; axis < 3; ++axis) {
@@ -78,14 +120,15 @@ void find_excitation(const Moments& moments, Match& match) {
     const Vector3 prior = svd.matrixV().col(axis);
     const double shared = imu.dot(match.correlation * prior);
     const double imu_power = imu.dot(moments.imu * imu);
-    if (imu_power > 1e-9 * moments.weight &&
-        square(shared) > needed * imu_power * prior.dot(moments.prior * prior)) {
-      match.excited.push_back(imu);
-      if (square(shared) > 0.25 * imu_power * prior.dot(moments.prior * prior))
-        gains(axis) = shared / imu_power;
-    }
+    const double prior_power = prior.dot(moments.prior * prior);
+    const bool imu_varies = imu_power > kMatch.least_imu_power * moments.weight;
+    const bool beats_chance = square(shared) > needed * imu_power * prior_power;
+    if (!imu_varies || !beats_chance) continue;
+    match.excited.push_back(imu);
+    if (square(shared) > kMatch.clear_correlation * imu_power * prior_power) gains(axis) = shared / imu_power;
   }
-  match.mirrored = gains.minCoeff() > 0.4 * gains.maxCoeff() && match.correlation.determinant() < 0;
+  const bool all_axes_are_clear = gains.minCoeff() > kMatch.least_gain_share * gains.maxCoeff();
+  match.mirrored = all_axes_are_clear && match.correlation.determinant() < 0;
 }
 
 }  // namespace
@@ -104,7 +147,7 @@ Match match_correspondences(const std::vector<Correspondence>& pairs,
     errors[i] = std::abs(pairs[i].prior.norm() - signals[i]);
   }
   Moments moments;
-  for (int round = 0; round < 3; ++round) {
+  for (int round = 0; round < kMatch.rounds; ++round) {
     reweight(errors, signals, weights);
     moments = fit_correspondences(pairs, weights, imu_R_prior, match);
     const Matrix3 predict = match.gain * match.imu_R_prior.transpose();
@@ -115,7 +158,7 @@ Match match_correspondences(const std::vector<Correspondence>& pairs,
     }
   }
   match.imu_spread = std::sqrt(moments.imu.trace() / moments.weight);
-  if (pairs.size() < 5 || !(moments.prior.trace() > 0)) return match;
+  if (pairs.size() < kMatch.fewest_to_fit || !(moments.prior.trace() > 0)) return match;
   const double left = std::max(moments.prior.trace() - square(match.gain) * moments.imu.trace(), 0.0);
   match.unexplained = left / moments.prior.trace();
   match.residual = std::sqrt(left / (3 * moments.weight));
@@ -125,9 +168,10 @@ Match match_correspondences(const std::vector<Correspondence>& pairs,
 }
 
 OffsetSearch search_offset(const std::function<double(Stamp)>& misfit, const Span& range, Stamp preferred) {
-  constexpr Stamp kCoarseStep = 40 * kMillisecond;
-  const auto offset_at = [&](std::size_t i) { return range.begin + static_cast<Stamp>(i) * kCoarseStep; };
-  std::vector<double> misfits(static_cast<std::size_t>(range.length() / kCoarseStep) + 1);
+  const auto offset_at = [&](std::size_t i) {
+    return range.begin + static_cast<Stamp>(i) * kOffsetSearch.coarse_step;
+  };
+  std::vector<double> misfits(static_cast<std::size_t>(range.length() / kOffsetSearch.coarse_step) + 1);
   for_each_chunk(misfits.size(), 8, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) misfits[i] = misfit(offset_at(i));
   });
@@ -142,9 +186,11 @@ OffsetSearch search_offset(const std::function<double(Stamp)>& misfit, const Spa
   if (dips.empty()) return {preferred};
   std::stable_sort(dips.begin(), dips.end(),
                    [](const auto& a, const auto& b) { return a.misfit < b.misfit; });
-  while (dips.size() > 8 || dips.back().misfit > dips.front().misfit + 0.6) dips.pop_back();
+  while (dips.size() > kOffsetSearch.most_dips ||
+         dips.back().misfit > dips.front().misfit + kOffsetSearch.hopeless_excess)
+    dips.pop_back();
   for (OffsetSearch& dip : dips) {
-    for (Stamp step = kCoarseStep / 2; step > kMillisecond / 2; step /= 2) {
+    for (Stamp step = kOffsetSearch.coarse_step / 2; step > kOffsetSearch.finest_step; step /= 2) {
       const Stamp centre = dip.offset;
       for (const Stamp offset : {centre - step, centre + step}) {
         const double value = range.contains(offset) ? misfit(offset) : dip.misfit;
@@ -155,13 +201,14 @@ OffsetSearch search_offset(const std::function<double(Stamp)>& misfit, const Spa
 
   OffsetSearch best = *std::min_element(dips.begin(), dips.end(),
                                         [](const auto& a, const auto& b) { return a.misfit < b.misfit; });
-  const double about_as_deep = best.misfit + std::min(0.3 * best.misfit, 0.02);
+  const double about_as_deep =
+      best.misfit + std::min(kOffsetSearch.tie_share * best.misfit, kOffsetSearch.tie_amount);
   for (const OffsetSearch& dip : dips) {
     if (dip.misfit <= about_as_deep && std::abs(dip.offset - preferred) < std::abs(best.offset - preferred))
       best = dip;
   }
   for (const OffsetSearch& dip : dips) {
-    if (std::abs(dip.offset - best.offset) > 8 * kCoarseStep)
+    if (std::abs(dip.offset - best.offset) > kOffsetSearch.rival_steps * kOffsetSearch.coarse_step)
       best.rival_misfit = std::min(best.rival_misfit, dip.misfit);
   }
   return best;

@@ -3,6 +3,27 @@
 namespace imu_batch {
 namespace {
 
+struct SpikeThresholds {
+  /// A prior is a spike beyond this many median deviations, which noise and smooth motion do not reach.
+  double deviation_in_medians = 5;
+  /// The median is over three blocks of this many priors, so that it follows how hard the rig is moving.
+  std::size_t block = 16;
+  /// A change of velocity is a jump beyond this many times that quantile of all, which is then one of real
+  /// motion.
+  double jump_in_usual = 4;
+  double usual_quantile = 0.9;
+  /// With fewer priors, that quantile would be the jump itself.
+  std::size_t fewest_for_jumps = 28;
+  /// A later jump undoes one if it leaves less than this share of it, within this time. The IMU could not
+  /// bridge a longer stretch.
+  double undone_share = 0.4;
+  Stamp longest_stretch = 5 * kSecond;
+  /// Priors whose period is the spacing pass despite jitter of one part in this many.
+  Stamp jitter_parts = 12;
+};
+constexpr SpikeThresholds kSpikes;
+
+/// A prior and its six nearest.
 constexpr std::size_t kSpikeWindow = 7;
 
 /// The median distance from three lines, each through two of the six nearest priors.
@@ -24,8 +45,7 @@ double deviation(const std::vector<const Prior*>& priors, std::size_t k) {
 
 /// Removes the stretches between a jump and the jump that undoes it.
 void drop_displaced_stretches(std::vector<const Prior*>& priors) {
-  constexpr Stamp kLongest = 5 * kSecond;
-  if (priors.size() < 4 * kSpikeWindow) return;
+  if (priors.size() < kSpikes.fewest_for_jumps) return;
   const auto step = [&](std::size_t k) { return to_seconds(priors[k]->stamp - priors[k - 1]->stamp); };
   const auto velocity = [&](std::size_t k) {
     return Vector3((priors[k]->pose.position - priors[k - 1]->pose.position) / step(k));
@@ -39,13 +59,15 @@ void drop_displaced_stretches(std::vector<const Prior*>& priors) {
     if (before.dot(after) > 0) jumps[k] = before.norm() < after.norm() ? before : after;
     speeds.push_back(before.norm());
   }
-  const double limit = 4 * quantile(std::move(speeds), 0.9);
+  const double limit = kSpikes.jump_in_usual * quantile(std::move(speeds), kSpikes.usual_quantile);
   std::vector<const Prior*> kept;
   for (std::size_t k = 0; k < priors.size(); ++k) {
-    for (std::size_t back = k + 1;
-         jumps[k].norm() > limit && back < priors.size() && priors[back]->stamp - priors[k]->stamp < kLongest;
+    for (std::size_t back = k + 1; jumps[k].norm() > limit && back < priors.size() &&
+                                   priors[back]->stamp - priors[k]->stamp < kSpikes.longest_stretch;
          ++back) {
-      if ((step(k) * jumps[k] + step(back) * jumps[back]).norm() > 0.4 * step(k) * jumps[k].norm()) continue;
+      if ((step(k) * jumps[k] + step(back) * jumps[back]).norm() >
+          kSpikes.undone_share * step(k) * jumps[k].norm())
+        continue;
       k = back;
       break;
     }
@@ -70,8 +92,7 @@ std::vector<const Prior*> without_spikes(const std::vector<Prior>& rows) {
   for (std::size_t k = 0; k < priors.size() && priors.size() >= kSpikeWindow; ++k)
     deviations[k] = deviation(priors, k);
 
-  // Each block is judged by its own usual deviation, which follows how hard the rig is moving.
-  constexpr std::size_t kBlock = 16;
+  constexpr std::size_t kBlock = kSpikes.block;
   std::vector<const Prior*> kept;
   for (std::size_t begin = 0; begin < priors.size(); begin += kBlock) {
     const auto at = [&](std::size_t k) {
@@ -80,7 +101,7 @@ std::vector<const Prior*> without_spikes(const std::vector<Prior>& rows) {
     const double usual =
         median(std::vector<double>(at(begin - std::min(begin, kBlock)), at(begin + 2 * kBlock)));
     for (std::size_t k = begin; k < std::min(begin + kBlock, priors.size()); ++k) {
-      if (deviations[k] <= 5 * usual) kept.push_back(priors[k]);
+      if (deviations[k] <= kSpikes.deviation_in_medians * usual) kept.push_back(priors[k]);
     }
   }
   return kept;
@@ -89,8 +110,8 @@ std::vector<const Prior*> without_spikes(const std::vector<Prior>& rows) {
 std::vector<const Prior*> spaced(const std::vector<const Prior*>& priors, Stamp spacing) {
   std::vector<const Prior*> kept;
   for (const Prior* prior : priors) {
-    // The slack lets priors whose period is the spacing through despite jitter.
-    if (kept.empty() || prior->stamp - kept.back()->stamp >= spacing - spacing / 12) kept.push_back(prior);
+    if (kept.empty() || prior->stamp - kept.back()->stamp >= spacing - spacing / kSpikes.jitter_parts)
+      kept.push_back(prior);
   }
   return kept;
 }

@@ -7,8 +7,8 @@ namespace imu_batch {
 std::vector<const Prior*> all_of(const std::vector<Prior>& priors);
 
 /// The priors whose position does not jump out of line, alone or in a stretch that jumps back within seconds.
-/// The test needs neither the
-/// IMU nor a scale. It only protects the starting values; the robust loss judges every prior afresh.
+/// The test needs neither the IMU nor a scale. It only protects the starting values; the robust loss judges
+/// every prior afresh.
 std::vector<const Prior*> without_spikes(const std::vector<Prior>& rows);
 
 /// Those of `priors` that lie at least about `spacing` apart, starting with the first.

@@ -1,33 +1,33 @@
 #include "imu_batch/screening/prepare.hpp"
 
+#include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
+#include "imu_batch/screening/readings.hpp"
 
 namespace imu_batch {
 namespace {
 
-/// Above these, in rad/s and m/s^2, an IMU has seen motion and not only its own errors.
-constexpr double kClearTurning = 0.03;
-constexpr double kClearAcceleration = 0.3;
-
-/// Another way to read the files, relative to how they were read.
-struct Reading {
-  bool degrees = false;
-  bool other_order = false;
-  bool inverted = false;
+/// A gain is the priors' motion over the IMU's, and a misfit the unexplained share of a motion's variance.
+struct AgreementThresholds {
+  /// A gain differs from one beyond this many of its sigmas. It is generous, as the errors are not Gaussian.
+  double significant_sigmas = 5;
+  /// And the turning's must differ by this much: more than any gyroscope's scale error or the priors'
+  /// smoothing.
+  double turning_gain_error = 0.35;
+  /// With a misfit above this, the two turn alike in no mirror either.
+  double unrelated_misfit = 0.9;
+  /// Below this misfit the accelerations are alike, so that their gain is a scale.
+  double alike_misfit = 0.4;
+  /// Gains between these are 1000, as far as the alignment can tell, and no other unit lies near.
+  double lowest_for_millimetres = 600;
+  double highest_for_millimetres = 1600;
+  /// A gain beyond this factor is no metric scale. Nearer ones are left to the exact test after tuning.
+  double non_metric_factor = 2;
+  /// Below this gain the priors do not follow the accelerometer at all.
+  double unrelated_gain = 0.4;
 };
-
-void reread(PriorTrack& priors, const Reading& reading) {
-  for (Prior& prior : priors.rows) {
-    const Quaternion q = prior.pose.rotation;
-    if (reading.other_order) {
-      prior.pose.rotation = priors.scalar_first ? Quaternion(q.z(), q.w(), q.x(), q.y())
-                                                : Quaternion(q.x(), q.y(), q.z(), q.w());
-    }
-    if (reading.inverted) prior.pose = prior.pose.inverse();
-  }
-  priors.scalar_first = priors.scalar_first != reading.other_order;
-}
+constexpr AgreementThresholds kAgreement;
 
 void rescale(PriorTrack& priors, double unit) {
   for (Prior& prior : priors.rows) {
@@ -36,234 +36,73 @@ void rescale(PriorTrack& priors, double unit) {
   }
 }
 
-class Preparation {
- public:
-  Preparation(Recording& recording, EstimatorOptions& options, Warnings& warnings)
-      : imu_(recording.imu), priors_(recording.priors), options_(options), warnings_(warnings) {}
+void apply_stated_conventions(PriorTrack& priors, const Conventions& conventions) {
+  if (conventions.position_unit) rescale(priors, *conventions.position_unit);
+  if (conventions.inverted != true) return;
+  if (!priors.has_attitude)
+    throw input_error("priors.inverted needs poses, but the priors are positions alone");
+  for (Prior& prior : priors.rows) prior.pose = prior.pose.inverse();
+}
 
-  Alignment run() {
-    const Conventions& conventions = options_.conventions;
-    settle_imu_conventions(imu_, options_, warnings_);
-    if (conventions.position_unit) rescale(priors_, *conventions.position_unit);
-    if (conventions.inverted == true) {
-      if (!priors_.has_attitude)
-        throw input_error("priors.inverted needs poses, but the priors are positions alone");
-      reread(priors_, {.inverted = true});
-    }
-    settle_clocks();
-    Alignment alignment = align({imu_, priors_, options_, nearby_offsets()});
-    const Misfit as_read = misfit(alignment, alignment);
-    if (as_read.turning > 0.025 || as_read.accelerating > 0.25) try_other_readings(alignment);
-    check_turning(alignment);
-    if (alignment.accelerating.mirrored) {
-      throw estimate_error(
-          "the accelerometer and the priors move alike only in a mirror: an axis of one of them is mirrored, "
-          "or the accelerometer's sign is reversed (at rest it must read +g upwards)");
-    }
-    if (!options_.estimate_scale) check_length_unit(alignment);
-    bridge_gaps(imu_, warnings_);
-    return alignment;
+Error unrelated(const Recording& recording, const EstimatorOptions& options, std::string_view finding) {
+  const std::optional<Stamp> found = distant_offset(recording, options);
+  if (found && !nearby_offsets(options).contains(*found)) {
+    return estimate_error("{}: the time offset is outside the range tried. The motions match with --set {}",
+                          finding, offset_setting(*found));
   }
+  return estimate_error("{}: the files are likely from different recordings, or an axis is mirrored",
+                        finding);
+}
 
- private:
-  [[nodiscard]] Span nearby_offsets() const {
-    const Stamp radius =
-        options_.estimate_time_offset == Estimate::no ? 0 : from_seconds(options_.max_time_offset);
-    return Span{-radius, radius}.shifted(options_.calibration.time_offset);
+/// Noise in the priors does not bias a match's gain, so a gain far from one is a real disagreement.
+void check_turning(const Recording& recording, const EstimatorOptions& options, const Alignment& alignment) {
+  if (!imu_saw_turning(alignment)) return;
+  const Match& rates = alignment.turning;
+  const double chance = kAgreement.significant_sigmas * rates.gain_sigma;
+  const bool are_related = rates.unexplained < kAgreement.unrelated_misfit;
+  const bool no_rotation_fits = rates.gain < 1 - chance;
+  if (rates.mirrored && are_related && no_rotation_fits) {
+    throw estimate_error(
+        "the gyroscope and the priors turn alike only in a mirror: an axis of one of them is mirrored "
+        "(left-handed)");
   }
-
-  /// The offset, however large, at which the motions clearly match, if there is one.
-  [[nodiscard]] std::optional<Stamp> distant_offset() const {
-    constexpr Stamp kHour = 3600 * kSecond;
-    const Span imu = imu_.span();
-    const Span priors = priors_.span();
-    if (std::max(imu.length(), priors.length()) > 24 * kHour) return std::nullopt;
-    const Stamp slack = std::min(imu.length(), priors.length()) / 2;
-    const Stamp starts_together = imu.begin - priors.begin;
-    const Stamp longer = imu.length() - priors.length();
-    const Span offsets{std::max(std::min<Stamp>(longer, 0) - slack, -kHour / 6),
-                       std::min(std::max<Stamp>(longer, 0) + slack, kHour / 6)};
-    EstimatorOptions options = options_;
-    options.calibration.time_offset = starts_together;
-    const OffsetSearch found =
-        align({imu_, priors_, options, offsets.shifted(starts_together)}).offset_search;
-    if (found.misfit < 0.3 && found.rival_misfit > 2 * found.misfit + 0.02) return found.offset;
-    return std::nullopt;
+  if (std::abs(rates.gain - 1) > std::max(kAgreement.turning_gain_error, chance)) {
+    throw unrelated(recording, options,
+                    fmt::format("the priors follow {:.0f}% of the turning that the gyroscope measured",
+                                100 * rates.gain));
   }
+}
 
-  static std::string offset_setting(Stamp offset) {
-    return "calibration.time_offset=" + format_seconds(offset);
+/// Returns the alignment, made anew if the priors turn out to be in millimetres.
+Alignment settle_length_unit(Recording& recording, EstimatorOptions& options, Alignment alignment,
+                             Warnings& warnings) {
+  const Match& motion = alignment.accelerating;
+  const double gain = motion.gain * options.calibration.scale;
+  const bool alike = !motion.excited.empty() && alignment.accelerating_misfit < kAgreement.alike_misfit;
+  const bool is_thousandfold =
+      gain > kAgreement.lowest_for_millimetres && gain < kAgreement.highest_for_millimetres;
+  if (alike && is_thousandfold && !options.conventions.position_unit) {
+    reinterpret(options, warnings, "the priors move 1000 times as far as the IMU: they are in millimetres",
+                "priors.position_unit=mm");
+    rescale(recording.priors, 1e-3);
+    options.conventions.position_unit = 1e-3;
+    return align_nearby(recording, options);
   }
-
-  void settle_clocks() {
-    Stamp& offset = options_.calibration.time_offset;
-    const Span priors = priors_.span().shifted(offset);
-    const Stamp overlap = imu_.span().overlap(priors);
-    if (overlap > static_cast<Stamp>(kMaxStates) * kMaxStateSpacing) {
-      throw input_error(
-          "the IMU and the priors overlap for {:.0f} s, which needs more than the limit of {} states; "
-          "look for a stray stamp, or split the recording",
-          to_seconds(overlap), kMaxStates);
-    }
-    if (overlap > 0) return;
-    // Clocks that are years apart count from different epochs. Closer ones are more likely two recordings.
-    constexpr Stamp kYear = kSecond * 3600 * 24 * 365;
-    const std::optional<Stamp> found = distant_offset();
-    const std::string finding = fmt::format("the IMU ({}) and the priors ({}) do not overlap in time",
-                                            imu_.span().text(), priors.text());
-    if (!found) {
-      throw input_error(
-          "{}; check that they are of one recording, or give t_imu - t_prior with --set "
-          "calibration.time_offset=SECONDS",
-          finding);
-    }
-    if (-overlap < kYear || options_.estimate_time_offset == Estimate::no) {
-      throw input_error("{}; if their clocks differ, the motions match with --set {}", finding,
-                        offset_setting(*found));
-    }
-    reinterpret(options_, warnings_, finding + ", but their motions match: the clocks have different epochs",
-                offset_setting(*found));
-    offset = *found;
-    options_.estimate_time_offset = Estimate::yes;
+  const double chance = kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale;
+  if (std::abs(gain - 1) < chance) return alignment;
+  const bool is_far_from_metric =
+      gain < 1 / kAgreement.non_metric_factor || gain > kAgreement.non_metric_factor;
+  if (alike && is_far_from_metric) {
+    throw estimate_error(
+        "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
+        "--set estimate.scale=true, or state priors.position_unit",
+        gain);
   }
-
-  /// The unexplained shares of the motion, in the channels in which the IMU of `seen` clearly saw some.
-  struct Misfit {
-    double turning;
-    double accelerating;
-
-    [[nodiscard]] double sum() const { return turning + accelerating; }
-    /// Turning about one axis hides much of a misreading, so it is the ratio of two misfits that tells.
-    [[nodiscard]] double product() const { return (turning + 0.003) * (accelerating + 0.003); }
-  };
-  static Misfit misfit(const Alignment& alignment, const Alignment& seen) {
-    return {seen.turning.imu_spread > kClearTurning ? alignment.turning_misfit : 0,
-            seen.accelerating.imu_spread > kClearAcceleration || !seen.accelerating.excited.empty()
-                ? alignment.accelerating_misfit
-                : 0};
-  }
-
-  [[nodiscard]] std::vector<Reading> open_readings() const {
-    const Conventions& known = options_.conventions;
-    std::vector<Reading> readings;
-    for (int bits = 1; bits < 8; ++bits) {
-      const Reading reading{(bits & 1) != 0, (bits & 2) != 0, (bits & 4) != 0};
-      if ((reading.degrees && known.gyro_unit) ||
-          (reading.other_order && (known.scalar_first || !priors_.has_attitude)) ||
-          (reading.inverted && (known.inverted || !priors_.has_attitude))) {
-        continue;
-      }
-      readings.push_back(reading);
-    }
-    return readings;
-  }
-
-  /// What the reading means, and the settings that state it.
-  [[nodiscard]] std::pair<std::string, std::string> describe(const Reading& reading) const {
-    std::vector<std::string> findings;
-    std::vector<std::string> settings;
-    if (reading.degrees) {
-      findings.emplace_back("angular rates are in degrees per second");
-      settings.emplace_back("imu.gyroscope_unit=deg/s");
-    }
-    if (reading.other_order) {
-      const char* order = priors_.scalar_first ? "xyzw" : "wxyz";
-      findings.push_back(fmt::format("quaternions are in {} order", order));
-      settings.push_back(fmt::format("priors.quaternion_order={}", order));
-    }
-    if (reading.inverted) {
-      findings.emplace_back("poses are inverted (sensor-from-world)");
-      settings.emplace_back("priors.inverted=true");
-    }
-    return {fmt::format("the IMU and the priors agree far better if {}", fmt::join(findings, " and ")),
-            fmt::format("{}", fmt::join(settings, " --set "))};
-  }
-
-  void try_other_readings(Alignment& alignment) {
-    const Misfit as_read = misfit(alignment, alignment);
-    std::vector<std::pair<Misfit, Reading>> scores;
-    for (const Reading& reading : open_readings()) {
-      if (reading.degrees && as_read.sum() < 0.25) continue;
-      PriorTrack priors = priors_;
-      reread(priors, reading);
-      const Alignment other =
-          align({imu_, priors, options_, nearby_offsets(), reading.degrees ? kDegree : 1});
-      if (!other.excited.empty()) scores.emplace_back(misfit(other, alignment), reading);
-    }
-    std::stable_sort(scores.begin(), scores.end(),
-                     [](const auto& a, const auto& b) { return a.first.product() < b.first.product(); });
-    if (scores.empty()) return;
-    const Misfit best = scores[0].first;
-    if (best.sum() > std::min(as_read.sum() - 0.2, 0.6 * as_read.sum()) &&
-        (best.product() > as_read.product() / 4 || best.sum() > as_read.sum()))
-      return;
-    const auto [finding, settings] = describe(scores[0].second);
-    if (scores.size() > 1 && scores[1].first.product() < 1.5 * best.product()) {
-      throw input_error("{}, but the evidence is not clear; settle it with --set {}, or with --set {}",
-                        finding, settings, describe(scores[1].second).second);
-    }
-    reinterpret(options_, warnings_, finding, settings);
-    reread(priors_, scores[0].second);
-    if (scores[0].second.degrees) {
-      for (ImuSample& sample : imu_.samples) sample.gyro *= kDegree;
-    }
-    alignment = align({imu_, priors_, options_, nearby_offsets()});
-  }
-
-  [[noreturn]] void refuse_as_unrelated(std::string_view finding) const {
-    if (const std::optional<Stamp> found = distant_offset(); found && !nearby_offsets().contains(*found)) {
-      throw estimate_error("{}: the time offset is outside the range tried. The motions match with --set {}",
-                           finding, offset_setting(*found));
-    }
-    throw estimate_error("{}: the files are likely from different recordings, or an axis is mirrored",
-                         finding);
-  }
-
-  /// Noise in the priors does not bias a match's gain, so a gain far from one is a real disagreement.
-  void check_turning(const Alignment& alignment) const {
-    const Match& rates = alignment.turning;
-    if (rates.imu_spread < kClearTurning) return;
-    if (rates.mirrored && rates.unexplained < 0.9 && rates.gain < 1 - 5 * rates.gain_sigma) {
-      throw estimate_error(
-          "the gyroscope and the priors turn alike only in a mirror: an axis of one of them is mirrored "
-          "(left-handed)");
-    }
-    if (std::abs(rates.gain - 1) > std::max(0.35, 5 * rates.gain_sigma)) {
-      refuse_as_unrelated(fmt::format("the priors follow {:.0f}% of the turning that the gyroscope measured",
-                                      100 * rates.gain));
-    }
-  }
-
-  void check_length_unit(Alignment& alignment) {
-    const Match& motion = alignment.accelerating;
-    const double ratio = motion.gain * options_.calibration.scale;
-    const bool alike = !motion.excited.empty() && alignment.accelerating_misfit < 0.4;
-    if (alike && !options_.conventions.position_unit && ratio > 600 && ratio < 1600) {
-      reinterpret(options_, warnings_,
-                  "the priors move 1000 times as far as the IMU: they are in millimetres",
-                  "priors.position_unit=mm");
-      rescale(priors_, 1e-3);
-      options_.conventions.position_unit = 1e-3;
-      alignment = align({imu_, priors_, options_, nearby_offsets()});
-      return;
-    }
-    if (std::abs(ratio - 1) < 5 * motion.gain_sigma * options_.calibration.scale) return;
-    if (alike && (ratio < 0.5 || ratio > 2)) {
-      throw estimate_error(
-          "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
-          "--set estimate.scale=true, or state priors.position_unit",
-          ratio);
-    }
-    if (motion.imu_spread > kClearAcceleration && ratio < 0.4) {
-      refuse_as_unrelated("the priors' positions do not follow what the accelerometer measured");
-    }
-  }
-
-  ImuLog& imu_;
-  PriorTrack& priors_;
-  EstimatorOptions& options_;
-  Warnings& warnings_;
-};
+  if (imu_saw_acceleration(alignment) && gain < kAgreement.unrelated_gain)
+    throw unrelated(recording, options,
+                    "the priors' positions do not follow what the accelerometer measured");
+  return alignment;
+}
 
 }  // namespace
 
@@ -272,7 +111,20 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
     throw input_error("at least two IMU samples and two priors are needed; there are {} and {}",
                       recording.imu.samples.size(), recording.priors.rows.size());
   }
-  return Preparation(recording, options, warnings).run();
+  settle_imu_conventions(recording.imu, options, warnings);
+  apply_stated_conventions(recording.priors, options.conventions);
+  settle_clocks(recording, options, warnings);
+  Alignment alignment = settle_reading(recording, options, warnings);
+  check_turning(recording, options, alignment);
+  if (alignment.accelerating.mirrored) {
+    throw estimate_error(
+        "the accelerometer and the priors move alike only in a mirror: an axis of one of them is mirrored, "
+        "or the accelerometer's sign is reversed (at rest it must read +g upwards)");
+  }
+  if (!options.estimate_scale)
+    alignment = settle_length_unit(recording, options, std::move(alignment), warnings);
+  bridge_gaps(recording.imu, warnings);
+  return alignment;
 }
 
 }  // namespace imu_batch

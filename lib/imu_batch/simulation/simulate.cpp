@@ -10,18 +10,18 @@ namespace {
 class ErrorProcess {
  public:
   ErrorProcess(const PriorNoise& noise, double dt, Random& random)
-      : noise_(noise), kept_(std::exp(-dt / noise.correlation_time)), drift_(random.normals()) {}
+      : noise_(noise), kept_(std::exp(-dt / noise.correlation_time)), correlated_(random.normals()) {}
 
   Vector3 next(Random& random) {
-    drift_ = kept_ * drift_ + std::sqrt(1 - kept_ * kept_) * random.normals();
-    return noise_.sigma.cwiseProduct(std::sqrt(noise_.correlated_share) * drift_ +
+    correlated_ = kept_ * correlated_ + std::sqrt(1 - kept_ * kept_) * random.normals();
+    return noise_.sigma.cwiseProduct(std::sqrt(noise_.correlated_share) * correlated_ +
                                      std::sqrt(1 - noise_.correlated_share) * random.normals());
   }
 
  private:
   PriorNoise noise_;
   double kept_;
-  Vector3 drift_;
+  Vector3 correlated_;
 };
 
 void check_simulation(const SimulationOptions& options) {

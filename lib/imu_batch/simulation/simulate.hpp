@@ -42,7 +42,7 @@ struct Simulation {
   Calibration calibration;
 };
 
-/// Observes an analytic motion with a noisy, drifting IMU and a noisy pose sensor, whose stamps fall
+/// Observes an analytic motion with a noisy IMU whose biases walk, and a noisy pose sensor, whose stamps fall
 /// between the IMU's. The same options give the same data.
 Simulation simulate(const SimulationOptions& options);
 

@@ -172,7 +172,10 @@ class Plots {
 
   /// Ground truth in a world of its own is first moved into the estimate's.
   void add_truth(const Evaluation& evaluation) {
-    const bool aligned = evaluation.unaligned.translation_m > 1.5 * evaluation.aligned.translation_m;
+    // Within one world, an alignment takes off only a small part of the error.
+    constexpr double kOtherWorldRatio = 1.5;
+    const bool aligned =
+        evaluation.unaligned.translation_m > kOtherWorldRatio * evaluation.aligned.translation_m;
     const Pose estimate_T_truth = aligned ? evaluation.truth_T_estimate.inverse() : Pose{};
     const auto truth = [&](std::size_t i) { return estimate_T_truth * evaluation.pairs[i].truth; };
     put("aligned", aligned ? "true" : "false");

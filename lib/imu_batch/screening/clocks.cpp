@@ -1,0 +1,79 @@
+#include "imu_batch/screening/clocks.hpp"
+
+#include "imu_batch/screening/imu_conventions.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct ClockThresholds {
+  /// A longer span comes of a stray stamp, and is not worth integrating for a search.
+  Stamp longest_searched = kSecond * 3600 * 24;
+  /// The search goes this far from where the two start together: two programs that one person starts.
+  Stamp widest_search = kSecond * 600;
+  /// A distant offset is believed if it leaves less than this share of the motion unexplained, and any other
+  /// leaves this many times as much, and this much more. Periodic motion fails that.
+  double clear_misfit = 0.3;
+  double rival_factor = 2;
+  double rival_margin = 0.02;
+  /// Clocks that are this far apart count from different epochs. Closer ones are more likely two recordings.
+  Stamp different_epochs = kSecond * 3600 * 24 * 365;
+};
+constexpr ClockThresholds kClocks;
+
+}  // namespace
+
+Span nearby_offsets(const EstimatorOptions& options) {
+  const Stamp radius =
+      options.estimate_time_offset == Estimate::no ? 0 : from_seconds(options.max_time_offset);
+  return Span{-radius, radius}.shifted(options.calibration.time_offset);
+}
+
+std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions options) {
+  const Span imu = recording.imu.span();
+  const Span priors = recording.priors.span();
+  if (std::max(imu.length(), priors.length()) > kClocks.longest_searched) return std::nullopt;
+  const Stamp slack = std::min(imu.length(), priors.length()) / 2;
+  const Stamp starts_together = imu.begin - priors.begin;
+  const Stamp longer = imu.length() - priors.length();
+  const Span offsets{std::max(std::min<Stamp>(longer, 0) - slack, -kClocks.widest_search),
+                     std::min(std::max<Stamp>(longer, 0) + slack, kClocks.widest_search)};
+  options.calibration.time_offset = starts_together;
+  const OffsetSearch found =
+      align({recording.imu, recording.priors, options, offsets.shifted(starts_together)}).offset_search;
+  const bool has_no_rival = found.rival_misfit > kClocks.rival_factor * found.misfit + kClocks.rival_margin;
+  if (found.misfit < kClocks.clear_misfit && has_no_rival) return found.offset;
+  return std::nullopt;
+}
+
+std::string offset_setting(Stamp offset) { return "calibration.time_offset=" + format_seconds(offset); }
+
+void settle_clocks(const Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+  const Span imu = recording.imu.span();
+  const Span priors = recording.priors.span().shifted(options.calibration.time_offset);
+  const Stamp overlap = imu.overlap(priors);
+  if (overlap > static_cast<Stamp>(kMaxStates) * kMaxStateSpacing) {
+    throw input_error(
+        "the IMU and the priors overlap for {:.0f} s, which needs more than the limit of {} states; "
+        "look for a stray stamp, or split the recording",
+        to_seconds(overlap), kMaxStates);
+  }
+  if (overlap > 0) return;
+  const std::optional<Stamp> found = distant_offset(recording, options);
+  const std::string finding =
+      fmt::format("the IMU ({}) and the priors ({}) do not overlap in time", imu.text(), priors.text());
+  if (!found) {
+    throw input_error(
+        "{}; check that they are of one recording, or give t_imu - t_prior with --set "
+        "calibration.time_offset=SECONDS",
+        finding);
+  }
+  if (-overlap < kClocks.different_epochs || options.estimate_time_offset == Estimate::no)
+    throw input_error("{}; if their clocks differ, the motions match with --set {}", finding,
+                      offset_setting(*found));
+  reinterpret(options, warnings, finding + ", but their motions match: the clocks have different epochs",
+              offset_setting(*found));
+  options.calibration.time_offset = *found;
+  options.estimate_time_offset = Estimate::yes;
+}
+
+}  // namespace imu_batch
