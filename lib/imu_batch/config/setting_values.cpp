@@ -30,13 +30,16 @@ std::string spell(const Vector3& v) {
   return fmt::format("[{}, {}, {}]", spell(v.x()), spell(v.y()), spell(v.z()));
 }
 
+/// Of R^T R, for a rotation that is written with two decimals.
+constexpr double kRoundedRotationError = 0.02;
+
 bool set_pose(Pose& target, const Words& words) {
   std::vector<double> numbers = numbers_in(words, -1e4, 1e4);
   if (numbers.size() == 12) numbers.insert(numbers.end(), {0, 0, 0, 1});
   if (numbers.size() != 16) return false;
   const RowMatrix<4, 4> matrix(numbers.data());
   const Matrix3 rotation = matrix.topLeftCorner<3, 3>();
-  if (!(rotation.transpose() * rotation).isIdentity(0.02) || rotation.determinant() < 0 ||
+  if (!(rotation.transpose() * rotation).isIdentity(kRoundedRotationError) || rotation.determinant() < 0 ||
       !matrix.row(3).isApprox(Vector<4>::UnitW().transpose(), 1e-6)) {
     return false;
   }

@@ -7,6 +7,17 @@
 namespace imu_batch {
 namespace {
 
+struct TableThresholds {
+  /// Rounding to one decimal changes a quaternion's length by less. With more, the columns are something
+  /// else.
+  double quaternion_length_error = 0.1;
+  /// A whole number of more digits than this is a calendar time in nanoseconds, and one of up to the second
+  /// can be one in seconds.
+  std::size_t most_digits_below_nanoseconds = 15;
+  std::size_t most_digits_of_seconds = 10;
+};
+constexpr TableThresholds kTables;
+
 Columns consecutive(std::size_t first, std::size_t count) {
   Columns columns(count);
   std::iota(columns.begin(), columns.end(), first);
@@ -86,7 +97,8 @@ PoseLayout pose_layout(const Table& table, const Header& header, std::optional<b
     if (layout.quaternion.empty() && width >= 8) {
       // EuRoC and VINS write whole nanoseconds, or further states, and put w first. OpenVINS has 20 columns.
       const std::string& stamp = table.first_row()[0];
-      const bool euroc = table.dialect().separator != ' ' && stamp.size() > 15 &&
+      const bool euroc = table.dialect().separator != ' ' &&
+                         stamp.size() > kTables.most_digits_below_nanoseconds &&
                          stamp.find_first_of(".,eE") == std::string::npos;
       layout.quaternion = width != 20 && (euroc || width >= 11) ? Columns{5, 6, 7, 4} : consecutive(4, 4);
     }
@@ -128,7 +140,7 @@ std::vector<std::size_t> tracked_rows(const Table& table, const Rows& rows, bool
       repairs.note("of NaN or zeros, as where tracking was lost", rows.lines[i]);
       continue;
     }
-    if (std::abs(length - 1) > 0.1) {
+    if (std::abs(length - 1) > kTables.quaternion_length_error) {
       throw input_error(
           "{}, line {}: the quaternion has length {:.3g}, not 1; mend that row, or name the columns in a "
           "header "
@@ -245,7 +257,8 @@ std::vector<Stamp> parse_times(const std::string& name, std::string text, const 
   const Table table(name, std::move(text), 1);
   const Header header(table);
   const std::vector<std::string>& first = table.first_row();
-  if (table.dialect().separator == ',' && header.size() < 2 && first.size() == 2 && first[0].size() <= 10 &&
+  if (table.dialect().separator == ',' && header.size() < 2 && first.size() == 2 &&
+      first[0].size() <= kTables.most_digits_of_seconds &&
       (first[0] + first[1]).find_first_not_of("0123456789") == std::string::npos) {
     throw input_error(
         "{}: '{},{}' may be one number with a decimal comma or two columns; use a decimal point, or name "

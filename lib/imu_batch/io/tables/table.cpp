@@ -8,7 +8,12 @@
 namespace imu_batch {
 namespace {
 
+/// Notes after the data are a few lines. More malformed rows than this are damage.
 constexpr std::size_t kMostScratchRows = 50;
+/// A header lies within this many lines above the data.
+constexpr std::size_t kMostPreambleLines = 20;
+/// This many numbers end in equally many decimals only if their format is fixed.
+constexpr std::size_t kRowsForFixedDecimals = 30;
 
 /// Removes the first line from `text`, and returns it.
 std::string_view take_line(std::string_view& text) {
@@ -100,7 +105,7 @@ Table::Table(std::string name, std::string text, int least_numbers)
     }
     if (line.find_first_not_of(" \t\r,;|\"#") == std::string_view::npos) continue;
     preamble_.emplace(preamble_.begin(), line);
-    if (preamble_.size() > 20) preamble_.pop_back();
+    if (preamble_.size() > kMostPreambleLines) preamble_.pop_back();
   }
   std::string_view start = text_;
   throw input_error("{} has no rows of numbers; it starts with '{}'", name_, excerpt(take_line(start)));
@@ -159,7 +164,7 @@ bool Table::last_number_is_cut() const {
   if (text_.ends_with('\n')) return false;
   std::string_view rest = std::string_view(text_).substr(data_start_);
   std::vector<std::size_t> decimals;
-  while (decimals.size() < 30 && rest.find('\n') != std::string_view::npos) {
+  while (decimals.size() < kRowsForFixedDecimals && rest.find('\n') != std::string_view::npos) {
     const std::string_view line = trim(rest.substr(rest.rfind('\n') + 1));
     const std::size_t point = line.find_last_not_of("0123456789");
     const bool decimal =
@@ -167,7 +172,7 @@ bool Table::last_number_is_cut() const {
     decimals.push_back(decimal ? line.size() - point : 0);
     rest = rest.substr(0, rest.rfind('\n'));
   }
-  if (decimals.size() < 30) return false;
+  if (decimals.size() < kRowsForFixedDecimals) return false;
   const auto [fewest, most] = std::minmax_element(decimals.begin() + 1, decimals.end());
   return *fewest == *most && decimals[0] < *fewest;
 }

@@ -8,6 +8,33 @@ namespace {
 constexpr std::array<std::pair<Stamp, std::string_view>, 4> kTimeUnits{
     {{kSecond, "s"}, {kMillisecond, "ms"}, {1000, "us"}, {1, "ns"}}};
 
+/// Each unit gets points for what speaks for it, and the one with the most wins.
+struct TimeUnitThresholds {
+  /// In s: the steps that a sensor can have, from 20 kHz to a slow IMU's, or to a fix every ten minutes.
+  double shortest_step = 5e-5;
+  double longest_imu_step = 1.5;
+  double longest_step = 600;
+  /// In s: the steps that IMUs usually have. They span a factor of 1000, so that just one unit fits.
+  double shortest_usual_imu_step = 1.5e-4;
+  double longest_usual_imu_step = 0.15;
+  /// In s: 1998. A later stamp is likely a calendar time.
+  double recent_epoch_time = 9e8;
+  /// This share of the stamps at either end may be strays.
+  double stray_share = 0.01;
+
+  /// Each outweighs all that come after it together.
+  double overflow_points = -100;
+  double impossible_step_points = -10;
+  double overlap_points = 4;
+  double header_points = 2;
+  double calendar_points = 1;
+  /// One of these two applies: the first to an IMU log, and up to the second to a table whose span is
+  /// expected.
+  double usual_step_points = 0.5;
+  double equal_length_points = 0.9;
+};
+constexpr TimeUnitThresholds kTimeUnit;
+
 Stamp choose_unit(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
                   const std::optional<Span>& near) {
   std::vector<double> steps;
@@ -18,19 +45,25 @@ Stamp choose_unit(const Rows& rows, const std::vector<std::size_t>& usable, std:
     if (step > 0) steps.push_back(step);
   }
   const double usual_step = median(steps);
-  const double first = quantile(times, 0.01);
-  const double last = quantile(times, 0.99);
+  const double first = quantile(times, kTimeUnit.stray_share);
+  const double last = quantile(times, 1 - kTimeUnit.stray_share);
   const auto merit = [&](Stamp unit, std::string_view name) {
     const double seconds = to_seconds(unit);
     const double step = usual_step * seconds;
-    if (std::max(-first, last) * seconds >= to_seconds(kMaxStamp)) return -100.0;
-    const bool possible = steps.empty() || (step > 5e-5 && step < (near ? 600 : 1.5));
-    const double stated =
-        (possible ? 0 : -10) + (header_unit == name ? 2 : 0) + (first * seconds > 9e8 ? 1 : 0);
-    if (!near) return stated + (step > 1.5e-4 && step <= 0.15 ? 0.5 : 0);
+    if (std::max(-first, last) * seconds >= to_seconds(kMaxStamp)) return kTimeUnit.overflow_points;
+    const double longest = near ? kTimeUnit.longest_step : kTimeUnit.longest_imu_step;
+    const bool possible = steps.empty() || (step > kTimeUnit.shortest_step && step < longest);
+    const bool is_calendar_time = first * seconds > kTimeUnit.recent_epoch_time;
+    const double stated = (possible ? 0 : kTimeUnit.impossible_step_points) +
+                          (header_unit == name ? kTimeUnit.header_points : 0) +
+                          (is_calendar_time ? kTimeUnit.calendar_points : 0);
+    const bool usual_for_imu =
+        step > kTimeUnit.shortest_usual_imu_step && step <= kTimeUnit.longest_usual_imu_step;
+    if (!near) return stated + (usual_for_imu ? kTimeUnit.usual_step_points : 0);
     const bool meets = first * seconds <= to_seconds(near->end) && last * seconds >= to_seconds(near->begin);
     const double ratio = (last - first) * seconds / (to_seconds(near->length()) + 1e-9);
-    return stated + (meets ? 4 : 0) + 0.9 * std::min(ratio, 1 / (ratio + 1e-30));
+    return stated + (meets ? kTimeUnit.overlap_points : 0) +
+           kTimeUnit.equal_length_points * std::min(ratio, 1 / (ratio + 1e-30));
   };
   return std::max_element(kTimeUnits.begin(), kTimeUnits.end(),
                           [&](const auto& a, const auto& b) {
