@@ -19,11 +19,18 @@ endforeach()
 target_include_directories(imu_batch PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
                                             $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(imu_batch PUBLIC cxx_std_20)
-# Eigen's alignment would otherwise follow -march, and with it the layout of every struct and the
-# allocator. 16 is what a packaged Ceres was built with.
+# Eigen's alignment would otherwise follow -march, and with it the layout of every struct. 16 is what a
+# packaged Ceres was built with.
 target_compile_definitions(imu_batch PUBLIC EIGEN_MAX_ALIGN_BYTES=16 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
 target_link_libraries(imu_batch PUBLIC Eigen3::Eigen Ceres::ceres fmt::fmt PRIVATE TBB::tbb yaml-cpp)
-target_precompile_headers(imu_batch PRIVATE <Eigen/Core> <Eigen/Geometry> <fmt/format.h> <functional> <memory>)
+# The allocator would follow it even so. GCC uses a precompiled header only if nothing is included before it.
+set(allocator imu_batch/support/eigen_allocator.hpp)
+string(CONCAT allocator_path $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
+       $<INSTALL_INTERFACE:$<INSTALL_PREFIX>/${CMAKE_INSTALL_INCLUDEDIR}> /${allocator})
+set(include_allocator "$<$<COMPILE_LANGUAGE:CXX>:--include=${allocator_path}>")
+target_compile_options(imu_batch INTERFACE ${include_allocator}
+                       PRIVATE $<$<BOOL:${CMAKE_DISABLE_PRECOMPILE_HEADERS}>:${include_allocator}>)
+target_precompile_headers(imu_batch PRIVATE ${allocator} <Eigen/Core> <Eigen/Geometry> <fmt/format.h> <functional> <memory>)
 target_include_directories(imu_batch SYSTEM PRIVATE
                            $<TARGET_PROPERTY:nlohmann_json::nlohmann_json,INTERFACE_INCLUDE_DIRECTORIES>)
 # The kernels are built alone, with fused multiply-adds wherever their instruction set has them.

@@ -9,21 +9,37 @@ from harness import BUILD, ROOT, call, imu_batch, summary
 EXAMPLE = ROOT / "tests/install/example"
 
 
-def test_an_outside_project_uses_the_installed_library(tmp_path):
-    call("cmake", "--install", BUILD, "--prefix", tmp_path / "prefix")
-    # Wider vectors than the library's would change Eigen's alignment, if the package let them.
-    call(
-        "cmake",
-        "-S",
-        EXAMPLE,
-        "-B",
-        tmp_path / "build",
-        f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}",
-        "-DCMAKE_CXX_FLAGS=-O1 -march=native",
-    )
-    call("cmake", "--build", tmp_path / "build")
-    position = [float(word) for word in call(tmp_path / "build/example").stdout.split()]
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("prefix")
+    call("cmake", "--install", BUILD, "--prefix", folder)
+    return folder
+
+
+def numbers_from(project, prefix, build, flags):
+    """Builds and runs an outside project. Wider vectors would change Eigen's memory, if the package let them."""
+    call("cmake", "-S", project, "-B", build, f"-DCMAKE_PREFIX_PATH={prefix}", f"-DCMAKE_CXX_FLAGS=-march=native {flags}")
+    call("cmake", "--build", build)
+    return [float(word) for word in call(build / project.name).stdout.split()]
+
+
+def test_an_outside_project_uses_the_installed_library(prefix, tmp_path):
+    position = numbers_from(EXAMPLE, prefix, tmp_path, "-O1")
     assert position == pytest.approx([4 * math.sin(0.5), 4 - 4 * math.cos(0.5)], abs=1e-4)
+
+
+# Without optimisation the linker picks one copy of each of Eigen's functions; with it, each side has its own.
+@pytest.mark.parametrize("flags", ["-O0", "-O2"])
+def test_a_program_with_wider_vectors_shares_matrices_with_the_library(prefix, tmp_path, flags):
+    error_m, cost_difference, product = numbers_from(ROOT / "tests/install/native", prefix, tmp_path, flags)
+    assert error_m < 0.02 and abs(cost_difference) < 0.01 and product == 500
+
+
+def test_the_installed_headers_include_only_each_other(prefix):
+    include = prefix / "include"
+    wanted = {path for header in include.rglob("*.hpp") for path in re.findall(r'#include "(.*)"', header.read_text())}
+    assert len(wanted) > 50 and [path for path in wanted if not (include / path).exists()] == []
+    assert not (include / "imu_batch/solver/factor_graph.hpp").exists()
 
 
 def test_the_manual_shows_that_project():

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.22)
+project(native LANGUAGES C CXX)
+find_package(imu_batch REQUIRED)
+add_executable(native main.cpp)
+target_link_libraries(native PRIVATE imu_batch::imu_batch)
