@@ -19,11 +19,25 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 set(CMAKE_INSTALL_DOCDIR share/doc/imu-batch)
 include(GNUInstallDirs)
-find_package(Eigen3 3.4 REQUIRED NO_MODULE)
+# Asking for a version would turn down every later major one.
+find_package(Eigen3 REQUIRED NO_MODULE)
+if(Eigen3_VERSION VERSION_LESS 3.4)
+  message(FATAL_ERROR "Eigen 3.4 or later is needed, and ${Eigen3_DIR} has ${Eigen3_VERSION}")
+endif()
 find_package(Ceres 2.1 REQUIRED)
+# The program turns Ceres's logging down. Ceres has usually found glog already.
+if(NOT TARGET glog::glog)
+  find_package(glog REQUIRED)
+endif()
 find_package(fmt REQUIRED)
 find_package(TBB REQUIRED)
 find_package(yaml-cpp REQUIRED)
+# Before version 0.8 its target has no namespace.
+if(TARGET yaml-cpp::yaml-cpp)
+  set(yaml_target yaml-cpp::yaml-cpp)
+else()
+  set(yaml_target yaml-cpp)
+endif()
 find_package(nlohmann_json REQUIRED)
 find_package(CLI11 REQUIRED)
 
@@ -53,5 +67,5 @@ set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # The program needs only shared libraries. These are for the sweep script and for using the library.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3, python3-venv")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libceres-dev, libeigen3-dev, libfmt-dev, libtbb-dev, libyaml-cpp-dev")
+set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libceres-dev, libeigen3-dev, libfmt-dev, libgoogle-glog-dev, libtbb-dev, libyaml-cpp-dev")
 include(CPack)

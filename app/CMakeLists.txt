@@ -8,7 +8,7 @@ set_source_files_properties(${version_source} PROPERTIES SKIP_UNITY_BUILD_INCLUS
 
 add_executable(imu-batch main.cpp run.cpp inspect.cpp simulate.cpp terminal.cpp ${version_source})
 add_dependencies(imu-batch imu_batch_version)
-target_link_libraries(imu-batch PRIVATE imu_batch CLI11::CLI11)
+target_link_libraries(imu-batch PRIVATE imu_batch CLI11::CLI11 glog::glog)
 set_target_properties(imu-batch PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 install(TARGETS imu-batch)

@@ -2,6 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include <fmt/ranges.h>
+
 #include <numeric>
 
 #include <utility>
