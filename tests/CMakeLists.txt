@@ -13,7 +13,7 @@ function(add_tests name)
 endfunction()
 add_tests(math_tests geometry preintegration factors linalg)
 add_tests(estimator_tests solver noise calibration estimation)
-add_tests(io_tests config io/tables)
+add_tests(io_tests config io/tables io/results)
 
 add_executable(preintegration_probe preintegration/probe.cpp)
 target_link_libraries(preintegration_probe PRIVATE imu_batch nlohmann_json::nlohmann_json)

@@ -4,12 +4,12 @@
 #include <unistd.h>
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <csignal>
 #include <cstring>
-
-#include <array>
 #include <utility>
+
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -37,6 +37,29 @@ class Uninterrupted {
   static inline volatile std::sig_atomic_t pending = 0;
   std::array<void (*)(int), kSignals.size()> earlier_{};
 };
+
+/// Waits until the disk has what was written. A file system that cannot promise that is no reason to fail.
+bool reach_disk(int descriptor) {
+#ifdef F_FULLFSYNC
+  // On macOS, fsync stops at the drive's cache.
+  if (::fcntl(descriptor, F_FULLFSYNC) == 0) return true;
+#endif
+  while (::fsync(descriptor) != 0) {
+    if (errno != EINTR) return errno == EINVAL || errno == ENOTSUP;
+  }
+  return true;
+}
+
+/// The same for the names in a folder. One that may be written but not read cannot be opened for that.
+bool names_reach_disk(const Path& folder) {
+  const int descriptor = ::open(folder.empty() ? "." : folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (descriptor < 0) return true;
+  const bool done = reach_disk(descriptor);
+  const int cause = errno;
+  ::close(descriptor);
+  errno = cause;
+  return done;
+}
 
 }  // namespace
 
@@ -118,6 +141,10 @@ void OutputFolder::append(std::string_view name, std::string_view text) {
 }
 
 void OutputFolder::commit() {
+  // A name can reach the disk before its file's contents do, and a power cut would then leave it empty.
+  for (const File& file : files_) {
+    if (file.used && !reach_disk(file.descriptor)) fail(file.name);
+  }
   const Uninterrupted guard;
   // Whatever can run out of space comes before the first file is replaced.
   for (File& file : files_) {
@@ -144,7 +171,11 @@ void OutputFolder::commit() {
     if (::rename(file.hidden.c_str(), target.c_str()) != 0) fail(file.name);
     file.hidden.clear();
   }
-  created_.clear();
+  const std::vector<Path> created = std::exchange(created_, {});
+  if (!names_reach_disk(folder_)) fail("");
+  for (const Path& level : created) {
+    if (!names_reach_disk(level.parent_path())) fail("");
+  }
 }
 
 }  // namespace imu_batch

@@ -25,8 +25,8 @@ class OutputFolder {
   /// `name` is one of those given to the constructor.
   void append(std::string_view name, std::string_view text);
 
-  /// Puts the files in place, in the order of their names. One that was never appended to is removed, so
-  /// that none is left from an earlier run.
+  /// Puts the files in place, in the order of their names, and returns once the disk has them. One that was
+  /// never appended to is removed, so that none is left from an earlier run.
   void commit();
 
  private:
