@@ -110,7 +110,7 @@ const Chain& Problem::chain() const { return model_->chain(); }
 const ImuLog& Problem::imu() const { return model_->recording().imu; }
 const EstimatorOptions& Problem::options() const { return model_->options(); }
 Calibration Problem::calibration() const { return model_->calibration(); }
-const Vector3& Problem::origin() const { return model_->poses().origin(); }
+const Vector3& Problem::origin() const { return model_->calibration_variable().origin(); }
 Stamp Problem::placed_offset() const { return model_->poses().placed_offset(); }
 Block Problem::link_part(std::size_t link, std::size_t part) const {
   return model_->imu().factors().component(link, part);

@@ -24,7 +24,7 @@ class GraphTranslation {
   [[nodiscard]] LinearFactor::Kind kind_of(const FactorSet* set) const;
 
   FactorGraph graph;
-  CalibrationVariable calibration{graph.registry};
+  CalibrationVariable calibration{graph.registry, Vector3::Zero()};
   AnchorFactor anchor;
   ImuFactors links;
   PoseFactors priors;

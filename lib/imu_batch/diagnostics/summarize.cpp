@@ -46,7 +46,7 @@ std::vector<PriorFit> measure_priors(const JointModel& model) {
     const Vector6 error = prior_error(prior, model.graph().stamps[prior.state],
                                       model.values().states[prior.state].nav, calibration);
     fits[k] = {prior.stamp,
-               calibration.scale * (prior.measured.position + model.poses().origin()),
+               calibration.scale * (prior.measured.position + model.calibration_variable().origin()),
                calibration.scale * part3(error, kPosition).norm(),
                factors.has_attitude ? part3(error, kRotation).norm() : 0,
                std::sqrt(residuals[k].squaredNorm() / factors.prior_size()),

@@ -174,7 +174,7 @@ void Smoother::to_sensor(Stamp stamp, Local& local) const {
 
 StateEstimate Smoother::finish(Stamp stamp, Local local) const {
   if (options_.frame == OutputFrame::sensor) to_sensor(stamp + clock_shift_, local);
-  const Vector3 origin = calibration_.value.scale * model_.poses().origin();
+  const Vector3 origin = calibration_.value.scale * model_.calibration_variable().origin();
   local.state.nav.position += origin;
   local.by_calibration.matrix().block<3, 1>(kPosition, kLogScale) += origin;
 

@@ -2,9 +2,10 @@
 
 namespace imu_batch {
 
-CalibrationVariable::CalibrationVariable(Registry& registry)
+CalibrationVariable::CalibrationVariable(Registry& registry, const Vector3& origin)
     : id_(registry.add(GlobalVariable{
-          {}, {}, CalibrationMove::Zero(), Eigen::MatrixXd(kCalibrationSize, 0), CalibrationMove::Zero()})) {}
+          {}, {}, CalibrationMove::Zero(), Eigen::MatrixXd(kCalibrationSize, 0), CalibrationMove::Zero()})),
+      origin_(origin) {}
 
 CalibrationSpace CalibrationVariable::space(const Registry& registry) const {
   return {reference_, registry[id_].basis};

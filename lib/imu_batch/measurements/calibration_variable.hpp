@@ -9,9 +9,12 @@ namespace imu_batch {
 class CalibrationVariable {
  public:
   /// It starts with nothing free.
-  explicit CalibrationVariable(Registry& registry);
+  CalibrationVariable(Registry& registry, const Vector3& origin);
 
   [[nodiscard]] GlobalId id() const { return id_; }
+  /// In the priors' unit. Positions in the graph are relative to it, which keeps UTM-sized coordinates out of
+  /// the arithmetic.
+  [[nodiscard]] const Vector3& origin() const { return origin_; }
   [[nodiscard]] CalibrationSpace space(const Registry& registry) const;
   /// The caller sets the coordinates.
   void set_space(Registry& registry, const CalibrationSpace& space);
@@ -26,6 +29,7 @@ class CalibrationVariable {
 
  private:
   GlobalId id_;
+  Vector3 origin_;
   Calibration reference_{};
 };
 

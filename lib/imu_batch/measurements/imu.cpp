@@ -27,16 +27,15 @@ constexpr ImuThresholds kImu;
 
 }  // namespace
 
-ImuMeasurement::ImuMeasurement(const Recording& recording, const EstimatorOptions& options,
-                               const CalibrationVariable& calibration)
+ImuMeasurement::ImuMeasurement(const Recording& recording, const EstimatorOptions& options)
     : log_(recording.imu), options_(options), noise_(ImuNoiseModel::from(options)) {
-  factors_.calibration = &calibration;
   Vector15& weight = anchor_.anchor.weight;
   weight.tail<6>() << options.accel_bias_sigma.cwiseInverse(), options.gyro_bias_sigma.cwiseInverse();
   if (!recording.priors.has_attitude) part3(weight, kRotation).setConstant(1 / kImu.loose_attitude_sigma);
 }
 
-void ImuMeasurement::declare(FactorGraph& graph) {
+void ImuMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {
+  factors_.calibration = &calibration;
   for (int value = 0; value < ImuNoiseModel::kLevels; ++value) {
     NoiseParameter parameter;
     parameter.tuned = !options_.pinned.at(value);

@@ -6,13 +6,12 @@
 namespace imu_batch {
 
 /// The IMU log: preintegrated factors, which are integrated again when the bias has gone too far, and the
-/// prior on the first bias. The recording, the options and the calibration must outlive it.
+/// prior on the first bias. The recording and the options must outlive it.
 class ImuMeasurement final : public Measurement {
  public:
-  ImuMeasurement(const Recording& recording, const EstimatorOptions& options,
-                 const CalibrationVariable& calibration);
+  ImuMeasurement(const Recording& recording, const EstimatorOptions& options);
 
-  void declare(FactorGraph& graph) override;
+  void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   void attach(FactorGraph& graph, const Variables& values) override;
   void reweigh(FactorGraph& graph, Variables& values) override;
   [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;

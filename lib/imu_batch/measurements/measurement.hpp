@@ -1,6 +1,6 @@
 #pragma once
 
-#include "imu_batch/solver/factor_graph.hpp"
+#include "imu_batch/measurements/calibration_variable.hpp"
 
 namespace imu_batch {
 
@@ -21,8 +21,9 @@ class Measurement {
   Measurement& operator=(const Measurement&) = delete;
   virtual ~Measurement() = default;
 
-  /// Once: registers its variables and noise parameters, and adds its factor sets.
-  virtual void declare(FactorGraph& graph) = 0;
+  /// Once: registers its variables and noise parameters, and adds its factor sets. `calibration` tells
+  /// the world's gravity, scale and origin, and outlives it.
+  virtual void declare(FactorGraph& graph, const CalibrationVariable& calibration) = 0;
 
   /// The times, on the IMU's clock, at which it wants a state. Of `values`, only the globals are there yet.
   /// Times outside the span of the priors in use get none.

@@ -29,16 +29,15 @@ constexpr PoseThresholds kPoses;
 }  // namespace
 
 PoseMeasurement::PoseMeasurement(const Recording& recording, const EstimatorOptions& options,
-                                 const CalibrationVariable& calibration, const PoseNoiseModel& given,
-                                 const Vector3& origin)
-    : recording_(recording), options_(options), given_(given), origin_(origin) {
-  factors_.calibration = &calibration;
+                                 const PoseNoiseModel& given)
+    : recording_(recording), options_(options), given_(given) {
   factors_.has_attitude = recording.priors.has_attitude;
   factors_.loss.kind = options.loss;
   correlated_error_.observations = &factors_;
 }
 
-void PoseMeasurement::declare(FactorGraph& graph) {
+void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {
+  factors_.calibration = &calibration;
   Registry& registry = graph.registry;
   for (int half = 0; half < kPoseHalves; ++half) {
     NoiseIds& ids = noise_ids_.at(half);
@@ -104,9 +103,10 @@ void PoseMeasurement::place(const FactorGraph& graph) {
   factors_.priors.clear();
   factors_.priors.reserve(used_.size());
   for (const Prior* prior : used_) {
-    factors_.priors.push_back({graph.nearest_state(prior->stamp + placed_offset_),
-                               prior->stamp,
-                               {prior->pose.rotation, prior->pose.position - origin_}});
+    factors_.priors.push_back(
+        {graph.nearest_state(prior->stamp + placed_offset_),
+         prior->stamp,
+         {prior->pose.rotation, prior->pose.position - factors_.calibration->origin()}});
   }
 }
 

@@ -7,19 +7,16 @@
 namespace imu_batch {
 
 /// Poses or positions whose error stays bounded: white noise, outliers, and a Gauss-Markov process that is
-/// estimated along with each state. Its keyframes follow the time offset. The recording, the options and the
-/// calibration must outlive it.
+/// estimated along with each state. Its keyframes follow the time offset. The recording and the options
+/// must outlive it.
 class PoseMeasurement final : public Measurement {
  public:
-  /// Positions in the graph are relative to `origin`, in the priors' unit, which keeps UTM-sized coordinates
-  /// out of the arithmetic.
-  PoseMeasurement(const Recording& recording, const EstimatorOptions& options,
-                  const CalibrationVariable& calibration, const PoseNoiseModel& given, const Vector3& origin);
+  PoseMeasurement(const Recording& recording, const EstimatorOptions& options, const PoseNoiseModel& given);
 
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
   void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
 
-  void declare(FactorGraph& graph) override;
+  void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   /// Throws if there are fewer than two.
   std::vector<Stamp> keyframes(const FactorGraph& graph, const Variables& values) override;
   void place(const FactorGraph& graph) override;
@@ -30,7 +27,6 @@ class PoseMeasurement final : public Measurement {
 
   [[nodiscard]] const PoseFactors& factors() const { return factors_; }
   [[nodiscard]] const GaussMarkovFactors& correlated_error() const { return correlated_error_; }
-  [[nodiscard]] const Vector3& origin() const { return origin_; }
   /// The time offset that the states were placed with. The estimated one is within a millisecond of it.
   [[nodiscard]] Stamp placed_offset() const { return placed_offset_; }
 
@@ -52,7 +48,6 @@ class PoseMeasurement final : public Measurement {
   const Recording& recording_;
   const EstimatorOptions& options_;
   PoseNoiseModel given_;
-  Vector3 origin_;
   std::array<NoiseIds, kPoseHalves> noise_ids_{};
   std::vector<const Prior*> candidates_;
   std::vector<const Prior*> used_;  ///< One for each factor.

@@ -20,16 +20,16 @@ JointModel::JointModel(std::shared_ptr<const Recording> recording,
                        const Vector3& origin, Measurements further)
     : recording_(std::move(recording)),
       options_(std::move(options)),
-      calibration_(std::make_unique<CalibrationVariable>(graph_.registry)) {
-  auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_, *calibration_);
-  auto poses = std::make_unique<PoseMeasurement>(*recording_, *options_, *calibration_, pose_noise, origin);
+      calibration_(std::make_unique<CalibrationVariable>(graph_.registry, origin)) {
+  auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_);
+  auto poses = std::make_unique<PoseMeasurement>(*recording_, *options_, pose_noise);
   imu_ = imu.get();
   poses_ = poses.get();
   measurements_.push_back(std::move(imu));
   measurements_.push_back(std::move(poses));
   std::move(further.begin(), further.end(), std::back_inserter(measurements_));
   graph_.ceres_blocks = state_blocks_of(options_->factor_type);
-  for (const auto& measurement : measurements_) measurement->declare(graph_);
+  for (const auto& measurement : measurements_) measurement->declare(graph_, *calibration_);
   values_.conform(graph_.registry);
 }
 

@@ -11,7 +11,7 @@ namespace imu_batch {
 /// as a Measurement. It can be moved, and owns or shares all that it refers to.
 class JointModel {
  public:
-  /// `origin` is that of PoseMeasurement. The model has no states until it is started.
+  /// `origin` is that of CalibrationVariable. The model has no states until it is started.
   JointModel(std::shared_ptr<const Recording> recording, std::shared_ptr<const EstimatorOptions> options,
              const PoseNoiseModel& pose_noise, const Vector3& origin, Measurements further = {});
 
