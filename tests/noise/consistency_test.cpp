@@ -64,15 +64,15 @@ TEST(TuningFastPriors, StaysHonestWhetherTheirErrorsAreIndependentOrNot) {
   }
 }
 
-/// Why the drift is modelled: thinning and widening alone leave the covariances far too small.
-TEST(TuningWithoutDrift, IsOverconfidentOnCorrelatedPriors) {
+/// Why the correlated error is modelled: thinning and widening alone leave the covariances far too small.
+TEST(TuningWithoutGaussMarkov, IsOverconfidentOnCorrelatedPriors) {
   SimulationOptions scene{.duration = 120};
   scene.position_noise = {Vector3::Constant(0.01), 0.9, 0.5};
   scene.rotation_noise = {Vector3::Constant(0.005), 0.9, 0.5};
   const Simulation simulation = simulate(scene);
   const Trial modelled(simulation, {});
   const Trial thinned(simulation, {.correlation = Correlation::none});
-  fmt::print("pose NEES {:.2f} and {:.1f} mm with the drift model, {:.2f} and {:.1f} mm without\n",
+  fmt::print("pose NEES {:.2f} and {:.1f} mm with the Gauss-Markov model, {:.2f} and {:.1f} mm without\n",
              modelled.mean_nees(0, 6), 1e3 * modelled.rms(kPosition), thinned.mean_nees(0, 6),
              1e3 * thinned.rms(kPosition));
   EXPECT_NEAR(modelled.mean_nees(0, 6), 1, 0.3);
