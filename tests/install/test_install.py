@@ -18,7 +18,9 @@ def prefix(tmp_path_factory):
 
 def numbers_from(project, prefix, build, flags):
     """Builds and runs an outside project. Wider vectors would change Eigen's memory, if the package let them."""
-    call("cmake", "-S", project, "-B", build, f"-DCMAKE_PREFIX_PATH={prefix}", f"-DCMAKE_CXX_FLAGS=-march=native {flags}")
+    call(
+        "cmake", "-S", project, "-B", build, f"-DCMAKE_PREFIX_PATH={prefix}", f"-DCMAKE_CXX_FLAGS=-march=native {flags}"
+    )
     call("cmake", "--build", build)
     return [float(word) for word in call(build / project.name).stdout.split()]
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/estimation/estimator.hpp"
+#include "imu_batch/factors/imu_residual.hpp"
 #include "imu_batch/simulation/simulate.hpp"
 #include "support/checks.hpp"
 

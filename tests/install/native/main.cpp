@@ -3,9 +3,10 @@
 #include <ceres/normal_prior.h>
 
 #include <cstdio>
+#include <imu_batch/compat/graph_functions.hpp>
+#include <imu_batch/compat/problem.hpp>
 #include <imu_batch/estimation/estimator.hpp>
 #include <imu_batch/simulation/simulate.hpp>
-#include <imu_batch/solver/solve.hpp>
 
 int main() {
   namespace ib = imu_batch;

@@ -1,0 +1,112 @@
+#include "imu_batch/noise/likelihood.hpp"
+
+#include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/solver/normal_equations.hpp"
+#include "support/scenes.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// A model with every kind of noise parameter, all of them off their optimum, and a free calibration.
+class Likelihood : public testing::TestWithParam<FactorType> {
+ protected:
+  Likelihood() : model_(start()) {
+    for (NoiseParameter& parameter : model_.registry().noise)
+      parameter.level = parameter.role == NoiseParameter::Role::correlation_time ? 0.9 : 0.5;
+    model_.reweigh();
+    model_.solve({.tolerance = 1e-13});
+    score_ = score_likelihood(model_.graph(), model_.values(), model_.chain());
+  }
+
+  static JointModel start() {
+    SimulationOptions scene{.duration = 20, .imu_rate = 100};
+    scene.noise = {Vector3::Constant(3e-3), Vector3::Constant(4e-2), Vector3::Constant(3e-3),
+                   Vector3::Constant(4e-2)};
+    scene.position_noise = {Vector3::Constant(0.01), 0.6, 0.3};
+    scene.rotation_noise = {Vector3::Constant(0.004), 0.6, 0.3};
+    EstimatorOptions options{
+        .noise = told_everything(scene).noise, .loss = LossKind::none, .factor_type = GetParam()};
+    Warnings warnings;
+    return initialize(screen(simulate(scene).recording, options, {warnings}), {}, {warnings}).model;
+  }
+
+  /// Evaluates `function` with the logarithms of the levels moved.
+  double moved(const VectorXd& step, const std::function<double()>& function) {
+    const std::vector<NoiseParameter> before = model_.registry().noise;
+    for (int k = 0; k < count(); ++k) model_.registry().noise[k].level *= std::exp(step(k));
+    model_.reweigh();
+    const double value = function();
+    model_.registry().noise = before;
+    return value;
+  }
+
+  /// Of the linearised graph. It leaves `chain` factorised.
+  double least_cost(Chain& chain) {
+    const double cost = assemble(model_.graph(), model_.values(), chain).cost;
+    return cost - chain.decrement() / 2;
+  }
+
+  /// Equation (12) of docs/method.md, up to a constant, from the determinants themselves. Like equation
+  /// (13), it holds the point of linearisation.
+  double log_likelihood() {
+    const FactorGraph& graph = model_.graph();
+    Chain chain;
+    double sum = -least_cost(chain);
+    sum += std::log(chain.global_covariance().determinant()) / 2;
+    for (std::size_t i = 0; i < chain.states(); ++i) sum += log_diagonal(chain.diagonal(i));
+
+    const ImuFactors& imu = model_.imu().factors();
+    for (std::size_t i = 0; i < imu.links.size(); ++i) sum += log_diagonal(imu.whitening[i]);
+    for (const PriorTerm& prior : model_.poses().factors().priors)
+      sum += std::log(prior.rotation_whitening.determinant() * prior.position_whitening.determinant());
+    for (const auto& process : model_.poses().correlated_error().processes) {
+      sum -= static_cast<double>(graph.stamps.size()) * std::log(process.sigma);
+      for (std::size_t i = 1; i < graph.stamps.size(); ++i)
+        sum -=
+            std::log(1 - std::exp(-2 * to_seconds(graph.stamps[i] - graph.stamps[i - 1]) / process.time)) / 2;
+    }
+    return sum;
+  }
+
+  static double log_diagonal(const Block& block) { return as_matrix(block).diagonal().array().log().sum(); }
+  [[nodiscard]] int count() const { return static_cast<int>(model_.registry().noise.size()); }
+
+  JointModel model_;
+  LikelihoodScore score_;
+};
+INSTANTIATE_TEST_SUITE_P(Types, Likelihood, testing::Values(FactorType::combined, FactorType::imu));
+
+TEST_P(Likelihood, GradientMatchesFiniteDifferencesForEachKindOfParameter) {
+  constexpr double kStep = 2e-3;
+  ASSERT_EQ(count(), 10);
+  ASSERT_EQ(model_.chain().size(), 21);
+  for (int k = 0; k < count(); ++k) {
+    const VectorXd step = kStep * VectorXd::Unit(count(), k);
+    const auto here = [this] { return log_likelihood(); };
+    const double numerical = (moved(step, here) - moved(-step, here)) / (2 * kStep);
+    EXPECT_GT(std::abs(numerical), 5) << k;
+    EXPECT_NEAR(score_.gradient(k) / numerical, 1, 1e-4) << k;
+  }
+}
+
+/// Where the covariance has no mixed second derivative, that of the least cost is twice the information.
+TEST_P(Likelihood, InformationMatchesFiniteDifferencesOfTheLeastCost) {
+  constexpr double kStep = 1e-2;
+  Chain chain;
+  const auto cost = [&] { return least_cost(chain); };
+  for (int k = 0; k < count(); ++k) {
+    for (int l = 0; l < k; ++l) {
+      if (model_.registry().noise[k].correlation_time.index == l) continue;
+      const VectorXd a = kStep * VectorXd::Unit(count(), k);
+      const VectorXd b = kStep * VectorXd::Unit(count(), l);
+      const double mixed =
+          (moved(a + b, cost) - moved(a - b, cost) - moved(b - a, cost) + moved(-a - b, cost)) /
+          (4 * kStep * kStep);
+      const double size = std::sqrt(score_.information(k, k) * score_.information(l, l));
+      EXPECT_NEAR(score_.information(k, l), mixed / 2, 1e-3 * size) << k << ", " << l;
+    }
+  }
+}
+
+}  // namespace
+}  // namespace imu_batch
