@@ -1,4 +1,4 @@
-"""Measures imu-batch against GTSAM and against the length of a recording. Prints Markdown."""
+"""Measures imu-batch against GTSAM, against the release and against the length of a recording. Prints Markdown."""
 
 from __future__ import annotations
 
@@ -68,10 +68,41 @@ def recording(program: Path, scratch: Path) -> tuple[str, Path, tracks.Track]:
     return "A simulated recording", folder / "imu.csv", tracks.read_tum(folder / "groundtruth.tum")
 
 
-def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
+def noisy_inputs(program: Path, scratch: Path) -> tuple[str, Path, tracks.Track, tuple[object, ...]]:
+    """The recording's name, its IMU log, the priors, and the arguments that name both."""
     name, imu, truth = recording(program, scratch)
     priors = cases.with_noise(truth, np.random.default_rng(1))
-    inputs = ("--imu", imu, "--priors", tracks.write_tum(scratch / "priors.tum", priors))
+    return name, imu, priors, ("--imu", imu, "--priors", tracks.write_tum(scratch / "priors.tum", priors))
+
+
+def solve_and_marginals(one: Run) -> float:
+    return one.summary["timing_s"]["solve"] + one.summary["timing_s"]["marginals"]
+
+
+def against_release(program: Path, release: Path, scratch: Path, repeats: int) -> None:
+    inputs = noisy_inputs(program, scratch)[-1]
+    out = scratch / "out"
+    measures = {
+        "solve and marginals, one thread": lambda which: solve_and_marginals(
+            run(which, out, *inputs, *FIXED_MODEL, "--threads", 1)
+        ),
+        "default run": lambda which: run(which, out, *inputs, *cases.settings(gtsam_graph.NOISE)).seconds,
+    }
+    mocap = Path(os.environ.get("IMU_BATCH_DATA", "")) / "euroc/V1_02_medium"
+    if mocap.is_dir():
+        measures["default run, V1_02 as downloaded"] = lambda which: run(which, out, mocap).seconds
+    print(f"\n| medians of {repeats} | seconds | the release's | ratio |\n| --- | --- | --- | --- |")
+    for label, measure in measures.items():
+        times = defaultdict(list)
+        for repeat in range(repeats):
+            for name, which in [("now", program), ("release", release)][:: -1 if repeat % 2 else 1]:
+                times[name].append(measure(which))
+        now, then = median(times["now"]), median(times["release"])
+        print(f"| {label} | {now:.3f} | {then:.3f} | {now / then:.2f} |", flush=True)
+
+
+def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
+    name, imu, priors, inputs = noisy_inputs(program, scratch)
     rows = tracks.rows_of(imu, ",")
     out = scratch / "out"
     # imu-batch finds the gyroscope bias before it solves, so GTSAM is given it too.
@@ -90,9 +121,7 @@ def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
         times["whole process, all cores"].append(run(program, out, *inputs, *FIXED_MODEL).seconds)
         single = run(program, out, *inputs, *FIXED_MODEL, "--threads", 1)
         times["whole process, one thread"].append(single.seconds)
-        times["solve and marginals, one thread"].append(
-            single.summary["timing_s"]["solve"] + single.summary["timing_s"]["marginals"]
-        )
+        times["solve and marginals, one thread"].append(solve_and_marginals(single))
 
     apart = 1e3 * tracks.rms(tracks.read_tum(out / "trajectory.tum").positions - theirs.positions)
     packed = np.array([row[1:] for row in tracks.rows_of(out / "covariances.csv", ",")], float)
@@ -100,6 +129,7 @@ def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
     sigmas = np.sqrt(packed[:, (row == column) & (row // 3 == 1)].sum(axis=1))
     sigma_error = np.abs(sigmas / theirs.position_sigmas - 1).max()
     print(f"{name}, {len(priors)} states; medians of {repeats}. GTSAM's fastest way: {theirs.way}.")
+    print(f"GTSAM takes {theirs.iterations} iterations, and imu-batch {single.summary['solver']['iterations']}.")
     print(f"Optima {apart:.3f} mm RMS apart; position sigmas within {100 * sigma_error:.2f}%.\n")
     print("| | seconds | GTSAM's time over it |\n| --- | --- | --- |")
     reference = median(next(iter(times.values())))
@@ -125,11 +155,14 @@ def against_length(program: Path, scratch: Path, hours: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path)
+    parser.add_argument("--release", type=Path, help="the released program, to compare with")
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--hours", type=float, default=8, help="of the longest simulation; 0 skips them")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         against_gtsam(options.program, Path(scratch), options.repeats)
+        if options.release:
+            against_release(options.program, options.release, Path(scratch), 3 * options.repeats)
         if options.hours:
             against_length(options.program, Path(scratch), options.hours)
 
