@@ -55,9 +55,8 @@ def test_a_log_that_went_through_a_spreadsheet_runs(out):
 
 
 def test_other_tools_files_are_read():
-    paths = [*recording("slam").iterdir(), *recording("formats").glob("[opv]*.[ct][sx][vt]")]
-    assert paths
-    for path in paths:
+    names = ("openvins_with_covariance.txt", "phone_odometry.csv", "vins_mono_result.csv")
+    for path in [*recording("slam").iterdir(), *(recording(f"formats/{name}") for name in names)]:
         assert "poses (" in imu_batch("inspect", "--priors", path).stdout, path
 
 
