@@ -11,9 +11,9 @@ namespace {
 /// factors, and makes the last of those entries a Gauss-Markov process.
 class Wide final : public Measurement, public FactorSet {
  public:
-  Wide(int entries, int globals) : entries_(entries) {
+  Wide(int entries, int globals, double velocity_weight) : entries_(entries) {
     Random random(entries);
-    by_velocity_ = 30 * random_matrix(random, entries, 3);
+    by_velocity_ = velocity_weight * random_matrix(random, entries, 3);
     by_entries_ = MatrixXd::Identity(entries, entries) + 0.1 * random_matrix(random, entries, entries);
     by_globals_ = random_matrix(random, entries, globals);
   }
@@ -67,7 +67,7 @@ TEST(Registry, StatesAndBordersOfAnySizeMatchCeres) {
     options.estimate_gravity = options.estimate_extrinsic = Estimate::yes;
     options.solver.tolerance = 1e-13;
     Measurements further;
-    further.push_back(std::make_unique<Wide>(entries, globals));
+    further.push_back(std::make_unique<Wide>(entries, globals, 30));
     Warnings warnings;
     const auto [model, summary] =
         estimate(simulate(scene).recording, options, std::move(further), {warnings});
@@ -93,6 +93,18 @@ TEST(Registry, StatesAndBordersOfAnySizeMatchCeres) {
     const StateEstimate found = Smoother(model, {}).at({&model.graph().stamps[kState], 1})[0];
     EXPECT_TRUE(near_covariance(found.covariance, expected, 1e-6));
   }
+}
+
+TEST(Registry, TuningWorksAroundVariablesThatHaveNoNoiseParameter) {
+  const SimulationOptions scene;
+  Measurements further;
+  further.push_back(std::make_unique<Wide>(11, 20, 0.01));
+  Warnings warnings;
+  const Noise with = estimate(simulate(scene).recording, {}, std::move(further), {warnings}).summary.noise;
+  const Noise without = estimate(simulate(scene).recording, {}, {}, {warnings}).summary.noise;
+  for (int value = 0; value < kNoiseValues; ++value)
+    EXPECT_NEAR(with.values().at(value).x() / without.values().at(value).x(), 1, 0.01)
+        << kNoiseKeys.at(value);
 }
 
 }  // namespace

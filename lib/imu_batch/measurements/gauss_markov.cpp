@@ -1,5 +1,7 @@
 #include "imu_batch/measurements/gauss_markov.hpp"
 
+#include <stdexcept>
+
 namespace imu_batch {
 namespace {
 
@@ -12,7 +14,10 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
         entries_(graph.registry.segment(factors.variable)),
         values_(values[factors.variable]),
         by_time_(Eigen::MatrixXd::Zero(values_.rows(), values_.cols())) {
-    if (entries_.size == 0) return;
+    const auto has_time = [](const GaussMarkovFactors::Process& process) { return bool{process.time_noise}; };
+    if (std::none_of(factors.processes.begin(), factors.processes.end(), has_time)) return;
+    if (factors.observations == nullptr)
+      throw std::logic_error("tuning a correlation time needs the observations");
     const Eigen::MatrixXd pull = pull_of_observations(graph, values);
     for (int row = 0; row < entries_.size; ++row) apply_covariance_by_time(row, pull);
   }
@@ -21,12 +26,12 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
   void directions(const JacobianFactor& factor, const Block& y) const override {
     for (int row = 0; row < entries_.size; ++row) {
       const GaussMarkovFactors::Process& process = factors_.processes[row];
-      y(row, process.sigma_noise.index) = 2 * factor.residual(row);
-      const int entry = entries_.first + row - factor.first_entry;
+      if (process.sigma_noise) y(row, process.sigma_noise.index) = 2 * factor.residual(row);
+      if (!process.time_noise) continue;
+      const int column = entries_.first + row - factor.first_entry;
       const auto state = static_cast<Eigen::Index>(factor.state);
-      y(row, process.time_noise.index) = -factor.by_state(row, entry) * by_time_(row, state);
-      if (factor.is_between())
-        y(row, process.time_noise.index) -= factor.by_next(row, entry) * by_time_(row, state + 1);
+      const double of_next = factor.is_between() ? factor.by_next(row, column) * by_time_(row, state + 1) : 0;
+      y(row, process.time_noise.index) = -factor.by_state(row, column) * by_time_(row, state) - of_next;
     }
   }
 
@@ -45,7 +50,8 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
       const double kept_by_time = step.kept * to_seconds(stamps_[i] - stamps_[before]) / process.time;
       const double information = square(step.weight);
       const double excess = information * (now - 2 * step.kept * both + square(step.kept) * earlier) - 1;
-      gradient(process.sigma_noise.index) += excess;
+      if (process.sigma_noise) gradient(process.sigma_noise.index) += excess;
+      if (!process.time_noise) continue;
       gradient(process.time_noise.index) += kept_by_time * (information * (both - step.kept * earlier) -
                                                             excess * step.kept / (1 - square(step.kept)));
     }

@@ -19,13 +19,13 @@ struct GaussMarkovFactors final : FactorSet {
   struct Process {
     double sigma = 1;
     double time = 1;        ///< Of correlation, in s.
-    NoiseId sigma_noise{};  ///< The parameters that the two are proportional to. Tuning needs both.
+    NoiseId sigma_noise{};  ///< The parameters that the two are proportional to; none for a fixed one.
     NoiseId time_noise{};
   };
 
   StateVariableId variable;
-  const FactorSet* observations =
-      nullptr;                     ///< The factors, of one state each, that the variable is added to.
+  /// The factors, of one state each, that the variable is added to. Only a tuned time needs them.
+  const FactorSet* observations = nullptr;
   std::vector<Process> processes;  ///< One for each entry, unless the variable has none.
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
