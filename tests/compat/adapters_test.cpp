@@ -12,6 +12,7 @@ namespace {
 SimulationOptions correlated_scene() {
   SimulationOptions scene{.duration = 40, .outlier_share = 0.03, .scale = 2};
   scene.rotation_noise = {Vector3::Constant(0.01), 0.8, 0.5};
+  scene.noise.accelerometer_noise_density.setConstant(0.05);
   return scene;
 }
 
@@ -21,7 +22,6 @@ TEST(Adapters, AProblemThatIsDrivenByHandGivesTheEstimatorsResult) {
                            .estimate_time_offset = Estimate::no,
                            .estimate_extrinsic = Estimate::yes,
                            .estimate_scale = true};
-  options.noise.imu.accelerometer_noise_density.setConstant(1e-3);
   const Trial trial(simulation, options);
   const EstimateSummary& expected = trial.estimator.summary();
 
