@@ -45,6 +45,8 @@ add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${IMU_BATCH_WERRO
                     $<$<CXX_COMPILER_ID:GNU>:-fno-semantic-interposition> -fno-math-errno)
 
 add_subdirectory(lib)
+# The program and the tests see the internal headers too.
+include_directories(lib)
 add_subdirectory(app)
 if(IMU_BATCH_TESTS)
   enable_testing()

@@ -16,8 +16,21 @@ endif()
 foreach(layer ${layers})
   add_layer(${layer})
 endforeach()
-target_include_directories(imu_batch PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
-                                            $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+
+# The public headers are written now, so that the folder is the user's, and again when they are installed.
+include(headers.cmake)
+set(public_folder ${CMAKE_CURRENT_BINARY_DIR}/include)
+imu_batch_write_headers(${public_folder}/imu_batch)
+if(PROJECT_IS_TOP_LEVEL)
+  set(build_interface ${CMAKE_CURRENT_SOURCE_DIR})
+else()
+  # A project that adds this one as a subdirectory gets the same headers as one that finds it installed.
+  set(build_interface ${public_folder})
+  file(GLOB_RECURSE headers imu_batch/*.hpp)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${headers} headers.txt)
+endif()
+target_include_directories(imu_batch PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}
+                           INTERFACE $<BUILD_INTERFACE:${build_interface}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_compile_features(imu_batch PUBLIC cxx_std_20)
 # Eigen's alignment would otherwise follow -march, and with it the layout of every struct. 16 is what a
 # packaged Ceres was built with.
@@ -59,7 +72,6 @@ install(TARGETS imu_batch EXPORT imu_batchTargets)
 install(EXPORT imu_batchTargets NAMESPACE imu_batch:: DESTINATION ${package_folder})
 install(FILES imu_batchConfig.cmake ${CMAKE_CURRENT_BINARY_DIR}/imu_batchConfigVersion.cmake
         DESTINATION ${package_folder})
-set(header_folder ${CMAKE_CURRENT_BINARY_DIR}/include/imu_batch)
 install(CODE "include([[${CMAKE_CURRENT_SOURCE_DIR}/headers.cmake]])
-              imu_batch_write_headers([[${header_folder}]])")
-install(DIRECTORY ${header_folder} TYPE INCLUDE)
+              imu_batch_write_headers([[${public_folder}/imu_batch]])")
+install(DIRECTORY ${public_folder}/imu_batch TYPE INCLUDE)
