@@ -123,8 +123,9 @@ TEST_F(WithBarometer, ItsOffsetAndSigmaAreEstimatedAndAppearInTheSummary) {
   EXPECT_NEAR(summary.at("noise").at("barometer.sigma").get<double>() / kSigma, 1, 0.1);
   EXPECT_NEAR(summary.at("noise_ratio").at("barometer.sigma").get<double>() / kSigma, 1, 0.1);
   EXPECT_NEAR(summary.at("fit").at("barometer.sigma").at("normalised_rms").get<double>(), 1, 0.05);
-  EXPECT_THAT(to_report_html(record_of(solved)), AllOf(HasSubstr(R"("furtherResiduals":[["barometer",[[)"),
-                                                       HasSubstr(R"(["barometer.sigma","m",)")));
+  EXPECT_THAT(to_report_html(record_of(solved)),
+              AllOf(HasSubstr(R"("furtherResiduals":[["barometer",[[)"),
+                    HasSubstr(R"(["barometer.sigma","barometer.sigma [m]",)")));
   EXPECT_THAT(warnings_, IsEmpty());
 }
 

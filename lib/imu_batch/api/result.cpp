@@ -4,14 +4,15 @@ namespace imu_batch {
 
 std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const EstimatorOptions& options,
                                            bool has_attitude) {
-  constexpr std::array<std::string_view, kNoiseValues> kUnits = {"rad/s/√Hz", "m/s²/√Hz", "rad/s²/√Hz",
-                                                                 "m/s³/√Hz",  "rad",      "m"};
+  constexpr std::array<std::string_view, kNoiseValues> kLabels = {
+      "gyroscope [rad/s/√Hz]",         "accelerometer [m/s²/√Hz]", "gyroscope walk [rad/s²/√Hz]",
+      "accelerometer walk [m/s³/√Hz]", "prior rotation [rad]",     "prior position [m]"};
   const auto used = summary.noise.values();
   const auto given = options.noise.values();
   std::vector<NoiseEstimate> all;
   for (int value = 0; value < kNoiseValues; ++value) {
     if (value == kRotationSigma && !has_attitude) continue;
-    all.push_back({std::string(kNoiseKeys.at(value)), std::string(kUnits.at(value)),
+    all.push_back({std::string(kNoiseKeys.at(value)), std::string(kLabels.at(value)),
                    std::string(kFitNames.at(value)), used.at(value), given.at(value),
                    options.estimate_noise && !options.pinned.at(value), summary.fit.at(value)});
   }

@@ -105,7 +105,7 @@ struct VariableEstimate {
 /// A noise parameter, and the fit of the residuals that it rules.
 struct NoiseEstimate {
   std::string key;
-  std::string unit;
+  std::string label;  ///< For people, with its unit.
   std::string fit_name;
   Vector3 value = Vector3::Zero();  ///< By axis; all alike for a number.
   Vector3 given = Vector3::Zero();

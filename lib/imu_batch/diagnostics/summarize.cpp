@@ -27,9 +27,9 @@ std::vector<NoiseEstimate> named_noise(const JointModel& model, const GraphFit& 
   for (std::size_t k = 0; k < fit.by_noise.size(); ++k) {
     const NoiseParameter& parameter = model.registry().noise[k];
     if (parameter.key.empty()) continue;
-    noise.push_back({parameter.key, parameter.unit, parameter.key, Vector3::Constant(parameter.value()),
-                     Vector3::Constant(parameter.given), model.options().estimate_noise && parameter.tuned,
-                     fit.by_noise[k]});
+    noise.push_back({parameter.key, fmt::format("{} [{}]", parameter.key, parameter.unit), parameter.key,
+                     Vector3::Constant(parameter.value()), Vector3::Constant(parameter.given),
+                     model.options().estimate_noise && parameter.tuned, fit.by_noise[k]});
   }
   return noise;
 }

@@ -46,7 +46,7 @@ function showTables() {
     ...Object.entries(summary.variables ?? {}).map(([key, v]) => [`${key} [${v.unit}]`, [v.value].flat().map((x) => x.toPrecision(5)).join(", "), short(v.sigma), "estimated"]),
   ]);
   table("Noise", ["", "used", "× given", "residual (ideal 1)"],
-    data.noiseRows.map(([key, unit, fit]) => [`${key} [${unit}]`, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
+    data.noiseRows.map(([key, label, fit]) => [label, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
   for (const part of ["rotation", "position"]) {
     const share = summary.noise[`priors.${part}_correlated_share`];
     const time = summary.noise[`priors.${part}_correlation_time`];

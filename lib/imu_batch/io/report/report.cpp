@@ -25,7 +25,7 @@ std::string script_text(const Json& json) {
 /// What the page needs to find each noise parameter in the summary, and to label it.
 Json noise_rows(const RunRecord& record) {
   Json rows = Json::array();
-  for (const NoiseEstimate& noise : record.noise()) rows.push_back({noise.key, noise.unit, noise.fit_name});
+  for (const NoiseEstimate& noise : record.noise()) rows.push_back({noise.key, noise.label, noise.fit_name});
   return rows;
 }
 
