@@ -80,7 +80,7 @@ class WithBarometer : public testing::Test {
     simulation_ = simulate(scene_);
   }
 
-  Solved run(const EstimatorOptions& options, bool barometer = true) {
+  SolvedModel run(const EstimatorOptions& options, bool barometer = true) {
     Random random(4);
     std::vector<Height> heights;
     for (Stamp stamp = scene_.start - kSecond; stamp < scene_.start + 90 * kSecond; stamp += kSecond / 7)
@@ -90,7 +90,7 @@ class WithBarometer : public testing::Test {
     return estimate(simulation_.recording, options, std::move(further), {warnings_});
   }
 
-  static RunRecord record_of(const Solved& solved) {
+  static RunRecord record_of(const SolvedModel& solved) {
     RunRecord record;
     record.estimate = solved.summary;
     record.track.push_back({.sigma = Eigen::Matrix<float, kStateSize, 1>::Ones()});
@@ -98,7 +98,7 @@ class WithBarometer : public testing::Test {
   }
 
   /// About its mean, which only the priors know.
-  [[nodiscard]] double height_error(const Solved& solved) const {
+  [[nodiscard]] double height_error(const SolvedModel& solved) const {
     const Smoother smoother(solved.model, {});
     std::vector<double> errors;
     for (const StateEstimate& state : smoother.at(smoother.keyframe_times()))
@@ -113,7 +113,7 @@ class WithBarometer : public testing::Test {
 };
 
 TEST_F(WithBarometer, ItsOffsetAndSigmaAreEstimatedAndAppearInTheSummary) {
-  const Solved solved = run({});
+  const SolvedModel solved = run({});
   const auto summary = nlohmann::json::parse(to_summary_json(record_of(solved)));
   const auto& offset = summary.at("variables").at("barometer.offset");
   // The priors' mean height is what it is known against.
@@ -130,8 +130,8 @@ TEST_F(WithBarometer, ItsOffsetAndSigmaAreEstimatedAndAppearInTheSummary) {
 }
 
 TEST_F(WithBarometer, ItGetsStatesAndImprovesTheHeight) {
-  const Solved with = run({});
-  const Solved without = run({}, false);
+  const SolvedModel with = run({});
+  const SolvedModel without = run({}, false);
   EXPECT_GT(with.summary.states, 4 * without.summary.states);
   EXPECT_LT(height_error(with), height_error(without) / 2);
 }

@@ -6,7 +6,7 @@ namespace imu_batch {
 
 Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warnings& warnings,
                      const Progress& progress)
-    : solved_(std::make_shared<Solved>(estimate(
+    : solved_(std::make_shared<SolvedModel>(estimate(
           std::move(recording), options, {}, progress ? Messages{warnings, progress} : Messages{warnings}))) {
 }
 

@@ -8,7 +8,7 @@
 
 namespace imu_batch {
 
-struct Solved;
+struct SolvedModel;
 
 /// The whole estimation, from a recording as it was read to a solved graph with its marginals:
 /// conventions and alignment, noise tuning, calibration, and the verdict on the fit.
@@ -33,7 +33,7 @@ class Estimator {
   [[nodiscard]] const Problem& problem() const;
 
  private:
-  std::shared_ptr<Solved> solved_;
+  std::shared_ptr<SolvedModel> solved_;
   mutable std::once_flag problem_made_;
   mutable std::shared_ptr<const Problem> problem_;
 };

@@ -6,12 +6,12 @@ namespace imu_batch {
 
 /// The whole estimation, from a recording as it was read, and any further measurements, to a model that a
 /// Smoother can query.
-inline Solved estimate(Recording recording, const EstimatorOptions& options, Measurements further,
-                       const Messages& messages) {
+inline SolvedModel estimate(Recording recording, const EstimatorOptions& options, Measurements further,
+                            const Messages& messages) {
   Screened screened = screen(std::move(recording), options, messages);
   Initialized initialized = initialize(std::move(screened), std::move(further), messages);
   Tuned tuned = tune(std::move(initialized), messages);
-  Solved solved = solve(std::move(tuned), messages);
+  SolvedModel solved = solve(std::move(tuned), messages);
   return validate(std::move(solved), messages);
 }
 

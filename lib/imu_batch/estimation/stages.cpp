@@ -153,8 +153,8 @@ Tuned tune(Initialized start, const Messages& messages) {
   return result;
 }
 
-Solved solve(Tuned tuned, const Messages& messages) {
-  Solved result{std::move(tuned.model), std::move(tuned.summary)};
+SolvedModel solve(Tuned tuned, const Messages& messages) {
+  SolvedModel result{std::move(tuned.model), std::move(tuned.summary)};
   JointModel& model = result.model;
   EstimateSummary& summary = result.summary;
   const EstimatorOptions& options = model.options();
@@ -196,7 +196,7 @@ Solved solve(Tuned tuned, const Messages& messages) {
   return result;
 }
 
-Solved validate(Solved solved, const Messages& messages) {
+SolvedModel validate(SolvedModel solved, const Messages& messages) {
   summarize(solved.model, solved.summary);
   judge_fit(solved.summary, solved.model.options(), messages.warnings);
   return solved;

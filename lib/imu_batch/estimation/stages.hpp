@@ -41,13 +41,13 @@ struct Tuned {
 Tuned tune(Initialized start, const Messages& messages);
 
 /// A model at its optimum, with the calibration decided and the chain inverted.
-struct Solved {
+struct SolvedModel {
   JointModel model;
   EstimateSummary summary;  ///< Without the fit until it is validated.
 };
-Solved solve(Tuned tuned, const Messages& messages);
+SolvedModel solve(Tuned tuned, const Messages& messages);
 
 /// Measures the fit, and gives the verdict on it.
-Solved validate(Solved solved, const Messages& messages);
+SolvedModel validate(SolvedModel solved, const Messages& messages);
 
 }  // namespace imu_batch
