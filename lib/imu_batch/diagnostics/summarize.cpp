@@ -34,8 +34,6 @@ std::vector<NoiseEstimate> named_noise(const JointModel& model, const GraphFit& 
   return noise;
 }
 
-}  // namespace
-
 std::vector<PriorFit> measure_priors(const JointModel& model) {
   const PoseFactors& factors = model.poses().factors();
   const Calibration calibration = model.calibration();
@@ -54,6 +52,8 @@ std::vector<PriorFit> measure_priors(const JointModel& model) {
   }
   return fits;
 }
+
+}  // namespace
 
 void summarize(const JointModel& model, EstimateSummary& summary) {
   const FactorGraph& graph = model.graph();

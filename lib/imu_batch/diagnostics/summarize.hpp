@@ -4,9 +4,6 @@
 
 namespace imu_batch {
 
-/// How each prior in use lies to the estimate.
-std::vector<PriorFit> measure_priors(const JointModel& model);
-
 /// Fills the summary's `fit`, `links`, `priors` and `mean_bias`, and its lists of all else that is
 /// registered, from a model whose chain is inverted.
 void summarize(const JointModel& model, EstimateSummary& summary);

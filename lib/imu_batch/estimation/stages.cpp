@@ -21,8 +21,10 @@ struct StageThresholds {
 };
 constexpr StageThresholds kStages;
 
-/// Solves, and adds the iterations to those in `so_far`. A solve that only leads to another one stops early.
+/// A solve that only leads to another one stops early.
 enum class Precision { rough, full };
+
+/// Solves, and adds the iterations to those in `so_far`.
 void solve_model(JointModel& model, Precision precision, SolverSummary& so_far) {
   SolverOptions options = model.options().solver;
   if (precision == Precision::rough) options.tolerance *= kStages.rough_tolerance;
