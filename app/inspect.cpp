@@ -1,7 +1,8 @@
 #include "commands.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
-#include "imu_batch/screening/imu_conventions.hpp"
+#include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
+#include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/prepare.hpp"
 #include "terminal.hpp"
 
@@ -13,23 +14,43 @@ void print_table(std::string_view title, const Path& file, const std::string& fo
              describe(extent), extent.span.text());
 }
 
+struct Findings {
+  Warnings suspicions;
+  Events events;
+  std::optional<Stamp> time_offset;
+};
+
 /// The checks that a run starts with. What would stop a run is one more suspicion here.
-void check_physics(Recording& recording, EstimatorOptions options, Warnings& suspicions) {
+void check_physics(Recording& recording, EstimatorOptions options, Findings& findings) {
   try {
     if (recording.priors.rows.empty()) {
-      if (recording.imu.samples.size() > 1) settle_imu_conventions(recording.imu, options, suspicions);
+      if (recording.imu.samples.size() > 1) screen_imu(recording.imu, options, findings.suspicions);
       return;
     }
-    const Alignment alignment = prepare(recording, options, suspicions);
+    const Alignment alignment = prepare(recording, options, findings.suspicions);
+    findings.events = clock_events(alignment.clock, alignment.calibration.time_offset);
     if (alignment.excited.empty()) {
-      suspicions.emplace_back("the IMU and the priors share no clear motion, so nothing can be calibrated");
+      findings.suspicions.emplace_back(
+          "the IMU and the priors share no clear motion, so nothing can be calibrated");
     } else {
-      fmt::print("Offset   about {:.3f} s (t_imu - t_prior), from matching the motions\n",
-                 to_seconds(alignment.calibration.time_offset));
+      findings.time_offset = alignment.calibration.time_offset;
     }
   } catch (const Error& error) {
-    suspicions.push_back(fmt::format("a run would stop: {}", error.what()));
+    findings.suspicions.push_back(fmt::format("a run would stop: {}", error.what()));
   }
+}
+
+void print_findings(Findings findings, const ImuLog& imu) {
+  if (findings.time_offset)
+    fmt::print("Offset   about {:.3f} s (t_imu - t_prior), from matching the motions\n",
+               to_seconds(*findings.time_offset));
+  Events& events = findings.events;
+  events.insert(events.end(), imu.events.begin(), imu.events.end());
+  sort_by_time(events);
+  if (!events.empty()) fmt::print("Events\n");
+  for (const Event& event : events) fmt::print("  {:<18}{}\n", event.name(), event.message(imu.span().begin));
+  fmt::print("Suspicions{}\n", findings.suspicions.empty() ? ": none" : "");
+  for (const std::string& suspicion : findings.suspicions) fmt::print("  - {}\n", suspicion);
 }
 
 }  // namespace
@@ -38,7 +59,8 @@ void inspect(const Request& request) {
   const Resolved run = resolve(request);
   const DatasetFiles& files = run.files;
   if (files.imu.empty() && files.priors.empty()) require_recording(files, run.settings.input);
-  Warnings suspicions;
+  Findings findings;
+  Warnings& suspicions = findings.suspicions;
   Recording recording;
   std::optional<Span> imu_span;
   if (!files.imu.empty()) {
@@ -62,9 +84,8 @@ void inspect(const Request& request) {
         imu_span->overlap(recording.priors.span().shifted(run.settings.estimator.calibration.time_offset));
     fmt::print("Overlap  {:.1f} s\n", to_seconds(std::max<Stamp>(overlap, 0)));
   }
-  if (imu_span) check_physics(recording, run.settings.estimator, suspicions);
-  fmt::print("Suspicions{}\n", suspicions.empty() ? ": none" : "");
-  for (const std::string& suspicion : suspicions) fmt::print("  - {}\n", suspicion);
+  if (imu_span) check_physics(recording, run.settings.estimator, findings);
+  print_findings(std::move(findings), recording.imu);
 }
 
 }  // namespace imu_batch::app

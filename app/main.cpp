@@ -90,6 +90,17 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
   });
 }
 
+std::string fault_table() {
+  std::string text = "Kinds of fault, with their usual duration and size:\n";
+  for (const FaultDescription& kind : kFaultKinds) {
+    const std::string duration = kind.duration > 0 ? fmt::format("{} s", kind.duration) : "throughout";
+    text += kind.size_is.empty()
+                ? fmt::format("  {:<23}{}\n", kind.name, duration)
+                : fmt::format("  {:<23}{:<12}{:<6}{}\n", kind.name, duration, kind.size, kind.size_is);
+  }
+  return text;
+}
+
 void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
   CLI::App& command = *program.add_subcommand("simulate", "Write a simulated dataset with ground truth");
   command.add_option("-o,--output", folder, "The dataset folder")->type_name("DIR")->required();
@@ -103,7 +114,18 @@ void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
   command.add_option("--seed", options.seed, "The same seed gives the same files")
       ->type_name("N")
       ->capture_default_str();
-  command.footer("Example:\n  imu-batch simulate -o sim --duration 120 && imu-batch sim");
+  command
+      .add_option_function<std::vector<std::string>>(
+          "--fault",
+          [&options](const std::vector<std::string>& given) {
+            for (const std::string& text : given) options.faults.push_back(parse_fault(text));
+          },
+          "KIND[:BEGIN[:DURATION[:SIZE]]], in seconds; may be repeated")
+      ->type_name("FAULT")
+      ->allow_extra_args(false);
+  command.footer(fault_table() +
+                 "\nExamples:\n  imu-batch simulate -o sim --duration 120 && imu-batch sim\n"
+                 "  imu-batch simulate -o sim --fault frozen:10:1.5 --fault bursts:::8");
   command.callback([&] { simulate_dataset(folder, options); });
 }
 

@@ -2,6 +2,7 @@
 #include "imu_batch/diagnostics/evaluation.hpp"
 #include "imu_batch/estimation/estimator.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
+#include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/report/report.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
@@ -21,9 +22,8 @@ struct Inputs {
 Inputs read_inputs(RunRecord& record) {
   const Resolved& run = record.run;
   Inputs inputs;
-  ImuLog& imu = inputs.recording.imu = read_imu(run, record.warnings).data;
+  const ImuLog& imu = inputs.recording.imu = read_imu(run, record.warnings).data;
   PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), record.warnings).data;
-  record.imu = Extent::of(imu.samples, missing_stretches(imu));
   record.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
   record.has_attitude = priors.has_attitude;
   const Span output_clock = run.settings.output.frame == OutputFrame::sensor ? priors.span() : imu.span();
@@ -90,6 +90,7 @@ void produce(const RunOptions& options, RunRecord& record) {
 
   const Estimator estimator(std::move(inputs.recording), settings.estimator, record.warnings,
                             [&bar](std::string_view stage, double share) { bar.show(stage, share); });
+  record.imu = Extent::of(estimator.recording().imu.samples, missing_stretches(estimator.recording().imu));
   record.estimate = estimator.summary();
   record.timing = estimator.timing();
   record.timing.read = reading;
@@ -106,6 +107,8 @@ void produce(const RunOptions& options, RunRecord& record) {
   }
   write_outliers(folder, record.estimate.priors);
   folder.append("imu_noise.yaml", to_kalibr_yaml(record.estimate.noise.imu, record.imu.rate));
+  if (!record.estimate.intrinsics.value.is_ideal())
+    folder.append("imu_noise.yaml", to_kalibr_yaml(record.estimate.intrinsics.value));
   folder.append("config.yaml", to_yaml(settings));
   if (settings.report) {
     const Stopwatch watch(record.timing.report);

@@ -18,11 +18,13 @@ void print_calibration(const RunRecord& record) {
   const Calibration& given = record.run.settings.estimator.calibration;
   constexpr std::array<std::string_view, 5> kWords = {"as given", "kept: the data agree", "estimated",
                                                       "estimated in part", "held: not revealed"};
-  const auto line = [&](Quantity quantity, const std::string& text, double sigma) {
-    const CalibrationStatus status = result.status.at(quantity);
-    fmt::print("  {:<20}{} ({}{})\n", kQuantityNames.at(quantity), text,
-               kWords.at(static_cast<std::size_t>(status)),
+  const auto named_line = [&](std::string_view name, CalibrationStatus status, const std::string& text,
+                              double sigma) {
+    fmt::print("  {:<20}{} ({}{})\n", name, text, kWords.at(static_cast<std::size_t>(status)),
                status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
+  };
+  const auto line = [&](Quantity quantity, const std::string& text, double sigma) {
+    named_line(kQuantityNames.at(quantity), result.status.at(quantity), text, sigma);
   };
   fmt::print("Calibration\n");
   if (record.has_attitude) {
@@ -35,6 +37,14 @@ void print_calibration(const RunRecord& record) {
   line(kClockOffset, fmt::format("{:.5f} s", to_seconds(value.time_offset)), result.time_offset_sigma);
   line(kMetricScale, fmt::format("{:.5g} m per unit", value.scale), result.scale_sigma);
   line(kGravityDirection, triple(value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
+  const ClockResult& clock = record.estimate.clock;
+  named_line("clock rate", clock.rate_status, fmt::format("{:.1f} ppm", 1e6 * clock.value.rate),
+             1e6 * clock.rate_sigma);
+  const IntrinsicsResult& imu = record.estimate.intrinsics;
+  named_line("gyroscope gains", imu.status, triple(imu.value.gyroscope.diagonal(), 4),
+             imu.gyroscope_sigma.diagonal().maxCoeff());
+  named_line("accelerometer gains", imu.status, triple(imu.value.accelerometer.diagonal(), 4),
+             imu.accelerometer_sigma.diagonal().maxCoeff());
   for (const VariableEstimate& variable : record.estimate.further_variables) {
     fmt::print("  {:<19} {:.5g} {} (estimated, sigma {:.2g})\n", variable.key, fmt::join(variable.value, " "),
                variable.unit, fmt::join(variable.sigma, " "));

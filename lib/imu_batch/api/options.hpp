@@ -6,6 +6,7 @@
 
 #include "imu_batch/factors/loss.hpp"
 #include "imu_batch/preintegration/options.hpp"
+#include "imu_batch/sensors/intrinsics.hpp"
 #include "imu_batch/sensors/prior.hpp"
 #include "imu_batch/solver/options.hpp"
 
@@ -99,7 +100,27 @@ struct EstimatorOptions {
 
   Conventions conventions{};
   bool strict = false;  ///< Refuse input that would otherwise be repaired or reinterpreted.
+
+  bool screen_imu = true;
+  bool varying_noise = true;
+  bool find_clock_steps = true;
+  ImuIntrinsics intrinsics{};
+  /// Without `estimate_noise`, `automatic` means `no` for these two.
+  Estimate estimate_intrinsics = Estimate::automatic;
+  Estimate estimate_clock_rate = Estimate::automatic;
 };
+
+inline bool estimates_intrinsics(const EstimatorOptions& options) {
+  return options.estimate_intrinsics == Estimate::yes ||
+         (options.estimate_intrinsics == Estimate::automatic && options.estimate_noise);
+}
+
+/// Who holds the time offset has one clock.
+inline bool estimates_clock_rate(const EstimatorOptions& options) {
+  return options.estimate_clock_rate == Estimate::yes ||
+         (options.estimate_clock_rate == Estimate::automatic && options.estimate_noise &&
+          options.estimate_time_offset != Estimate::no);
+}
 
 enum class OutputFrame { imu, sensor };
 

@@ -5,6 +5,7 @@
 
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/geometry/nav_state.hpp"
+#include "imu_batch/sensors/prior_clock.hpp"
 
 /// Plain data: what an estimate says.
 namespace imu_batch {
@@ -45,6 +46,30 @@ struct CalibrationResult {
   double time_offset_sigma = 0;
   double scale_sigma = 0;
   Vector3 gravity_sigma = Vector3::Zero();
+};
+
+struct IntrinsicsResult {
+  ImuIntrinsics value{};  ///< The given ones included.
+  CalibrationStatus status = CalibrationStatus::given;
+  Matrix3 accelerometer_sigma = Matrix3::Zero();  ///< Of each entry.
+  Matrix3 gyroscope_sigma = Matrix3::Zero();
+  /// The prior's sigma of a gain, of the (accelerometer, gyroscope).
+  std::array<double, 2> prior_gain_sigma{};
+};
+
+struct ClockResult {
+  PriorClock value{};
+  CalibrationStatus rate_status = CalibrationStatus::given;
+  double rate_sigma = 0;
+  std::vector<double> step_sigmas{};  ///< In s.
+};
+
+/// How much the IMU's white noise varies along the recording, for the (gyroscope, accelerometer).
+struct NoiseVariation {
+  /// The density is proportional to the readings' roughness to this power.
+  std::array<double, 2> roughness_power{};
+  /// The share of the time in which the residuals have raised it further.
+  std::array<double, 2> widened_share{};
 };
 
 /// The whitened residuals of one kind of factor.
@@ -126,6 +151,7 @@ struct Timing {
   double write = 0;
   double report = 0;
   double total = 0;
+  double screen = 0;  ///< The part of `initialize` that goes to the IMU's faults and the priors' clock.
 };
 
 struct EstimateSummary {
@@ -146,6 +172,11 @@ struct EstimateSummary {
   std::vector<VariableEstimate> further_variables{};
   std::vector<NoiseEstimate> further_noise{};
   std::vector<ResidualSeries> further_residuals{};
+
+  Events events{};  ///< By time.
+  IntrinsicsResult intrinsics{};
+  ClockResult clock{};
+  NoiseVariation noise_variation{};
 
   [[nodiscard]] std::size_t rejected() const {
     return static_cast<std::size_t>(

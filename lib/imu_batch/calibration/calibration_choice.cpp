@@ -162,7 +162,8 @@ std::optional<CalibrationSpace> CalibrationChoice::narrow(const CalibrationSpace
                                                           const Eigen::MatrixXd& covariance) {
   const Calibration& given = options_.calibration;
   const Eigen::MatrixXd basis = solved.basis;
-  Belief belief{basis * coordinates, basis * covariance * basis.transpose(),
+  Belief belief{basis * coordinates,
+                basis * covariance.topLeftCorner(solved.size(), solved.size()) * basis.transpose(),
                 calibration_move(solved.reference, given)};
   for (const Quantity quantity :
        {kMountingLever, kClockOffset, kMountingRotation, kGravityDirection, kMetricScale}) {
@@ -189,8 +190,9 @@ CalibrationResult CalibrationChoice::result(const CalibrationSpace& solved,
   const Eigen::MatrixXd derivative = point.derivative;
   Eigen::MatrixXd by_move = Eigen::MatrixXd::Identity(kCalibrationSize, kCalibrationSize);
   block3(by_move, kGravityVector, kGravityVector) = so3::hat(-point.value.gravity);
-  const Eigen::MatrixXd whole = derivative * covariance * derivative.transpose() +
-                                by_move * Eigen::MatrixXd(fixed_covariance_) * by_move.transpose();
+  const Eigen::MatrixXd whole =
+      derivative * covariance.topLeftCorner(solved.size(), solved.size()) * derivative.transpose() +
+      by_move * Eigen::MatrixXd(fixed_covariance_) * by_move.transpose();
   const CalibrationMove sigma = whole.diagonal().cwiseMax(0).cwiseSqrt();
 
   for (int q = 0; q < kQuantities; ++q) {

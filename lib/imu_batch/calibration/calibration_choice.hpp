@@ -16,6 +16,8 @@ class CalibrationChoice {
 
   [[nodiscard]] CalibrationSpace space(const Calibration& reference) const;
 
+  [[nodiscard]] bool is_free(Quantity quantity) const { return free_.at(quantity).cols() > 0; }
+
   /// Given the solution in `solved` and the covariance of its coordinates, holds the directions that turned
   /// out weak, and returns to the given value where `auto` finds no reason against it.
   /// Returns the space to go on in, unless nothing changed.

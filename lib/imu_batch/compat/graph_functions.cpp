@@ -24,7 +24,8 @@ SolverSummary solve_with_ceres(const Graph& graph, Values& values, const SolverO
 }
 
 void project_covariance(const LinearFactor& factor, const Chain& chain, const Block& result) {
-  const Block border = factor.border.part(0, 0, factor.by_state.rows, 1 + chain.globals());
+  const Block border =
+      factor.border.part(0, 0, factor.by_state.rows, std::min(factor.border.columns, 1 + chain.globals()));
   project_covariance(JacobianFactor{factor.index, factor.state, factor.first_column, factor.by_state,
                                     factor.by_next, border},
                      chain, result);

@@ -37,10 +37,16 @@ void Problem::follow_model() {
   const GlobalId calibration_id = model.calibration_variable().id();
   noise_ = detail::NoiseTranslation::of(model);
   graph_.stamps = model.graph().stamps;
-  graph_.links = links.links;
+  // A Graph has neither intrinsics nor a clock, so it gets the links and the stamps as those correct them.
+  const ImuCorrection correction = model.imu_correction();
+  graph_.links.clear();
+  for (std::size_t i = 0; i < links.links.size(); ++i)
+    graph_.links.push_back(links.link_under(i, correction));
   detail::copy_whitening(links.whitening, links.links.size(), graph_.link_whitening);
   graph_.factor_type = model.options().factor_type;
   graph_.priors = priors.priors;
+  const PriorClock clock = model.clock();
+  for (PriorTerm& prior : graph_.priors) prior.stamp += clock.correction(prior.stamp);
   graph_.has_attitude = priors.has_attitude;
   graph_.loss = priors.loss;
   graph_.drift = noise_.drift();

@@ -2,8 +2,6 @@
 
 #include <fmt/ranges.h>
 
-#include <fmt/ranges.h>
-
 #include <algorithm>
 
 namespace imu_batch::setting {
@@ -102,6 +100,31 @@ Value vector(Vector3& target) {
             return numbers.size() == 3;
           },
           [&target] { return spell(target); }};
+}
+
+Value matrix(Matrix3& target) {
+  return {"a 3x3 matrix, row by row, of numbers up to 100",
+          [&target](const Words& words) {
+            const std::vector<double> numbers = numbers_in(words, -100, 100);
+            if (numbers.size() == 9) target = RowMatrix<3, 3>(numbers.data());
+            return numbers.size() == 9;
+          },
+          [&target] {
+            return fmt::format("[{}, {}, {}]", spell(target.row(0)), spell(target.row(1)),
+                               spell(target.row(2)));
+          }};
+}
+
+Value gain_matrix(Matrix3& target) {
+  const Value any = matrix(target);
+  return {any.rule + ", with a determinant of at least 0.001",
+          [&target](const Words& words) {
+            Matrix3 found;
+            if (!matrix(found).set(words) || found.determinant() < 1e-3) return false;
+            target = found;
+            return true;
+          },
+          any.get};
 }
 
 Value pose(Pose& target) {

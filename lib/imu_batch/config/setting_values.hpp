@@ -35,6 +35,10 @@ Value seconds(Stamp& target);
 /// One number for all axes, or three.
 Value per_axis(Vector3& target, const Range& range);
 Value vector(Vector3& target);
+/// 3x3, row by row.
+Value matrix(Matrix3& target);
+/// One of those that neither mirrors nor flattens.
+Value gain_matrix(Matrix3& target);
 /// A 4x4 matrix, row by row. Its last row may be left out.
 Value pose(Pose& target);
 Value path(Path& target, const Path& folder, const Words& keywords = {});

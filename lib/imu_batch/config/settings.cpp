@@ -2,11 +2,9 @@
 
 #include <fmt/ranges.h>
 
-#include <fmt/ranges.h>
-
 #include <numeric>
-
 #include <utility>
+
 #include "imu_batch/config/setting_values.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -88,6 +86,14 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        choice(c.accel_unit, {{"auto", std::nullopt}, {"m/s^2", 1.0}, {"g", kStandardGravity}})},
       {"imu.swapped", "The gyroscope's and the accelerometer's columns are exchanged.", flag(c.swapped)},
       {"imu.gravity_removed", "The accelerometer reads zero at rest.", flag(c.gravity_removed)},
+      {"imu.accelerometer_matrix", "Gains and axis errors: it reads this times the specific force.",
+       gain_matrix(e.intrinsics.accelerometer)},
+      {"imu.gyroscope_matrix", "It reads this times the angular rate.", gain_matrix(e.intrinsics.gyroscope)},
+      {"imu.gyroscope_by_force", "And this times the specific force, (rad/s)/(m/s^2).",
+       matrix(e.intrinsics.gyroscope_by_force)},
+      {"imu.screening",
+       "Look for a host's stamps, and for clipped, corrupt, frozen and interpolated readings.",
+       flag(e.screen_imu)},
 
       {kNoiseKeys[kPositionSigma], "Error per axis, m. Rows with their own uncertainty keep that.",
        per_axis(e.noise.position.sigma, kPositive)},
@@ -133,6 +139,13 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
       {"estimate.extrinsic", "The sensor's rotation and lever arm.", estimate(e.estimate_extrinsic)},
       {"estimate.scale", "For priors without metric scale, such as monocular SLAM's.",
        flag(e.estimate_scale)},
+      {"estimate.imu_intrinsics", "Gains and axis errors beyond the given ones. auto needs estimate.noise.",
+       estimate(e.estimate_intrinsics)},
+      {"estimate.clock_rate", "Between the two clocks. auto needs estimate.noise and the time offset.",
+       estimate(e.estimate_clock_rate)},
+      {"estimate.clock_steps", "Look for steps of the priors' clock.", flag(e.find_clock_steps)},
+      {"estimate.varying_noise", "Tuning lets the IMU's white noise vary along the log, with heavy tails.",
+       flag(e.varying_noise)},
 
       {"preintegration.method", "Where the rotation is accumulated.",
        choice(e.method, {{"tangent", Method::tangent}, {"manifold", Method::manifold}})},

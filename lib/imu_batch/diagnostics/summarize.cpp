@@ -13,9 +13,7 @@ std::vector<VariableEstimate> named_variables(const JointModel& model) {
     const GlobalVariable& global = registry[id];
     if (global.key.empty()) continue;
     const Eigen::VectorXd value = model.values().value(registry, id);
-    const Eigen::MatrixXd shared =
-        global.basis.lazyProduct(global_marginal(model.chain(), registry.segment(id)));
-    const Eigen::VectorXd sigma = shared.cwiseProduct(global.basis).rowwise().sum().cwiseSqrt();
+    const Eigen::VectorXd sigma = value_sigmas(registry, model.chain(), id);
     variables.push_back(
         {global.key, global.unit, {value.begin(), value.end()}, {sigma.begin(), sigma.end()}});
   }
@@ -38,11 +36,13 @@ std::vector<PriorFit> measure_priors(const JointModel& model) {
   const PoseFactors& factors = model.poses().factors();
   const Calibration calibration = model.calibration();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
+  const PriorClock clock = model.clock();
   std::vector<PriorFit> fits(residuals.size());
   for (std::size_t k = 0; k < residuals.size(); ++k) {
     const PriorTerm& prior = factors.priors[k];
-    const Vector6 error = prior_error(prior, model.graph().stamps[prior.state],
-                                      model.values().states[prior.state].nav, calibration);
+    const Vector6 error =
+        prior_error(prior, model.graph().stamps[prior.state], model.values().states[prior.state].nav,
+                    at_prior(calibration, clock, prior.stamp));
     fits[k] = {prior.stamp,
                calibration.scale * (prior.measured.position + model.calibration_variable().origin()),
                calibration.scale * part3(error, kPosition).norm(),

@@ -70,27 +70,32 @@ struct Smoother::Local {
 /// The states within one link, for rising times.
 class Smoother::Bridge {
  public:
-  Bridge(const JointModel& model, const ImuNoise& noise, const Vector3& gravity, std::size_t link)
+  Bridge(const JointModel& model, const ImuCorrection& correction, const Vector3& gravity, std::size_t link)
       : link_(link),
         start_(model.values().states[link]),
         gravity_(gravity),
         combined_(is_combined(model.options().factor_type)),
-        interval_(model.recording().imu, model.options(), {&noise, 1}, model.graph().stamps[link],
+        noise_(model.imu().link_noise(link)),
+        interval_(model.recording().imu, model.options(), {&noise_, 1}, model.graph().stamps[link],
                   model.imu().factors().links[link].bias),
-        end_(predict(model.imu().factors().links[link], start_, gravity)),
+        end_(predict(model.imu().factors().link_under(link, correction), start_, gravity)),
         innovation_(model.values().states[link + 1].minus(end_.state)) {
+    if (model.imu().factors().has_intrinsics) interval_.correct_by(correction, false);
     const Square whitening =
         Square(as_matrix<kStateSize, kStateSize>(model.imu().factors().whitening[link])) *
         end_.to_state.transposed();
     end_information_ = whitening.transposed() * whitening;
   }
 
+  Bridge(const Bridge&) = delete;
+  Bridge& operator=(const Bridge&) = delete;
+
   [[nodiscard]] std::size_t link() const { return link_; }
 
   /// The noise up to `stamp` is part of the noise up to the link's end, which the next state reveals.
   Local at(Stamp stamp) {
     const Interval part = interval_.branch_to(stamp);
-    const LinearPrediction now = predict(part.measurement(), start_, gravity_);
+    const LinearPrediction now = predict(part.for_logged_bias(), start_, gravity_);
     const Square noise = now.to_state * Square(part.covariance()) * now.to_state.transposed();
     const Square onward = end_.by_start * inverse_transition(now.by_start);
     if (!combined_) onward.matrix().topRightCorner<kNavSize, 6>().setZero();
@@ -110,6 +115,7 @@ class Smoother::Bridge {
   ImuState start_;
   Vector3 gravity_;
   bool combined_;
+  ImuNoise noise_;
   Interval interval_;
   LinearPrediction end_;
   Vector15 innovation_;
@@ -120,7 +126,9 @@ Smoother::Smoother(const JointModel& model, const OutputOptions& options)
     : model_(model),
       options_(options),
       calibration_(model.calibration_variable().at(model.registry(), model.values())),
+      clock_(model.clock()),
       clock_shift_(options.frame == OutputFrame::sensor ? model.poses().placed_offset() : 0),
+      output_clock_(options.frame == OutputFrame::sensor ? model.poses().placed_clock() : PriorClock{}),
       output_R_world_(Quaternion::Identity()) {
   if (!options.align_gravity) return;
   if (calibration_.value.gravity.isZero(0))
@@ -129,13 +137,15 @@ Smoother::Smoother(const JointModel& model, const OutputOptions& options)
 }
 
 Span Smoother::span() const {
-  return Span{model_.graph().stamps.front(), model_.graph().stamps.back()}.shifted(-clock_shift_);
+  if (options_.frame == OutputFrame::sensor) return span_of(model_.poses().factors().priors);
+  return {model_.graph().stamps.front(), model_.graph().stamps.back()};
 }
 
 std::vector<Stamp> Smoother::keyframe_times() const {
   std::vector<Stamp> stamps;
   for (const PriorTerm& prior : model_.poses().factors().priors)
-    stamps.push_back(prior.stamp + model_.poses().placed_offset() - clock_shift_);
+    stamps.push_back(options_.frame == OutputFrame::sensor ? prior.stamp
+                                                           : model_.poses().placed(prior.stamp));
   return stamps;
 }
 
@@ -143,19 +153,24 @@ std::vector<Stamp> Smoother::imu_times() const {
   std::vector<Stamp> stamps;
   const Span covered = span();
   for (const ImuSample& sample : model_.recording().imu.samples) {
-    if (covered.contains(sample.stamp - clock_shift_)) stamps.push_back(sample.stamp - clock_shift_);
+    const Stamp stamp = output_clock_.uncorrected(sample.stamp - clock_shift_);
+    // A clock that was set back shows some times twice.
+    while (!stamps.empty() && stamps.back() >= stamp) stamps.pop_back();
+    if (covered.contains(stamp)) stamps.push_back(stamp);
   }
   return stamps;
 }
 
 void Smoother::to_sensor(Stamp stamp, Local& local) const {
-  const Calibration& calibration = calibration_.value;
+  const Calibration calibration = at_prior(calibration_.value, clock_, stamp);
+  const Span states{model_.graph().stamps.front(), model_.graph().stamps.back()};
+  const Stamp imu_stamp = std::clamp(on_imu_clock(stamp), states.begin, states.end);
   const NavState imu = local.state.nav;
-  const Vector3 rate = smooth_rate(model_.recording().imu, stamp, local.state.bias);
+  const Vector3 rate = smooth_rate(model_.recording().imu, imu_stamp, local.state.bias);
   const Vector3 swing = rate.cross(calibration.imu_T_sensor.position);
   SensorJacobians jacobians;
   const Pose pose = sensor_pose(imu, calibration.imu_T_sensor, rate,
-                                to_seconds(calibration.time_offset - clock_shift_), &jacobians);
+                                to_seconds(stamp + calibration.time_offset - imu_stamp), &jacobians);
   local.state.nav = {pose.rotation, pose.position, imu.velocity + imu.rotation * swing};
 
   const Matrix3 world_R_imu = imu.rotation.toRotationMatrix();
@@ -173,16 +188,19 @@ void Smoother::to_sensor(Stamp stamp, Local& local) const {
 }
 
 StateEstimate Smoother::finish(Stamp stamp, Local local) const {
-  if (options_.frame == OutputFrame::sensor) to_sensor(stamp + clock_shift_, local);
+  if (options_.frame == OutputFrame::sensor) to_sensor(stamp, local);
   const Vector3 origin = calibration_.value.scale * model_.calibration_variable().origin();
   local.state.nav.position += origin;
   local.by_calibration.matrix().block<3, 1>(kPosition, kLogScale) += origin;
 
   const Segment coordinates = model_.registry().segment(model_.calibration_variable().id());
   thread_local Workspace memory;
-  const Block border = memory.as(kStateSize, 1 + coordinates.end());
+  const Block border =
+      memory.as(kStateSize, 1 + model_.registry().segment(model_.clock_variable().id()).end());
   clear(border);
-  as_matrix(border).rightCols(coordinates.size) =
+  const Vector15 by_offset = local.by_calibration.matrix().col(kTimeOffset);
+  model_.clock_variable().set_derivative(model_.registry(), stamp, by_offset, border);
+  as_matrix(border).middleCols(1 + coordinates.first, coordinates.size) =
       local.by_calibration.matrix().leftCols<kCalibrationSize>().lazyProduct(calibration_.derivative);
   Square covariance;
   project_covariance({.state = local.index,
@@ -205,7 +223,7 @@ StateEstimate Smoother::finish(Stamp stamp, Local local) const {
 
 std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
   const std::vector<Stamp>& states = model_.graph().stamps;
-  const ImuNoise noise = model_.imu().noise(model_.registry()).total();
+  const ImuCorrection correction = model_.imu_correction();
   const Span covered = span();
   std::vector<StateEstimate> estimates(stamps.size());
   for_each_chunk(stamps.size(), 128, [&](Chunk chunk) {
@@ -215,14 +233,16 @@ std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
         throw input_error("output times must rise and lie within {}; {} s does not", covered.text(),
                           format_seconds(stamps[k]));
       }
-      const Stamp stamp = stamps[k] + clock_shift_;
+      const Stamp stamp = std::clamp(on_imu_clock(stamps[k]), states.front(), states.back());
+      // Across a step of the priors' clock, the IMU's time may go back.
+      if (k > 0 && stamp < on_imu_clock(stamps[k - 1])) bridge.reset();
       const auto i = static_cast<std::size_t>(std::upper_bound(states.begin(), states.end(), stamp) -
                                               states.begin() - 1);
       if (states[i] == stamp) {
         estimates[k] = finish(stamps[k], {model_.values().states[i], i});
         continue;
       }
-      if (!bridge || bridge->link() != i) bridge.emplace(model_, noise, calibration_.value.gravity, i);
+      if (!bridge || bridge->link() != i) bridge.emplace(model_, correction, calibration_.value.gravity, i);
       estimates[k] = finish(stamps[k], bridge->at(stamp));
     }
   });

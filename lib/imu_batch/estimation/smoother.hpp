@@ -26,8 +26,13 @@ class Smoother {
   [[nodiscard]] std::vector<Stamp> keyframe_times() const;
   /// The stamps of the IMU's samples within the span, on the output's clock.
   [[nodiscard]] std::vector<Stamp> imu_times() const;
-  /// What is added to a time on the output's clock to get the IMU's.
+  /// What is added to a time on the output's clock to get the IMU's, apart from the rate and the steps of the
+  /// priors' clock.
   [[nodiscard]] Stamp clock_shift() const { return clock_shift_; }
+  /// With those.
+  [[nodiscard]] Stamp on_imu_clock(Stamp stamp) const {
+    return stamp + clock_shift_ + output_clock_.correction(stamp);
+  }
   [[nodiscard]] const Quaternion& output_R_world() const { return output_R_world_; }
 
   /// `stamps` rise and lie within the span.
@@ -42,7 +47,9 @@ class Smoother {
   const JointModel& model_;
   OutputOptions options_;
   CalibrationSpace::Point calibration_;
+  PriorClock clock_;  ///< As estimated.
   Stamp clock_shift_;
+  PriorClock output_clock_;  ///< As the states were placed, or for the IMU's frame none.
   Quaternion output_R_world_;
 };
 

@@ -1,11 +1,14 @@
 #include "imu_batch/estimation/stages.hpp"
 
+#include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/noise/heavy_tails.hpp"
 #include "imu_batch/noise/tuning.hpp"
+#include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/prepare.hpp"
 #include "imu_batch/solver/marginals.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -20,6 +23,10 @@ struct StageThresholds {
   std::size_t thinning_worth_retuning = 2;
 };
 constexpr StageThresholds kStages;
+
+constexpr std::string_view kLinksUnsettled =
+    "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still count "
+    "too much";
 
 /// A solve that only leads to another one stops early.
 enum class Precision { rough, full };
@@ -47,7 +54,9 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
 int tune_and_judge(JointModel& model, const Alignment& alignment, const Messages& messages) {
   messages.progress("tuning the noise", 0);
   const TuningSummary tuning = maximize_likelihood(model, messages.progress);
+  const IntrinsicsPrior prior = best_intrinsics_prior(model);
   if (!model.options().estimate_scale) check_scale(model, messages.warnings);
+  model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
   judge_noise(model.noise_in_use(), model.options(), model.recording().priors.has_attitude,
               !alignment.accelerating.excited.empty(), messages.warnings);
   if (!tuning.settled) {
@@ -55,7 +64,20 @@ int tune_and_judge(JointModel& model, const Alignment& alignment, const Messages
         "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
         "disagree in a way that noise does not explain");
   }
+  if (tuning.settled && !tuning.links_settled) messages.warnings.emplace_back(kLinksUnsettled);
   return tuning.iterations;
+}
+
+/// For a solved model that reaches beyond what was tuned on: judges the IMU's links there too.
+void widen_links(JointModel& model, SolverSummary& solver, const Messages& messages) {
+  for (int round = 0; round < kMaxWideningRounds; ++round) {
+    model.chain().invert();
+    const bool grew = widen_disagreeing_links(model);
+    model.reweigh();
+    solve_model(model, Precision::rough, solver);
+    if (!grew) return;
+  }
+  messages.warnings.emplace_back(kLinksUnsettled);
 }
 
 /// For a solved model over all priors: widens their sigmas if those that tuning left out repeat their
@@ -120,17 +142,22 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
   const PoseNoiseModel given = given_pose_noise(options, recording.priors, alignment.calibration.scale);
   JointModel model(input.recording, input.options, given, local_origin(recording.priors), std::move(further));
   model.timing.initialize = input.seconds;
+  model.timing.screen = alignment.screening_seconds;
+  ClockChoice clock;
+  clock.open(model, alignment.clock, choice.is_free(kClockOffset));
+  open_intrinsics(model);
+  if (options.estimate_noise && options.varying_noise) model.imu().let_noise_vary(model.registry());
 
   TuningSet set = options.estimate_noise ? choose_tuning_set(recording, alignment.calibration.time_offset)
                                          : TuningSet{all_of(recording.priors.rows)};
   if (options.estimate_noise)
     model.poses().set_noise(model.registry(), starting_pose_noise(given, options, alignment, has_attitude));
   start_cold(model, set.priors, choice.space(alignment.calibration), alignment, options.estimate_noise);
-  return {std::move(model), std::move(choice), std::move(input.alignment), std::move(set)};
+  return {std::move(model), std::move(choice), clock, std::move(input.alignment), std::move(set)};
 }
 
 Tuned tune(Initialized start, const Messages& messages) {
-  Tuned result{std::move(start.model), std::move(start.calibration), {}};
+  Tuned result{std::move(start.model), std::move(start.calibration), start.clock, {}};
   JointModel& model = result.model;
   EstimateSummary& summary = result.summary;
   if (!model.options().estimate_noise) return result;
@@ -148,6 +175,8 @@ Tuned tune(Initialized start, const Messages& messages) {
   }
   start.alignment = {};  // Its dead reckoning is as long as the log.
   solve_model(model, Precision::rough, summary.solver);
+  if (!start.tuning_set.whole_span && model.options().varying_noise)
+    widen_links(model, summary.solver, messages);
   if (account_for_thinning(model, start.tuning_set, summary, messages)) {
     messages.progress("solving", 0.3);
     solve_model(model, Precision::rough, summary.solver);
@@ -160,7 +189,7 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   JointModel& model = result.model;
   EstimateSummary& summary = result.summary;
   const EstimatorOptions& options = model.options();
-  const bool calibrating = model.registry()[model.calibration_variable().id()].size() > 0;
+  const bool calibrating = model.registry().border_size() > 0;
   if (!options.estimate_noise) {
     messages.progress("solving", 0);
     solve_model(model, calibrating ? Precision::rough : Precision::full, summary.solver);
@@ -171,8 +200,9 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
 
   messages.progress("solving", 0.6);
   const CalibrationMarginal all_free = calibration_marginal(model);
-  if (const auto space =
-          tuned.calibration.narrow(all_free.space, all_free.coordinates, all_free.covariance)) {
+  const auto space = tuned.calibration.narrow(all_free.space, all_free.coordinates, all_free.covariance);
+  if (!tuned.calibration.is_free(kClockOffset)) tuned.clock.keep_if_agreed(model);
+  if (space) {
     model.set_calibration(*space);
     model.place_exactly();
   }
@@ -194,11 +224,28 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   const CalibrationMarginal decided = calibration_marginal(model);
   summary.calibration =
       tuned.calibration.result(decided.space, decided.coordinates, decided.covariance, messages.warnings);
+  summary.intrinsics = intrinsics_result(model, messages.warnings);
+  summary.clock = tuned.clock.result(model);
   summary.noise = model.noise_in_use();
+  summary.noise_variation = noise_variation(model);
+  if (model.is_stale()) {
+    messages.warnings.emplace_back(
+        "solving reached its limit of rounds while the time offset, the biases or the outliers still moved; "
+        "the "
+        "result is that of the last round");
+  }
   return result;
 }
 
 SolvedModel validate(SolvedModel solved, const Messages& messages) {
+  const JointModel& model = solved.model;
+  const ImuLog& imu = model.recording().imu;
+  Events& events = solved.summary.events = rejected_imu_stretches(model);
+  report_events(events, imu.span().begin, model.options().strict, messages.warnings);
+  for (const Events& more : {imu.events, clock_events(model.clock(), model.calibration().time_offset)})
+    events.insert(events.end(), more.begin(), more.end());
+  sort_by_time(events);
+
   summarize(solved.model, solved.summary);
   judge_fit(solved.summary, solved.model.options(), messages.warnings);
   return solved;

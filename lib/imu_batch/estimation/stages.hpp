@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/calibration/calibration_choice.hpp"
+#include "imu_batch/calibration/clock_choice.hpp"
 #include "imu_batch/model/joint_model.hpp"
 #include "imu_batch/noise/thinning.hpp"
 
@@ -27,6 +28,7 @@ Screened screen(Recording recording, EstimatorOptions options, const Messages& m
 struct Initialized {
   JointModel model;
   CalibrationChoice calibration;
+  ClockChoice clock;
   Alignment alignment;
   TuningSet tuning_set;
 };
@@ -36,6 +38,7 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
 struct Tuned {
   JointModel model;
   CalibrationChoice calibration;
+  ClockChoice clock;
   EstimateSummary summary;  ///< Only `solver`, `tuning_iterations` and `widening` so far.
 };
 Tuned tune(Initialized start, const Messages& messages);

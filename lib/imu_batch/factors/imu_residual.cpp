@@ -2,14 +2,21 @@
 
 namespace imu_batch {
 
-[[gnu::flatten]] Vector15 imu_residual(const PreintegratedImu& measurement, const ImuState& state_i,
-                                       const ImuState& state_j, const Vector3& gravity,
-                                       ImuJacobians* jacobians) {
+Vector15 imu_residual(const PreintegratedImu& measurement, const ImuState& state_i, const ImuState& state_j,
+                      const Vector3& gravity, ImuJacobians* jacobians) {
+  Matrix3 unused;
+  return shifted_imu_residual(measurement, Vector9::Zero(), state_i, state_j, gravity, jacobians, &unused);
+}
+
+[[gnu::flatten]] Vector15 shifted_imu_residual(const PreintegratedImu& measurement, const Vector9& shift,
+                                               const ImuState& state_i, const ImuState& state_j,
+                                               const Vector3& gravity, ImuJacobians* jacobians,
+                                               Matrix3* rotation_by_shift) {
   const NavState& from = state_i.nav;
   const NavState& to = state_j.nav;
   const double dt = measurement.duration;
-  Matrix3 turn_by_gyro_bias;
-  const NavState delta = measurement.corrected(state_i.bias, &turn_by_gyro_bias);
+  Matrix3 turn_by_shift;
+  const NavState delta = measurement.corrected(state_i.bias, shift, &turn_by_shift);
   const Matrix3 i_R_world = from.rotation.conjugate().toRotationMatrix();
   const Quaternion i_R_j = from.rotation.conjugate() * to.rotation;
   const Vector3 moved = i_R_world * (to.position - from.position - dt * (from.velocity + 0.5 * dt * gravity));
@@ -26,7 +33,9 @@ namespace imu_batch {
   const Matrix3 h_inverse = so3::right_jacobian_inverse(rotation_residual);
   auto& by_i = jacobians->by_state_i;
   block3(by_i, kRotation, kRotation) = -h_inverse * i_R_j.conjugate().toRotationMatrix();
-  block3(by_i, kRotation, kGyroBias) = -h_inverse.transpose() * turn_by_gyro_bias;
+  *rotation_by_shift = -h_inverse.transpose() * turn_by_shift;
+  block3(by_i, kRotation, kGyroBias) =
+      *rotation_by_shift * block3(measurement.bias_jacobian, kRotation, kGyroBias - kBias);
   block3(by_i, kPosition, kRotation) = so3::hat(moved);
   block3(by_i, kPosition, kPosition) = -i_R_world;
   block3(by_i, kPosition, kVelocity) = -dt * i_R_world;

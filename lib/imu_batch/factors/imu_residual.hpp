@@ -37,4 +37,10 @@ struct ImuJacobians {
 Vector15 imu_residual(const PreintegratedImu& measurement, const ImuState& state_i, const ImuState& state_j,
                       const Vector3& gravity, ImuJacobians* jacobians = nullptr);
 
+/// The same for a measurement with `shift` added to its own coordinates. Along with the Jacobians,
+/// `rotation_by_shift` receives the rotation rows' derivative by the shift's; that of the others is -1.
+Vector15 shifted_imu_residual(const PreintegratedImu& measurement, const Vector9& shift,
+                              const ImuState& state_i, const ImuState& state_j, const Vector3& gravity,
+                              ImuJacobians* jacobians, Matrix3* rotation_by_shift);
+
 }  // namespace imu_batch

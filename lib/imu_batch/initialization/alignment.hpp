@@ -3,6 +3,7 @@
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/initialization/frame_track.hpp"
 #include "imu_batch/initialization/match.hpp"
+#include "imu_batch/sensors/prior_clock.hpp"
 
 namespace imu_batch {
 
@@ -25,6 +26,10 @@ struct Alignment {
   /// The shares of the variation in rate and acceleration that stay unexplained under `calibration`.
   double turning_misfit = 0;
   double accelerating_misfit = 0;
+
+  /// What was taken out of the priors' stamps before they were aligned.
+  PriorClock clock{};
+  double screening_seconds = 0;  ///< Of wall time, spent on that and on the IMU's faults.
 
   [[nodiscard]] Quaternion world_R_imu(Stamp stamp) const {
     return world_R_gyro.at(stamp) * reckoning.attitude(stamp);

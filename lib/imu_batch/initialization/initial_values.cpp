@@ -14,6 +14,11 @@ struct ColdStartThresholds {
   /// In m and m/s: next to nothing is known before the first prior.
   double first_position_sigma = 1e3;
   double first_velocity_sigma = 1e2;
+  /// In rad. A gap that leaves the attitude more uncertain than this breaks the alignment's track of it,
+  /// which then takes this long, or this many steps of the priors, to recover on either side.
+  double broken_attitude = 0.02;
+  Stamp recovery = 4 * kSecond;
+  Stamp recovery_steps = 8;
 };
 constexpr ColdStartThresholds kColdStart;
 
@@ -25,17 +30,53 @@ struct Translation {
 
 Matrix<2, 2> coasting(double dt) { return (Matrix<2, 2>() << 1, dt, 0, 1).finished(); }
 
-Translation predicted(const Translation& from, const Alignment& alignment, const Vector3& gravity,
-                      Stamp begin, Stamp end) {
-  const DeadReckoning& imu = alignment.reckoning;
+/// The mean squared density of the accelerometer's gaps within `span`.
+double gap_noise(const std::vector<ImuGap>& gaps, const Span& span) {
+  double sum = 0;
+  for (std::size_t k = index_before(gaps, span.begin); k < gaps.size() && gaps[k].stamp < span.end; ++k)
+    sum += gaps[k].accel_noise * to_seconds(std::max<Stamp>(span.overlap({gaps[k].stamp, gaps[k].end}), 0));
+  return sum / to_seconds(span.length());
+}
+
+/// Around a gap of the gyroscope, takes each attitude from the nearest prior instead.
+void follow_priors_at_gaps(std::vector<ImuState>& states, const std::vector<Stamp>& stamps,
+                           const std::vector<std::optional<Quaternion>>& seen,
+                           const std::vector<ImuGap>& gaps, const DeadReckoning& reckoning) {
+  struct Anchor {
+    Stamp stamp;
+    Quaternion world_R_gyro;
+  };
+  std::vector<Anchor> anchors;
+  for (std::size_t i = 0; i < states.size(); ++i) {
+    if (seen[i]) anchors.push_back({stamps[i], *seen[i] * reckoning.attitude(stamps[i]).conjugate()});
+  }
+  if (anchors.size() < 2) return;
+  const Stamp recovery = std::max(kColdStart.recovery, kColdStart.recovery_steps * typical_step(anchors));
+  std::size_t i = 0;
+  for (const ImuGap& gap : gaps) {
+    if (gap.gyro_noise * to_seconds(gap.end - gap.stamp) < square(kColdStart.broken_attitude)) continue;
+    for (; i < states.size() && stamps[i] < gap.end + recovery; ++i) {
+      if (stamps[i] < gap.stamp - recovery) continue;
+      const std::size_t k = std::min(index_before(anchors, stamps[i]), anchors.size() - 2);
+      const double share =
+          to_seconds(stamps[i] - anchors[k].stamp) / to_seconds(anchors[k + 1].stamp - anchors[k].stamp);
+      states[i].nav.rotation =
+          anchors[k].world_R_gyro.slerp(std::clamp(share, 0.0, 1.0), anchors[k + 1].world_R_gyro) *
+          reckoning.attitude(stamps[i]);
+    }
+  }
+}
+
+Translation predicted(const Translation& from, const DeadReckoning& imu, const Quaternion& world_R_gyro,
+                      const Vector3& gravity, const Span& span, double gap_noise) {
+  const auto [begin, end] = span;
   const double dt = to_seconds(end - begin);
-  const Quaternion world_R_gyro = alignment.world_R_gyro.at(begin + (end - begin) / 2);
   const Vector3 speed = imu.velocity(begin);
   Translation to{coasting(dt) * from.mean, coasting(dt) * from.covariance * coasting(dt).transpose()};
   to.mean.row(0) +=
       world_R_gyro * (imu.position(end) - imu.position(begin) - dt * speed) + dt * dt / 2 * gravity;
   to.mean.row(1) += world_R_gyro * (imu.velocity(end) - speed) + dt * gravity;
-  to.covariance += square(kColdStart.acceleration_density) * dt *
+  to.covariance += (square(kColdStart.acceleration_density) + gap_noise) * dt *
                    (Matrix<2, 2>() << dt * dt / 3, dt / 2, dt / 2, 1).finished();
   return to;
 }
@@ -43,7 +84,8 @@ Translation predicted(const Translation& from, const Alignment& alignment, const
 }  // namespace
 
 std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::vector<PriorTerm>& terms,
-                                 const Alignment& alignment, const Calibration& calibration) {
+                                 const Alignment& alignment, const Calibration& calibration,
+                                 const std::vector<ImuGap>& gaps) {
   std::vector<ImuState> states(stamps.size());
   for (std::size_t i = 0; i < states.size(); ++i) {
     states[i] = {{alignment.world_R_imu(stamps[i])}, {.gyro = alignment.gyro_bias}};
@@ -52,8 +94,18 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
   priors.reserve(terms.size());
   for (const PriorTerm& term : terms) priors.push_back({term.stamp, term.measured});
   std::vector<std::optional<Vector3>> seen(states.size());
-  for (const Prior* prior : without_spikes(priors)) {
-    const std::size_t i = terms[static_cast<std::size_t>(prior - priors.data())].state;
+  const std::vector<const Prior*> sound = without_spikes(priors);
+  const auto state_of = [&](const Prior* prior) {
+    return terms[static_cast<std::size_t>(prior - priors.data())].state;
+  };
+  if (!gaps.empty() && !alignment.turning.excited.empty()) {
+    std::vector<std::optional<Quaternion>> attitudes(states.size());
+    for (const Prior* prior : sound)
+      attitudes[state_of(prior)] = prior->pose.rotation * calibration.imu_T_sensor.rotation.conjugate();
+    follow_priors_at_gaps(states, stamps, attitudes, gaps, alignment.reckoning);
+  }
+  for (const Prior* prior : sound) {
+    const std::size_t i = state_of(prior);
     seen[i] =
         calibration.scale * prior->pose.position - states[i].nav.rotation * calibration.imu_T_sensor.position;
   }
@@ -65,7 +117,15 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
   before[0].covariance.diagonal() << square(kColdStart.first_position_sigma),
       square(kColdStart.first_velocity_sigma);
   for (std::size_t i = 0; i < states.size(); ++i) {
-    if (i > 0) before[i] = predicted(after[i - 1], alignment, calibration.gravity, stamps[i - 1], stamps[i]);
+    if (i > 0) {
+      const auto world_R_gyro = [&](std::size_t k) {
+        return states[k].nav.rotation * alignment.reckoning.attitude(stamps[k]).conjugate();
+      };
+      const Span span{stamps[i - 1], stamps[i]};
+      before[i] =
+          predicted(after[i - 1], alignment.reckoning, blend(world_R_gyro(i - 1), world_R_gyro(i), 0.5),
+                    calibration.gravity, span, gap_noise(gaps, span));
+    }
     after[i] = before[i];
     if (!seen[i]) continue;
     const Vector<2> gain = before[i].covariance.col(0) / (before[i].covariance(0, 0) + variance);
@@ -86,7 +146,8 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
 void start_cold(JointModel& model, std::vector<const Prior*> priors, const CalibrationSpace& space,
                 const Alignment& alignment, bool tunable) {
   model.start(std::move(priors), space, tunable, [&](const JointModel& placed) {
-    return cold_start(placed.graph().stamps, placed.poses().factors().priors, alignment, space.reference);
+    return cold_start(placed.graph().stamps, placed.poses().factors().priors, alignment, space.reference,
+                      placed.recording().imu.gaps);
   });
 }
 

@@ -8,7 +8,8 @@ namespace imu_batch {
 /// States from nothing but an alignment. Attitudes are the alignment's; positions and velocities come
 /// from a linear smoother over the priors and the rotated accelerations, so the rig need not start at rest.
 std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::vector<PriorTerm>& terms,
-                                 const Alignment& alignment, const Calibration& calibration);
+                                 const Alignment& alignment, const Calibration& calibration,
+                                 const std::vector<ImuGap>& gaps = {});
 
 /// JointModel::start with those states.
 void start_cold(JointModel& model, std::vector<const Prior*> priors, const CalibrationSpace& space,

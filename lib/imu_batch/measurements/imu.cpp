@@ -1,6 +1,5 @@
 #include "imu_batch/measurements/imu.hpp"
 
-#include "imu_batch/measurements/interval.hpp"
 #include "imu_batch/measurements/noise_ceilings.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -22,6 +21,10 @@ struct ImuThresholds {
   double log_sigma_above = 3;
   /// In rad. Without acceleration, positions alone say nothing about the heading; this keeps it finite.
   double loose_attitude_sigma = 1;
+  /// The prior of the power of the roughness that the white noise follows. It would be one if the roughness
+  /// were all the error, and zero if it were none of it.
+  double roughness_power = 0.5;
+  double roughness_power_sigma = 0.3;
 };
 constexpr ImuThresholds kImu;
 
@@ -45,6 +48,16 @@ void ImuMeasurement::declare(FactorGraph& graph, const CalibrationVariable& cali
     parameter.settles_first = value == kGyroNoise || value == kAccelNoise;
     factors_.noise.at(value) = graph.registry.add(parameter);
   }
+  for (NoiseId& power : factors_.roughness_power) {
+    NoiseParameter parameter;
+    parameter.tuned = false;
+    parameter.expected_level = std::exp(kImu.roughness_power);
+    parameter.log_sigma_below = parameter.log_sigma_above = kImu.roughness_power_sigma;
+    parameter.lowest_level = 1;
+    parameter.highest_level = std::numbers::e;
+    power = graph.registry.add(parameter);
+  }
+  factors_.intrinsics = &intrinsics_.emplace(graph.registry);
   graph.factor_sets.insert(graph.factor_sets.end(), {&anchor_, &factors_});
 }
 
@@ -61,19 +74,63 @@ void ImuMeasurement::set_noise(Registry& registry, const ImuNoiseModel& noise) {
     registry[factors_.noise.at(value)].level = noise.levels(value);
 }
 
+void ImuMeasurement::let_noise_vary(Registry& registry) {
+  roughness_ = Roughness(log_);
+  for (int sensor = 0; sensor < 2; ++sensor) {
+    NoiseParameter& power = registry[factors_.roughness_power.at(sensor)];
+    power.tuned = registry[factors_.noise.at(sensor)].tuned;
+    if (power.tuned) power.level = power.expected_level;
+  }
+}
+
+Eigen::Array2<bool> ImuMeasurement::varies(const Registry& registry) const {
+  return {registry[factors_.roughness_power[0]].tuned, registry[factors_.roughness_power[1]].tuned};
+}
+
+PerSensor ImuMeasurement::roughness_power(const Registry& registry) const {
+  return PerSensor(registry[factors_.roughness_power[0]].level, registry[factors_.roughness_power[1]].level)
+      .log();
+}
+
+void ImuMeasurement::set_widened(std::vector<WidenedStretch> stretches) {
+  widening_has_changed_ = widening_has_changed_ || !stretches.empty() || !widened_.empty();
+  widened_ = std::move(stretches);
+}
+
+ImuNoise ImuMeasurement::link_noise(std::size_t i) const {
+  ImuNoise noise = noise_.total();
+  noise.gyroscope *= factors_.scales[i].factor(0);
+  noise.accelerometer *= factors_.scales[i].factor(1);
+  return noise;
+}
+
+void ImuMeasurement::scale_links(const FactorGraph& graph) {
+  noise_ = noise(graph.registry);
+  power_ = roughness_power(graph.registry);
+  widening_has_changed_ = false;
+  factors_.scales.assign(graph.stamps.size() - 1, {});
+  if (!varies(graph.registry).any()) return;
+  for (std::size_t i = 0; i < factors_.scales.size(); ++i) {
+    const Span span{graph.stamps[i], graph.stamps[i + 1]};
+    const PerSensor log_roughness = roughness_.over(span).log();
+    factors_.scales[i] = {log_roughness, (power_ * log_roughness).exp() * widening_over(widened_, span)};
+  }
+}
+
 void ImuMeasurement::attach(FactorGraph& graph, const Variables& values) {
   anchor_.anchor.mean.nav = values.states[0].nav;
   integrate(graph, values);
 }
 
 void ImuMeasurement::reweigh(FactorGraph& graph, Variables& values) {
-  const ImuNoiseModel wanted = noise(graph.registry);
-  if (wanted.levels == noise_.levels || factors_.links.empty()) return;
+  const bool is_current = noise(graph.registry).levels == noise_.levels && !widening_has_changed_ &&
+                          (roughness_power(graph.registry) == power_).all();
+  if (is_current || factors_.links.empty()) return;
   if (!graph.tunable) {
     integrate(graph, values);
     return;
   }
-  noise_ = wanted;
+  scale_links(graph);
   for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) weigh_link(graph, i);
   });
@@ -87,6 +144,7 @@ void ImuMeasurement::weigh_link(const FactorGraph& graph, std::size_t i) {
     constexpr int kCount = ImuNoiseModel::kComponents;
     Vector<kCount> variances;
     variances << noise_.levels.cwiseAbs2(), 1;
+    variances.head<2>().array() *= factors_.scales[i].factor;
     const int entries = kStateSize * static_cast<int>(block.row_step);
     multiply({block.data, 1, entries, entries}, Mode::assign, {variances.data(), 1, kCount, 0},
              {factors_.component(i, 0).data, kCount, entries, entries});
@@ -102,21 +160,24 @@ void ImuMeasurement::weigh_link(const FactorGraph& graph, std::size_t i) {
 void ImuMeasurement::integrate(const FactorGraph& graph, const Variables& values) {
   const std::vector<Stamp>& stamps = graph.stamps;
   const std::size_t count = stamps.size() - 1;
-  noise_ = noise(graph.registry);
-  factors_.links.resize(count);
+  scale_links(graph);
+  prepare_links(graph, values);
   factors_.whitening.resize(count, kStateSize, kStateSize);
   factors_.components = {};
   if (graph.tunable) factors_.components.resize(count * ImuNoiseModel::kComponents, kStateSize, kStateSize);
   const auto components = noise_.components();
-  const ImuNoise total = noise_.total();
-  const auto noises = graph.tunable ? std::span<const ImuNoise>(components) : std::span(&total, 1);
   for_each_chunk(count, kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
       const double long_step = std::min(kImu.covariance_step_share * to_seconds(stamps[i + 1] - stamps[i]),
                                         kImu.longest_covariance_step_s);
+      const ImuNoise total = link_noise(i);
+      const auto noises = graph.tunable ? std::span<const ImuNoise>(components) : std::span(&total, 1);
       Interval interval(log_, options_, noises, stamps[i], values.states[i].bias);
-      interval.advance_to(stamps[i + 1], graph.tunable ? long_step : 0);
-      factors_.links[i] = interval.measurement();
+      if (graph.tunable) {
+        interval.advance_to(stamps[i + 1], long_step);
+      } else {
+        integrate_link(interval, i, stamps[i + 1]);
+      }
       for (std::size_t k = 0; k < noises.size(); ++k) {
         const Block block = graph.tunable ? factors_.component(i, k) : factors_.whitening[i];
         clear(block);
@@ -128,23 +189,46 @@ void ImuMeasurement::integrate(const FactorGraph& graph, const Variables& values
   if (graph.tunable) integrate_deltas(graph, values);
 }
 
+void ImuMeasurement::prepare_links(const FactorGraph& graph, const Variables& values) {
+  factors_.links.resize(graph.stamps.size() - 1);
+  factors_.has_intrinsics = intrinsics_->is_free(graph.registry);
+  factors_.correction = ImuCorrection::of(intrinsics_->at(graph.registry, values));
+  if (factors_.has_intrinsics)
+    factors_.by_correction.resize(factors_.links.size(), kNavSize, kIntrinsicsSize);
+}
+
+void ImuMeasurement::integrate_link(Interval& interval, std::size_t i, Stamp end) {
+  if (factors_.has_intrinsics) interval.correct_by(factors_.correction, true);
+  interval.advance_to(end);
+  factors_.links[i] = interval.for_logged_bias();
+  if (factors_.has_intrinsics)
+    as_matrix<kNavSize, kIntrinsicsSize>(factors_.by_correction[i]) = interval.by_correction();
+}
+
 /// The covariances hardly depend on the bias, so while tuning they stay.
 void ImuMeasurement::integrate_deltas(const FactorGraph& graph, const Variables& values) {
+  prepare_links(graph, values);
   for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
       Interval interval(log_, options_, {}, graph.stamps[i], values.states[i].bias);
-      interval.advance_to(graph.stamps[i + 1]);
-      factors_.links[i] = interval.measurement();
+      integrate_link(interval, i, graph.stamps[i + 1]);
     }
   });
 }
 
-Staleness ImuMeasurement::staleness(const FactorGraph& /*graph*/, const Variables& values) const {
+Staleness ImuMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
+  const IntrinsicsVector change =
+      factors_.change_to(ImuCorrection::of(intrinsics_->at(graph.registry, values)));
+  const double gain_change = change.cwiseAbs().maxCoeff();
   for (std::size_t i = 0; i < factors_.links.size(); ++i) {
     const PreintegratedImu& link = factors_.links[i];
     const ImuBias& bias = values.states[i].bias;
-    const double turn = link.duration * (bias.gyro - link.bias.gyro).norm();
-    const double second_order = turn * (kGravity * turn + (bias.accel - link.bias.accel).norm());
+    double turn = link.duration * (bias.gyro - link.bias.gyro).norm();
+    if (factors_.has_intrinsics)
+      turn += as_matrix<3, kIntrinsicsSize>(factors_.by_correction[i]).lazyProduct(change).norm();
+    const double accel_change = (bias.accel - link.bias.accel).norm();
+    const double second_order =
+        turn * (kGravity * (turn + gain_change) + accel_change) + gain_change * accel_change;
     if (second_order > kImu.negligible_acceleration) return Staleness::attachment;
   }
   return Staleness::none;

@@ -1,12 +1,13 @@
 #pragma once
 
 #include "imu_batch/measurements/imu_factors.hpp"
+#include "imu_batch/measurements/interval.hpp"
 #include "imu_batch/measurements/measurement.hpp"
 
 namespace imu_batch {
 
-/// The IMU log: preintegrated factors, which are integrated again when the bias has gone too far, and the
-/// prior on the first bias. The recording and the options must outlive it.
+/// The IMU log: preintegrated factors, which are integrated again when the bias or the intrinsics have gone
+/// too far, and the prior on the first bias. The recording and the options must outlive it.
 class ImuMeasurement final : public Measurement {
  public:
   ImuMeasurement(const Recording& recording, const EstimatorOptions& options);
@@ -25,14 +26,35 @@ class ImuMeasurement final : public Measurement {
   /// It takes effect with `reweigh`.
   void set_noise(Registry& registry, const ImuNoiseModel& noise);
 
+  [[nodiscard]] const IntrinsicsVariable& intrinsics() const { return *intrinsics_; }
+
+  /// Before the model is started: lets the white noise that is not pinned vary along the log.
+  void let_noise_vary(Registry& registry);
+  /// Whether that of the (gyroscope, accelerometer) does.
+  [[nodiscard]] Eigen::Array2<bool> varies(const Registry& registry) const;
+  [[nodiscard]] PerSensor roughness_power(const Registry& registry) const;
+  [[nodiscard]] const std::vector<WidenedStretch>& widened() const { return widened_; }
+  /// It takes effect with `reweigh`.
+  void set_widened(std::vector<WidenedStretch> stretches);
+  /// What link i is weighed by, apart from its gaps.
+  [[nodiscard]] ImuNoise link_noise(std::size_t i) const;
+
  private:
+  void scale_links(const FactorGraph& graph);
   void integrate(const FactorGraph& graph, const Variables& values);
   void integrate_deltas(const FactorGraph& graph, const Variables& values);
+  void prepare_links(const FactorGraph& graph, const Variables& values);
+  void integrate_link(Interval& interval, std::size_t i, Stamp end);
   void weigh_link(const FactorGraph& graph, std::size_t i);
 
   const ImuLog& log_;
   const EstimatorOptions& options_;
   ImuNoiseModel noise_;  ///< With the levels that the links are weighed by.
+  std::optional<IntrinsicsVariable> intrinsics_;
+  Roughness roughness_;
+  PerSensor power_ = PerSensor::Zero();  ///< That the links are weighed by.
+  std::vector<WidenedStretch> widened_;
+  bool widening_has_changed_ = false;
   ImuFactors factors_;
   AnchorFactor anchor_;
 };

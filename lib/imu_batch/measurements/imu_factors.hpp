@@ -3,6 +3,8 @@
 #include "imu_batch/factors/anchor.hpp"
 #include "imu_batch/measurements/calibration_variable.hpp"
 #include "imu_batch/measurements/imu_noise.hpp"
+#include "imu_batch/measurements/intrinsics_variable.hpp"
+#include "imu_batch/measurements/noise_profile.hpp"
 
 namespace imu_batch {
 
@@ -15,6 +17,25 @@ struct ImuFactors final : FactorSet {
   BlockArray whitening;
   std::array<NoiseId, ImuNoiseModel::kLevels> noise{};
 
+  /// While the intrinsics are free: what the links were integrated with, and Interval::by_correction of each.
+  bool has_intrinsics = false;
+  const IntrinsicsVariable* intrinsics = nullptr;
+  ImuCorrection correction{};
+  BlockArray by_correction;
+  [[nodiscard]] IntrinsicsVector change_to(const ImuCorrection& other) const {
+    return stacked(other.accel - correction.accel, other.gyro - correction.gyro);
+  }
+  /// Link i for another correction, to first order.
+  [[nodiscard]] PreintegratedImu link_under(std::size_t i, const ImuCorrection& other) const;
+
+  /// How a link's white noise differs from the usual: equation (26).
+  struct Scale {
+    PerSensor log_roughness = PerSensor::Zero();
+    PerSensor factor = PerSensor::Ones();  ///< On the variance, in all.
+  };
+  std::vector<Scale> scales;
+  std::array<NoiseId, 2> roughness_power{};  ///< The logarithm of each one's level is the power.
+
   /// In a tunable graph, a link's covariance under one of ImuNoiseModel::components.
   [[nodiscard]] Block component(std::size_t link, std::size_t which) const {
     return components[link * ImuNoiseModel::kComponents + which];
@@ -23,6 +44,10 @@ struct ImuFactors final : FactorSet {
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
+
+ private:
+  std::span<const VarianceComponent> variance_components(const Registry& registry, std::size_t i,
+                                                         std::span<VarianceComponent> memory) const;
 };
 
 /// The one factor of an Anchor.

@@ -14,16 +14,68 @@ Interval::Interval(const ImuLog& log, const EstimatorOptions& options, std::span
       deltas_(options.method, options.scheme, bias),
       covariances_(noises.size(), Matrix15::Zero()) {}
 
-void Interval::advance_to(Stamp end, double shortest) {
-  while (cursor_.now() < end) {
-    ImuStep step = cursor_.next(end);
-    while (step.dt < shortest && cursor_.now() < end && step.gap == nullptr) {
-      const ImuStep more = cursor_.next(end);
-      const double share = more.dt / (step.dt + more.dt);
-      step = {step.accel + share * (more.accel - step.accel), step.gyro + share * (more.gyro - step.gyro),
-              step.dt + more.dt, more.gap};
+void Interval::correct_by(const ImuCorrection& correction, bool differentiate) {
+  correction_ = correction;
+  differentiates_ = differentiate;
+}
+
+ImuStep Interval::next_step(Stamp end, double shortest, ImuGap& merged) {
+  ImuStep step = cursor_.next(end);
+  while (step.dt < shortest && cursor_.now() < end) {
+    const ImuStep more = cursor_.next(end);
+    const double share = more.dt / (step.dt + more.dt);
+    const ImuGap* gap = nullptr;
+    if (step.gap != nullptr || more.gap != nullptr) {
+      const auto noise = [](const ImuGap* one) { return one != nullptr ? one->noise() : Vector6::Zero(); };
+      merged = ImuGap::with_noise({}, (1 - share) * noise(step.gap) + share * noise(more.gap));
+      gap = &merged;
     }
-    const StepJacobians jacobians = deltas_.advance(step);
+    step = {step.accel + share * (more.accel - step.accel), step.gyro + share * (more.gyro - step.gyro),
+            step.dt + more.dt, gap};
+  }
+  return step;
+}
+
+StepJacobians Interval::integrate(const ImuStep& step) {
+  if (!correction_) return deltas_.advance(step);
+  const ImuBias& bias = measurement().bias;
+  const Vector3 force = step.accel - bias.accel;
+  const Vector3 rate = step.gyro - bias.gyro;
+  const StepJacobians jacobians = deltas_.advance(
+      {correction_->accel * force + bias.accel, correction_->gyro * rate + bias.gyro, step.dt});
+  if (!differentiates_) return jacobians;
+
+  // A column of the correction acts like a bias of minus that axis's reading.
+  auto rotation = by_correction_.block<3, 9>(kRotation, 9);
+  RowMatrix<3, 18> gained;
+  gained.rightCols<9>() = jacobians.velocity_by_rotation.lazyProduct(rotation);
+  rotation = jacobians.rotation_by_rotation.lazyProduct(rotation).eval();
+  for (Eigen::Index axis = 0; axis < 3; ++axis) {
+    gained.middleCols<3>(3 * axis) = -force(axis) * jacobians.velocity_by_accel_bias;
+    gained.middleCols<3>(9 + 3 * axis) -= rate(axis) * jacobians.velocity_by_gyro_bias;
+    rotation.middleCols<3>(3 * axis) -= rate(axis) * jacobians.rotation_by_gyro_bias;
+  }
+  by_correction_.middleRows<3>(kPosition) +=
+      step.dt * (by_correction_.middleRows<3>(kVelocity) + 0.5 * gained);
+  by_correction_.middleRows<3>(kVelocity) += gained;
+  return jacobians;
+}
+
+PreintegratedImu Interval::for_logged_bias() const {
+  PreintegratedImu result = measurement();
+  if (!correction_) return result;
+  result.bias_jacobian.leftCols<3>() =
+      measurement().bias_jacobian.leftCols<3>().lazyProduct(correction_->accel);
+  result.bias_jacobian.rightCols<3>() =
+      measurement().bias_jacobian.rightCols<3>().lazyProduct(correction_->gyro);
+  return result;
+}
+
+void Interval::advance_to(Stamp end, double shortest) {
+  ImuGap merged;
+  while (cursor_.now() < end) {
+    const ImuStep step = next_step(end, shortest, merged);
+    const StepJacobians jacobians = integrate(step);
     for (std::size_t i = 0; i < noises_.size(); ++i) {
       const ImuGap* gap = i + 1 == noises_.size() ? step.gap : nullptr;
       if (combined_) {

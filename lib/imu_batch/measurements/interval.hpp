@@ -14,6 +14,10 @@ class Interval {
   Interval(const ImuLog& log, const EstimatorOptions& options, std::span<const ImuNoise> noises, Stamp start,
            const ImuBias& bias);
 
+  /// Before the first step: corrects the readings, once the bias is off. With `differentiate`, it also keeps
+  /// `by_correction`.
+  void correct_by(const ImuCorrection& correction, bool differentiate);
+
   /// Samples are merged into steps of at least `shortest` seconds, which is exact enough for a covariance.
   void advance_to(Stamp end, double shortest = 0);
 
@@ -22,16 +26,30 @@ class Interval {
 
   [[nodiscard]] const PreintegratedImu& measurement() const { return deltas_.measurement(); }
 
+  /// That measurement's bias Jacobian is by a bias of the corrected readings. This one's is by that of the
+  /// log's.
+  [[nodiscard]] PreintegratedImu for_logged_bias() const;
+  /// The derivative of the measurement's own coordinates by the correction's two matrices, the
+  /// accelerometer's first, each column by column.
+  [[nodiscard]] const RowMatrix<kNavSize, 18>& by_correction() const { return by_correction_; }
+
   /// Of the residual of the options' factor type. For an uncombined type it is block diagonal.
   [[nodiscard]] Matrix15 covariance(std::size_t noise = 0) const;
 
  private:
+  /// The next step, of merged samples. It may point to `merged`.
+  ImuStep next_step(Stamp end, double shortest, ImuGap& merged);
+  StepJacobians integrate(const ImuStep& step);
+
   Scheme scheme_;
   bool combined_;
   std::span<const ImuNoise> noises_;
   ImuCursor cursor_;
   DeltaIntegrator deltas_;
   std::vector<Matrix15> covariances_;
+  std::optional<ImuCorrection> correction_;
+  bool differentiates_ = false;
+  RowMatrix<kNavSize, 18> by_correction_ = RowMatrix<kNavSize, 18>::Zero();
 };
 
 /// A state's angular rate, without vibration and without bias.

@@ -14,10 +14,11 @@ Vector6 PoseFactors::whitened(const FactorGraph& graph, const Variables& values,
 std::vector<Vector6> PoseFactors::whitened_residuals(const FactorGraph& graph,
                                                      const Variables& values) const {
   const Calibration value = calibration->at(graph.registry, values).value;
+  const PriorClock now = clock_at(graph, values);
   std::vector<Vector6> residuals(priors.size());
   for_each_chunk(residuals.size(), 1024, [&](Chunk chunk) {
     for (std::size_t k = chunk.begin; k < chunk.end; ++k)
-      residuals[k] = whitened(graph, values, priors[k], value, nullptr);
+      residuals[k] = whitened(graph, values, priors[k], at_prior(value, now, priors[k].stamp), nullptr);
   });
   return residuals;
 }
@@ -27,21 +28,25 @@ void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, c
   std::array<NoiseId, 6> row_noise;
   for (int row = 6 - prior_size(); row < 6; ++row) row_noise.at(row) = white_noise.at(row / 3);
   const Segment error = graph.registry.segment(correlated_error);
+  std::vector<GlobalId> globals{calibration->id()};
+  if (clock != nullptr) globals.push_back(clock->id());
   FactorBuilder builder(
       graph.registry,
-      {6, {0, error.size > 0 ? error.end() : kNavSize}, false, {calibration->id()}, row_noise});
+      {6, {0, error.size > 0 ? error.end() : kNavSize}, false, std::move(globals), row_noise});
   const JacobianFactor& factor = builder.factor();
 
   std::array<Workspace, 2> memory;
   const CalibrationSpace::Point point = calibration->at(graph.registry, values);
   const Block to_border = calibration->to_border(graph.registry, point, memory[0]);
   const Block raw_border = memory[1].as(6, 1 + kCalibrationSize);
+  const PriorClock now = clock_at(graph, values);
   SensorJacobians jacobians;
 
   auto prior = std::partition_point(priors.begin(), priors.end(),
                                     [&](const PriorTerm& term) { return term.state < states.begin; });
   for (; prior != priors.end() && prior->state < states.end; ++prior) {
-    const Vector6 residual = whitened(graph, values, *prior, point.value, &jacobians);
+    const Vector6 residual =
+        whitened(graph, values, *prior, at_prior(point.value, now, prior->stamp), &jacobians);
     as_matrix<6, kNavSize>(factor.by_state) = jacobians.by_state;
     if (error.size > 0) {
       auto by_error = as_matrix<6, 6>(builder.by_state(error));
@@ -50,7 +55,9 @@ void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, c
     }
     if (factor.globals() > 0) {
       as_matrix<6, 1 + kCalibrationSize>(raw_border) << residual, jacobians.by_calibration;
-      multiply(factor.border, Mode::assign, raw_border, to_border);
+      multiply(factor.border.part(0, 0, 6, to_border.columns), Mode::assign, raw_border, to_border);
+      const Vector6 by_offset = jacobians.by_calibration.col(kTimeOffset);
+      if (clock != nullptr) clock->set_derivative(graph.registry, prior->stamp, by_offset, factor.border);
     } else {
       for (int row = 0; row < 6; ++row) builder.residual(row) = residual(row);
     }

@@ -2,6 +2,7 @@
 
 #include "imu_batch/factors/prior_term.hpp"
 #include "imu_batch/measurements/calibration_variable.hpp"
+#include "imu_batch/measurements/clock_variable.hpp"
 #include "imu_batch/measurements/pose_noise.hpp"
 
 namespace imu_batch {
@@ -10,8 +11,9 @@ namespace imu_batch {
 /// are zero.
 struct PoseFactors final : FactorSet {
   const CalibrationVariable* calibration = nullptr;
-  StateVariableId correlated_error;  ///< Of size six, or zero.
-  std::vector<PriorTerm> priors;     ///< Sorted by state.
+  const ClockVariable* clock = nullptr;  ///< Null if the time offset is all.
+  StateVariableId correlated_error;      ///< Of size six, or zero.
+  std::vector<PriorTerm> priors;         ///< Sorted by state.
   bool has_attitude = true;
   Loss loss{};
   std::array<NoiseId, kPoseHalves> white_noise{};
@@ -29,6 +31,9 @@ struct PoseFactors final : FactorSet {
   void bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const override;
 
  private:
+  [[nodiscard]] PriorClock clock_at(const FactorGraph& graph, const Variables& values) const {
+    return clock != nullptr ? clock->at(graph.registry, values) : PriorClock{};
+  }
   Vector6 whitened(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
                    const Calibration& value, SensorJacobians* jacobians) const;
 };

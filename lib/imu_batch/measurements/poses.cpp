@@ -29,10 +29,11 @@ constexpr PoseThresholds kPoses;
 }  // namespace
 
 PoseMeasurement::PoseMeasurement(const Recording& recording, const EstimatorOptions& options,
-                                 const PoseNoiseModel& given)
+                                 const PoseNoiseModel& given, const ClockVariable& clock)
     : recording_(recording), options_(options), given_(given) {
   factors_.has_attitude = recording.priors.has_attitude;
   factors_.loss.kind = options.loss;
+  factors_.clock = &clock;
   correlated_error_.observations = &factors_;
 }
 
@@ -84,13 +85,16 @@ void PoseMeasurement::set_noise(Registry& registry, const PoseNoiseModel& noise)
 
 std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Variables& values) {
   placed_offset_ = factors_.calibration->at(graph.registry, values).value.time_offset;
+  placed_clock_ = factors_.clock->at(graph.registry, values);
   const Span covered = recording_.imu.span();
   used_.clear();
   std::vector<Stamp> stamps;
   for (const Prior* prior : candidates_) {
-    if (!covered.contains(prior->stamp + placed_offset_)) continue;
+    const Stamp stamp = placed(prior->stamp);
+    // Next to a step of the clock, a prior's side of it is in doubt if it lands before the one before it.
+    if (!covered.contains(stamp) || (!stamps.empty() && stamp <= stamps.back())) continue;
     used_.push_back(prior);
-    stamps.push_back(prior->stamp + placed_offset_);
+    stamps.push_back(stamp);
   }
   if (used_.size() < 2) {
     throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
@@ -104,7 +108,7 @@ void PoseMeasurement::place(const FactorGraph& graph) {
   factors_.priors.reserve(used_.size());
   for (const Prior* prior : used_) {
     factors_.priors.push_back(
-        {graph.nearest_state(prior->stamp + placed_offset_),
+        {graph.nearest_state(placed(prior->stamp)),
          prior->stamp,
          {prior->pose.rotation, prior->pose.position - factors_.calibration->origin()}});
   }
@@ -161,9 +165,23 @@ void PoseMeasurement::before_solve(const FactorGraph& graph, const Variables& va
   factors_.loss.threshold = loss_threshold(graph, values);
 }
 
+Stamp PoseMeasurement::longest_lead(const FactorGraph& graph, const Variables& values) const {
+  const Stamp offset = factors_.calibration->at(graph.registry, values).value.time_offset;
+  const PriorClock clock = factors_.clock->at(graph.registry, values);
+  // The lead is linear between the steps.
+  const Span span = span_of(factors_.priors);
+  std::vector<Stamp> corners{span.begin, span.end};
+  for (const PriorClock::Step& step : clock.steps) {
+    if (span.contains(step.stamp)) corners.insert(corners.end(), {step.stamp - 1, step.stamp});
+  }
+  Stamp longest = 0;
+  for (const Stamp stamp : corners)
+    longest = std::max(longest, std::abs(stamp + offset + clock.correction(stamp) - placed(stamp)));
+  return longest;
+}
+
 Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
-  const Stamp lead = factors_.calibration->at(graph.registry, values).value.time_offset - placed_offset_;
-  if (std::abs(lead) > (graph.tunable ? kPoses.longest_tuning_lead : kPoses.longest_lead))
+  if (longest_lead(graph, values) > (graph.tunable ? kPoses.longest_tuning_lead : kPoses.longest_lead))
     return Staleness::state_times;
   const bool loss_has_settled =
       loss_threshold(graph, values) > kPoses.settled_loss_share * factors_.loss.threshold;

@@ -7,11 +7,12 @@
 namespace imu_batch {
 
 /// Poses or positions whose error stays bounded: white noise, outliers, and a Gauss-Markov process that is
-/// estimated along with each state. Its keyframes follow the time offset. The recording and the options
-/// must outlive it.
+/// estimated along with each state. Its keyframes follow the time offset. The recording, the options and the
+/// clock must outlive it.
 class PoseMeasurement final : public Measurement {
  public:
-  PoseMeasurement(const Recording& recording, const EstimatorOptions& options, const PoseNoiseModel& given);
+  PoseMeasurement(const Recording& recording, const EstimatorOptions& options, const PoseNoiseModel& given,
+                  const ClockVariable& clock);
 
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
   void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
@@ -29,6 +30,14 @@ class PoseMeasurement final : public Measurement {
   [[nodiscard]] const GaussMarkovFactors& correlated_error() const { return correlated_error_; }
   /// The time offset that the states were placed with. The estimated one is within a millisecond of it.
   [[nodiscard]] Stamp placed_offset() const { return placed_offset_; }
+  /// Likewise.
+  [[nodiscard]] const PriorClock& placed_clock() const { return placed_clock_; }
+  /// Where a stamp of the priors is among the states.
+  [[nodiscard]] Stamp placed(Stamp stamp) const {
+    return stamp + placed_offset_ + placed_clock_.correction(stamp);
+  }
+  /// The most that the present values have moved a prior from there.
+  [[nodiscard]] Stamp longest_lead(const FactorGraph& graph, const Variables& values) const;
 
   /// The parameters of one half.
   struct NoiseIds {
@@ -52,6 +61,7 @@ class PoseMeasurement final : public Measurement {
   std::vector<const Prior*> candidates_;
   std::vector<const Prior*> used_;  ///< One for each factor.
   Stamp placed_offset_ = 0;
+  PriorClock placed_clock_{};
   PoseFactors factors_;
   GaussMarkovFactors correlated_error_;
 };

@@ -20,9 +20,10 @@ JointModel::JointModel(std::shared_ptr<const Recording> recording,
                        const Vector3& origin, Measurements further)
     : recording_(std::move(recording)),
       options_(std::move(options)),
-      calibration_(std::make_unique<CalibrationVariable>(graph_.registry, origin)) {
+      calibration_(std::make_unique<CalibrationVariable>(graph_.registry, origin)),
+      clock_(std::make_unique<ClockVariable>(graph_.registry)) {
   auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_);
-  auto poses = std::make_unique<PoseMeasurement>(*recording_, *options_, pose_noise);
+  auto poses = std::make_unique<PoseMeasurement>(*recording_, *options_, pose_noise, *clock_);
   imu_ = imu.get();
   poses_ = poses.get();
   measurements_.push_back(std::move(imu));
@@ -70,7 +71,7 @@ void JointModel::restart(std::vector<const Prior*> priors, bool tunable) {
 }
 
 void JointModel::place_exactly() {
-  if (calibration().time_offset != poses_->placed_offset()) move_states();
+  if (poses_->longest_lead(graph_, values_) > 0) move_states();
 }
 
 void JointModel::move_states() {
@@ -78,7 +79,8 @@ void JointModel::move_states() {
     const Stopwatch watch(timing.initialize);
     const std::vector<Stamp> solved_stamps = graph_.stamps;
     place_states();
-    values_ = resample(recording_->imu, calibration().gravity, solved_stamps, values_, graph_.stamps);
+    values_ = resample(recording_->imu, calibration().gravity, solved_stamps, values_, graph_.stamps,
+                       imu_correction());
   }
   attach();
 }
@@ -100,6 +102,17 @@ void JointModel::reweigh() {
 void JointModel::set_calibration(const CalibrationSpace& space) {
   calibration_->set_space(graph_.registry, space);
   values_[calibration_->id()].setZero(space.size());
+}
+
+void JointModel::set_clock(const PriorClock& clock, double rate_sigma, double step_sigma) {
+  clock_->set_prior(graph_.registry, clock, rate_sigma, step_sigma);
+  values_[clock_->id()].setZero(graph_.registry[clock_->id()].size());
+}
+
+void JointModel::set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eigen::VectorXd& coordinates) {
+  graph_.registry[id].basis = basis;
+  values_[id] = coordinates;
+  values_.conform(graph_.registry);
 }
 
 Noise JointModel::noise_in_use() const {
@@ -124,9 +137,13 @@ std::optional<JointModel::Probe> JointModel::probe(GlobalId id, const Eigen::Vec
   return Probe{chain_.step().globals(place), std::sqrt(chain_.global_covariance()(place, place))};
 }
 
-bool JointModel::catch_up() {
+std::vector<Staleness> JointModel::staleness() const {
   std::vector<Staleness> stale;
   for (const auto& measurement : measurements_) stale.push_back(measurement->staleness(graph_, values_));
+  return stale;
+}
+
+void JointModel::catch_up(const std::vector<Staleness>& stale) {
   const Staleness worst = *std::max_element(stale.begin(), stale.end());
   if (worst == Staleness::state_times) {
     move_states();
@@ -137,7 +154,6 @@ bool JointModel::catch_up() {
       if (stale[k] == Staleness::attachment) measurements_[k]->refresh(graph_, values_);
     }
   }
-  return worst != Staleness::none;
 }
 
 SolverSummary JointModel::solve(const SolverOptions& options) {
@@ -155,7 +171,10 @@ SolverSummary JointModel::solve(const SolverOptions& options) {
           "value is extreme");
     }
     summary.iterations = iterations += summary.iterations;
-    if (round == kMaxSolveRounds || !catch_up()) return summary;
+    const std::vector<Staleness> stale = staleness();
+    is_stale_ = *std::max_element(stale.begin(), stale.end()) != Staleness::none;
+    if (round == kMaxSolveRounds || !is_stale_) return summary;
+    catch_up(stale);
   }
 }
 

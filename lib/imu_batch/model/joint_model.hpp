@@ -29,6 +29,10 @@ class JointModel {
 
   /// Goes on in another space, from its reference.
   void set_calibration(const CalibrationSpace& space);
+  /// Goes on from `clock`, under a prior around it; see ClockVariable.
+  void set_clock(const PriorClock& clock, double rate_sigma, double step_sigma);
+  /// Gives another global variable a new basis, and these coordinates in it, or else zero.
+  void set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eigen::VectorXd& coordinates = {});
   /// Noise parameters and pulls may be changed in here. New levels take effect with `reweigh`.
   [[nodiscard]] Registry& registry() { return graph_.registry; }
   void reweigh();
@@ -58,6 +62,13 @@ class JointModel {
   [[nodiscard]] const PoseMeasurement& poses() const { return *poses_; }
   [[nodiscard]] const CalibrationVariable& calibration_variable() const { return *calibration_; }
   [[nodiscard]] Calibration calibration() const { return calibration_->at(graph_.registry, values_).value; }
+  [[nodiscard]] const ClockVariable& clock_variable() const { return *clock_; }
+  [[nodiscard]] PriorClock clock() const { return clock_->at(graph_.registry, values_); }
+  [[nodiscard]] ImuCorrection imu_correction() const {
+    return ImuCorrection::of(imu_->intrinsics().at(graph_.registry, values_));
+  }
+  /// Whether the last solve ended at its bound on rounds, with a measurement still out of date.
+  [[nodiscard]] bool is_stale() const { return is_stale_; }
   /// The noise of the IMU and of the priors, in the terms of the configuration.
   [[nodiscard]] Noise noise_in_use() const;
 
@@ -68,18 +79,20 @@ class JointModel {
   void place_states();
   void move_states();
   void attach();
-  /// Brings the stale measurements up to date. False if there were none.
-  bool catch_up();
+  [[nodiscard]] std::vector<Staleness> staleness() const;
+  void catch_up(const std::vector<Staleness>& stale);
 
   std::shared_ptr<const Recording> recording_;
   std::shared_ptr<const EstimatorOptions> options_;
   FactorGraph graph_;
   std::unique_ptr<CalibrationVariable> calibration_;
+  std::unique_ptr<ClockVariable> clock_;
   Measurements measurements_;
   ImuMeasurement* imu_;
   PoseMeasurement* poses_;
   Variables values_;
   Chain chain_;
+  bool is_stale_ = false;
 };
 
 }  // namespace imu_batch

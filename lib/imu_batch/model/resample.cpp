@@ -6,12 +6,15 @@ namespace imu_batch {
 namespace {
 
 /// The state at `stamp`, which may lie before that of `known`.
-ImuState carried(const ImuLog& imu, const Vector3& gravity, const ImuState& known, Stamp known_stamp,
-                 Stamp stamp) {
+ImuState carried(const ImuLog& imu, const ImuCorrection& correction, const Vector3& gravity,
+                 const ImuState& known, Stamp known_stamp, Stamp stamp) {
   DeltaIntegrator deltas(Method::manifold, Scheme::midpoint, known.bias);
   const Span span{std::min(known_stamp, stamp), std::max(known_stamp, stamp)};
-  for (ImuCursor cursor(imu, Scheme::midpoint, span.begin); cursor.now() < span.end;)
-    deltas.advance(cursor.next(span.end));
+  for (ImuCursor cursor(imu, Scheme::midpoint, span.begin); cursor.now() < span.end;) {
+    const ImuStep step = cursor.next(span.end);
+    deltas.advance({correction.accel * (step.accel - known.bias.accel) + known.bias.accel,
+                    correction.gyro * (step.gyro - known.bias.gyro) + known.bias.gyro, step.dt});
+  }
   const PreintegratedImu& motion = deltas.measurement();
   if (stamp >= known_stamp) return {motion.predict(known.nav, known.bias, gravity), known.bias};
   // The start from which the prediction would arrive at the known state.
@@ -24,7 +27,8 @@ ImuState carried(const ImuLog& imu, const Vector3& gravity, const ImuState& know
 }  // namespace
 
 Variables resample(const ImuLog& imu, const Vector3& gravity, const std::vector<Stamp>& solved_stamps,
-                   const Variables& solution, const std::vector<Stamp>& stamps) {
+                   const Variables& solution, const std::vector<Stamp>& stamps,
+                   const ImuCorrection& correction) {
   const std::vector<Stamp>& old = solved_stamps;
   Variables values{std::vector<ImuState>(stamps.size()), {}, solution.globals};
   for (const Eigen::MatrixXd& variable : solution.state_variables)
@@ -34,7 +38,7 @@ Variables resample(const ImuLog& imu, const Vector3& gravity, const std::vector<
       const Eigen::Index later = std::upper_bound(old.begin(), old.end(), stamps[k]) - old.begin();
       const Eigen::Index before = std::max<Eigen::Index>(later - 1, 0);
       const Eigen::Index after = std::min<Eigen::Index>(later, std::ssize(old) - 1);
-      values.states[k] = carried(imu, gravity, solution.states[before], old[before], stamps[k]);
+      values.states[k] = carried(imu, correction, gravity, solution.states[before], old[before], stamps[k]);
       const double share =
           after > before ? to_seconds(stamps[k] - old[before]) / to_seconds(old[after] - old[before]) : 0;
       for (std::size_t v = 0; v < values.state_variables.size(); ++v) {

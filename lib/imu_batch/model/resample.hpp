@@ -1,5 +1,6 @@
 #pragma once
 
+#include "imu_batch/sensors/intrinsics.hpp"
 #include "imu_batch/solver/factor_graph.hpp"
 
 namespace imu_batch {
@@ -7,6 +8,7 @@ namespace imu_batch {
 /// Values at other stamps, from a solution at `solved_stamps` that spans about the same time. The IMU's
 /// states are predicted with the log, further state variables are interpolated, and the globals stay.
 Variables resample(const ImuLog& imu, const Vector3& gravity, const std::vector<Stamp>& solved_stamps,
-                   const Variables& solution, const std::vector<Stamp>& stamps);
+                   const Variables& solution, const std::vector<Stamp>& stamps,
+                   const ImuCorrection& correction = {});
 
 }  // namespace imu_batch

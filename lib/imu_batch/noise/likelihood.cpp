@@ -76,7 +76,7 @@ class StatedDerivatives final : public NoiseDerivatives {
     return {block.data, block.rows * block.row_step};
   }
   [[nodiscard]] double variance(const VarianceComponent& component) const {
-    return square(registry_[component.parameter].level);
+    return component.scale * square(registry_[component.parameter].level);
   }
 
   const Registry& registry_;

@@ -1,5 +1,6 @@
 #include "imu_batch/noise/tuning.hpp"
 
+#include "imu_batch/noise/heavy_tails.hpp"
 #include "imu_batch/noise/likelihood.hpp"
 
 namespace imu_batch {
@@ -103,12 +104,21 @@ class Tuner {
 
     const bool dropped = drop_insignificant(score.information, step, gain);
     if (!dropped) take(step);
-    model_.reweigh();
     const bool times_are_waiting = !times_may_move && has_free_time();
     const bool step_is_small =
         gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
-    return !dropped && !times_are_waiting && step_is_small;
+    const bool has_settled = !dropped && !times_are_waiting && step_is_small;
+
+    // Single links are judged once the levels are near, while that finds something, and at the end.
+    if (widening_rounds_ < kMaxWideningRounds && (has_settled || (is_widening_ && times_may_move))) {
+      is_widening_ = widen_disagreeing_links(model_);
+      ++widening_rounds_;
+    }
+    model_.reweigh();
+    return has_settled && (!is_widening_ || widening_rounds_ == kMaxWideningRounds);
   }
+
+  [[nodiscard]] bool is_widening() const { return is_widening_; }
 
  private:
   [[nodiscard]] bool is_time(int i) const { return parameters_[i].role == Role::correlation_time; }
@@ -244,6 +254,8 @@ class Tuner {
   Eigen::VectorXd prior_weight_;
   Eigen::VectorXd trust_radius_;  ///< Shrinks for a level whose steps change direction.
   Eigen::VectorXd last_step_;
+  bool is_widening_ = true;
+  int widening_rounds_ = 0;
 };
 
 }  // namespace
@@ -266,7 +278,7 @@ TuningSummary maximize_likelihood(JointModel& model, const Progress& progress) {
   Tuner tuner(model);
   for (int iteration = 1;; ++iteration) {
     const bool last = iteration == kMaxTuningIterations;
-    if (tuner.improve(iteration == 1) || last) return {iteration, !last};
+    if (tuner.improve(iteration == 1) || last) return {iteration, !last, !tuner.is_widening()};
     // The number of iterations is not known, so the bar nears its end without reaching it.
     progress("tuning the noise", iteration / (iteration + 4.0));
   }

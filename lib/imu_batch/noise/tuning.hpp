@@ -13,6 +13,7 @@ PoseNoiseModel starting_pose_noise(PoseNoiseModel given, const EstimatorOptions&
 struct TuningSummary {
   int iterations = 0;
   bool settled = false;
+  bool links_settled = true;  ///< False if the IMU's heavy tails ran out of rounds.
 };
 
 /// Maximises the marginal likelihood of a tunable model over its registry's noise levels, each under its weak

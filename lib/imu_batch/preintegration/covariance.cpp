@@ -34,8 +34,8 @@ Matrix6 reading_covariance(const ImuNoise& noise, const ImuGap* gap, double dt) 
   white.topLeftCorner<3, 3>() += noise.accelerometer;
   white.bottomRightCorner<3, 3>() += noise.gyroscope;
   if (gap != nullptr) {
-    white.diagonal().head<3>().array() += gap->accel_noise;
-    white.diagonal().tail<3>().array() += gap->gyro_noise;
+    white.diagonal().head<3>() += gap->accel_noise * gap->accel_shares;
+    white.diagonal().tail<3>() += gap->gyro_noise * gap->gyro_shares;
   }
   return white * (1 / dt);
 }

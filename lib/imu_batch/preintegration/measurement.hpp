@@ -22,6 +22,13 @@ struct PreintegratedImu {
   /// derivative of the result's rotation, as a perturbation on its right.
   [[nodiscard]] NavState corrected(const ImuBias& new_bias, Matrix3* rotation_by_gyro_bias = nullptr) const;
 
+  /// The same, with `shift` added to its own coordinates as well. `rotation_by_shift` is to the rotation part
+  /// of that.
+  [[nodiscard]] NavState corrected(const ImuBias& new_bias, const Vector9& shift,
+                                   Matrix3* rotation_by_shift) const;
+  /// With `shift` added to its own coordinates for good.
+  [[nodiscard]] PreintegratedImu shifted(const Vector9& shift) const;
+
   /// The state at j, from the state and the bias at i.
   [[nodiscard]] NavState predict(const NavState& state_i, const ImuBias& bias_i,
                                  const Vector3& gravity) const;

@@ -1,26 +1,60 @@
 #include "imu_batch/screening/imu_gaps.hpp"
 
+#include <map>
+
 namespace imu_batch {
 namespace {
 
 struct GapThresholds {
   /// A gap is a step of more than this many nominal ones. Interpolation bridges two lost samples well.
   double steps = 3.5;
-  /// The nominal step is a mean over runs of this many samples, longer than a driver's bursts, and of a short
-  /// log over so few that there are this many runs.
+  /// The nominal step on one side of it is the median of so many means over runs of this many samples, which
+  /// is longer than a driver's bursts.
+  std::size_t runs = 3;
   std::size_t run = 32;
-  std::size_t fewest_runs = 16;
-  /// A gap's noise is the mean over this many stretches around it, which gives it to about a fifth.
+  /// A gap's noise is the mean over this many stretches around it, which gives it to about a fifth. They are
+  /// looked for in at most this many places.
   int trials = 16;
+  int most_places = 128;
   /// They lie at least this many samples apart, so that they differ, and are at most this many long, which
   /// bounds the time.
   std::size_t least_stride = 8;
   std::size_t longest_trial = 4000;
+  /// Motion passes from one axis to another, so each gets at least this share of its sensor's mean.
+  double shared_between_axes = 0.1;
+  /// At an end of the log a reading is held, which errs about this many times as much, in variance.
+  double at_log_end = 4;
 };
 constexpr GapThresholds kGaps;
 
-/// The squared noise densities, (gyroscope, accelerometer), that match interpolating from first to last.
-Vector<2> interpolation_error(const std::vector<ImuSample>& samples, std::size_t first, std::size_t last) {
+/// The sensor's step into the sample `i`, from the samples before it or after it; zero if there are too few.
+double step_beside(const std::vector<ImuSample>& samples, std::size_t i, bool after) {
+  std::vector<double> means;
+  for (std::size_t k = 1; k <= kGaps.runs; ++k) {
+    if (after ? i + k * kGaps.run >= samples.size() : k * kGaps.run >= i) break;
+    const std::size_t begin = after ? i + (k - 1) * kGaps.run : i - 1 - k * kGaps.run;
+    means.push_back(to_seconds(samples[begin + kGaps.run].stamp - samples[begin].stamp) /
+                    static_cast<double>(kGaps.run));
+  }
+  // Of two, the lower: other gaps only lengthen a mean.
+  return quantile(std::move(means), 0.49);
+}
+
+/// The samples that follow a gap.
+std::vector<std::size_t> after_gaps(const std::vector<ImuSample>& samples) {
+  const double nominal = to_seconds(nominal_step(samples));
+  std::vector<std::size_t> found;
+  for (std::size_t i = 1; i < samples.size(); ++i) {
+    const double step = to_seconds(samples[i].stamp - samples[i - 1].stamp);
+    if (step <= kGaps.steps * nominal) continue;
+    if (step > kGaps.steps * std::max(step_beside(samples, i, false), step_beside(samples, i, true)))
+      found.push_back(i);
+  }
+  return found;
+}
+
+/// The squared noise densities, by axis, that match interpolating from first to last.
+Vector6 interpolation_error(const std::vector<ImuSample>& samples, std::size_t first, std::size_t last) {
   const auto readings = [&](std::size_t i) {
     return (Vector6() << samples[i].gyro, samples[i].accel).finished();
   };
@@ -34,56 +68,106 @@ Vector<2> interpolation_error(const std::vector<ImuSample>& samples, std::size_t
     twice += dt * once;
   }
   // White noise of unit density gives `once` the variance T, and `twice` the variance T^3 / 3.
-  const Vector6 density =
-      (once.cwiseAbs2() / duration).cwiseMax(3 * twice.cwiseAbs2() / std::pow(duration, 3));
-  return {density.head<3>().mean(), density.tail<3>().mean()};
+  return (once.cwiseAbs2() / duration).cwiseMax(3 * twice.cwiseAbs2() / std::pow(duration, 3));
 }
 
-ImuGap measure_gap(const std::vector<ImuSample>& samples, const Span& gap, Stamp step) {
-  const auto missing = static_cast<std::size_t>(gap.length() / step + 1);
-  const std::size_t length = std::min({missing, samples.size() / 2, kGaps.longest_trial});
-  const auto centre = static_cast<std::ptrdiff_t>(index_before(samples, gap.begin));
-  const auto last_start = static_cast<std::ptrdiff_t>(samples.size() - 1 - length);
-  const auto stride = static_cast<std::ptrdiff_t>(std::max<std::size_t>(length / 2, kGaps.least_stride));
-  Vector<2> mean = Vector<2>::Zero();
-  for (int trial = -kGaps.trials / 2; trial < kGaps.trials / 2; ++trial) {
-    const auto first =
-        static_cast<std::size_t>(std::clamp<std::ptrdiff_t>(centre + trial * stride, 0, last_start));
-    mean += interpolation_error(samples, first, first + length) / kGaps.trials;
+/// Measures how much interpolation errs around a stretch.
+class Trials {
+ public:
+  Trials(const std::vector<ImuSample>& samples, const std::vector<Distrust>& distrusted)
+      : samples_(samples), step_(nominal_step(samples)), guessed_before_(samples.size() + 1, 0) {
+    for (const Distrust& stretch : distrusted) {
+      for (std::size_t i = stretch.first + 1; i < stretch.last; ++i) guessed_before_[i + 1] = 1;
+    }
+    for (std::size_t i = 1; i < guessed_before_.size(); ++i) guessed_before_[i] += guessed_before_[i - 1];
   }
-  mean *= static_cast<double>(missing) / static_cast<double>(length);
-  return {gap.begin, gap.end, mean(0), mean(1)};
-}
 
-/// The mean step, which unlike the median is right for stamps that come in bursts.
-Stamp nominal_step(const std::vector<ImuSample>& samples) {
-  const std::size_t run = std::clamp<std::size_t>(samples.size() / kGaps.fewest_runs, 1, kGaps.run);
-  std::vector<Stamp> steps;
-  for (std::size_t i = run; i < samples.size(); i += run) {
-    steps.push_back((samples[i].stamp - samples[i - run].stamp) / static_cast<Stamp>(run));
+  [[nodiscard]] Vector6 noise(std::size_t first, std::size_t last) const {
+    const auto missing = static_cast<std::size_t>((samples_[last].stamp - samples_[first].stamp) / step_ + 1);
+    const std::size_t length = std::min({missing, samples_.size() / 2, kGaps.longest_trial});
+    const auto stride = static_cast<std::ptrdiff_t>(std::max<std::size_t>(length / 2, kGaps.least_stride));
+    Vector6 sum = Vector6::Zero();
+    int count = 0;
+    // Where nothing is intact, stretches with guesses in them are better than none.
+    for (const bool intact_only : {true, false}) {
+      for (int place = 0; place < kGaps.most_places && count < kGaps.trials; ++place) {
+        const std::ptrdiff_t start = place % 2 == 0
+                                         ? static_cast<std::ptrdiff_t>(last) + place / 2 * stride
+                                         : static_cast<std::ptrdiff_t>(first) -
+                                               static_cast<std::ptrdiff_t>(length) - place / 2 * stride;
+        const auto begin = static_cast<std::size_t>(std::clamp<std::ptrdiff_t>(
+            start, 0, std::ssize(samples_) - 1 - static_cast<std::ptrdiff_t>(length)));
+        const bool is_mostly_intact = 2 * (guessed_before_[begin + length] - guessed_before_[begin]) < length;
+        if (intact_only && (static_cast<std::ptrdiff_t>(begin) != start || !is_mostly_intact)) continue;
+        sum += interpolation_error(samples_, begin, begin + length);
+        ++count;
+      }
+      if (count > 0) break;
+    }
+    const bool at_end = last > first + 1 && (first == 0 || last + 1 == samples_.size());
+    Vector6 mean = sum / count * (at_end ? kGaps.at_log_end : 1) * static_cast<double>(missing) /
+                   static_cast<double>(length);
+    for (const int sensor : {0, 3})
+      part3(mean, sensor) =
+          part3(mean, sensor).cwiseMax(kGaps.shared_between_axes * part3(mean, sensor).mean());
+    return mean;
   }
-  return std::max<Stamp>(median(std::move(steps)), 1);
-}
+
+ private:
+  const std::vector<ImuSample>& samples_;
+  Stamp step_;
+  std::vector<std::size_t> guessed_before_;  ///< How many samples before each one hold a guess.
+};
 
 }  // namespace
 
 std::vector<Span> missing_stretches(const ImuLog& log) {
-  return find_gaps(log.samples, kGaps.steps * to_seconds(nominal_step(log.samples)) /
-                                    to_seconds(typical_step(log.samples)));
+  std::vector<Span> gaps;
+  for (const std::size_t i : after_gaps(log.samples))
+    gaps.push_back({log.samples[i - 1].stamp, log.samples[i].stamp});
+  return gaps;
+}
+
+void measure_gaps(ImuLog& log, std::vector<Distrust> distrusted) {
+  const std::vector<ImuSample>& samples = log.samples;
+  log.gaps.clear();
+  std::erase_if(log.events, [](const Event& event) { return event.kind == EventKind::imu_gap; });
+  for (const std::size_t i : after_gaps(samples)) {
+    const Span gap{samples[i - 1].stamp, samples[i].stamp};
+    log.events.push_back(
+        {EventKind::imu_gap, gap, fmt::format("no IMU samples for {:.3g} s", to_seconds(gap.length()))});
+    for (int axis = 0; axis < kImuAxes; ++axis) distrusted.push_back({axis, i - 1, i});
+  }
+  if (distrusted.empty()) return;
+
+  // The stretches of different axes overlap, so the log's gaps are the pieces between all their ends.
+  std::map<std::size_t, Vector6> noise_from;
+  for (const Distrust& stretch : distrusted)
+    noise_from.insert({{stretch.first, Vector6::Zero()}, {stretch.last, Vector6::Zero()}});
+  const Trials trials(samples, distrusted);
+  std::map<std::pair<std::size_t, std::size_t>, Vector6> measured;
+  for (const Distrust& stretch : distrusted) {
+    const auto [trial, is_new] = measured.try_emplace({stretch.first, stretch.last});
+    if (is_new) trial->second = trials.noise(stretch.first, stretch.last);
+    const double duration = to_seconds(samples[stretch.last].stamp - samples[stretch.first].stamp);
+    const double noise = std::max(trial->second(stretch.axis), square(stretch.mean_error) * duration);
+    for (auto piece = noise_from.find(stretch.first); piece->first < stretch.last; ++piece)
+      piece->second(stretch.axis) = std::max(piece->second(stretch.axis), noise);
+  }
+  for (auto piece = noise_from.begin(); std::next(piece) != noise_from.end(); ++piece) {
+    const std::size_t end = std::next(piece)->first;
+    const bool is_missing = measured.contains({piece->first, end});
+    if (is_missing || !piece->second.isZero(0))
+      log.gaps.push_back(
+          ImuGap::with_noise({samples[piece->first].stamp, samples[end].stamp}, piece->second));
+  }
 }
 
 void bridge_gaps(ImuLog& log, Warnings& warnings) {
-  log.gaps.clear();
-  const Stamp step = nominal_step(log.samples);
-  Span longest;
-  for (const Span& gap : missing_stretches(log)) {
-    log.gaps.push_back(measure_gap(log.samples, gap, step));
-    if (gap.length() > longest.length()) longest = gap;
-  }
-  if (log.gaps.empty()) return;
-  warnings.push_back(fmt::format(
-      "the IMU log has {} gap(s), the longest {:.3f} s from {} s; they are bridged with inflated uncertainty",
-      log.gaps.size(), to_seconds(longest.length()), format_seconds(longest.begin)));
+  measure_gaps(log, {});
+  Events gaps = log.events;
+  std::erase_if(gaps, [](const Event& event) { return event.kind != EventKind::imu_gap; });
+  report_events(std::move(gaps), log.span().begin, /*strict=*/false, warnings);
 }
 
 }  // namespace imu_batch

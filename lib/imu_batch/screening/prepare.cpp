@@ -1,9 +1,11 @@
 #include "imu_batch/screening/prepare.hpp"
 
+#include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
-#include "imu_batch/screening/imu_gaps.hpp"
+#include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/readings.hpp"
+#include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
 namespace {
@@ -86,7 +88,7 @@ Alignment settle_length_unit(Recording& recording, EstimatorOptions& options, Al
                 "priors.position_unit=mm");
     rescale(recording.priors, 1e-3);
     options.conventions.position_unit = 1e-3;
-    return align_nearby(recording, options);
+    return align_nearby(recording, options, alignment.clock);
   }
   const double chance = kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale;
   if (std::abs(gain - 1) < chance) return alignment;
@@ -111,10 +113,23 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
     throw input_error("at least two IMU samples and two priors are needed; there are {} and {}",
                       recording.imu.samples.size(), recording.priors.rows.size());
   }
-  settle_imu_conventions(recording.imu, options, warnings);
+  double seconds = 0;
+  {
+    const Stopwatch watch(seconds);
+    screen_imu(recording.imu, options, warnings);
+  }
   apply_stated_conventions(recording.priors, options.conventions);
   settle_clocks(recording, options, warnings);
   Alignment alignment = settle_reading(recording, options, warnings);
+  {
+    const Stopwatch watch(seconds);
+    alignment.clock = track_clock(recording, alignment, options, warnings);
+  }
+  if (alignment.clock.rate != 0 || !alignment.clock.steps.empty()) {
+    alignment = align_nearby(recording, options, alignment.clock);
+    report_events(clock_events(alignment.clock, alignment.calibration.time_offset),
+                  recording.imu.span().begin, options.strict, warnings);
+  }
   check_turning(recording, options, alignment);
   if (alignment.accelerating.mirrored) {
     throw estimate_error(
@@ -123,7 +138,7 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
   }
   if (!options.estimate_scale)
     alignment = settle_length_unit(recording, options, std::move(alignment), warnings);
-  bridge_gaps(recording.imu, warnings);
+  alignment.screening_seconds = seconds;
   return alignment;
 }
 

@@ -5,7 +5,7 @@
 
 namespace imu_batch {
 
-/// Brings a recording into SI units and this program's conventions, marks its gaps, and aligns it.
+/// Brings a recording into SI units and this program's conventions, mends its faults, and aligns it.
 ///
 /// What `options.conventions` leaves open is decided from the physics: with a warning where the evidence
 /// is clear, and otherwise by an error that names the setting. `options.calibration` follows such a

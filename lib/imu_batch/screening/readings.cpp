@@ -4,6 +4,7 @@
 
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
+#include "imu_batch/screening/imu_screening.hpp"
 
 namespace imu_batch {
 namespace {
@@ -141,8 +142,18 @@ bool imu_saw_acceleration(const Alignment& alignment) {
   return alignment.accelerating.imu_spread > kReadings.clear_acceleration;
 }
 
-Alignment align_nearby(const Recording& recording, const EstimatorOptions& options) {
-  return align({recording.imu, recording.priors, options, nearby_offsets(options)});
+Alignment align_nearby(const Recording& recording, const EstimatorOptions& options, const PriorClock& clock) {
+  const bool is_plain = clock.rate == 0 && clock.steps.empty();
+  PriorTrack corrected{{}, recording.priors.has_attitude};
+  for (std::size_t k = 0; !is_plain && k < recording.priors.rows.size(); ++k) {
+    Prior prior = recording.priors.rows[k];
+    prior.stamp += clock.correction(prior.stamp);
+    if (corrected.rows.empty() || prior.stamp > corrected.rows.back().stamp) corrected.rows.push_back(prior);
+  }
+  Alignment alignment =
+      align({recording.imu, is_plain ? recording.priors : corrected, options, nearby_offsets(options)});
+  alignment.clock = clock;
+  return alignment;
 }
 
 Alignment settle_reading(Recording& recording, const EstimatorOptions& options, Warnings& warnings) {
@@ -162,9 +173,7 @@ Alignment settle_reading(Recording& recording, const EstimatorOptions& options, 
   }
   reinterpret(options, warnings, finding, settings);
   reread(recording.priors, best);
-  if (best.degrees) {
-    for (ImuSample& sample : recording.imu.samples) sample.gyro *= kDegree;
-  }
+  if (best.degrees) rescale_rates(recording.imu, kDegree);
   return align_nearby(recording, options);
 }
 

@@ -9,8 +9,9 @@ namespace imu_batch {
 bool imu_saw_turning(const Alignment& alignment);
 bool imu_saw_acceleration(const Alignment& alignment);
 
-/// The alignment at the offsets that the options allow.
-Alignment align_nearby(const Recording& recording, const EstimatorOptions& options);
+/// The alignment at the offsets that the options allow, with the priors' stamps corrected for `clock`.
+Alignment align_nearby(const Recording& recording, const EstimatorOptions& options,
+                       const PriorClock& clock = {});
 
 /// Aligns the recording as it was read. If that fits poorly, it tries the other ways to read the files that
 /// the options leave open: rates in degrees, the other quaternion order, and inverted poses. One that is

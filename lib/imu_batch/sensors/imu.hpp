@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "imu_batch/geometry/types.hpp"
+#include "imu_batch/sensors/event.hpp"
 #include "imu_batch/sensors/stamp.hpp"
 
 namespace imu_batch {
@@ -20,6 +21,12 @@ struct ImuSample {
   Vector3 accel = Vector3::Zero();  ///< Specific force in the IMU frame, m/s^2: +g upwards at rest.
 };
 
+/// A sample's readings by number: the gyroscope's three, then the accelerometer's.
+constexpr int kImuAxes = 6;
+inline double& reading(ImuSample& sample, int axis) {
+  return axis < 3 ? sample.gyro(axis) : sample.accel(axis - 3);
+}
+
 /// What the IMU reads in excess of the truth.
 struct ImuBias {
   Vector3 accel = Vector3::Zero();
@@ -31,18 +38,34 @@ struct ImuBias {
   }
 };
 
-/// A stretch without samples. Interpolating across it errs like white noise of these squared densities.
+/// A stretch whose samples are missing, or are not trusted on some axes. What stands in for them errs like
+/// white noise of these squared densities.
 struct ImuGap {
-  Stamp stamp = 0;  ///< The last sample before it.
-  Stamp end = 0;    ///< The first sample after it.
-  double gyro_noise = 0;
+  Stamp stamp = 0;        ///< The last sample before it.
+  Stamp end = 0;          ///< The first sample after it.
+  double gyro_noise = 0;  ///< The mean over the axes.
   double accel_noise = 0;
+  /// Each axis's noise over that mean. It is zero for an axis that is trusted.
+  Vector3 gyro_shares = Vector3::Ones();
+  Vector3 accel_shares = Vector3::Ones();
+
+  /// By axis: (gyroscope, accelerometer).
+  [[nodiscard]] Vector6 noise() const {
+    return (Vector6() << gyro_noise * gyro_shares, accel_noise * accel_shares).finished();
+  }
+  static ImuGap with_noise(const Span& span, const Vector6& noise) {
+    ImuGap gap{span.begin, span.end, noise.head<3>().mean(), noise.tail<3>().mean()};
+    if (gap.gyro_noise > 0) gap.gyro_shares = noise.head<3>() / gap.gyro_noise;
+    if (gap.accel_noise > 0) gap.accel_shares = noise.tail<3>() / gap.accel_noise;
+    return gap;
+  }
 };
 
-/// At least two samples, with rising stamps, and the gaps between them.
+/// At least two samples, with rising stamps.
 struct ImuLog {
   std::vector<ImuSample> samples;
-  std::vector<ImuGap> gaps;
+  std::vector<ImuGap> gaps;  ///< In order; they do not overlap.
+  Events events{};           ///< What reading and screening have found.
 
   [[nodiscard]] Span span() const { return span_of(samples); }
 };

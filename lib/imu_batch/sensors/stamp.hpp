@@ -70,6 +70,19 @@ Stamp typical_step(const std::vector<Row>& rows) {
   return median(std::move(steps));
 }
 
+/// The usual mean time between rows, which unlike `typical_step` is right for stamps that come in bursts.
+template <typename Row>
+Stamp nominal_step(const std::vector<Row>& rows) {
+  // A run is longer than a driver's bursts, unless the log is too short for so many runs.
+  constexpr std::size_t kLongestRun = 128;
+  constexpr std::size_t kFewestRuns = 16;
+  const std::size_t run = std::clamp<std::size_t>(rows.size() / kFewestRuns, 1, kLongestRun);
+  std::vector<Stamp> steps;
+  for (std::size_t i = run; i < rows.size(); i += run)
+    steps.push_back((rows[i].stamp - rows[i - run].stamp) / static_cast<Stamp>(run));
+  return std::max<Stamp>(median(std::move(steps)), 1);
+}
+
 /// The places where rows lie more than `factor` typical steps apart.
 template <typename Row>
 std::vector<Span> find_gaps(const std::vector<Row>& rows, double factor) {

@@ -93,6 +93,7 @@ Simulation simulate(const SimulationOptions& options) {
         {stamp - options.time_offset,
          {options.has_attitude ? seen.rotation : Quaternion::Identity(), seen.position / options.scale}});
   }
+  add_faults(options, result);
   return result;
 }
 

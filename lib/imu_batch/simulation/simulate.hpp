@@ -1,6 +1,8 @@
 #pragma once
 
+#include "imu_batch/sensors/intrinsics.hpp"
 #include "imu_batch/sensors/prior.hpp"
+#include "imu_batch/simulation/faults.hpp"
 #include "imu_batch/simulation/motion.hpp"
 
 namespace imu_batch {
@@ -27,6 +29,8 @@ struct SimulationOptions {
   Stamp time_offset = 0;
   double scale = 1;
   Pose world_T_level{};  ///< The priors' world, from the one with z up in which the motion is stated.
+
+  std::vector<Fault> faults{};
 };
 
 struct TrueState {
@@ -38,8 +42,9 @@ struct TrueState {
 
 struct Simulation {
   Recording recording;
-  std::vector<TrueState> truth;  ///< One for each prior.
+  std::vector<TrueState> truth;  ///< One for each prior, unless a fault has lost some.
   Calibration calibration;
+  ImuIntrinsics intrinsics{};
 };
 
 /// Observes an analytic motion with a noisy IMU whose biases walk, and a noisy pose sensor, whose stamps fall

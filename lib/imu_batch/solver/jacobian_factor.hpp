@@ -9,10 +9,13 @@
 
 namespace imu_batch {
 
-/// One term of a factor's covariance: the parameter's level squared, times this.
+/// One term of a factor's covariance: the parameter's level squared, times `scale`, times this. For a
+/// parameter that enters otherwise, that product is half the covariance's derivative by the level's
+/// logarithm.
 struct VarianceComponent {
   NoiseId parameter;
   Block covariance;
+  double scale = 1;
 };
 
 /// The one form of a linearised factor: its whitened residual, and its Jacobians by one state or two

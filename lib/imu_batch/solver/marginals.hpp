@@ -15,4 +15,11 @@ inline Eigen::MatrixXd global_marginal(const Chain& chain, const Segment& coordi
                                          coordinates.size);
 }
 
+/// The sigma of each entry of that variable's value.
+inline Eigen::VectorXd value_sigmas(const Registry& registry, const Chain& chain, GlobalId id) {
+  const Eigen::MatrixXd& basis = registry[id].basis;
+  const Eigen::MatrixXd shared = basis.lazyProduct(global_marginal(chain, registry.segment(id)));
+  return shared.cwiseProduct(basis).rowwise().sum().cwiseSqrt();
+}
+
 }  // namespace imu_batch

@@ -1,5 +1,6 @@
 #include "imu_batch/io/datasets/dataset.hpp"
 
+#include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/tables/table.hpp"
 #include "imu_batch/support/error.hpp"
@@ -34,6 +35,13 @@ bool is_same_file(const Path& a, const Path& b) {
   return std::filesystem::equivalent(a, b, ignored);
 }
 
+/// What a Kalibr IMU file or a sensor.yaml says of the IMU, under this program's keys.
+Entries imu_entries(const Entries& file) {
+  Entries entries = noise_entries(file);
+  for (Entry& entry : intrinsics_entries(file)) entries.push_back(std::move(entry));
+  return entries;
+}
+
 void apply_user_settings(Settings& settings, const Request& request, const std::vector<Entries>& configs,
                          const Pose& body_T_imu) {
   for (std::size_t i = 0; i < configs.size(); ++i) {
@@ -41,8 +49,8 @@ void apply_user_settings(Settings& settings, const Request& request, const std::
       return entry.key.starts_with("imu.") || entry.key.starts_with("priors.") ||
              entry.key.starts_with("estimate.");
     });
-    const Entries noise = own_form ? Entries() : noise_entries(configs[i]);
-    for (const Entry& entry : noise.size() > 1 ? noise : configs[i])
+    const Entries kalibr = own_form ? Entries() : imu_entries(configs[i]);
+    for (const Entry& entry : kalibr.size() > 1 ? kalibr : configs[i])
       apply_entry(settings, entry, request.configs[i].parent_path());
   }
   if (!request.extrinsic.empty())
@@ -118,7 +126,7 @@ Resolved resolve(const Request& request) {
   Pose body_T_imu;
   if (!result.files.imu_yaml.empty()) {
     const Entries file = read_yaml(result.files.imu_yaml);
-    for (const Entry& entry : noise_entries(file)) apply_entry(result.settings, entry);
+    for (const Entry& entry : imu_entries(file)) apply_entry(result.settings, entry);
     body_T_imu = body_T_sensor(file).value_or(Pose{});
   }
   if (!result.files.priors_yaml.empty()) {

@@ -36,6 +36,7 @@ function showTables() {
   const c = summary.calibration;
   const m = c.imu_T_sensor;
   const degrees = (angles) => angles.map((angle) => (angle * 180) / Math.PI);
+  const diagonal = (matrix) => matrix.map((row, i) => row[i]);
   const angles = [Math.atan2(m[2][1], m[2][2]), -Math.atan2(m[2][0], Math.hypot(m[2][1], m[2][2])), Math.atan2(m[1][0], m[0][0])];
   table("Calibration", ["", "value", "sigma", "status"], [
     ["roll, pitch, yaw [deg]", short(degrees(angles)), short(Math.max(...degrees(c.imu_T_sensor_sigma.rotation_rad))), c.status.rotation],
@@ -43,8 +44,14 @@ function showTables() {
     ["time offset [s]", c.time_offset_s.toFixed(5), short(c.time_offset_sigma_s), c.status.time_offset],
     ["scale [m per unit]", c.scale.toPrecision(5), short(c.scale_sigma), c.status.scale],
     ["gravity [m/s²]", short(c.gravity), short(Math.max(...c.gravity_sigma)), c.status.gravity],
+    ["clock rate [ppm]", short(1e6 * c.clock_rate), short(1e6 * c.clock_rate_sigma), c.status.clock_rate],
+    ...["gyroscope", "accelerometer"].map((sensor) => [`${sensor} gains`, diagonal(c.imu_intrinsics[sensor]).map((gain) => gain.toFixed(4)).join(", "),
+      short(Math.max(...diagonal(c.imu_intrinsics[`${sensor}_sigma`]))), c.status.imu_intrinsics]),
     ...Object.entries(summary.variables ?? {}).map(([key, v]) => [`${key} [${v.unit}]`, [v.value].flat().map((x) => x.toPrecision(5)).join(", "), short(v.sigma), "estimated"]),
   ]);
+  const shown = summary.events.slice(0, 30);
+  if (shown.length) table("Events", ["kind", ""], shown.map((event) => [event.kind, event.message]));
+  if (shown.length < summary.events.length) add(byId("tables"), "p", `summary.json has all ${summary.events.length}.`, "note");
   table("Noise", ["", "used", "× given", "residual (ideal 1)"],
     data.noiseRows.map(([key, label, fit]) => [label, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
   for (const part of ["rotation", "position"]) {
@@ -140,7 +147,12 @@ function banded(axes, aroundZero = false) {
   });
 }
 
-const GAPS = [["IMU gap", "#cc333355", data.imuGaps], ["no priors", "#88888840", data.priorGaps]].filter((kind) => kind[2].length);
+const SHADES = { imu_gap: "#cc333355", imu_stamps: "#f0e44226", clock_step: "#0072b2aa" };
+const spansOf = (kind) => summary.events.filter((event) => event.kind === kind).map((event) => [data.imuStart + event.begin_s, event.end_s - event.begin_s]);
+const GAPS = [
+  ...[...new Set(summary.events.map((event) => event.kind))].map((kind, i) => [kind, SHADES[kind] ?? `hsl(${30 + 97 * i} 70% 50% / 33%)`, spansOf(kind)]),
+  ["no priors", "#88888840", data.priorGaps],
+].filter((kind) => kind[2].length);
 const gapShading = {
   id: "gaps",
   beforeDatasetsDraw({ ctx, chartArea, scales }) {
@@ -149,7 +161,7 @@ const gapShading = {
       for (const [start, length] of gaps) {
         const left = Math.max(scales.x.getPixelForValue(start), chartArea.left);
         const right = Math.min(scales.x.getPixelForValue(start + length), chartArea.right);
-        if (right > left) ctx.fillRect(left, chartArea.top, Math.max(right - left, 1), chartArea.height);
+        if (right >= left) ctx.fillRect(left, chartArea.top, Math.max(right - left, 1), chartArea.height);
       }
     }
   },

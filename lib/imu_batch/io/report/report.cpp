@@ -98,7 +98,8 @@ class Plots {
   [[nodiscard]] double seconds(Stamp output_time) const { return to_seconds(output_time - start_); }
   [[nodiscard]] double imu_seconds(Stamp stamp) const { return seconds(stamp - record_.clock_shift); }
   [[nodiscard]] double prior_seconds(Stamp stamp) const {
-    return imu_seconds(stamp + record_.estimate.calibration.value.time_offset);
+    return imu_seconds(stamp + record_.estimate.calibration.value.time_offset +
+                       record_.estimate.clock.value.correction(stamp));
   }
 
   template <typename Position>
@@ -160,14 +161,11 @@ class Plots {
     for (const ResidualSeries& series : estimate.further_residuals)
       further.push_back(fmt::format("[{},{}]", script_text(series.name), residuals(series.factors)));
     put("furtherResiduals", fmt::format("[{}]", fmt::join(further, ",")));
-    for (const bool imu : {true, false}) {
-      const std::vector<Span>& gaps = imu ? record_.imu.gaps : record_.priors.gaps;
-      put(imu ? "imuGaps" : "priorGaps",
-          Series(gaps.size(), {1}, [&](std::size_t i) {
-            return std::array{imu ? imu_seconds(gaps[i].begin) : prior_seconds(gaps[i].begin),
-                              to_seconds(gaps[i].length())};
-          }).text());
-    }
+    const std::vector<Span>& gaps = record_.priors.gaps;
+    put("priorGaps", Series(gaps.size(), {1}, [&](std::size_t i) {
+                       return std::array{prior_seconds(gaps[i].begin), to_seconds(gaps[i].length())};
+                     }).text());
+    put("imuStart", fmt::format("{}", imu_seconds(record_.imu.span.begin)));
   }
 
   /// Ground truth in a world of its own is first moved into the estimate's.

@@ -23,11 +23,46 @@ Json extent_json(const Path& file, const Extent& extent) {
           {"gaps", extent.gaps.size()}};
 }
 
-Json calibration_json(const CalibrationResult& result) {
+std::string_view status_name(CalibrationStatus status) {
+  return kStatusNames.at(static_cast<std::size_t>(status));
+}
+
+Json intrinsics_json(const IntrinsicsResult& result) {
+  return {{"accelerometer", rows_of(result.value.accelerometer)},
+          {"accelerometer_sigma", rows_of(result.accelerometer_sigma)},
+          {"gyroscope", rows_of(result.value.gyroscope)},
+          {"gyroscope_sigma", rows_of(result.gyroscope_sigma)},
+          {"gyroscope_by_force", rows_of(result.value.gyroscope_by_force)},
+          {"prior_gain_sigma",
+           {{"accelerometer", result.prior_gain_sigma[0]}, {"gyroscope", result.prior_gain_sigma[1]}}}};
+}
+
+Json clock_steps_json(const ClockResult& clock) {
+  Json steps = Json::array();
+  for (std::size_t k = 0; k < clock.value.steps.size(); ++k) {
+    steps.push_back({{"stamp_ns", clock.value.steps[k].stamp},
+                     {"size_s", to_seconds(clock.value.steps[k].size)},
+                     {"sigma_s", clock.step_sigmas.at(k)}});
+  }
+  return steps;
+}
+
+Json events_json(const Events& events, Stamp origin) {
+  Json list = Json::array();
+  for (const Event& event : events) {
+    list.push_back({{"kind", event.name()},
+                    {"source", event.source()},
+                    {"begin_s", to_seconds(event.span.begin - origin)},
+                    {"end_s", to_seconds(event.span.end - origin)},
+                    {"message", event.message(origin)}});
+  }
+  return list;
+}
+
+Json calibration_json(const EstimateSummary& estimate) {
+  const CalibrationResult& result = estimate.calibration;
   const Calibration& value = result.value;
-  const auto status = [&result](Quantity quantity) {
-    return kStatusNames.at(static_cast<std::size_t>(result.status.at(quantity)));
-  };
+  const auto status = [&result](Quantity quantity) { return status_name(result.status.at(quantity)); };
   return {
       {"imu_T_sensor", rows_of(value.imu_T_sensor.matrix())},
       {"imu_T_sensor_sigma",
@@ -38,12 +73,19 @@ Json calibration_json(const CalibrationResult& result) {
       {"scale_sigma", result.scale_sigma},
       {"gravity", list_of(value.gravity)},
       {"gravity_sigma", list_of(result.gravity_sigma)},
+      {"clock_rate", estimate.clock.value.rate},
+      {"clock_rate_sigma", estimate.clock.rate_sigma},
+      {"clock_reference_ns", estimate.clock.value.reference},
+      {"clock_steps", clock_steps_json(estimate.clock)},
+      {"imu_intrinsics", intrinsics_json(estimate.intrinsics)},
       {"status",
        {{"rotation", status(kMountingRotation)},
         {"lever_arm", status(kMountingLever)},
         {"time_offset", status(kClockOffset)},
         {"scale", status(kMetricScale)},
-        {"gravity", status(kGravityDirection)}}}};
+        {"gravity", status(kGravityDirection)},
+        {"clock_rate", status_name(estimate.clock.rate_status)},
+        {"imu_intrinsics", status_name(estimate.intrinsics.status)}}}};
 }
 
 void add_noise(const RunRecord& record, Json& summary) {
@@ -64,6 +106,11 @@ void add_noise(const RunRecord& record, Json& summary) {
   summary["tuning"] = {{"iterations", estimate.tuning_iterations},
                        {"rotation_widening", estimate.widening[0]},
                        {"position_widening", estimate.widening[1]}};
+  for (const int sensor : {0, 1}) {
+    summary["noise_variation"][sensor == 0 ? "gyroscope" : "accelerometer"] = {
+        {"roughness_power", estimate.noise_variation.roughness_power.at(sensor)},
+        {"widened_share", estimate.noise_variation.widened_share.at(sensor)}};
+  }
 }
 
 void add_variables(const std::vector<VariableEstimate>& variables, Json& summary) {
@@ -109,6 +156,7 @@ Json summary_of(const RunRecord& record) {
                {"version", record.version},
                {"status", estimate.solver.converged ? "ok" : "not_converged"},
                {"warnings", record.warnings},
+               {"events", events_json(estimate.events, record.imu.span.begin)},
                {"imu", extent_json(record.run.files.imu, record.imu)},
                {"priors", extent_json(record.run.files.priors, record.priors)},
                {"states", estimate.states},
@@ -129,8 +177,9 @@ Json summary_of(const RunRecord& record) {
                  {"marginals", time.marginals},
                  {"write", time.write},
                  {"report", time.report},
-                 {"total", time.total}}},
-               {"calibration", calibration_json(estimate.calibration)},
+                 {"total", time.total},
+                 {"screen", time.screen}}},
+               {"calibration", calibration_json(estimate)},
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},
                  {"accelerometer", list_of(estimate.mean_bias.accel)}}}};

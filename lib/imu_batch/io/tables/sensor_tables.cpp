@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "imu_batch/io/tables/header.hpp"
+#include "imu_batch/io/tables/imu_rows.hpp"
 
 namespace imu_batch {
 namespace {
@@ -34,14 +35,15 @@ Vector3 vector_at(std::span<const double> row, std::size_t first) {
 
 /// Whether the first `count` values are finite. Throws at one that no sensor gives.
 bool all_finite(const Table& table, const Rows& rows, std::size_t row, std::size_t count, double limit) {
+  bool finite = true;
   for (const double value : rows[row].first(count)) {
-    if (!std::isfinite(value)) return false;
-    if (std::abs(value) > limit) {
+    finite = finite && std::isfinite(value);
+    if (std::isfinite(value) && std::abs(value) > limit) {
       throw input_error("{}, line {}: {:g} is too large to be a measurement; mend or remove that row",
                         table.name(), rows.lines[row], value);
     }
   }
-  return true;
+  return finite;
 }
 
 std::string describe_table(std::string_view content, const Table& table, bool by_name, Stamp unit) {
@@ -176,29 +178,20 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
   }
   Repairs repairs(name, options.strict);
   const Rows rows = table.read(time, columns, repairs);
-  std::vector<std::size_t> usable;
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    if (all_finite(table, rows, i, 6, 1e7)) {
-      usable.push_back(i);
-    } else {
-      repairs.note("with a NaN or a missing value", rows.lines[i]);
-    }
-  }
-  const Timeline timeline = order_by_time(table, rows, usable, header.unit(time), options.time, repairs);
+  for (std::size_t i = 0; i < rows.size(); ++i) all_finite(table, rows, i, 6, 1e7);
+  auto [log, time_unit] = imu_from_rows(table, rows, header.unit(time), options.time, repairs);
   repairs.report(warnings);
 
   const std::string rate_unit = header.unit(columns[0]);
   const bool degrees = !options.conventions.gyro_unit && (rate_unit.starts_with("deg") || rate_unit == "dps");
   const bool in_g = !options.conventions.accel_unit && header.unit(columns[3]) == "g";
-  ImuLog log;
-  log.samples.reserve(timeline.rows.size());
-  for (const auto& [stamp, row] : timeline.rows) {
-    log.samples.push_back({stamp, (degrees ? kDegree : 1) * vector_at(rows[row], 0),
-                           (in_g ? kStandardGravity : 1) * vector_at(rows[row], 3)});
+  for (ImuSample& sample : log.samples) {
+    sample.gyro *= degrees ? kDegree : 1;
+    sample.accel *= in_g ? kStandardGravity : 1;
   }
   const std::string content =
       fmt::format("gyroscope{} and accelerometer{}", degrees ? " in deg/s" : "", in_g ? " in g" : "");
-  return {std::move(log), describe_table(content, table, by_name, timeline.unit)};
+  return {std::move(log), describe_table(content, table, by_name, time_unit)};
 }
 
 Parsed<PriorTrack> parse_poses(const std::string& name, std::string text, const TableOptions& options,

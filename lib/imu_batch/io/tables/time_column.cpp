@@ -17,6 +17,8 @@ struct TimeUnitThresholds {
   /// In s: the steps that IMUs usually have. They span a factor of 1000, so that just one unit fits.
   double shortest_usual_imu_step = 1.5e-4;
   double longest_usual_imu_step = 0.15;
+  /// An IMU's step is a mean over this many rows, which is more than most bursts have.
+  std::size_t imu_run = 32;
   /// In s: 1998. A later stamp is likely a calendar time.
   double recent_epoch_time = 9e8;
   /// This share of the stamps at either end may be strays.
@@ -39,10 +41,11 @@ Stamp choose_unit(const Rows& rows, const std::vector<std::size_t>& usable, std:
                   const std::optional<Span>& near) {
   std::vector<double> steps;
   std::vector<double> times;
+  const std::size_t run = near ? 1 : std::clamp<std::size_t>(usable.size() / 4, 1, kTimeUnit.imu_run);
   for (std::size_t i = 0; i < usable.size(); i += usable.size() / 2048 * 2 + 1) {
     times.push_back(rows.times[usable[i]].minus({}));
-    const double step = i > 0 ? std::abs(rows.times[usable[i]].minus(rows.times[usable[i - 1]])) : 0;
-    if (step > 0) steps.push_back(step);
+    const double length = i >= run ? std::abs(rows.times[usable[i]].minus(rows.times[usable[i - run]])) : 0;
+    if (length > 0) steps.push_back(length / static_cast<double>(run));
   }
   const double usual_step = median(steps);
   const double first = quantile(times, kTimeUnit.stray_share);
@@ -83,23 +86,35 @@ std::string_view time_unit_name(Stamp unit) {
 
 Timeline order_by_time(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
                        std::string_view header_unit, const TimeHints& hints, Repairs& repairs) {
+  Timeline timeline = stamp_rows(table, rows, usable, header_unit, hints);
+  put_in_order(timeline, table, rows, repairs);
+  return timeline;
+}
+
+Timeline stamp_rows(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
+                    std::string_view header_unit, const TimeHints& hints) {
   if (usable.empty())
     throw input_error("{} has no usable row: all are NaN, zero or incomplete", table.name());
   Timeline timeline{hints.unit ? *hints.unit : choose_unit(rows, usable, header_unit, hints.near), {}};
-  auto& order = timeline.rows;
-  order.reserve(usable.size());
-  bool sorted = true;
+  timeline.rows.reserve(usable.size());
   for (const std::size_t row : usable) {
     const std::optional<Stamp> stamp = rows.times[row].times(timeline.unit);
     if (!stamp) {
       throw input_error("{}, line {}: in {}, the stamp lies after the year 2112; mend that row", table.name(),
                         rows.lines[row], time_unit_name(timeline.unit));
     }
-    if (!order.empty() && *stamp < order.back().first) {
-      repairs.note("with a stamp out of order", rows.lines[row], "sorted");
-      sorted = false;
-    }
-    order.emplace_back(*stamp, row);
+    timeline.rows.emplace_back(*stamp, row);
+  }
+  return timeline;
+}
+
+void put_in_order(Timeline& timeline, const Table& table, const Rows& rows, Repairs& repairs) {
+  auto& order = timeline.rows;
+  bool sorted = true;
+  for (std::size_t i = 1; i < order.size(); ++i) {
+    if (order[i].first >= order[i - 1].first) continue;
+    repairs.note("with a stamp out of order", rows.lines[order[i].second], "sorted");
+    sorted = false;
   }
   if (!sorted) std::sort(order.begin(), order.end());
   std::size_t kept = 1;
@@ -117,7 +132,6 @@ Timeline order_by_time(const Table& table, const Rows& rows, const std::vector<s
         table.name(), order.size(), kept);
   }
   order.resize(kept);
-  return timeline;
 }
 
 }  // namespace imu_batch

@@ -24,6 +24,11 @@ struct Timeline {
 Timeline order_by_time(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
                        std::string_view header_unit, const TimeHints& hints, Repairs& repairs);
 
+/// The two halves of that. The first gives the stamps in the order of `usable`.
+Timeline stamp_rows(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
+                    std::string_view header_unit, const TimeHints& hints);
+void put_in_order(Timeline& timeline, const Table& table, const Rows& rows, Repairs& repairs);
+
 std::string_view time_unit_name(Stamp unit);
 
 }  // namespace imu_batch

@@ -1,0 +1,48 @@
+#include "imu_batch/calibration/clock_choice.hpp"
+
+#include "imu_batch/solver/marginals.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct ClockChoiceThresholds {
+  /// The sigma of the rate's prior with `auto`: the tolerance of a cheap crystal.
+  double crystal_rate_sigma = 1e-4;
+  /// With `true`, or around a rate that screening has found: that of a chip's own oscillator.
+  double loose_rate_sigma = 1e-2;
+  /// In s, of a step's size around screening's value, which is far better than that.
+  double step_sigma = 0.05;
+};
+constexpr ClockChoiceThresholds kClockChoice;
+
+}  // namespace
+
+void ClockChoice::open(JointModel& model, const PriorClock& start, bool offset_is_free) {
+  const bool insisted = model.options().estimate_clock_rate == Estimate::yes;
+  double sigma = 0;
+  if (insisted || start.rate != 0) {
+    sigma = kClockChoice.loose_rate_sigma;
+  } else if (estimates_clock_rate(model.options()) && offset_is_free) {
+    sigma = kClockChoice.crystal_rate_sigma;
+  }
+  status_ = sigma > 0 ? CalibrationStatus::estimated : CalibrationStatus::given;
+  model.set_clock(start, sigma, kClockChoice.step_sigma);
+}
+
+void ClockChoice::keep_if_agreed(JointModel& model) {
+  if (status_ != CalibrationStatus::estimated || model.options().estimate_clock_rate != Estimate::automatic)
+    return;
+  ClockResult found = result(model);
+  if (square(found.value.rate / found.rate_sigma) > kChiSquare999[1]) return;
+  status_ = CalibrationStatus::kept;
+  kept_sigma_ = found.rate_sigma;
+  found.value.rate = 0;
+  model.set_clock(found.value, 0, kClockChoice.step_sigma);
+}
+
+ClockResult ClockChoice::result(const JointModel& model) const {
+  const Eigen::VectorXd sigmas = value_sigmas(model.registry(), model.chain(), model.clock_variable().id());
+  return {model.clock(), status_, std::max(sigmas(0), kept_sigma_), {sigmas.begin() + 1, sigmas.end()}};
+}
+
+}  // namespace imu_batch

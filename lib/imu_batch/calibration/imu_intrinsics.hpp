@@ -1,0 +1,23 @@
+#pragma once
+
+#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/support/error.hpp"
+
+/// How far the IMU's gains and axis errors may be from the given ones.
+namespace imu_batch {
+
+/// Frees them under the widest prior, if the options ask for that. For a model that is not started yet.
+void open_intrinsics(JointModel& model);
+
+/// The present value, under the prior to go on with. With `auto`, that is for each sensor the one that the
+/// data support best: equation (24) of docs/method.md. The chain holds a solution's factor or covariance.
+struct IntrinsicsPrior {
+  Eigen::MatrixXd basis;
+  Eigen::VectorXd coordinates;
+};
+IntrinsicsPrior best_intrinsics_prior(const JointModel& model);
+
+/// The final values and sigmas, with a warning for a gain that no working sensor has.
+IntrinsicsResult intrinsics_result(const JointModel& model, Warnings& warnings);
+
+}  // namespace imu_batch

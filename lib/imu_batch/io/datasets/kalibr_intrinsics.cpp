@@ -1,0 +1,76 @@
+#include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
+
+#include <fmt/ranges.h>
+
+#include <Eigen/Cholesky>
+
+#include "imu_batch/config/setting_values.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// Reads one key, at the top or under imu0, if the file has it.
+const Entry* read_kalibr_key(const Entries& file, const std::string& key, const setting::Value& value) {
+  for (const Entry& entry : file) {
+    if (entry.key != key && entry.key != "imu0." + key) continue;
+    if (!value.set(entry.words)) throw input_error("{}: {} must be {}", entry.place, entry.key, value.rule);
+    return &entry;
+  }
+  return nullptr;
+}
+
+/// The lower triangular L and the rotation R whose product is `matrix`.
+std::pair<Matrix3, Matrix3> triangle_and_rotation(const Matrix3& matrix) {
+  const Matrix3 lower = Matrix3(matrix * matrix.transpose()).llt().matrixL();
+  return {lower, lower.inverse() * matrix};
+}
+
+template <typename M>
+std::string kalibr_rows(std::string_view indent, std::string_view key, const M& matrix) {
+  std::string text = fmt::format("{}{}:\n", indent, key);
+  for (const auto& row : matrix.rowwise())
+    text +=
+        fmt::format("{}- [{:.9f}]\n", indent, fmt::join(std::vector<double>(row.begin(), row.end()), ", "));
+  return text;
+}
+
+}  // namespace
+
+Entries intrinsics_entries(const Entries& file) {
+  ImuIntrinsics kalibr;
+  const Entry* accelerometer =
+      read_kalibr_key(file, "accelerometers.M", setting::gain_matrix(kalibr.accelerometer));
+  const Entry* gyroscope = read_kalibr_key(file, "gyroscopes.M", setting::gain_matrix(kalibr.gyroscope));
+  if (accelerometer == nullptr && gyroscope == nullptr) return {};
+  Matrix3 gyro_R_imu = Matrix3::Identity();
+  Pose imu_T_body;
+  read_kalibr_key(file, "gyroscopes.A", setting::matrix(kalibr.gyroscope_by_force));
+  read_kalibr_key(file, "gyroscopes.C_gyro_i", setting::gain_matrix(gyro_R_imu));
+  read_kalibr_key(file, "T_i_b", setting::pose(imu_T_body));
+
+  const auto entry = [&](const char* key, const Matrix3& matrix) {
+    Entry result{key, {}, (accelerometer != nullptr ? accelerometer : gyroscope)->place};
+    const Matrix3 in_body = matrix * imu_T_body.rotation.toRotationMatrix();
+    for (const double value : in_body.reshaped<Eigen::RowMajor>())
+      result.words.push_back(fmt::format("{}", value));
+    return result;
+  };
+  return {entry("imu.accelerometer_matrix", kalibr.accelerometer),
+          entry("imu.gyroscope_matrix", kalibr.gyroscope * gyro_R_imu),
+          entry("imu.gyroscope_by_force", kalibr.gyroscope_by_force * gyro_R_imu)};
+}
+
+std::string to_kalibr_yaml(const ImuIntrinsics& intrinsics) {
+  const auto [accelerometer, imu_R_body] = triangle_and_rotation(intrinsics.accelerometer);
+  const auto [gyroscope, gyro_R_body] = triangle_and_rotation(intrinsics.gyroscope);
+  Matrix<4, 4> imu_T_body = Matrix<4, 4>::Identity();
+  imu_T_body.topLeftCorner<3, 3>() = imu_R_body;
+  return "# Gains and axis errors. The body is the frame of the trajectory.\nmodel: scale-misalignment\n" +
+         kalibr_rows("", "T_i_b", imu_T_body) + "accelerometers:\n" + kalibr_rows("  ", "M", accelerometer) +
+         "gyroscopes:\n" + kalibr_rows("  ", "M", gyroscope) +
+         kalibr_rows("  ", "A", Matrix3(intrinsics.gyroscope_by_force * gyro_R_body.transpose())) +
+         kalibr_rows("  ", "C_gyro_i", Matrix3(gyro_R_body * imu_R_body.transpose()));
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "imu_batch/config/settings.hpp"
+
+/// The IMU's intrinsics as Kalibr's scale-misalignment model has them. With R the rotation of T_i_b,
+///
+///   accel = accelerometers.M R force
+///   gyro  = gyroscopes.M C_gyro_i R rate + gyroscopes.A C_gyro_i R force
+///
+/// where both M are lower triangular.
+namespace imu_batch {
+
+/// Those of a Kalibr IMU file, under this program's keys. Empty if it has none.
+Entries intrinsics_entries(const Entries& file);
+
+/// The lines that add them to such a file.
+std::string to_kalibr_yaml(const ImuIntrinsics& intrinsics);
+
+}  // namespace imu_batch

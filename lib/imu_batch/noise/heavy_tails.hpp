@@ -1,0 +1,21 @@
+#pragma once
+
+#include "imu_batch/model/joint_model.hpp"
+
+/// The IMU's noise has heavy tails: each link's may be wider than the rest, for either sensor, if that link
+/// disagrees with all other measurements together by far more than chance. Equation (25) of docs/method.md.
+namespace imu_batch {
+
+/// Faults settle in three or four rounds. The bound ends two neighbouring links' contest for one.
+constexpr int kMaxWideningRounds = 8;
+
+/// One round, for a model whose chain holds the covariance. It takes effect with `reweigh`. False if no link
+/// got much wider, so that solving again would change little.
+bool widen_disagreeing_links(JointModel& model);
+
+/// An event for each stretch, outside the log's gaps, in which the IMU hardly counts any more.
+Events rejected_imu_stretches(const JointModel& model);
+
+NoiseVariation noise_variation(const JointModel& model);
+
+}  // namespace imu_batch

@@ -1,0 +1,247 @@
+#include "imu_batch/screening/clock_tracking.hpp"
+
+#include "imu_batch/screening/offset_probes.hpp"
+#include "imu_batch/support/parallel.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// A shift is a time offset, in s, from the alignment's.
+struct ClockTrackingThresholds {
+  /// With fewer probes, two offsets would fit anything.
+  std::size_t fewest_probes = 16;
+  /// The shifts that are tried lie this far apart around zero, and further out by this share of their size,
+  /// up to the alignment's own step. They go no further than this.
+  double finest_grid = 0.008;
+  double grid_share = 0.2;
+  double coarsest_grid = 0.04;
+  double widest = 2;
+  /// The degrees of freedom of the mismatches' t distribution, whose tails leave room for outliers.
+  double degrees = 3;
+  /// The log-likelihood that a change of the shift must gain.
+  double change_penalty = 25;
+  /// Of Gauss-Newton on the shifts, and the half-width, in s, of its difference quotients.
+  int rounds = 6;
+  double difference = 0.01;
+  /// The prior sigma of the rate: ten times what the worst crystals have.
+  double rate_sigma = 2e-3;
+  /// A step or a rate counts beyond this many of its sigmas, which is generous as the errors are correlated,
+  /// and if it moves stamps by this many s. The stamps of a host wander by less.
+  double significant_sigmas = 8;
+  double least_change = 0.015;
+  /// A clock that steps more often than this is no clock. It bounds the graph's size.
+  std::size_t most_steps = 16;
+};
+constexpr ClockTrackingThresholds kClockTracking;
+
+std::vector<double> shift_grid(double widest) {
+  std::vector<double> grid{0};
+  for (double shift = kClockTracking.finest_grid; shift <= widest;) {
+    grid.insert(grid.end(), {shift, -shift});
+    shift += std::clamp(kClockTracking.grid_share * shift, kClockTracking.finest_grid,
+                        kClockTracking.coarsest_grid);
+  }
+  return grid;
+}
+
+/// The probes [begin, end) share a shift, apart from the rate.
+struct Stretch {
+  std::size_t begin;
+  std::size_t end;
+  double shift;  ///< At the reference time.
+  /// The sum of its probes' weights, and their weighted mean time.
+  double weight = 0;
+  double time = 0;
+};
+
+class ClockTracker {
+ public:
+  ClockTracker(const OffsetProbes& probes, Stamp reference) : probes_(probes), readings_(probes.size()) {
+    for (std::size_t k = 0; k < probes.size(); ++k)
+      readings_[k].time = to_seconds(probes.span(k).begin - reference + probes.span(k).length() / 2);
+  }
+
+  /// The most likely path through the grid that changes only at a price, by dynamic programming.
+  void find_stretches(const std::vector<double>& grid) {
+    const auto count = static_cast<Eigen::Index>(probes_.size());
+    Eigen::ArrayXXd costs(grid.size(), count);
+    for_each_chunk(probes_.size(), 32, [&](Chunk chunk) {
+      for (std::size_t k = chunk.begin; k < chunk.end; ++k) {
+        for (Eigen::Index g = 0; g < costs.rows(); ++g)
+          costs(g, static_cast<Eigen::Index>(k)) = probes_.mismatch(k, grid[g]).squaredNorm();
+      }
+    });
+    // The best shift takes one of a probe's three degrees of freedom.
+    const Eigen::ArrayXd least = costs.colwise().minCoeff();
+    variance_ = median(std::vector(least.begin(), least.end())) / kChiSquareMedian[2] + 1e-18;
+    costs = (kClockTracking.degrees + 3) / 2 * (1 + costs / (kClockTracking.degrees * variance_)).log();
+    for (Eigen::Index k = 1; k < count; ++k)
+      costs.col(k) += costs.col(k - 1).min(costs.col(k - 1).minCoeff() + kClockTracking.change_penalty);
+
+    Eigen::Index g = 0;
+    for (Eigen::Index k = count; k-- > 0;) {
+      if (stretches_.empty() || costs(g, k) > costs.col(k).minCoeff() + kClockTracking.change_penalty) {
+        costs.col(k).minCoeff(&g);
+        stretches_.push_back({0, static_cast<std::size_t>(k) + 1, grid[g]});
+      }
+      stretches_.back().begin = static_cast<std::size_t>(k);
+    }
+    std::reverse(stretches_.begin(), stretches_.end());
+  }
+
+  void refine() {
+    for (int round = 0; round < kClockTracking.rounds; ++round) {
+      for (const Stretch& stretch : stretches_) {
+        for (std::size_t k = stretch.begin; k < stretch.end; ++k)
+          read(k, stretch.shift + rate_ * readings_[k].time);
+      }
+      fit();
+    }
+  }
+
+  /// Joins neighbours until every step is significant. A rate, which looked like a staircase, remains.
+  void join_stretches() {
+    while (stretches_.size() > 1) {
+      std::pair<double, std::size_t> weakest{1, 0};
+      for (std::size_t s = 1; s < stretches_.size(); ++s) {
+        const Stretch& a = stretches_[s - 1];
+        const Stretch& b = stretches_[s];
+        const double variance = 1 / a.weight + 1 / b.weight + square(b.time - a.time) / rate_weight_;
+        weakest = std::min(weakest, {significance(b.shift - a.shift, variance), s});
+      }
+      if (weakest.second == 0) return;
+      stretches_[weakest.second - 1].end = stretches_[weakest.second].end;
+      stretches_.erase(stretches_.begin() + static_cast<std::ptrdiff_t>(weakest.second));
+      fit();
+    }
+  }
+
+  /// Zero unless it is significant.
+  [[nodiscard]] double rate() const {
+    const double duration = readings_.back().time - readings_.front().time;
+    return significance(rate_ * duration, square(duration) / rate_weight_) >= 1 ? rate_ : 0;
+  }
+
+  [[nodiscard]] std::vector<PriorClock::Step> steps() const {
+    std::vector<PriorClock::Step> found;
+    for (std::size_t s = 1; s < stretches_.size(); ++s) {
+      const Stretch& a = stretches_[s - 1];
+      const Stretch& b = stretches_[s];
+      // The probes next to the change may have the step in them.
+      constexpr std::size_t kMargin = 3;
+      const double drifted = rate_ * readings_[b.begin].time;
+      const Stamp stamp =
+          probes_.locate_step(std::max(a.end, a.begin + kMargin) - kMargin,
+                              std::min(b.begin + kMargin, b.end) - 1, a.shift + drifted, b.shift + drifted);
+      found.push_back(
+          {found.empty() ? stamp : std::max(stamp, found.back().stamp + 1), from_seconds(a.shift - b.shift)});
+    }
+    return found;
+  }
+
+ private:
+  /// What one probe says of the shift.
+  struct Reading {
+    double time = 0;  ///< In s from the reference.
+    double shift = 0;
+    double weight = 0;
+  };
+
+  void read(std::size_t k, double shift) {
+    const double h = kClockTracking.difference;
+    const Vector3 mismatch = probes_.mismatch(k, shift);
+    const Vector3 slope = (probes_.mismatch(k, shift + h) - probes_.mismatch(k, shift - h)) / (2 * h);
+    const double information = slope.squaredNorm() + 1e-18;
+    readings_[k].shift = shift - std::clamp(slope.dot(mismatch) / information, -1.0, 1.0);
+    readings_[k].weight = information * (kClockTracking.degrees + 3) /
+                          (kClockTracking.degrees * variance_ + mismatch.squaredNorm());
+  }
+
+  /// Weighted least squares for a shift in each stretch, and one rate.
+  void fit() {
+    double product = 0;
+    rate_weight_ = 1 / square(kClockTracking.rate_sigma);
+    for (Stretch& stretch : stretches_) {
+      Vector3 sums = Vector3::Zero();
+      for (std::size_t k = stretch.begin; k < stretch.end; ++k)
+        sums += readings_[k].weight * Vector3(1, readings_[k].time, readings_[k].shift);
+      stretch = {stretch.begin, stretch.end, sums(2) / sums(0), sums(0), sums(1) / sums(0)};
+      for (std::size_t k = stretch.begin; k < stretch.end; ++k) {
+        const Reading& reading = readings_[k];
+        product += reading.weight * (reading.time - stretch.time) * (reading.shift - stretch.shift);
+        rate_weight_ += reading.weight * square(reading.time - stretch.time);
+      }
+    }
+    rate_ = product / rate_weight_;
+    double scatter = 0;
+    double weight = 0;
+    for (Stretch& stretch : stretches_) {
+      stretch.shift -= rate_ * stretch.time;
+      weight += stretch.weight;
+      for (std::size_t k = stretch.begin; k < stretch.end; ++k)
+        scatter +=
+            square(readings_[k].weight * (readings_[k].shift - stretch.shift - rate_ * readings_[k].time));
+    }
+    inflation_ = std::max(scatter / weight, 1.0);
+  }
+
+  /// One or more for a change of the shift that counts.
+  [[nodiscard]] double significance(double change, double variance) const {
+    return std::abs(change) / std::max(kClockTracking.least_change,
+                                       kClockTracking.significant_sigmas * std::sqrt(inflation_ * variance));
+  }
+
+  const OffsetProbes& probes_;
+  std::vector<Reading> readings_;
+  std::vector<Stretch> stretches_;
+  double variance_ = 1;   ///< Of a mismatch, per axis.
+  double inflation_ = 1;  ///< How much more the readings scatter than their weights say.
+  double rate_ = 0;
+  double rate_weight_ = 1;
+};
+
+}  // namespace
+
+PriorClock track_clock(const Recording& recording, const Alignment& alignment,
+                       const EstimatorOptions& options, Warnings& warnings) {
+  const std::vector<Prior>& rows = recording.priors.rows;
+  const Span covered = recording.imu.span().shifted(-alignment.calibration.time_offset);
+  PriorClock clock{rows[(index_before(rows, covered.begin) + index_before(rows, covered.end)) / 2].stamp};
+  if (!options.find_clock_steps && !estimates_clock_rate(options)) return clock;
+  const OffsetProbes probes(recording, alignment);
+  if (probes.size() < kClockTracking.fewest_probes) return clock;
+
+  ClockTracker tracker(probes, clock.reference);
+  tracker.find_stretches(shift_grid(kClockTracking.widest));
+  tracker.refine();
+  tracker.join_stretches();
+  if (estimates_clock_rate(options)) {
+    clock.rate = tracker.rate();
+  } else if (tracker.rate() != 0) {
+    warnings.push_back(fmt::format(
+        "the two clocks part by {:.0f} ppm, which is not corrected; use --set estimate.clock_rate=true",
+        1e6 * tracker.rate()));
+  }
+  if (options.find_clock_steps) clock.steps = tracker.steps();
+  if (clock.steps.size() > kClockTracking.most_steps) {
+    warnings.push_back(fmt::format(
+        "the time offset changes {} times, more than the limit of {}; none of the changes is corrected",
+        clock.steps.size(), kClockTracking.most_steps));
+    clock.steps.clear();
+  }
+  return clock;
+}
+
+Events clock_events(const PriorClock& clock, Stamp time_offset) {
+  Events events;
+  for (const PriorClock::Step& step : clock.steps) {
+    const Stamp stamp = step.stamp + time_offset + clock.correction(step.stamp);
+    events.push_back({EventKind::clock_step,
+                      {stamp, stamp},
+                      fmt::format("the priors' clock is set {} by {:.3f} s",
+                                  step.size > 0 ? "forward" : "back", std::abs(to_seconds(step.size)))});
+  }
+  return events;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "imu_batch/initialization/alignment.hpp"
+
+namespace imu_batch {
+
+/// Short runs of priors along an aligned recording, each of which can be held against the IMU at any time
+/// offset. They compare turning if the priors show it, and otherwise changes of acceleration. The recording
+/// and the alignment must outlive them.
+class OffsetProbes {
+ public:
+  OffsetProbes(const Recording& recording, const Alignment& alignment);
+
+  [[nodiscard]] std::size_t size() const { return probes_.size(); }
+  /// On the priors' clock.
+  [[nodiscard]] Span span(std::size_t k) const {
+    return {probes_[k].front()->stamp, probes_[k].back()->stamp};
+  }
+  /// The priors' motion less the IMU's, if the offset were the alignment's plus `shift` seconds.
+  [[nodiscard]] Vector3 mismatch(std::size_t k, double shift) const;
+
+  /// The stamp of the first prior after a step of the clock from one shift to another, which lies between
+  /// these two probes' beginning and end.
+  [[nodiscard]] Stamp locate_step(std::size_t before, std::size_t after, double old_shift,
+                                  double new_shift) const;
+
+ private:
+  /// A prior, and when it is on the IMU's clock.
+  struct Timed {
+    const Prior* prior;
+    Stamp stamp;
+  };
+  [[nodiscard]] Timed timed(const Prior* prior, double shift) const {
+    return {prior, prior->stamp + alignment_.calibration.time_offset + from_seconds(shift)};
+  }
+  [[nodiscard]] Vector3 turning_mismatch(const Timed& a, const Timed& b) const;
+  [[nodiscard]] Vector3 acceleration_mismatch(const Timed& a, const Timed& b, const Timed& c) const;
+
+  const Recording& recording_;
+  const Alignment& alignment_;
+  bool by_turning_;
+  std::vector<std::vector<const Prior*>> probes_;
+};
+
+}  // namespace imu_batch
