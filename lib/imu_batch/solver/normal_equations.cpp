@@ -1,6 +1,7 @@
 #include "imu_batch/solver/normal_equations.hpp"
 
 #include <array>
+#include <utility>
 
 namespace imu_batch {
 namespace {
@@ -70,25 +71,35 @@ Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chai
   chain.resize(count, graph.registry.state_size(), globals);
   Assembly result{fill_global_priors(graph.registry, values, chain.corner()), true};
 
-  // Each batch is eliminated while it is still in the cache.
-  constexpr std::size_t kChunksPerBatch = 32;
+  // Each batch is eliminated while it is still in the cache, and while the next one is filled.
+  constexpr std::size_t kChunksPerBatch = 8;
   constexpr std::size_t kBatch = kChunksPerBatch * kStatesPerChunk;
   BlockArray corners;
   corners.resize(kChunksPerBatch, 1 + globals, 1 + globals);
   std::array<double, kChunksPerBatch> costs{};
+  std::size_t eliminated = 0;
+  const auto eliminate_to = [&](std::size_t end) {
+    result.factorized = result.factorized && chain.eliminate(std::exchange(eliminated, end), end);
+  };
   for (std::size_t first = 0; first < count; first += kBatch) {
     const std::size_t last = std::min(count, first + kBatch);
-    for_each_chunk(last - first, kStatesPerChunk, [&](Chunk chunk) {
-      costs[chunk.index] = fill_chunk(graph, values, {chunk.index, first + chunk.begin, first + chunk.end},
-                                      chain, corners[chunk.index]);
+    const std::size_t chunks = chunk_count(last - first, kStatesPerChunk);
+    for_each_chunk(1 + chunks, 1, [&](Chunk task) {
+      if (task.index == 0) {
+        if (first > 0) eliminate_to(first - 1);
+        return;
+      }
+      const std::size_t i = task.index - 1;
+      const std::size_t begin = first + i * kStatesPerChunk;
+      costs[i] =
+          fill_chunk(graph, values, {i, begin, std::min(begin + kStatesPerChunk, last)}, chain, corners[i]);
     });
-    for (std::size_t i = 0; i < chunk_count(last - first, kStatesPerChunk); ++i) {
+    for (std::size_t i = 0; i < chunks; ++i) {
       result.cost += costs[i];
       as_matrix(chain.corner()) += as_matrix(corners[i]);
     }
-    result.factorized =
-        result.factorized && chain.eliminate(first > 0 ? first - 1 : 0, last < count ? last - 1 : count);
   }
+  eliminate_to(count);
   result.factorized = result.factorized && chain.finish();
   return result;
 }
