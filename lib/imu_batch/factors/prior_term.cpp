@@ -5,7 +5,9 @@ namespace imu_batch {
 Vector6 prior_error(const PriorTerm& prior, Stamp state_stamp, const NavState& state,
                     const Calibration& calibration, SensorJacobians* jacobians) {
   const double lead = to_seconds(prior.stamp + calibration.time_offset - state_stamp);
-  const Pose pose = sensor_pose(state, calibration.imu_T_sensor, prior.rate, lead, jacobians);
+  const Pose pose = sensor_pose({state.rotation, state.position, prior.velocity.value_or(state.velocity)},
+                                calibration.imu_T_sensor, prior.rate, lead, jacobians);
+  if (jacobians != nullptr && prior.velocity) block3(jacobians->by_state, kPosition, kVelocity).setZero();
   return prior_residual(pose, calibration.scale, prior.measured, jacobians);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "imu_batch/factors/sensor_pose.hpp"
 
 namespace imu_batch {
@@ -12,6 +14,9 @@ struct PriorTerm {
   Vector3 rate = Vector3::Zero();                ///< The IMU's angular rate then, without bias.
   Matrix3 rotation_whitening = Matrix3::Zero();  ///< Zero for a position alone.
   Matrix3 position_whitening = Matrix3::Zero();
+  /// If set, it carries the state to the prior's time in place of the state's own velocity. Through that one,
+  /// a solve could move the time offset just to let the velocity's noise fit the priors'.
+  std::optional<Vector3> velocity{};
 };
 
 /// `prior_residual` of the `sensor_pose` that the prior's state, which is at `state_stamp`, predicts.

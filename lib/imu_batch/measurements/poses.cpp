@@ -162,6 +162,7 @@ double PoseMeasurement::loss_threshold(const FactorGraph& graph, const Variables
 }
 
 void PoseMeasurement::before_solve(const FactorGraph& graph, const Variables& values) {
+  for (PriorTerm& prior : factors_.priors) prior.velocity = values.states[prior.state].nav.velocity;
   factors_.loss.threshold = loss_threshold(graph, values);
 }
 

@@ -6,7 +6,8 @@
 namespace imu_batch {
 
 /// Values at other stamps, from a solution at `solved_stamps` that spans about the same time. The IMU's
-/// states are predicted with the log, further state variables are interpolated, and the globals stay.
+/// states are predicted with the log and bent to meet the next one, further state variables are interpolated,
+/// and the globals stay.
 Variables resample(const ImuLog& imu, const Vector3& gravity, const std::vector<Stamp>& solved_stamps,
                    const Variables& solution, const std::vector<Stamp>& stamps,
                    const ImuCorrection& correction = {});

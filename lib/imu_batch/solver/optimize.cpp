@@ -19,6 +19,15 @@ struct GaussNewtonThresholds {
   double cost_rounding = 1e-10;
   /// Nor is a rise by this share of the tolerance, which covers a cost near zero.
   double negligible_rise = 1e-3;
+  /// A long step leaves the curved valley of the stiff IMU factors, and the next ones return to it further
+  /// down. So a step has failed only if the cost is still higher after so many more.
+  int returning_steps = 2;
+  /// It is then tried again, this often, each time at this share of its length.
+  int retries = 3;
+  double shorter_step = 0.25;
+  /// Neither holds from this cost per state on, where the residuals are some fifty sigmas. So far from the
+  /// optimum, the linearisation is no guide to the direction either.
+  double remote_cost = 2e4;
 };
 constexpr GaussNewtonThresholds kGaussNewton;
 
@@ -39,6 +48,19 @@ void take_step(const FactorGraph& graph, const Variables& from, const Chain::Ste
   for (const FactorSet* set : graph.factor_sets) set->bend_step(graph, from, to);
 }
 
+/// Takes `step` from `from`, and a few more while the cost is above `ceiling`. `chain` ends at `to`.
+Assembly descend(const FactorGraph& graph, const Variables& from, const Chain::Step& step, double ceiling,
+                 int more_steps, Variables& to, Chain& chain, int& iterations) {
+  take_step(graph, from, step, to);
+  for (int more = 0;; ++more) {
+    ++iterations;
+    const Assembly there = assemble(graph, to, chain);
+    const bool may_return = there.factorized && there.cost - chain.decrement() / 2 <= ceiling;
+    if (there.cost <= ceiling || more == more_steps || !may_return) return there;
+    take_step(graph, Variables(to), chain.step(), to);
+  }
+}
+
 /// False if a step failed; `values` is then the last good point.
 bool gauss_newton(const FactorGraph& graph, Variables& values, const SolverOptions& options, Chain& chain,
                   SolverSummary& summary) {
@@ -55,12 +77,19 @@ bool gauss_newton(const FactorGraph& graph, Variables& values, const SolverOptio
     summary.converged = decrement <= (creeping ? kGaussNewton.creeping_tolerance : 1) * small_step;
     earlier_decrement = decrement;
     if (summary.converged || summary.iterations >= options.max_iterations) return true;
-    take_step(graph, values, chain.step(), candidate);
-    ++summary.iterations;
-    const Assembly there = assemble(graph, candidate, chain);
-    const bool cost_held = there.cost <= here.cost + kGaussNewton.cost_rounding * std::abs(here.cost) +
-                                             kGaussNewton.negligible_rise * small_step;
-    if (!cost_held) return false;
+
+    const double ceiling = here.cost + kGaussNewton.cost_rounding * std::abs(here.cost) +
+                           kGaussNewton.negligible_rise * small_step;
+    Chain::Step step = chain.step();
+    const bool is_remote = here.cost > kGaussNewton.remote_cost * static_cast<double>(graph.stamps.size());
+    const int more_steps = is_remote ? 0 : kGaussNewton.returning_steps;
+    Assembly there = descend(graph, values, step, ceiling, more_steps, candidate, chain, summary.iterations);
+    for (int retry = 0; !(there.cost <= ceiling); ++retry) {
+      if (retry == kGaussNewton.retries || is_remote) return false;
+      step.states *= kGaussNewton.shorter_step;
+      step.globals *= kGaussNewton.shorter_step;
+      there = descend(graph, values, step, ceiling, more_steps, candidate, chain, summary.iterations);
+    }
     std::swap(values, candidate);
     here = there;
   }
