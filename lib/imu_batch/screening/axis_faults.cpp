@@ -59,11 +59,14 @@ std::vector<Damage> runs_where(EventKind kind, std::size_t begin, std::size_t en
 AxisSeries::AxisSeries(std::vector<double> readings) : values(std::move(readings)) {
   std::vector<double> changes;
   std::vector<double> some;
+  std::vector<double> bends;
   for (std::size_t i = 1; i < values.size(); i += values.size() / kAxisFaults.most_for_statistics * 2 + 1) {
     if (values[i] != values[i - 1]) changes.push_back(std::abs(values[i] - values[i - 1]));
     some.push_back(values[i]);
+    if (i + 1 < values.size()) bends.push_back(std::abs(bend(i)));
   }
   usual_change_ = median(changes);
+  usual_bend_ = median(std::move(bends));
   resolution_ = quantile(std::move(changes), kAxisFaults.resolution_quantile);
   centre_ = median(std::move(some));
 }

@@ -18,6 +18,8 @@ class AxisSeries {
  public:
   explicit AxisSeries(std::vector<double> readings);
 
+  /// The median size of the readings' second differences.
+  [[nodiscard]] double usual_bend() const { return usual_bend_; }
   [[nodiscard]] std::vector<Damage> spikes() const;
   /// The readings that the axis is stuck at when the truth lies beyond them: none, one or two.
   [[nodiscard]] std::vector<double> rails() const;
@@ -41,6 +43,7 @@ class AxisSeries {
 
   /// The step of a quantised sensor, and for any other a change that few of its steps are below.
   double resolution_ = 0;
+  double usual_bend_ = 0;
   double usual_change_ = 0;
   double centre_ = 0;
 };

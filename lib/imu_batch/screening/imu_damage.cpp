@@ -14,10 +14,17 @@ struct DamageThresholds {
   double spike_doubt = 0.1;
   /// In rad/s and m/s^2: what no sensor of this kind exceeds, and so the most that can have been real.
   std::array<double, 2> largest_reading = {35, 160};
-  /// The slopes at the ends of a clipped run come from this many samples, which averages their noise.
+  /// The slopes at the ends of a clipped run come from this many samples, or from one in so many of the run's
+  /// own count, which averages their noise.
   std::size_t slope_samples = 3;
+  std::size_t run_per_slope = 6;
+  /// A reading that noise takes beyond a rail is 0.8 sigmas beyond it, which is this share of the usual bend.
+  double least_excess = 0.5;
   /// The mean of a clipped run is uncertain by this share of how far the guess goes beyond the rail.
   double clipped_doubt = 0.5;
+  /// Clipped runs that are closer than this err alike. So many to either side are looked at.
+  Stamp same_crest = 100 * kMillisecond;
+  std::size_t most_company = 32;
   /// Faults of one kind that are closer than this are one event.
   Stamp same_event = 250 * kMillisecond;
 };
@@ -48,7 +55,8 @@ class ReadingMender {
     const std::array<std::vector<Damage>, kImuAxes> clipped = clipped_runs(rails);
     const std::array<std::vector<Damage>, kImuAxes> dead = dead_runs(straight, clipped);
     for (int axis = 0; axis < kImuAxes; ++axis) {
-      for (const Damage& run : clipped.at(axis)) mend_clipped(axis, run);
+      for (std::size_t k = 0; k < clipped.at(axis).size(); ++k)
+        mend_clipped(axis, clipped.at(axis)[k], company(clipped.at(axis), k));
       for (const Damage& run : dead.at(axis)) bridge(axis, run, 0);
       for (std::size_t i = 0; !found_.empty() && i < stamps_.size(); ++i)
         reading(log_.samples[i], axis) = axes_[axis].values[i];
@@ -168,28 +176,44 @@ class ReadingMender {
     bridge(axis, spike, kDamage.spike_doubt * size / 2);
   }
 
+  /// Noise breaks one crest into many runs, whose guesses all err the same way. This is how many times as
+  /// many samples as the run `k` has are in the runs around it.
+  [[nodiscard]] double company(const std::vector<Damage>& runs, std::size_t k) const {
+    std::size_t samples = 0;
+    for (std::size_t n = k - std::min(k, kDamage.most_company);
+         n < std::min(k + kDamage.most_company, runs.size()); ++n) {
+      const Stamp apart = stamps_[runs[std::max(n, k)].begin] - stamps_[runs[std::min(n, k)].end - 1];
+      if (apart < kDamage.same_crest) samples += runs[n].end - runs[n].begin;
+    }
+    return static_cast<double>(samples) / static_cast<double>(runs[k].end - runs[k].begin);
+  }
+
   /// The cubic that leaves the rail and returns to it as steeply as the readings did.
-  void mend_clipped(int axis, const Damage& run) {
+  void mend_clipped(int axis, const Damage& run, double company) {
     std::vector<double>& values = axes_[axis].values;
     const double rail = values[run.begin];
     const Distrust ends = around(axis, run);
     const auto slope = [&](std::size_t from, std::size_t to) {
       return to > from ? std::abs(values[to] - values[from]) / seconds(from, to) : 0;
     };
-    const double rise = slope(run.begin - std::min(run.begin, kDamage.slope_samples), run.begin);
-    const double fall = slope(run.end - 1, std::min(run.end - 1 + kDamage.slope_samples, values.size() - 1));
+    const std::size_t reach = std::max(kDamage.slope_samples, (run.end - run.begin) / kDamage.run_per_slope);
+    const double rise = slope(run.begin - std::min(run.begin, reach), run.begin);
+    const double fall = slope(run.end - 1, std::min(run.end - 1 + reach, values.size() - 1));
     // The crossings lie half a step outside the run.
     const double lead = seconds(ends.first, run.begin) / 2;
     const double duration = lead + seconds(run.begin, run.end - 1) + seconds(run.end - 1, ends.last) / 2;
     double sum = 0;
     for (std::size_t i = run.begin; i < run.end; ++i) {
       const double share = (lead + seconds(run.begin, i)) / duration;
-      const double beyond = duration * share * (1 - share) * ((1 - share) * rise + share * fall);
-      sum += std::min(beyond, std::abs(rail));
-      values[i] = rail + std::copysign(std::min(beyond, std::abs(rail)), rail);
+      const double cubic = duration * share * (1 - share) * ((1 - share) * rise + share * fall);
+      const double beyond =
+          std::min(std::max(cubic, kDamage.least_excess * axes_[axis].usual_bend()), std::abs(rail));
+      sum += beyond;
+      values[i] = rail + std::copysign(beyond, rail);
     }
     Distrust distrust = ends;
-    distrust.mean_error = kDamage.clipped_doubt * sum / static_cast<double>(run.end - run.begin);
+    distrust.mean_error =
+        kDamage.clipped_doubt * std::sqrt(company) * sum / static_cast<double>(run.end - run.begin);
     found_.push_back({run.kind, distrust});
   }
 

@@ -24,6 +24,8 @@ struct StampThresholds {
   double burst_step = 0.25;
   /// A burst's period is the median mean step of this many windows to either side.
   std::size_t period_windows = 2;
+  /// A window whose latency is this many times the median has a stall in it.
+  double stall_latency = 2;
   /// In periods. A stamp that is this near to the regular clock is on it.
   double negligible_move = 0.02;
 };
@@ -84,7 +86,7 @@ std::vector<Window> judge_windows(const std::vector<double>& times) {
     std::vector<double> own;
     for (std::size_t i = window.begin; i < window.end; ++i) own.push_back(times[i + 1] - times[i]);
     // Next to a change of rate, the faster samples are not a burst.
-    window.is_hosts = is_stamped_by_host(own, std::min(window.period, means[k]));
+    window.is_hosts = is_stamped_by_host(own, *std::min_element(near.begin(), near.end()));
   }
   return windows;
 }
@@ -97,8 +99,10 @@ void spread_bursts(std::vector<double>& times, const std::vector<Window>& window
       std::size_t first = last;
       while (first > 0 && times[first] - times[first - 1] < kStamps.burst_step * window->period) --first;
       const auto count = static_cast<double>(last - first + 1);
+      // A window's mean step is off by the share of it that one burst takes.
+      const double longest = window->period * (1 + count / static_cast<double>(kStamps.window));
       const double step =
-          first > 0 ? std::min(window->period, (times[last] - times[first - 1]) / count) : window->period;
+          first > 0 ? std::min(longest, (times[last] - times[first - 1]) / count) : window->period;
       for (std::size_t i = first; i < last; ++i)
         times[i] = times[last] - step * static_cast<double>(last - i);
       last = std::max(first, window->begin + 1);
@@ -110,6 +114,19 @@ double mean_of(std::span<const double> values) {
   double sum = 0;
   for (const double value : values) sum += value;
   return sum / static_cast<double>(values.size());
+}
+
+/// It is part of the log's clock, on which the results are wanted. A stall's is not.
+double usual_latency(const std::vector<double>& stamped, const std::vector<double>& times,
+                     const std::vector<Window>& windows) {
+  std::vector<double> latencies;
+  for (const Window& window : windows) {
+    const std::size_t count = window.end - window.begin;
+    latencies.push_back(mean_of({&stamped[window.begin], count}) - mean_of({&times[window.begin], count}));
+  }
+  const double stalled = kStamps.stall_latency * std::abs(median(latencies));
+  std::erase_if(latencies, [stalled](double latency) { return latency > stalled; });
+  return mean_of(latencies);
 }
 
 /// Writes times, in seconds from `origin`, to the samples from `begin` on, and adds the event. The stamps
@@ -157,13 +174,7 @@ void regularize_stamps(ImuLog& log) {
   spread_bursts(times, windows);
   const bool throughout =
       static_cast<double>(hosts) > kStamps.throughout_share * static_cast<double>(windows.size());
-  // The usual latency is part of the log's clock, on which the results are wanted. A stall's is not.
-  std::vector<double> latencies;
-  for (const Window& window : windows) {
-    const std::size_t count = window.end - window.begin;
-    latencies.push_back(mean_of({&stamped[window.begin], count}) - mean_of({&times[window.begin], count}));
-  }
-  const double latency = throughout ? median(std::move(latencies)) : 0;
+  const double latency = throughout ? usual_latency(stamped, times, windows) : 0;
 
   for (auto first = windows.begin(); first != windows.end();) {
     const auto is_good = [throughout](const Window& window) { return !throughout && !window.is_hosts; };

@@ -19,11 +19,15 @@ struct RegularClockThresholds {
   /// because a burst moves only some of the stamps out of line.
   double bend_quantile = 0.9;
   double normal_quantile = 1.645;
+  /// A late sample holds up the next ones, so it is also taken from the means of this many samples.
+  std::size_t block = 16;
   /// In s: below it lies only rounding.
   double least_jitter = 1e-8;
-  /// Lost samples make the error wander, which shows between these two lags, in samples.
-  std::size_t short_lag = 2;
-  std::size_t long_lag = 24;
+  /// Lost samples make the error wander, which shows between these two lags, in samples, by more than this
+  /// many sigmas of chance.
+  std::size_t short_lag = 8;
+  std::size_t long_lag = 32;
+  double wander_sigmas = 3;
   /// The clock is not let run slower than this share of a line's slope.
   double least_step = 0.1;
 };
@@ -47,13 +51,23 @@ struct LineSums {
   [[nodiscard]] double explained() const { return y * y / n + slope() * (xy - x * y / n); }
 };
 
-double jitter_of(std::span<const double> times) {
+std::vector<double> bends_of(std::span<const double> times) {
   std::vector<double> bends;
   for (std::size_t i = 2; i < times.size(); ++i)
-    bends.push_back(std::abs(times[i] - 2 * times[i - 1] + times[i - 2]));
-  const double sigma =
-      quantile(std::move(bends), kRegularClock.bend_quantile) / kRegularClock.normal_quantile;
-  return std::max(sigma / std::sqrt(6.0), kRegularClock.least_jitter);
+    bends.push_back(std::abs(times[i] - 2 * times[i - 1] + times[i - 2]) / std::sqrt(6.0));
+  return bends;
+}
+
+/// The sigma of the white jitter that would move a line as much.
+double jitter_of(std::span<const double> times) {
+  std::vector<double> sums(times.size() / kRegularClock.block, 0);
+  for (std::size_t i = 0; i < sums.size() * kRegularClock.block; ++i)
+    sums[i / kRegularClock.block] += times[i];
+  const double by_samples =
+      quantile(bends_of(times), kRegularClock.bend_quantile) / kRegularClock.normal_quantile;
+  const double by_blocks =
+      median(bends_of(sums)) / std::sqrt(kChiSquareMedian[1] * static_cast<double>(kRegularClock.block));
+  return std::max({by_samples, by_blocks, kRegularClock.least_jitter});
 }
 
 struct Piece {
@@ -115,9 +129,12 @@ double wander_ratio(const std::vector<Piece>& pieces) {
     return sum / std::max(count, 1.0);
   };
   const double near = variance_at(kRegularClock.short_lag);
-  const double walk = (variance_at(kRegularClock.long_lag) - near) /
-                      static_cast<double>(kRegularClock.long_lag - kRegularClock.short_lag);
-  return walk > 0 ? 2 * walk / (near + square(kRegularClock.least_jitter)) : 0;
+  const double rise = variance_at(kRegularClock.long_lag) - near;
+  double samples = 0;
+  for (const Piece& piece : pieces) samples += static_cast<double>(piece.errors.size());
+  if (rise <= kRegularClock.wander_sigmas * near * std::sqrt(2 / samples)) return 0;
+  const double walk = rise / static_cast<double>(kRegularClock.long_lag - kRegularClock.short_lag);
+  return 2 * walk / (variance_at(1) + square(kRegularClock.least_jitter));
 }
 
 /// The random walk's most likely course: a Kalman filter forward, and a smoother back.

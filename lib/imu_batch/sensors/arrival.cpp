@@ -11,7 +11,8 @@ struct ArrivalThresholds {
   double least_fall_periods = 1.5;
   /// Nearly all steps are below this quantile of them, which shows how far a burst moves a stamp.
   double usual_step_quantile = 0.99;
-  /// Two jumps cancel if they do so to this share, beyond what the usual steps vary.
+  /// Two jumps cancel if they do so to this share of their size, or of the time between them if that is less,
+  /// beyond what the usual steps vary.
   double cancelling_share = 0.02;
   /// So many jumps to either side are tried as the one that cancels. It bounds the time.
   std::ptrdiff_t most_partners = 64;
@@ -79,12 +80,15 @@ class DisplacementMender {
 
   /// The nearest jump forward of the same size: the samples between the two fill the hole that they leave.
   [[nodiscard]] std::optional<Place> partner_of(Place fall) {
-    const double tolerance = to_seconds(slack_) - kArrival.cancelling_share * to_seconds(fall->excess);
     for (std::ptrdiff_t distance = 1; distance <= kArrival.most_partners; ++distance) {
       for (const std::ptrdiff_t index :
            {fall - jumps_.begin() + distance, fall - jumps_.begin() - distance}) {
         if (index < 0 || index >= std::ssize(jumps_)) continue;
         const auto other = jumps_.begin() + index;
+        const double between = to_seconds(period_) *
+                               std::abs(static_cast<double>(other->index) - static_cast<double>(fall->index));
+        const double tolerance =
+            to_seconds(slack_) + kArrival.cancelling_share * std::min(-to_seconds(fall->excess), between);
         const bool cancels =
             other->excess > 0 && std::abs(to_seconds(other->excess + fall->excess)) < tolerance;
         // Rows that are merely out of order have a second jump forward, next to the fall.
