@@ -1,6 +1,9 @@
 #include "imu_batch/screening/clock_tracking.hpp"
 
+#include <utility>
+
 #include "imu_batch/screening/offset_probes.hpp"
+#include "imu_batch/screening/track_slips.hpp"
 #include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
@@ -29,6 +32,16 @@ struct ClockTrackingThresholds {
   /// and if it moves stamps by this many s. The stamps of a host wander by less.
   double significant_sigmas = 8;
   double least_change = 0.015;
+  /// A slip along the track is a step of the clock unless the probes are this many sigmas from it.
+  double refuting_sigmas = 4;
+  /// An odd step of the stamps says where and how far the clock may have stepped, so it has to gain only this
+  /// log-likelihood, and none if it is below this many of the priors' periods, where none can have been lost.
+  double odd_step_gain = 7;
+  double least_loss = 0.8;
+  /// At most so many are tried, which bounds the time.
+  int most_odd_steps = 16;
+  /// The probes place a step to within a few of their lengths.
+  Stamp same_step = 3 * kSecond;
   /// A clock that steps more often than this is no clock. It bounds the graph's size.
   std::size_t most_steps = 16;
 };
@@ -56,9 +69,9 @@ struct Stretch {
 
 class ClockTracker {
  public:
-  ClockTracker(const OffsetProbes& probes, Stamp reference) : probes_(probes), readings_(probes.size()) {
-    for (std::size_t k = 0; k < probes.size(); ++k)
-      readings_[k].time = to_seconds(probes.span(k).begin - reference + probes.span(k).length() / 2);
+  ClockTracker(OffsetProbes probes, Stamp reference) : probes_(std::move(probes)), readings_(probes_.size()) {
+    for (std::size_t k = 0; k < probes_.size(); ++k)
+      readings_[k].time = to_seconds(probes_.span(k).begin - reference + probes_.span(k).length() / 2);
   }
 
   /// The most likely path through the grid that changes only at a price, by dynamic programming.
@@ -74,7 +87,7 @@ class ClockTracker {
     // The best shift takes one of a probe's three degrees of freedom.
     const Eigen::ArrayXd least = costs.colwise().minCoeff();
     variance_ = median(std::vector(least.begin(), least.end())) / kChiSquareMedian[2] + 1e-18;
-    costs = (kClockTracking.degrees + 3) / 2 * (1 + costs / (kClockTracking.degrees * variance_)).log();
+    costs = costs.unaryExpr([this](double squared) { return cost_of(squared); });
     for (Eigen::Index k = 1; k < count; ++k)
       costs.col(k) += costs.col(k - 1).min(costs.col(k - 1).minCoeff() + kClockTracking.change_penalty);
 
@@ -139,6 +152,36 @@ class ClockTracker {
     return found;
   }
 
+  /// Whether the probes would have shown this step, which they did not.
+  [[nodiscard]] bool refutes(const PriorClock::Step& step) const {
+    const auto stretch = std::find_if(stretches_.begin(), stretches_.end() - 1, [&](const Stretch& one) {
+      return probes_.span(one.end - 1).end >= step.stamp;
+    });
+    const Stretch before =
+        mean_of(stretch->begin, std::clamp(probes_.first_after(step.stamp), stretch->begin, stretch->end));
+    const Stretch after = mean_of(before.end, stretch->end);
+    const double miss = before.shift - after.shift - to_seconds(step.size);
+    // The rate may be real, or stand in for the step.
+    const double least_miss = std::min(std::abs(miss), std::abs(miss - rate() * (before.time - after.time)));
+    return square(least_miss / kClockTracking.refuting_sigmas) >
+           inflation_ * (1 / before.weight + 1 / after.weight);
+  }
+
+  /// Takes the step out of the probes if that gains more log-likelihood than this. True if it did.
+  bool try_step(const PriorClock::Step& step, double least_gain) {
+    ClockTracker other = *this;
+    other.probes_.correct(step);
+    // The stretch's larger side keeps its offset.
+    for (Stretch& stretch : other.stretches_) {
+      if (probes_.span((stretch.begin + stretch.end) / 2).begin >= step.stamp)
+        stretch.shift += to_seconds(step.size);
+    }
+    other.refine();
+    if (!(cost() - other.cost() > least_gain * other.inflation_)) return false;
+    *this = std::move(other);
+    return true;
+  }
+
  private:
   /// What one probe says of the shift.
   struct Reading {
@@ -146,6 +189,21 @@ class ClockTracker {
     double shift = 0;
     double weight = 0;
   };
+
+  /// Of the present fit: its negative log-likelihood.
+  [[nodiscard]] double cost() const {
+    double sum = 0;
+    for (const Stretch& stretch : stretches_) {
+      for (std::size_t k = stretch.begin; k < stretch.end; ++k)
+        sum += cost_of(probes_.mismatch(k, stretch.shift + rate_ * readings_[k].time).squaredNorm());
+    }
+    return sum;
+  }
+
+  [[nodiscard]] double cost_of(double squared_mismatch) const {
+    return (kClockTracking.degrees + 3) / 2 *
+           std::log1p(squared_mismatch / (kClockTracking.degrees * variance_));
+  }
 
   void read(std::size_t k, double shift) {
     const double h = kClockTracking.difference;
@@ -157,15 +215,20 @@ class ClockTracker {
                           (kClockTracking.degrees * variance_ + mismatch.squaredNorm());
   }
 
+  /// Its shift is that at its own mean time.
+  [[nodiscard]] Stretch mean_of(std::size_t begin, std::size_t end) const {
+    Vector3 sums(1e-30, 0, 0);
+    for (std::size_t k = begin; k < end; ++k)
+      sums += readings_[k].weight * Vector3(1, readings_[k].time, readings_[k].shift);
+    return {begin, end, sums(2) / sums(0), sums(0), sums(1) / sums(0)};
+  }
+
   /// Weighted least squares for a shift in each stretch, and one rate.
   void fit() {
     double product = 0;
     rate_weight_ = 1 / square(kClockTracking.rate_sigma);
     for (Stretch& stretch : stretches_) {
-      Vector3 sums = Vector3::Zero();
-      for (std::size_t k = stretch.begin; k < stretch.end; ++k)
-        sums += readings_[k].weight * Vector3(1, readings_[k].time, readings_[k].shift);
-      stretch = {stretch.begin, stretch.end, sums(2) / sums(0), sums(0), sums(1) / sums(0)};
+      stretch = mean_of(stretch.begin, stretch.end);
       for (std::size_t k = stretch.begin; k < stretch.end; ++k) {
         const Reading& reading = readings_[k];
         product += reading.weight * (reading.time - stretch.time) * (reading.shift - stretch.shift);
@@ -191,7 +254,7 @@ class ClockTracker {
                                        kClockTracking.significant_sigmas * std::sqrt(inflation_ * variance));
   }
 
-  const OffsetProbes& probes_;
+  OffsetProbes probes_;
   std::vector<Reading> readings_;
   std::vector<Stretch> stretches_;
   double variance_ = 1;   ///< Of a mismatch, per axis.
@@ -199,6 +262,32 @@ class ClockTracker {
   double rate_ = 0;
   double rate_weight_ = 1;
 };
+
+/// Adds the steps that the priors alone suggest: odd steps that the probes confirm, and slips that they do
+/// not rule out.
+void add_suggested_steps(std::vector<PriorClock::Step>& steps, const std::vector<Prior>& rows,
+                         ClockTracker* tracker) {
+  const auto is_open = [&](const PriorClock::Step& suggested) {
+    const bool is_known = std::any_of(steps.begin(), steps.end(), [&](const PriorClock::Step& step) {
+      return std::abs(step.stamp - suggested.stamp) < kClockTracking.same_step;
+    });
+    const bool matters = std::abs(to_seconds(suggested.size)) >= kClockTracking.least_change;
+    return !is_known && matters && steps.size() <= kClockTracking.most_steps &&
+           (tracker == nullptr || !tracker->refutes(suggested));
+  };
+  int tries = tracker != nullptr ? kClockTracking.most_odd_steps : 0;
+  for (const PriorClock::Step& step : odd_steps(rows)) {
+    if (tries == 0 || !is_open(step)) continue;
+    --tries;
+    const bool may_be_loss =
+        to_seconds(step.size) > kClockTracking.least_loss * to_seconds(typical_step(rows));
+    if (tracker->try_step(step, may_be_loss ? kClockTracking.odd_step_gain : 0)) steps.push_back(step);
+  }
+  for (const PriorClock::Step& slip : slips_along_track(rows)) {
+    if (is_open(slip)) steps.push_back(slip);
+  }
+  std::sort(steps.begin(), steps.end(), [](const auto& a, const auto& b) { return a.stamp < b.stamp; });
+}
 
 }  // namespace
 
@@ -208,25 +297,26 @@ PriorClock track_clock(const Recording& recording, const Alignment& alignment,
   const Span covered = recording.imu.span().shifted(-alignment.calibration.time_offset);
   PriorClock clock{rows[(index_before(rows, covered.begin) + index_before(rows, covered.end)) / 2].stamp};
   if (!options.find_clock_steps && !estimates_clock_rate(options)) return clock;
-  const OffsetProbes probes(recording, alignment);
-  if (probes.size() < kClockTracking.fewest_probes) return clock;
-
-  ClockTracker tracker(probes, clock.reference);
-  tracker.find_stretches(shift_grid(kClockTracking.widest));
-  tracker.refine();
-  tracker.join_stretches();
-  if (estimates_clock_rate(options)) {
-    clock.rate = tracker.rate();
-  } else if (tracker.rate() != 0) {
+  OffsetProbes probes(recording, alignment);
+  std::optional<ClockTracker> tracker;
+  if (probes.size() >= kClockTracking.fewest_probes) {
+    tracker.emplace(std::move(probes), clock.reference);
+    tracker->find_stretches(shift_grid(kClockTracking.widest));
+    tracker->refine();
+    tracker->join_stretches();
+    if (options.find_clock_steps) clock.steps = tracker->steps();
+  }
+  if (options.find_clock_steps) add_suggested_steps(clock.steps, rows, tracker ? &*tracker : nullptr);
+  if (tracker) clock.rate = tracker->rate();
+  if (clock.rate != 0 && !estimates_clock_rate(options)) {
     warnings.push_back(fmt::format(
         "the two clocks part by {:.0f} ppm, which is not corrected; use --set estimate.clock_rate=true",
-        1e6 * tracker.rate()));
+        1e6 * std::exchange(clock.rate, 0)));
   }
-  if (options.find_clock_steps) clock.steps = tracker.steps();
   if (clock.steps.size() > kClockTracking.most_steps) {
     warnings.push_back(fmt::format(
-        "the time offset changes {} times, more than the limit of {}; none of the changes is corrected",
-        clock.steps.size(), kClockTracking.most_steps));
+        "the time offset changes more often than the limit of {} times; none of the changes is corrected",
+        kClockTracking.most_steps));
     clock.steps.clear();
   }
   return clock;

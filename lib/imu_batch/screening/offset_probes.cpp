@@ -30,7 +30,7 @@ bool meets_gap(const ImuLog& imu, const Span& span) {
 }  // namespace
 
 OffsetProbes::OffsetProbes(const Recording& recording, const Alignment& alignment)
-    : recording_(recording), alignment_(alignment), by_turning_(!alignment.turning.excited.empty()) {
+    : recording_(&recording), alignment_(&alignment), by_turning_(!alignment.turning.excited.empty()) {
   if (!by_turning_ && alignment.accelerating.excited.empty()) return;
   const std::vector<const Prior*> priors = spaced(all_of(recording.priors.rows), kProbes.spacing);
   const std::size_t steps = by_turning_ ? 1 : 3;
@@ -45,21 +45,27 @@ OffsetProbes::OffsetProbes(const Recording& recording, const Alignment& alignmen
   }
 }
 
+OffsetProbes::Timed OffsetProbes::timed(const Prior* prior, double shift) const {
+  Stamp stamp = prior->stamp + alignment_->calibration.time_offset + from_seconds(shift);
+  for (const PriorClock::Step& step : corrected_) stamp -= prior->stamp >= step.stamp ? step.size : 0;
+  return {prior, stamp};
+}
+
 Vector3 OffsetProbes::turning_mismatch(const Timed& a, const Timed& b) const {
-  const Quaternion& mounting = alignment_.calibration.imu_T_sensor.rotation;
+  const Quaternion& mounting = alignment_->calibration.imu_T_sensor.rotation;
   const Quaternion seen =
       mounting * a.prior->pose.rotation.conjugate() * b.prior->pose.rotation * mounting.conjugate();
   const Quaternion error =
-      alignment_.reckoning.attitude(b.stamp).conjugate() * alignment_.reckoning.attitude(a.stamp) * seen;
+      alignment_->reckoning.attitude(b.stamp).conjugate() * alignment_->reckoning.attitude(a.stamp) * seen;
   return std::copysign(2, error.w()) * error.vec();
 }
 
 Vector3 OffsetProbes::acceleration_mismatch(const Timed& a, const Timed& b, const Timed& c) const {
   const Vector3 seen = second_difference(a.stamp, a.prior->pose.position, b.stamp, b.prior->pose.position,
                                          c.stamp, c.prior->pose.position);
-  return seen / alignment_.accelerating.gain - alignment_.calibration.gravity -
-         alignment_.world_R_gyro.at(timed(b.prior, 0).stamp) *
-             alignment_.reckoning.mean_force(a.stamp, b.stamp, c.stamp);
+  return seen / alignment_->accelerating.gain - alignment_->calibration.gravity -
+         alignment_->world_R_gyro.at(timed(b.prior, 0).stamp) *
+             alignment_->reckoning.mean_force(a.stamp, b.stamp, c.stamp);
 }
 
 Vector3 OffsetProbes::mismatch(std::size_t k, double shift) const {
@@ -73,7 +79,7 @@ Stamp OffsetProbes::locate_step(std::size_t before, std::size_t after, double ol
   const Timed first = timed(probes_[before].front(), old_shift);
   const Timed last = timed(probes_[after].back(), new_shift);
   const double size = old_shift - new_shift;
-  const double usual = to_seconds(typical_step(recording_.priors.rows));
+  const double usual = to_seconds(typical_step(recording_->priors.rows));
 
   // The cost of a place is the sum of the mismatches before it at the old shift, and after it at the new one.
   const auto mismatch_at = [&](const Prior* prior, double shift) {
