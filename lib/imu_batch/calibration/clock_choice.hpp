@@ -11,9 +11,10 @@ class ClockChoice {
   /// For a model that is not started yet.
   void open(JointModel& model, const PriorClock& start, bool offset_is_free);
 
-  /// For a solved model whose time offset stays as given: with `auto`, the two are one clock unless the data
-  /// show a rate. The model must be solved again afterwards.
-  void keep_if_agreed(JointModel& model);
+  /// For a solved model, with `auto`. If the data show a rate that no crystal has, its prior is loosened. If
+  /// they show none and the time offset stays as given, the two are one clock, and the rate is held at zero.
+  /// The model must be solved again afterwards.
+  void narrow(JointModel& model, bool offset_is_free);
 
   /// For a solved model.
   [[nodiscard]] ClockResult result(const JointModel& model) const;

@@ -1,7 +1,6 @@
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 
-#include <Eigen/Cholesky>
-
+#include "imu_batch/calibration/prior_evidence.hpp"
 #include "imu_batch/solver/marginals.hpp"
 
 namespace imu_batch {
@@ -21,18 +20,11 @@ struct IntrinsicsThresholds {
   std::array<Width, 3> widths = {{{1, -2}, {0.2, 0}, {0.04, -2}}};
   /// A gain that is further from one than this, by three of its sigmas, is not the sensor's own.
   double implausible_gain_error = 0.035;
+  /// An entry this far from the ideal one stands in for an error of the priors: one that the IMU did not feel
+  /// looks like motion with a gain of zero.
+  double impossible_error = 0.12;
 };
 constexpr IntrinsicsThresholds kIntrinsics;
-
-/// The logarithm of the evidence for the prior N(0, share^2 I) over that for N(0, I), from the posterior
-/// under the latter.
-double evidence_for(double share, const Eigen::VectorXd& mean, const Eigen::MatrixXd& covariance) {
-  const double added = 1 / square(share) - 1;
-  const Eigen::LLT<Eigen::MatrixXd> cholesky(Eigen::MatrixXd::Identity(mean.size(), mean.size()) +
-                                             added * covariance);
-  return -static_cast<double>(mean.size()) * std::log(share) -
-         cholesky.matrixLLT().diagonal().array().log().sum() - added * mean.dot(cholesky.solve(mean)) / 2;
-}
 
 }  // namespace
 
@@ -40,6 +32,20 @@ void open_intrinsics(JointModel& model) {
   if (!estimates_intrinsics(model.options())) return;
   model.set_basis(model.imu().intrinsics().id(),
                   IntrinsicsVariable::basis(kIntrinsics.gain_sigma, kIntrinsics.axis_sigma));
+}
+
+bool close_impossible_intrinsics(JointModel& model, Warnings& warnings) {
+  const GlobalId id = model.imu().intrinsics().id();
+  const double error =
+      (model.values().value(model.registry(), id) - model.registry()[id].reference).cwiseAbs().maxCoeff();
+  if (error < kIntrinsics.impossible_error || model.options().estimate_intrinsics != Estimate::automatic)
+    return false;
+  model.set_basis(id, Eigen::MatrixXd(kIntrinsicsSize, 0));
+  warnings.push_back(
+      fmt::format("the IMU's gains or axes would have to be {:.0f}% off to fit the priors, so they are held "
+                  "as given. If that is real, use --set estimate.imu_intrinsics=true",
+                  100 * error));
+  return true;
 }
 
 IntrinsicsPrior best_intrinsics_prior(const JointModel& model) {
@@ -54,7 +60,7 @@ IntrinsicsPrior best_intrinsics_prior(const JointModel& model) {
         global_marginal(model.chain(), {model.registry().segment(id).first + sensor.first, sensor.size});
     std::pair<double, double> best{-std::numeric_limits<double>::infinity(), 1};
     for (const auto& [share, log_odds] : kIntrinsics.widths)
-      best = std::max(best, {log_odds + evidence_for(share, mean, covariance), share});
+      best = std::max(best, {log_odds + evidence_for_width(share, mean, covariance), share});
     basis.middleCols(sensor.first, sensor.size) *= best.second;
     mean /= best.second;
   }
@@ -66,7 +72,10 @@ IntrinsicsResult intrinsics_result(const JointModel& model, Warnings& warnings) 
   const ImuIntrinsics& given = model.options().intrinsics;
   const ImuIntrinsics found = variable.at(model.registry(), model.values());
   IntrinsicsResult result{given.followed_by(found)};
-  if (!variable.is_free(model.registry())) return result;
+  if (!variable.is_free(model.registry())) {
+    if (estimates_intrinsics(model.options())) result.status = CalibrationStatus::held;
+    return result;
+  }
 
   const Eigen::MatrixXd& basis = model.registry()[variable.id()].basis;
   const Eigen::VectorXd sigma = value_sigmas(model.registry(), model.chain(), variable.id());

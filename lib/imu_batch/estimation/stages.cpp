@@ -32,12 +32,14 @@ constexpr std::string_view kLinksUnsettled =
 enum class Precision { rough, full };
 
 /// Solves, and adds the iterations to those in `so_far`.
-void solve_model(JointModel& model, Precision precision, SolverSummary& so_far) {
+void solve_model(JointModel& model, Precision precision, SolverSummary& so_far, Warnings& warnings) {
   SolverOptions options = model.options().solver;
   if (precision == Precision::rough) options.tolerance *= kStages.rough_tolerance;
-  const int earlier = so_far.iterations;
-  so_far = model.solve(options);
-  so_far.iterations += earlier;
+  do {
+    const int earlier = so_far.iterations;
+    so_far = model.solve(options);
+    so_far.iterations += earlier;
+  } while (close_impossible_intrinsics(model, warnings));
 }
 
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
@@ -53,7 +55,8 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
 /// Tunes on the priors that the model was started with, and judges the values. Returns the iterations.
 int tune_and_judge(JointModel& model, const Alignment& alignment, const Messages& messages) {
   messages.progress("tuning the noise", 0);
-  const TuningSummary tuning = maximize_likelihood(model, messages.progress);
+  const TuningSummary tuning = maximize_likelihood(
+      model, messages.progress, [&] { return close_impossible_intrinsics(model, messages.warnings); });
   const IntrinsicsPrior prior = best_intrinsics_prior(model);
   if (!model.options().estimate_scale) check_scale(model, messages.warnings);
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
@@ -74,7 +77,7 @@ void widen_links(JointModel& model, SolverSummary& solver, const Messages& messa
     model.chain().invert();
     const bool grew = widen_disagreeing_links(model);
     model.reweigh();
-    solve_model(model, Precision::rough, solver);
+    solve_model(model, Precision::rough, solver, messages.warnings);
     if (!grew) return;
   }
   messages.warnings.emplace_back(kLinksUnsettled);
@@ -174,12 +177,12 @@ Tuned tune(Initialized start, const Messages& messages) {
     start_cold(model, std::move(all), refined, start.alignment, false);
   }
   start.alignment = {};  // Its dead reckoning is as long as the log.
-  solve_model(model, Precision::rough, summary.solver);
+  solve_model(model, Precision::rough, summary.solver, messages.warnings);
   if (!start.tuning_set.whole_span && model.options().varying_noise)
     widen_links(model, summary.solver, messages);
   if (account_for_thinning(model, start.tuning_set, summary, messages)) {
     messages.progress("solving", 0.3);
-    solve_model(model, Precision::rough, summary.solver);
+    solve_model(model, Precision::rough, summary.solver, messages.warnings);
   }
   return result;
 }
@@ -192,21 +195,22 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   const bool calibrating = model.registry().border_size() > 0;
   if (!options.estimate_noise) {
     messages.progress("solving", 0);
-    solve_model(model, calibrating ? Precision::rough : Precision::full, summary.solver);
+    solve_model(model, calibrating ? Precision::rough : Precision::full, summary.solver, messages.warnings);
   } else if (options.estimate_scale) {
     centre_scale(model);
-    solve_model(model, Precision::rough, summary.solver);
+    solve_model(model, Precision::rough, summary.solver, messages.warnings);
   }
 
   messages.progress("solving", 0.6);
   const CalibrationMarginal all_free = calibration_marginal(model);
   const auto space = tuned.calibration.narrow(all_free.space, all_free.coordinates, all_free.covariance);
-  if (!tuned.calibration.is_free(kClockOffset)) tuned.clock.keep_if_agreed(model);
+  tuned.clock.narrow(model, tuned.calibration.is_free(kClockOffset));
   if (space) {
     model.set_calibration(*space);
     model.place_exactly();
   }
-  if (calibrating || options.estimate_noise) solve_model(model, Precision::full, summary.solver);
+  if (calibrating || options.estimate_noise)
+    solve_model(model, Precision::full, summary.solver, messages.warnings);
 
   messages.progress("solving", 0.9);
   {
@@ -231,8 +235,7 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   if (model.is_stale()) {
     messages.warnings.emplace_back(
         "solving reached its limit of rounds while the time offset, the biases or the outliers still moved; "
-        "the "
-        "result is that of the last round");
+        "the result is that of the last round");
   }
   return result;
 }
@@ -240,7 +243,7 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
 SolvedModel validate(SolvedModel solved, const Messages& messages) {
   const JointModel& model = solved.model;
   const ImuLog& imu = model.recording().imu;
-  Events& events = solved.summary.events = rejected_imu_stretches(model);
+  Events& events = solved.summary.events = rejected_imu_stretches(model, messages.warnings);
   report_events(events, imu.span().begin, model.options().strict, messages.warnings);
   for (const Events& more : {imu.events, clock_events(model.clock(), model.calibration().time_offset)})
     events.insert(events.end(), more.begin(), more.end());

@@ -10,6 +10,9 @@ struct ImuThresholds {
   /// In m/s^2: a link is integrated again once the terms that its first-order bias correction leaves out
   /// exceed this, which is far below what an accelerometer's bias is known to.
   double negligible_acceleration = 3e-4;
+  /// The product of the changes of a gain and of the bias counts by this share. It acts as a bias, which is
+  /// known far less well while the gains still move.
+  double gain_times_bias_share = 0.1;
   /// Tuning needs five covariances of each link, so they come from longer steps: just under a quarter of the
   /// link, so that it has at least four, and under 0.05 s, within which a rig turns little.
   double covariance_step_share = 0.24;
@@ -227,8 +230,8 @@ Staleness ImuMeasurement::staleness(const FactorGraph& graph, const Variables& v
     if (factors_.has_intrinsics)
       turn += as_matrix<3, kIntrinsicsSize>(factors_.by_correction[i]).lazyProduct(change).norm();
     const double accel_change = (bias.accel - link.bias.accel).norm();
-    const double second_order =
-        turn * (kGravity * (turn + gain_change) + accel_change) + gain_change * accel_change;
+    const double second_order = turn * (kGravity * (turn + gain_change) + accel_change) +
+                                kImu.gain_times_bias_share * gain_change * accel_change;
     if (second_order > kImu.negligible_acceleration) return Staleness::attachment;
   }
   return Staleness::none;

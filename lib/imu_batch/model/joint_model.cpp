@@ -8,12 +8,6 @@
 #include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
-namespace {
-
-/// Of solving and catching up. Two or three are usual; the bound ends a time offset that swings to and fro.
-constexpr int kMaxSolveRounds = 8;
-
-}  // namespace
 
 JointModel::JointModel(std::shared_ptr<const Recording> recording,
                        std::shared_ptr<const EstimatorOptions> options, const PoseNoiseModel& pose_noise,
@@ -156,7 +150,7 @@ void JointModel::catch_up(const std::vector<Staleness>& stale) {
   }
 }
 
-SolverSummary JointModel::solve(const SolverOptions& options) {
+SolverSummary JointModel::solve(const SolverOptions& options, int most_rounds) {
   int iterations = 0;
   for (int round = 1;; ++round) {
     SolverSummary summary;
@@ -173,7 +167,9 @@ SolverSummary JointModel::solve(const SolverOptions& options) {
     summary.iterations = iterations += summary.iterations;
     const std::vector<Staleness> stale = staleness();
     is_stale_ = *std::max_element(stale.begin(), stale.end()) != Staleness::none;
-    if (round == kMaxSolveRounds || !is_stale_) return summary;
+    // Tuning cuts each round short anyway.
+    const bool is_spent = !graph_.tunable && iterations >= options.max_iterations;
+    if (round == most_rounds || is_spent || !is_stale_) return summary;
     catch_up(stale);
   }
 }

@@ -37,9 +37,11 @@ class JointModel {
   [[nodiscard]] Registry& registry() { return graph_.registry; }
   void reweigh();
 
-  /// Solves until no measurement is stale, and leaves the chain factorised. Throws if the result is not
-  /// determined.
-  SolverSummary solve(const SolverOptions& options);
+  /// Of solving and catching up. Two or three are usual; the bound ends a time offset that swings to and fro.
+  static constexpr int kMostRounds = 8;
+  /// Solves until no measurement is stale, or the rounds together have used the options' iterations, and
+  /// leaves the chain factorised. Throws if the result is not determined.
+  SolverSummary solve(const SolverOptions& options, int most_rounds = kMostRounds);
 
   /// The Gauss-Newton step of a global variable along a direction that is not free, if it were, and its
   /// sigma. The model must be solved again afterwards.

@@ -21,8 +21,15 @@ struct HeavyTailThresholds {
   PerSensor widest_density{0.5, 3};
   /// With its sigma thirty times the usual, the IMU is overruled, and the user is told.
   double rejected_factor = 900;
-  /// Rejected links that are closer than this are one event.
-  Stamp same_event = kSecond;
+  /// A fault may roughen the readings, and so raise the usual sigma. The gyroscope is therefore also
+  /// overruled from this factor on, if the estimate turns by 3 degrees more or less than it did.
+  double suspect_factor = 30;
+  double rejected_turn = 0.052;
+  /// Widened links that are closer than this are one stretch.
+  Stamp same_stretch = 500 * kMillisecond;
+  /// A change of velocity within a stretch moves the position by at most itself times the duration. A change
+  /// of position is a jump if it is this many times that.
+  double jump_factor = 2;
 };
 const HeavyTailThresholds kHeavyTails;
 
@@ -57,6 +64,40 @@ std::vector<PerSensor> link_excesses(const JointModel& model) {
   return excesses;
 }
 
+/// Neighbouring links as one, with their largest factors.
+std::vector<WidenedStretch> joined(const std::vector<WidenedStretch>& links) {
+  std::vector<WidenedStretch> stretches;
+  for (const WidenedStretch& link : links) {
+    if (stretches.empty() || link.stamp > stretches.back().end + kHeavyTails.same_stretch)
+      stretches.push_back(link);
+    stretches.back() = {stretches.back().stamp, link.end, stretches.back().factor.max(link.factor)};
+  }
+  return stretches;
+}
+
+/// How far the estimate goes, within a stretch, from where the IMU would have taken it.
+struct Departure {
+  double turn;  ///< In rad.
+  double jump;  ///< In m. Zero if a change of the velocity explains it.
+};
+
+Departure departure_within(const JointModel& model, const WidenedStretch& stretch) {
+  const FactorGraph& graph = model.graph();
+  const std::vector<ImuState>& states = model.values().states;
+  const std::size_t first = graph.nearest_state(stretch.stamp);
+  const std::size_t last = graph.nearest_state(stretch.end);
+  const ImuCorrection correction = model.imu_correction();
+  const Vector3 gravity = model.calibration().gravity;
+  NavState carried = states[first].nav;
+  for (std::size_t i = first; i < last; ++i)
+    carried = model.imu().factors().link_under(i, correction).predict(carried, states[i].bias, gravity);
+  const double jump = (states[last].nav.position - carried.position).norm();
+  const double reach =
+      (states[last].nav.velocity - carried.velocity).norm() * to_seconds(stretch.end - stretch.stamp);
+  return {states[last].nav.rotation.angularDistance(carried.rotation),
+          jump > kHeavyTails.jump_factor * reach ? jump : 0};
+}
+
 }  // namespace
 
 bool widen_disagreeing_links(JointModel& model) {
@@ -88,20 +129,33 @@ bool widen_disagreeing_links(JointModel& model) {
   return grew;
 }
 
-Events rejected_imu_stretches(const JointModel& model) {
-  const std::vector<ImuGap>& gaps = model.recording().imu.gaps;
+Events rejected_imu_stretches(const JointModel& model, Warnings& warnings) {
+  const ImuLog& log = model.recording().imu;
   Events events;
-  for (const WidenedStretch& stretch : model.imu().widened()) {
-    const bool has_gap = !gaps.empty() && gaps[index_before(gaps, stretch.end)].end > stretch.stamp &&
-                         gaps.front().stamp < stretch.end;
-    if (stretch.factor.maxCoeff() < kHeavyTails.rejected_factor || has_gap) continue;
-    if (events.empty() || stretch.stamp > events.back().span.end + kHeavyTails.same_event) {
-      events.push_back({EventKind::imu_rejected,
-                        {stretch.stamp, stretch.end},
-                        fmt::format("the {} disagrees with the priors on both sides of it, or those jump,",
-                                    stretch.factor(0) > stretch.factor(1) ? "gyroscope" : "accelerometer")});
+  std::vector<std::pair<Stamp, double>> jumps;
+  for (const WidenedStretch& stretch : joined(model.imu().widened())) {
+    const bool has_gap = !log.gaps.empty() && log.gaps.front().stamp < stretch.end &&
+                         log.gaps[index_before(log.gaps, stretch.end)].end > stretch.stamp;
+    if (has_gap) continue;
+    const auto [turn, jump] = departure_within(model, stretch);
+    const bool has_turned =
+        stretch.factor(0) > kHeavyTails.suspect_factor && turn > kHeavyTails.rejected_turn;
+    if (stretch.factor.maxCoeff() < kHeavyTails.rejected_factor && !has_turned) continue;
+    if (jump > 0) {
+      jumps.emplace_back(stretch.stamp - log.span().begin, jump);
+      continue;
     }
-    events.back().span.end = stretch.end;
+    events.push_back(
+        {EventKind::imu_rejected,
+         {stretch.stamp, stretch.end},
+         fmt::format("the {} disagrees with the priors before and after",
+                     has_turned || stretch.factor(0) > stretch.factor(1) ? "gyroscope" : "accelerometer")});
+  }
+  if (!jumps.empty()) {
+    warnings.push_back(
+        fmt::format("{} jump(s) of the priors that the IMU did not feel; the trajectory jumps with them. The "
+                    "first: {:.2g} m at {:.1f} s",
+                    jumps.size(), jumps[0].second, to_seconds(jumps[0].first)));
   }
   return events;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/support/error.hpp"
 
 /// The IMU's noise has heavy tails: each link's may be wider than the rest, for either sensor, if that link
 /// disagrees with all other measurements together by far more than chance. Equation (25) of docs/method.md.
@@ -13,8 +14,10 @@ constexpr int kMaxWideningRounds = 8;
 /// got much wider, so that solving again would change little.
 bool widen_disagreeing_links(JointModel& model);
 
-/// An event for each stretch, outside the log's gaps, in which the IMU hardly counts any more.
-Events rejected_imu_stretches(const JointModel& model);
+/// An event for each stretch, outside the log's gaps, in which the IMU hardly counts any more. A fault of an
+/// IMU changes the attitude or the velocity. Where only the position changes, the priors jump: that is a
+/// warning.
+Events rejected_imu_stretches(const JointModel& model, Warnings& warnings);
 
 NoiseVariation noise_variation(const JointModel& model);
 

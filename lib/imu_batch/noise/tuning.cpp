@@ -14,6 +14,7 @@ struct TuningThresholds {
   double solver_tolerance = 1e-3;
   int first_solver_iterations = 20;
   int solver_iterations = 5;
+  int solver_rounds = 3;
 
   /// The longest step: a factor of 3.3, over which the curvature still roughly holds.
   double largest_radius = 1.2;
@@ -86,11 +87,11 @@ class Tuner {
   }
 
   /// One iteration. True once the next step would not matter.
-  bool improve(bool first) {
+  bool improve(bool first, const std::function<bool()>& review) {
     SolverOptions loose = model_.options().solver;
     loose.tolerance = kTuning.solver_tolerance;
     loose.max_iterations = first ? kTuning.first_solver_iterations : kTuning.solver_iterations;
-    model_.solve(loose);
+    model_.solve(loose, first ? JointModel::kMostRounds : kTuning.solver_rounds);
     LikelihoodScore score = score_likelihood(model_.graph(), model_.values(), model_.chain());
 
     const Eigen::MatrixXd curvature = curvature_for_long_steps(score);
@@ -114,8 +115,9 @@ class Tuner {
       is_widening_ = widen_disagreeing_links(model_);
       ++widening_rounds_;
     }
+    const bool was_changed = review && (has_settled || times_may_move) && review();
     model_.reweigh();
-    return has_settled && (!is_widening_ || widening_rounds_ == kMaxWideningRounds);
+    return has_settled && !was_changed && (!is_widening_ || widening_rounds_ == kMaxWideningRounds);
   }
 
   [[nodiscard]] bool is_widening() const { return is_widening_; }
@@ -274,11 +276,12 @@ PoseNoiseModel starting_pose_noise(PoseNoiseModel given, const EstimatorOptions&
   return given;
 }
 
-TuningSummary maximize_likelihood(JointModel& model, const Progress& progress) {
+TuningSummary maximize_likelihood(JointModel& model, const Progress& progress,
+                                  const std::function<bool()>& review) {
   Tuner tuner(model);
   for (int iteration = 1;; ++iteration) {
     const bool last = iteration == kMaxTuningIterations;
-    if (tuner.improve(iteration == 1) || last) return {iteration, !last, !tuner.is_widening()};
+    if (tuner.improve(iteration == 1, review) || last) return {iteration, !last, !tuner.is_widening()};
     // The number of iterations is not known, so the bar nears its end without reaching it.
     progress("tuning the noise", iteration / (iteration + 4.0));
   }

@@ -18,6 +18,9 @@ struct TuningSummary {
 
 /// Maximises the marginal likelihood of a tunable model over its registry's noise levels, each under its weak
 /// prior. docs/method.md has the steps. It leaves the chain inverted.
-TuningSummary maximize_likelihood(JointModel& model, const Progress& progress);
+/// Once the levels are near, `review` is called after each step. It may change the model, and returns whether
+/// it did.
+TuningSummary maximize_likelihood(JointModel& model, const Progress& progress,
+                                  const std::function<bool()>& review = {});
 
 }  // namespace imu_batch
