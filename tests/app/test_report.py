@@ -26,6 +26,7 @@ widths.push(width());
 const perPixel = (scale) => scale.getValueForPixel(1) - scale.getValueForPixel(0);
 const seen = {
   widths,
+  shaded: GAPS.map(([name, , spans]) => [name, spans]),
   text: document.body.innerText,
   metresPerPixel: ["x", "y"].map((axis) => Math.abs(perPixel(charts[0].scales[axis]))),
   images: document.images.length,
@@ -77,6 +78,15 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
     assert seen["points"]["outliers"] == 10 and seen["points"]["ground truth"] > 250 and "no priors" in seen["legends"]
     assert seen["metresPerPixel"][0] == pytest.approx(seen["metresPerPixel"][1], rel=0.02)
     assert seen["widths"][1] < seen["widths"][0] / 5 and seen["widths"][2] == seen["widths"][0]
+
+
+def test_events_are_shaded_and_listed(tmp_path, out):
+    imu_batch("simulate", "-o", tmp_path / "sim", "--fault", "frozen:5", "--fault", "clock_step:20")
+    imu_batch(tmp_path / "sim", "-o", out)
+    seen = in_chromium(out / "report.html")
+    assert {"imu_frozen", "clock_step"} <= set(seen["legends"])
+    assert seen["text"].index("Events") < seen["text"].rindex("from 5.0 s to 7.0 s")
+    assert dict(seen["shaded"])["imu_frozen"] == [pytest.approx([5, 2], abs=0.05)]
 
 
 def test_a_long_run_gives_a_small_page_that_keeps_its_peak(tmp_path, out):

@@ -16,12 +16,31 @@ SimulationOptions correlated_scene() {
   return scene;
 }
 
+/// A Problem and a Graph have no place for these.
+EstimatorOptions without_later_features(EstimatorOptions options) {
+  options.varying_noise = false;
+  options.estimate_intrinsics = options.estimate_clock_rate = Estimate::no;
+  return options;
+}
+
+TEST(Adapters, AGraphHasTheIntrinsicsAndTheClockOfItsModelBuiltIn) {
+  const Trial trial(
+      simulate({.faults = {{FaultKind::gains}, {FaultKind::clock_step}, {FaultKind::clock_rate}}}), {});
+  const Problem& problem = trial.estimator.problem();
+  Values values = problem.values();
+  Chain chain;
+  EXPECT_TRUE(solve(problem.graph(), values, {}, chain).converged);
+  for (std::size_t i = 0; i < values.states.size(); ++i)
+    EXPECT_TRUE(near(values.states[i].nav.position, problem.values().states[i].nav.position, 3e-4)) << i;
+}
+
 TEST(Adapters, AProblemThatIsDrivenByHandGivesTheEstimatorsResult) {
   const Simulation simulation = simulate(correlated_scene());
   EstimatorOptions options{.estimate_gravity = Estimate::yes,
                            .estimate_time_offset = Estimate::no,
                            .estimate_extrinsic = Estimate::yes,
                            .estimate_scale = true};
+  options = without_later_features(options);
   const Trial trial(simulation, options);
   const EstimateSummary& expected = trial.estimator.summary();
 
@@ -68,7 +87,7 @@ TEST(Adapters, AProblemThatIsDrivenByHandGivesTheEstimatorsResult) {
 
 TEST(Adapters, AGraphHasTheFactorsAndTheOptimumOfItsModel) {
   const Trial trial(simulate(correlated_scene()),
-                    {.estimate_extrinsic = Estimate::yes, .estimate_scale = true});
+                    without_later_features({.estimate_extrinsic = Estimate::yes, .estimate_scale = true}));
   const Problem& problem = trial.estimator.problem();
   const Graph& graph = problem.graph();
   const Values& values = problem.values();

@@ -24,6 +24,7 @@ class Likelihood : public testing::TestWithParam<FactorType> {
                    Vector3::Constant(4e-2)};
     scene.position_noise = {Vector3::Constant(0.01), 0.6, 0.3};
     scene.rotation_noise = {Vector3::Constant(0.004), 0.6, 0.3};
+    scene.faults = {{FaultKind::vibration, 4, 6, 3}, {FaultKind::gains}};
     EstimatorOptions options{
         .noise = told_everything(scene).noise, .loss = LossKind::none, .factor_type = GetParam()};
     Warnings warnings;
@@ -78,7 +79,7 @@ INSTANTIATE_TEST_SUITE_P(Types, Likelihood, testing::Values(FactorType::combined
 
 TEST_P(Likelihood, GradientMatchesFiniteDifferencesForEachKindOfParameter) {
   constexpr double kStep = 2e-3;
-  ASSERT_EQ(count(), 10);
+  ASSERT_EQ(count(), 12);
   ASSERT_EQ(model_.chain().size(), 21);
   for (int k = 0; k < count(); ++k) {
     const VectorXd step = kStep * VectorXd::Unit(count(), k);
@@ -96,7 +97,9 @@ TEST_P(Likelihood, InformationMatchesFiniteDifferencesOfTheLeastCost) {
   const auto cost = [&] { return least_cost(chain); };
   for (int k = 0; k < count(); ++k) {
     for (int l = 0; l < k; ++l) {
-      if (model_.registry().noise[k].correlation_time.index == l) continue;
+      const ImuFactors& imu = model_.imu().factors();
+      const bool is_power_of_level = l < 2 && k == imu.roughness_power.at(l).index;
+      if (model_.registry().noise[k].correlation_time.index == l || is_power_of_level) continue;
       const VectorXd a = kStep * VectorXd::Unit(count(), k);
       const VectorXd b = kStep * VectorXd::Unit(count(), l);
       const double mixed =

@@ -12,7 +12,9 @@ int main() {
   namespace ib = imu_batch;
   const ib::Simulation simulation = ib::simulate({.duration = 8});
   ib::Warnings warnings;
-  const ib::Estimator estimator(simulation.recording, {.estimate_extrinsic = ib::Estimate::yes}, warnings);
+  const ib::Estimator estimator(
+      simulation.recording,
+      {.estimate_extrinsic = ib::Estimate::yes, .estimate_intrinsics = ib::Estimate::no}, warnings);
   const ib::Smoother smoother = estimator.smoother();
   const std::vector<ib::StateEstimate> states = smoother.at(smoother.keyframe_times());
   std::printf("%.4f\n", (states[40].nav.position - simulation.truth[40].nav.position).norm());

@@ -222,6 +222,65 @@ TEST_F(Tables, AMalformedRowIsRefusedWithItsLine) {
               HasSubstr("lost digits"));
 }
 
+TEST_F(Tables, SamplesUnderOneStampAreAllKeptInTheirOrder) {
+  const std::vector<ImuSample> clean = recording_.imu.samples;
+  for (const Stamp start : {Stamp{0}, clean[0].stamp}) {
+    for (std::size_t i = 0; i < clean.size(); ++i)
+      recording_.imu.samples[i].stamp = clean[i / 4 * 4].stamp - clean[0].stamp + start;
+    const std::vector<ImuSample> found = imu(imu_rows()).samples;
+    ASSERT_EQ(found.size(), clean.size());
+    for (std::size_t i = 1; i < found.size(); ++i)
+      ASSERT_TRUE(found[i].gyro == clean[i].gyro && found[i].stamp > found[i - 1].stamp) << i;
+    EXPECT_EQ(found[400].stamp - found[0].stamp, 2 * kSecond);
+  }
+}
+
+TEST_F(Tables, DisplacedStampsGoBackToTheirPlaceButDisplacedRowsAreSorted) {
+  const std::vector<ImuSample> clean = recording_.imu.samples;
+  const auto expect_clean = [&](const std::vector<ImuSample>& written, std::size_t events) {
+    recording_.imu.samples = written;
+    const std::string text = imu_rows();
+    recording_.imu.samples = clean;
+    expect_imu(text);
+    EXPECT_EQ(imu(text).events.size(), events);
+  };
+  // A stretch that is early or late, one stray stamp, and a clock that is set back for good.
+  for (const auto& [begin, end, by] : std::vector<std::tuple<std::size_t, std::size_t, Stamp>>{
+           {400, 600, -1'002'100'000},
+           {400, 600, 20 * kMillisecond},
+           {400, 401, 3600 * kSecond},
+           {400, 401, -clean[0].stamp},
+           {900, clean.size(), -kSecond - kMillisecond}}) {
+    std::vector<ImuSample> written = clean;
+    for (std::size_t i = begin; i < end; ++i) written[i].stamp += by;
+    expect_clean(written, 1);
+  }
+  // Two blocks in the wrong order, one of them short, and two parts that overlap.
+  for (const int middle : {302, 500}) {
+    std::vector<ImuSample> written = clean;
+    std::rotate(written.begin() + 300, written.begin() + middle, written.begin() + 700);
+    expect_clean(written, 0);
+  }
+  std::vector<ImuSample> written = clean;
+  written.insert(written.begin() + 700, clean.begin() + 500, clean.begin() + 700);
+  expect_clean(written, 0);
+}
+
+TEST_F(Tables, SensorsInRowsOfTheirOwnAreMergedOnTheFasterOnesClock) {
+  std::string text = "t,gx,gy,gz,ax,ay,az\n";
+  for (int i = 0; i <= 400; ++i) {
+    text += fmt::format("{:.4f},{},0,0,,,\n", 0.005 * i, i);
+    if (i % 4 == 0) text += fmt::format("{:.4f},,,,{},0,9.8\n", 0.005 * i + 0.001, i + 0.2);
+  }
+  const std::vector<ImuSample> found = imu(text).samples;
+  ASSERT_EQ(found.size(), 401U);
+  for (const int i : {1, 42, 400}) {
+    EXPECT_EQ(found[i].stamp, i * 5 * kMillisecond);
+    EXPECT_TRUE(near(found[i].accel, Vector3(found[i].gyro.x(), 0, 9.8), 1e-9)) << i;
+  }
+  EXPECT_THAT(warnings_, IsEmpty());
+}
+
 TEST_F(Tables, OtherFilesAreNamedAsWhatTheyAre) {
   for (const auto& [bytes, name] : std::vector<std::pair<std::string, std::string>>{
            {"", "is empty"},
