@@ -30,7 +30,7 @@ def test_acceptance(name, tmp_path):
 
 
 def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
-    assert run_case("fixed_model", tmp_path)
+    assert run_case("base.fixed_model", tmp_path)
     command = shlex.split((tmp_path / "command.txt").read_text())
     found = []
     for method, factor in itertools.product(
@@ -39,6 +39,11 @@ def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
         call(*command, *cases.settings({"preintegration.method": method, "factor.type": factor}))
         found.append(tracks.read_tum(out / "trajectory.tum"))
     assert max(tracks.position_mm(a, b) for a, b in itertools.combinations(found, 2)) < 1
+
+
+@pytest.mark.parametrize("name", ["euroc/MH_04_difficult", "euroc/V1_01_easy", "euroc/V2_01_easy", "tum-vi/room2"])
+def test_a_clean_recording_shows_no_event(name):
+    assert "Events" not in imu_batch("inspect", recording(name)).stdout
 
 
 @pytest.mark.parametrize("name", ["tum-vi/room2", "tum-vi/room2/dso", "tum-vi/room4"])

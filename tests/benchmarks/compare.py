@@ -34,6 +34,22 @@ FIXED_MODEL = cases.settings(
 )
 
 
+FAULTS = [
+    "gap",
+    "frozen",
+    "spike",
+    "gyroscope_clipped",
+    "bursts",
+    "jitter",
+    "fall_back",
+    "vibration",
+    "wrong_rate",
+    "gains",
+    "clock_step",
+    "clock_rate:::1000",
+]
+
+
 @dataclass
 class Run:
     seconds: float
@@ -101,6 +117,23 @@ def against_release(program: Path, release: Path, scratch: Path, repeats: int) -
         print(f"| {label} | {now:.3f} | {then:.3f} | {now / then:.2f} |", flush=True)
 
 
+def screening_share(program: Path, scratch: Path, repeats: int) -> None:
+    inputs = (*noisy_inputs(program, scratch)[-1], *cases.settings(gtsam_graph.NOISE))
+    timings = [run(program, scratch / "out", *inputs).summary["timing_s"] for _ in range(repeats)]
+    print(f"\nScreening takes {median(one['screen'] / one['total'] for one in timings):.1%} of a default run.")
+
+
+def against_faults(program: Path, scratch: Path, repeats: int) -> None:
+    def seconds(*faults: str) -> float:
+        folder = simulate(program, scratch / "damaged", "--duration", 60, "--prior-rate", 50, *faults)
+        return median(run(program, scratch / "out", folder).seconds for _ in range(repeats))
+
+    clean = seconds()
+    print("\n| fault | time over a clean run's |\n| --- | --- |")
+    for fault in FAULTS:
+        print(f"| {fault} | {seconds('--fault', fault) / clean:.2f} |", flush=True)
+
+
 def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
     name, imu, priors, inputs = noisy_inputs(program, scratch)
     rows = tracks.rows_of(imu, ",")
@@ -161,6 +194,8 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         against_gtsam(options.program, Path(scratch), options.repeats)
+        screening_share(options.program, Path(scratch), options.repeats)
+        against_faults(options.program, Path(scratch), min(options.repeats, 3))
         if options.release:
             against_release(options.program, options.release, Path(scratch), 3 * options.repeats)
         if options.hours:

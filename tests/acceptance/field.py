@@ -1,0 +1,69 @@
+"""Recordings from the field, which have no ground truth: each is scored on measurements that were withheld."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+import tracks
+from cases import MARGIN_NS, Bench, Figures, Recording, pose_figures
+from tracks import Track
+
+
+def imu_of(recording: Recording) -> Path:
+    return recording.root / "imu.csv"
+
+
+def within_imu(recording: Recording, track: Track) -> Track:
+    stamps, _ = tracks.read_table(imu_of(recording))
+    rising = track.stamps > np.maximum.accumulate(np.r_[0, track.stamps[:-1]])
+    return track[rising].within(stamps[0] + MARGIN_NS, stamps[-1] - MARGIN_NS)
+
+
+def fixes_of(recording: Recording) -> Track:
+    """East, north and up from the first fix."""
+    path = recording.root / "fixes.csv"
+    stamps, values = tracks.read_table(path)
+    if path.read_text().startswith("t,latitude"):
+        values = tracks.east_north_up(values, values[0])
+    fixes = tracks.positions_only(stamps, values)
+    return within_imu(recording, fixes)
+
+
+def in_outage(track: Track, seconds: float) -> np.ndarray:
+    t = track.seconds
+    period, first = (max(60, 3 * seconds), 40) if t[-1] > 200 else (max(30, 2 * seconds), 20)
+    ends_in_time = (t - first) // period * period + first + seconds < t[-1] - 10
+    return (t > first) & ((t - first) % period < seconds) & ends_in_time
+
+
+def on_withheld(bench: Bench, recording: Recording, fixes: Track, hidden: np.ndarray) -> Figures:
+    """Horizontal error at the hidden fixes, beside that of a cubic spline through the others."""
+    given, held = fixes[~hidden], fixes[hidden]
+    path = tracks.write_positions(bench.folder / "fixes.csv", given)
+    estimate = bench.run("--imu", imu_of(recording), "--priors", path, "--output-frame", "sensor", times=held.stamps)
+    errors = (estimate.positions - held.positions)[:, :2]
+    spline = CubicSpline(fixes.seconds[~hidden], given.positions)(fixes.seconds[hidden])
+    fix_sigma = np.atleast_1d(bench.summary()["noise"]["priors.position_sigma"])[0]
+    return {
+        "horizontal_m": tracks.rms(errors),
+        "spline_m": tracks.rms((spline - held.positions)[:, :2]),
+        "position_nees": bench.position_nees(errors, fix_sigma),
+    }
+
+
+def outages(bench: Bench, recording: Recording, seconds: float) -> Figures:
+    """GNSS, lost now and then for some seconds."""
+    fixes = fixes_of(recording)
+    return on_withheld(bench, recording, fixes, in_outage(fixes, seconds))
+
+
+def host_stamped(bench: Bench, recording: Recording) -> Figures:
+    """A drone's IMU and motion capture, both stamped on arrival. One second in five of the poses is hidden."""
+    poses = within_imu(recording, tracks.read_tum(recording.root / "poses.tum"))
+    hidden = (poses.seconds % 5 >= 3) & (poses.seconds % 5 < 4) & (poses.seconds < poses.seconds[-1] // 5 * 5)
+    path, held = tracks.write_tum(bench.folder / "poses.tum", poses[~hidden]), poses[hidden][::3]
+    estimate = bench.run("--imu", imu_of(recording), "--priors", path, "--output-frame", "sensor", times=held.stamps)
+    return {**pose_figures(estimate, held), "iterations": bench.summary()["solver"]["iterations"]}
