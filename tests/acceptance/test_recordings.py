@@ -46,6 +46,13 @@ def test_a_clean_recording_shows_no_event(name):
     assert "Events" not in imu_batch("inspect", recording(name)).stdout
 
 
+@pytest.mark.parametrize("name", ["euroc/V1_01_easy", "euroc/V2_01_easy"])
+def test_a_drones_calibrated_imu_is_not_blamed_for_its_motion_capture(name, out):
+    imu_batch(recording(name), "-o", out)
+    assert summary(out)["events"] == []
+    assert np.abs(np.diag(summary(out)["calibration"]["imu_intrinsics"]["accelerometer"]) - 1).max() < 0.015
+
+
 @pytest.mark.parametrize("name", ["tum-vi/room2", "tum-vi/room2/dso", "tum-vi/room4"])
 def test_tum_vi_folders_run_as_they_are(name, out):
     imu_batch(recording(name), "-o", out, "--output-frame", "sensor")

@@ -61,6 +61,18 @@ TEST(Intrinsics, ThePriorFollowsTheEvidenceAndWhatStaysOpenReachesTheCovariances
   EXPECT_LT(bias_sigma(Estimate::no), 0.01);
 }
 
+TEST(Intrinsics, AHardlyExcitedGainIsBelievedOnlyBesideAnUncalibratedGyroscope) {
+  SimulationOptions scene{.duration = 60};
+  scene.noise.accelerometer_noise_density *= 40;
+  Simulation simulation = simulate(scene);
+  const auto found = [&simulation] { return Trial(simulation, {}).estimator.summary().intrinsics; };
+  // To the estimator, a disturbance that follows the motion looks like this.
+  for (ImuSample& sample : simulation.recording.imu.samples) sample.accel.x() *= 0.94;
+  EXPECT_DOUBLE_EQ(found().prior_gain_sigma[0], 0.004);
+  for (ImuSample& sample : simulation.recording.imu.samples) sample.gyro.z() *= 1.03;
+  EXPECT_NEAR(found().value.accelerometer(0, 0), 0.94, 0.025);
+}
+
 TEST(Intrinsics, NoiseAloneDoesNotShrinkAGain) {
   const Trial trial(simulate({.motion = MotionKind::rest, .duration = 300, .imu_rate = 50}),
                     {.estimate_intrinsics = Estimate::yes});

@@ -11,13 +11,14 @@ struct IntrinsicsThresholds {
   /// factory, whose data sheet allows 3% and 2%.
   double gain_sigma = 0.02;
   double axis_sigma = 0.01;
-  /// The priors to choose from, as shares of those, and the logarithm of the odds of each beforehand: that
-  /// sensor, an ordinary one, and a calibrated one. Without evidence the ordinary one holds.
-  struct Width {
-    double share;
-    double log_odds;
-  };
-  std::array<Width, 3> widths = {{{1, -2}, {0.2, 0}, {0.04, -2}}};
+  /// The other priors, as shares of those: an ordinary sensor, and a calibrated one.
+  double ordinary_share = 0.2;
+  double calibrated_share = 0.04;
+  /// The logarithm of the odds beforehand for the ordinary one, against either other.
+  double log_odds = 2;
+  /// For the widest, the data count as if their variance were this many times larger. A gain that the motion
+  /// hardly excites, as across a multirotor's thrust, takes up the model's errors by several of its sigmas.
+  double tempering = 9;
   /// A gain that is further from one than this, by three of its sigmas, is not the sensor's own.
   double implausible_gain_error = 0.035;
   /// An entry this far from the ideal one stands in for an error of the priors: one that the IMU did not feel
@@ -25,6 +26,23 @@ struct IntrinsicsThresholds {
   double impossible_error = 0.12;
 };
 constexpr IntrinsicsThresholds kIntrinsics;
+
+/// The share of the widest prior that one sensor's data support best, from their posterior under `present`.
+double best_share(double present, const Eigen::VectorXd& mean, const Eigen::MatrixXd& covariance,
+                  double tempering) {
+  const auto gain_over_ordinary = [present](double share, const Eigen::VectorXd& m,
+                                            const Eigen::MatrixXd& p) {
+    return evidence_for_width(share / present, m, p) -
+           evidence_for_width(kIntrinsics.ordinary_share / present, m, p);
+  };
+  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(mean.size(), mean.size());
+  const Eigen::MatrixXd to_tempered = (identity + (tempering - 1) * covariance).llt().solve(identity);
+  if (gain_over_ordinary(1, to_tempered * mean, tempering * to_tempered * covariance) > kIntrinsics.log_odds)
+    return 1;
+  return gain_over_ordinary(kIntrinsics.calibrated_share, mean, covariance) > kIntrinsics.log_odds
+             ? kIntrinsics.calibrated_share
+             : kIntrinsics.ordinary_share;
+}
 
 }  // namespace
 
@@ -34,12 +52,17 @@ void open_intrinsics(JointModel& model) {
                   IntrinsicsVariable::basis(kIntrinsics.gain_sigma, kIntrinsics.axis_sigma));
 }
 
-bool close_impossible_intrinsics(JointModel& model, Warnings& warnings) {
+bool rein_in_intrinsics(JointModel& model, Warnings& warnings) {
   const GlobalId id = model.imu().intrinsics().id();
   const double error =
       (model.values().value(model.registry(), id) - model.registry()[id].reference).cwiseAbs().maxCoeff();
   if (error < kIntrinsics.impossible_error || model.options().estimate_intrinsics != Estimate::automatic)
     return false;
+  if (const IntrinsicsPrior prior = best_intrinsics_prior(model);
+      !prior.basis.isApprox(model.registry()[id].basis)) {
+    model.set_basis(id, prior.basis, prior.coordinates);
+    return true;
+  }
   model.set_basis(id, Eigen::MatrixXd(kIntrinsicsSize, 0));
   warnings.push_back(
       fmt::format("the IMU's gains or axes would have to be {:.0f}% off to fit the priors, so they are held "
@@ -54,15 +77,20 @@ IntrinsicsPrior best_intrinsics_prior(const JointModel& model) {
   Eigen::VectorXd coordinates = model.values()[id];
   if (basis.cols() == 0 || model.options().estimate_intrinsics != Estimate::automatic)
     return {basis, coordinates};
-  for (const Segment sensor : {IntrinsicsVariable::kAccelerometer, IntrinsicsVariable::kGyroscope}) {
+  double tempering = kIntrinsics.tempering;
+  for (const Segment sensor : {IntrinsicsVariable::kGyroscope, IntrinsicsVariable::kAccelerometer}) {
     auto mean = coordinates.segment(sensor.first, sensor.size);
     const Eigen::MatrixXd covariance =
         global_marginal(model.chain(), {model.registry().segment(id).first + sensor.first, sensor.size});
-    std::pair<double, double> best{-std::numeric_limits<double>::infinity(), 1};
-    for (const auto& [share, log_odds] : kIntrinsics.widths)
-      best = std::max(best, {log_odds + evidence_for_width(share, mean, covariance), share});
-    basis.middleCols(sensor.first, sensor.size) *= best.second;
-    mean /= best.second;
+    auto columns = basis.middleCols(sensor.first, sensor.size);
+    const double present = columns.rowwise().norm().maxCoeff() / kIntrinsics.gain_sigma;
+    const double share = best_share(present, mean, covariance, tempering);
+    // Beside an uncalibrated gyroscope, an uncalibrated accelerometer is no surprise.
+    if (share == 1) tempering = 1;
+    // A prior never widens again, so that choosing ends.
+    const double factor = std::min(share / present, 1.0);
+    columns *= factor;
+    mean /= factor;
   }
   return {basis, coordinates};
 }

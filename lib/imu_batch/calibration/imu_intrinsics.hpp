@@ -9,9 +9,10 @@ namespace imu_batch {
 /// Frees them under the widest prior, if the options ask for that. For a model that is not started yet.
 void open_intrinsics(JointModel& model);
 
-/// With `auto`, holds them as given, with a warning, once they have gone further than a sensor's can. True if
-/// it did; the model must then be solved again.
-bool close_impossible_intrinsics(JointModel& model, Warnings& warnings);
+/// With `auto`, once they have gone further than a sensor's can: narrows their prior if the data allow that,
+/// and otherwise holds them as given, with a warning. True if it did either; the model must then be solved
+/// again.
+bool rein_in_intrinsics(JointModel& model, Warnings& warnings);
 
 /// The present value, under the prior to go on with. With `auto`, that is for each sensor the one that the
 /// data support best: equation (24) of docs/method.md. The chain holds a solution's factor or covariance.

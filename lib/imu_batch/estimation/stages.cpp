@@ -39,7 +39,7 @@ void solve_model(JointModel& model, Precision precision, SolverSummary& so_far, 
     const int earlier = so_far.iterations;
     so_far = model.solve(options);
     so_far.iterations += earlier;
-  } while (close_impossible_intrinsics(model, warnings));
+  } while (rein_in_intrinsics(model, warnings));
 }
 
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
@@ -56,7 +56,7 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
 int tune_and_judge(JointModel& model, const Alignment& alignment, const Messages& messages) {
   messages.progress("tuning the noise", 0);
   const TuningSummary tuning = maximize_likelihood(
-      model, messages.progress, [&] { return close_impossible_intrinsics(model, messages.warnings); });
+      model, messages.progress, [&] { return rein_in_intrinsics(model, messages.warnings); });
   const IntrinsicsPrior prior = best_intrinsics_prior(model);
   if (!model.options().estimate_scale) check_scale(model, messages.warnings);
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);

@@ -41,7 +41,7 @@ StepJacobians Interval::integrate(const ImuStep& step) {
   const ImuBias& bias = measurement().bias;
   const Vector3 force = step.accel - bias.accel;
   const Vector3 rate = step.gyro - bias.gyro;
-  const StepJacobians jacobians = deltas_.advance(
+  StepJacobians jacobians = deltas_.advance(
       {correction_->accel * force + bias.accel, correction_->gyro * rate + bias.gyro, step.dt});
   if (!differentiates_) return jacobians;
 

@@ -19,10 +19,10 @@ struct HeavyTailThresholds {
   /// In the units of the two densities: a link is at most as uncertain as a gap in violent motion. What needs
   /// more than that is no fault of an IMU.
   PerSensor widest_density{0.5, 3};
-  /// With its sigma thirty times the usual, the IMU is overruled, and the user is told.
+  /// With its sigma thirty times the usual, the accelerometer is overruled, and the user is told.
   double rejected_factor = 900;
-  /// A fault may roughen the readings, and so raise the usual sigma. The gyroscope is therefore also
-  /// overruled from this factor on, if the estimate turns by 3 degrees more or less than it did.
+  /// The gyroscope is from this factor on, if the estimate turns by 3 degrees more or less than it did.
+  /// Motion capture that mistakes a marker jumps by less, and that cannot be told from the gyroscope's fault.
   double suspect_factor = 30;
   double rejected_turn = 0.052;
   /// Widened links that are closer than this are one stretch.
@@ -57,6 +57,7 @@ std::vector<PerSensor> link_excesses(const JointModel& model) {
   // While the noise levels are too low, all links are in excess, and a fault is one among those.
   for (int sensor = 0; sensor < 2; ++sensor) {
     std::vector<double> all;
+    all.reserve(excesses.size());
     for (const PerSensor& excess : excesses) all.push_back(excess(sensor));
     const double usual = std::max(median(std::move(all)) * 3 / kChiSquareMedian[3], 1.0);
     for (PerSensor& excess : excesses) excess(sensor) /= usual;
@@ -140,16 +141,15 @@ Events rejected_imu_stretches(const JointModel& model, Warnings& warnings) {
     const auto [turn, jump] = departure_within(model, stretch);
     const bool has_turned =
         stretch.factor(0) > kHeavyTails.suspect_factor && turn > kHeavyTails.rejected_turn;
-    if (stretch.factor.maxCoeff() < kHeavyTails.rejected_factor && !has_turned) continue;
+    if (stretch.factor(1) < kHeavyTails.rejected_factor && !has_turned) continue;
     if (jump > 0) {
       jumps.emplace_back(stretch.stamp - log.span().begin, jump);
       continue;
     }
-    events.push_back(
-        {EventKind::imu_rejected,
-         {stretch.stamp, stretch.end},
-         fmt::format("the {} disagrees with the priors before and after",
-                     has_turned || stretch.factor(0) > stretch.factor(1) ? "gyroscope" : "accelerometer")});
+    events.push_back({EventKind::imu_rejected,
+                      {stretch.stamp, stretch.end},
+                      fmt::format("the {} disagrees with the priors before and after",
+                                  has_turned ? "gyroscope" : "accelerometer")});
   }
   if (!jumps.empty()) {
     warnings.push_back(

@@ -3,7 +3,7 @@
 namespace imu_batch {
 
 NavState PreintegratedImu::corrected(const ImuBias& new_bias, Matrix3* rotation_by_gyro_bias) const {
-  const NavState result = corrected(new_bias, Vector9::Zero(), rotation_by_gyro_bias);
+  NavState result = corrected(new_bias, Vector9::Zero(), rotation_by_gyro_bias);
   if (rotation_by_gyro_bias != nullptr)
     *rotation_by_gyro_bias *= block3(bias_jacobian, kRotation, kGyroBias - kBias);
   return result;

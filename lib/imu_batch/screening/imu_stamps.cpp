@@ -94,18 +94,19 @@ std::vector<Window> judge_windows(const std::vector<double>& times) {
 /// No sample is taken after its stamp, so the samples of a burst go back from its last one, a period apart.
 /// They go no further than the silence before the burst allows.
 void spread_bursts(std::vector<double>& times, const std::vector<Window>& windows) {
-  for (auto window = windows.rbegin(); window != windows.rend(); ++window) {
-    for (std::size_t last = window->end; window->is_hosts && last > window->begin; --last) {
+  for (std::size_t k = windows.size(); k-- > 0;) {
+    const Window& window = windows[k];
+    for (std::size_t last = window.end; window.is_hosts && last > window.begin; --last) {
       std::size_t first = last;
-      while (first > 0 && times[first] - times[first - 1] < kStamps.burst_step * window->period) --first;
+      while (first > 0 && times[first] - times[first - 1] < kStamps.burst_step * window.period) --first;
       const auto count = static_cast<double>(last - first + 1);
       // A window's mean step is off by the share of it that one burst takes.
-      const double longest = window->period * (1 + count / static_cast<double>(kStamps.window));
+      const double longest = window.period * (1 + count / static_cast<double>(kStamps.window));
       const double step =
-          first > 0 ? std::min(longest, (times[last] - times[first - 1]) / count) : window->period;
+          first > 0 ? std::min(longest, (times[last] - times[first - 1]) / count) : window.period;
       for (std::size_t i = first; i < last; ++i)
         times[i] = times[last] - step * static_cast<double>(last - i);
-      last = std::max(first, window->begin + 1);
+      last = std::max(first, window.begin + 1);
     }
   }
 }

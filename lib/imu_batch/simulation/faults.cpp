@@ -18,7 +18,10 @@ void clip(Samples samples, Vector3 ImuSample::*sensor, double share) {
   for (ImuSample& sample : samples) sample.*sensor = (sample.*sensor).cwiseMin(range).cwiseMax(-range);
 }
 
-void draw_line(Samples samples, const ImuSample from, const ImuSample to) {
+/// From the first sample's readings to those of the sample `towards`.
+void draw_line(Samples samples, std::size_t towards) {
+  const ImuSample from = samples.front();
+  const ImuSample to = samples[towards];
   for (std::size_t i = 0; i < samples.size(); ++i) {
     const double share =
         static_cast<double>(i) / static_cast<double>(std::max<std::size_t>(samples.size() - 1, 1));
@@ -78,9 +81,9 @@ class FaultMaker {
       case FaultKind::slower:
         return keep_every(samples, count);
       case FaultKind::frozen:
-        return draw_line(samples, samples.front(), samples.front());
+        return draw_line(samples, 0);
       case FaultKind::interpolated:
-        return draw_line(samples, samples.front(), samples.back());
+        return draw_line(samples, samples.size() - 1);
       case FaultKind::spike:
         samples[0].accel.x() = size;
         return;
