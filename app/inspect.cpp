@@ -3,6 +3,7 @@
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
+#include "imu_batch/screening/imu_stamps.hpp"
 #include "imu_batch/screening/prepare.hpp"
 #include "terminal.hpp"
 
@@ -12,6 +13,12 @@ namespace {
 void print_table(std::string_view title, const Path& file, const std::string& format, const Extent& extent) {
   fmt::print("{:<9}{}\n  format   {}\n  rows     {}\n  span     {}\n", title, file.string(), format,
              describe(extent), extent.span.text());
+}
+
+/// As a run will see it: the pauses between bursts are no gaps.
+Extent extent_of(ImuLog log, const EstimatorOptions& options) {
+  if (options.screen_imu) regularize_stamps(log);
+  return Extent::of(log.samples, missing_stretches(log));
 }
 
 struct Findings {
@@ -65,7 +72,7 @@ void inspect(const Request& request) {
   std::optional<Span> imu_span;
   if (!files.imu.empty()) {
     Parsed<ImuLog> imu = read_imu(run, suspicions);
-    print_table("IMU", files.imu, imu.format, Extent::of(imu.data.samples, missing_stretches(imu.data)));
+    print_table("IMU", files.imu, imu.format, extent_of(imu.data, run.settings.estimator));
     fmt::print("  noise    {}\n", files.imu_yaml.empty() ? "no file; starts from a generic MEMS sensor's"
                                                          : files.imu_yaml.string());
     imu_span = imu.data.span();

@@ -80,3 +80,8 @@ def test_a_fault_that_cannot_be_simulated_is_refused(out, fault, words):
 def test_a_matrix_that_mirrors_is_refused(dataset, out):
     setting = "imu.gyroscope_matrix=[[1, 0, 0], [0, -1, 0], [0, 0, 1]]"
     assert "determinant" in imu_batch(dataset, "-o", out, "--set", setting, code=2).stderr
+
+
+def test_inspect_gives_the_sensors_own_rate_for_a_log_in_bursts(tmp_path):
+    imu_batch("simulate", "-o", tmp_path, "--fault", "bursts")
+    assert "6001 rows, 200 Hz, 30.0 s\n" in imu_batch("inspect", tmp_path).stdout
