@@ -1,5 +1,6 @@
 #include "imu_batch/screening/clock_tracking.hpp"
 
+#include <optional>
 #include <utility>
 
 #include "imu_batch/screening/offset_probes.hpp"
@@ -275,12 +276,12 @@ void add_suggested_steps(std::vector<PriorClock::Step>& steps, const std::vector
     return !is_known && matters && steps.size() <= kClockTracking.most_steps &&
            (tracker == nullptr || !tracker->refutes(suggested));
   };
+  const double least_loss = kClockTracking.least_loss * to_seconds(typical_step(rows));
   int tries = tracker != nullptr ? kClockTracking.most_odd_steps : 0;
   for (const PriorClock::Step& step : odd_steps(rows)) {
     if (tries == 0 || !is_open(step)) continue;
     --tries;
-    const bool may_be_loss =
-        to_seconds(step.size) > kClockTracking.least_loss * to_seconds(typical_step(rows));
+    const bool may_be_loss = to_seconds(step.size) > least_loss;
     if (tracker->try_step(step, may_be_loss ? kClockTracking.odd_step_gain : 0)) steps.push_back(step);
   }
   for (const PriorClock::Step& slip : slips_along_track(rows)) {
@@ -311,7 +312,8 @@ PriorClock track_clock(const Recording& recording, const Alignment& alignment,
   if (clock.rate != 0 && !estimates_clock_rate(options)) {
     warnings.push_back(fmt::format(
         "the two clocks part by {:.0f} ppm, which is not corrected; use --set estimate.clock_rate=true",
-        1e6 * std::exchange(clock.rate, 0)));
+        1e6 * clock.rate));
+    clock.rate = 0;
   }
   if (clock.steps.size() > kClockTracking.most_steps) {
     warnings.push_back(fmt::format(

@@ -46,9 +46,8 @@ OffsetProbes::OffsetProbes(const Recording& recording, const Alignment& alignmen
 }
 
 OffsetProbes::Timed OffsetProbes::timed(const Prior* prior, double shift) const {
-  Stamp stamp = prior->stamp + alignment_->calibration.time_offset + from_seconds(shift);
-  for (const PriorClock::Step& step : corrected_) stamp -= prior->stamp >= step.stamp ? step.size : 0;
-  return {prior, stamp};
+  return {prior, prior->stamp + alignment_->calibration.time_offset + corrected_.correction(prior->stamp) +
+                     from_seconds(shift)};
 }
 
 Vector3 OffsetProbes::turning_mismatch(const Timed& a, const Timed& b) const {

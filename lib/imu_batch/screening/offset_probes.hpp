@@ -27,7 +27,7 @@ class OffsetProbes {
   [[nodiscard]] Vector3 mismatch(std::size_t k, double shift) const;
 
   /// From now on, the priors' stamps are taken without this step.
-  void correct(const PriorClock::Step& step) { corrected_.push_back(step); }
+  void correct(const PriorClock::Step& step) { corrected_.steps.push_back(step); }
 
   /// The stamp of the first prior after a step of the clock from one shift to another, which lies between
   /// these two probes' beginning and end.
@@ -48,7 +48,7 @@ class OffsetProbes {
   const Alignment* alignment_;
   bool by_turning_;
   std::vector<std::vector<const Prior*>> probes_;
-  std::vector<PriorClock::Step> corrected_;
+  PriorClock corrected_;
 };
 
 }  // namespace imu_batch
