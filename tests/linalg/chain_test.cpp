@@ -89,6 +89,8 @@ TEST(Chain, MatchesTheDenseSolveAndInverse) {
     found << step.states.reshaped(), step.globals;
     EXPECT_TRUE(near(found, -inverse * gradient, 1e-11));
     EXPECT_NEAR(chain.decrement(), gradient.dot(inverse * gradient), 1e-10);
+    EXPECT_LE(chain.largest_decrement(), chain.decrement());
+    EXPECT_GE(chain.largest_decrement(), chain.decrement() / static_cast<double>(chain.states() + 1));
     const MatrixXd right = random_matrix(random, border + globals, 26);
     BlockArray right_by_state;
     right_by_state.resize(kStates, size, 26);

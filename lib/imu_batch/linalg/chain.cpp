@@ -36,14 +36,17 @@ bool Chain::eliminate(std::size_t begin, std::size_t end) {
   if (begin == 0) {
     // The caller may have filled the blocks anew without a resize.
     content_ = Content::hessian;
-    decrement_ = 0;
+    decrement_ = largest_decrement_ = 0;
   }
   require(Content::hessian);
   for (std::size_t i = begin; i < end; ++i) {
     if (!kernels::fastest().invert_cholesky(diagonal(i))) return false;
     const Block side = border(i);
     whiten(i, side);
-    for (int row = 0; row < size_; ++row) decrement_ += side(row, 0) * side(row, 0);
+    double own = 0;
+    for (int row = 0; row < size_; ++row) own += side(row, 0) * side(row, 0);
+    decrement_ += own;
+    largest_decrement_ = std::max(largest_decrement_, own);
     if (globals_ > 0) multiply(corner(), Mode::subtract, side.transposed(), side);
     if (i + 1 == states_) break;
     whiten(i, coupling(i));
@@ -63,6 +66,7 @@ bool Chain::finish() {
   const Eigen::VectorXd gradient = as_matrix(corner()).col(0).tail(globals_);
   global_step_ = -global_covariance_.lazyProduct(gradient);
   decrement_ -= gradient.dot(global_step_);
+  largest_decrement_ = std::max(largest_decrement_, -gradient.dot(global_step_));
   content_ = Content::factor;
   return std::isfinite(decrement_);
 }
@@ -116,6 +120,20 @@ void Chain::widen_globals(const Eigen::VectorXd& direction, double variance) {
   const double present = direction.dot(shared);
   if (variance > present)
     global_covariance_ += (variance - present) / (present * present) * shared * shared.transpose();
+}
+
+void Chain::set_global_marginal(int first, const Eigen::MatrixXd& covariance) {
+  require(Content::factor);
+  const auto size = static_cast<int>(covariance.rows());
+  const Eigen::MatrixXd present = global_covariance_.block(first, first, size, size);
+  Workspace workspace;
+  const Block root = workspace.as(size, size);
+  as_matrix(root) = present;
+  if (!kernels::fastest().invert_cholesky(root)) return;
+  const Eigen::MatrixXd information = as_matrix(root).transpose().lazyProduct(as_matrix(root));
+  const Eigen::MatrixXd regression = global_covariance_.middleCols(first, size).lazyProduct(information);
+  const Eigen::MatrixXd change = regression.lazyProduct(Eigen::MatrixXd(covariance - present));
+  global_covariance_ += change.lazyProduct(regression.transpose());
 }
 
 void Chain::invert() {

@@ -47,6 +47,9 @@ class Chain {
   /// g^T H^-1 g: twice the decrease in cost that the step promises, or its squared length in sigmas.
   [[nodiscard]] double decrement() const { return decrement_; }
 
+  /// The largest part of that which one state has, or the globals have.
+  [[nodiscard]] double largest_decrement() const { return largest_decrement_; }
+
   struct Step {
     Eigen::MatrixXd states;  ///< A column each.
     Eigen::VectorXd globals;
@@ -60,6 +63,10 @@ class Chain {
   /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Needs
   /// the factor.
   void widen_globals(const Eigen::VectorXd& direction, double variance);
+
+  /// Gives the globals from `first` on this covariance. All else keeps its regression on them. Needs the
+  /// factor.
+  void set_global_marginal(int first, const Eigen::MatrixXd& covariance);
 
   /// Selected inversion, equation (10): replaces the factor by the blocks of H^-1 within the pattern of H.
   void invert();
@@ -83,6 +90,7 @@ class Chain {
   Eigen::MatrixXd global_covariance_;
   Eigen::VectorXd global_step_;
   double decrement_ = 0;
+  double largest_decrement_ = 0;
 };
 
 }  // namespace imu_batch

@@ -15,6 +15,9 @@ struct GaussNewtonThresholds {
   double creeping_share = 0.25;
   /// The tolerance is then this many times wider: ten times the step's length, still far below one sigma.
   double creeping_tolerance = 100;
+  /// The tolerance is for the mean over the states. No single one may exceed it by more than this, so that an
+  /// hour at rest cannot hide a minute that has not converged.
+  double worst_state = 300;
   /// The rounding of a sum over millions of factors, relative to the cost. A rise within it is no failure.
   double cost_rounding = 1e-10;
   /// Nor is a rise by this share of the tolerance, which covers a cost near zero.
@@ -30,23 +33,6 @@ struct GaussNewtonThresholds {
   double remote_cost = 2e4;
 };
 constexpr GaussNewtonThresholds kGaussNewton;
-
-void take_step(const FactorGraph& graph, const Variables& from, const Chain::Step& step, Variables& to) {
-  const Registry& registry = graph.registry;
-  to.states.resize(from.states.size());
-  for (std::size_t i = 0; i < from.states.size(); ++i)
-    to.states[i] = from.states[i].plus(step.states.col(static_cast<Eigen::Index>(i)).head<kStateSize>());
-  to.conform(registry);
-  for (StateVariableId id{0}; id.index < std::ssize(registry.state_variables); ++id.index) {
-    const Segment entries = registry.segment(id);
-    to[id] = from[id] + step.states.middleRows(entries.first, entries.size);
-  }
-  for (GlobalId id{0}; id.index < std::ssize(registry.globals); ++id.index) {
-    const Segment coordinates = registry.segment(id);
-    to[id] = from[id] + step.globals.segment(coordinates.first, coordinates.size);
-  }
-  for (const FactorSet* set : graph.factor_sets) set->bend_step(graph, from, to);
-}
 
 /// Takes `step` from `from`, and a few more while the cost is above `ceiling`. `chain` ends at `to`.
 Assembly descend(const FactorGraph& graph, const Variables& from, const Chain::Step& step, double ceiling,
@@ -74,7 +60,9 @@ bool gauss_newton(const FactorGraph& graph, Variables& values, const SolverOptio
     const double decrement = chain.decrement();
     summary.cost = here.cost;
     const bool creeping = robust && decrement > kGaussNewton.creeping_share * earlier_decrement;
-    summary.converged = decrement <= (creeping ? kGaussNewton.creeping_tolerance : 1) * small_step;
+    const double slack = creeping ? kGaussNewton.creeping_tolerance : 1;
+    summary.converged = decrement <= slack * small_step &&
+                        chain.largest_decrement() <= slack * kGaussNewton.worst_state * options.tolerance;
     earlier_decrement = decrement;
     if (summary.converged || summary.iterations >= options.max_iterations) return true;
 
@@ -97,6 +85,23 @@ bool gauss_newton(const FactorGraph& graph, Variables& values, const SolverOptio
 }
 
 }  // namespace
+
+void take_step(const FactorGraph& graph, const Variables& from, const Chain::Step& step, Variables& to) {
+  const Registry& registry = graph.registry;
+  to.states.resize(from.states.size());
+  for (std::size_t i = 0; i < from.states.size(); ++i)
+    to.states[i] = from.states[i].plus(step.states.col(static_cast<Eigen::Index>(i)).head<kStateSize>());
+  to.conform(registry);
+  for (StateVariableId id{0}; id.index < std::ssize(registry.state_variables); ++id.index) {
+    const Segment entries = registry.segment(id);
+    to[id] = from[id] + step.states.middleRows(entries.first, entries.size);
+  }
+  for (GlobalId id{0}; id.index < std::ssize(registry.globals); ++id.index) {
+    const Segment coordinates = registry.segment(id);
+    to[id] = from[id] + step.globals.segment(coordinates.first, coordinates.size);
+  }
+  for (const FactorSet* set : graph.factor_sets) set->bend_step(graph, from, to);
+}
 
 SolverSummary optimize(const FactorGraph& graph, Variables& values, const SolverOptions& options,
                        Chain& chain) {

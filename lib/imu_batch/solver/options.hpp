@@ -29,7 +29,8 @@ enum class SolverMethod {
 struct SolverOptions {
   SolverMethod method = SolverMethod::automatic;
   int max_iterations = 100;
-  /// Converged when the next step's squared length, in standard deviations, is below this per state.
+  /// Converged when the next step's squared length, in standard deviations, is below this per state, and
+  /// no state has a few hundred times as much.
   double tolerance = 1e-6;
 };
 
