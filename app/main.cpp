@@ -5,6 +5,7 @@
 #include <cstdio>
 
 #include "commands.hpp"
+#include "imu_batch/simulation/random_scene.hpp"
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/parallel.hpp"
 
@@ -104,6 +105,12 @@ std::string fault_table() {
 void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
   CLI::App& command = *program.add_subcommand("simulate", "Write a simulated dataset with ground truth");
   command.add_option("-o,--output", folder, "The dataset folder")->type_name("DIR")->required();
+  // Options take effect in the order in which they are added, so the others change the scene.
+  command
+      .add_option_function<std::uint64_t>(
+          "--scene", [&options](std::uint64_t seed) { options = random_scene(seed); },
+          "Draw a platform, its sensors, mountings and clocks from this seed")
+      ->type_name("N");
   command.add_option("--duration", options.duration, "In seconds")->type_name("S")->capture_default_str();
   command.add_option("--imu-rate", options.imu_rate, "Samples a second")
       ->type_name("HZ")

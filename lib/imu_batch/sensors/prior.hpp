@@ -34,6 +34,8 @@ struct PriorNoise {
   Vector3 sigma = Vector3::Zero();  ///< Of both together, per axis, in m or rad.
   double correlated_share = 0;      ///< The share of the variance that is Gauss-Markov, below 1.
   double correlation_time = 1;      ///< In seconds.
+  /// For positions alone: the process is of second order, like the error that a receiver's filter leaves.
+  bool is_smooth = false;
 };
 
 /// How the priors relate to the IMU.

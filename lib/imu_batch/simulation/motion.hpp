@@ -22,8 +22,14 @@ enum class MotionKind {
   rest,
   constant_velocity,
   single_axis,  ///< The handheld path, turning about the vertical only.
+  multirotor,   ///< A few m/s over a field, tilting into each acceleration.
+  fixed_wing,   ///< Banked circuits at about 22 m/s, always to the left.
+  boat,         ///< About 3 m/s in wide bends, heaving and rolling on waves.
 };
 
 Motion make_motion(MotionKind kind);
+
+/// The same path, on which the body stands still except from `begin` to `end`, in seconds.
+Motion moving_only(Motion motion, double begin, double end);
 
 }  // namespace imu_batch

@@ -10,19 +10,52 @@ namespace {
 class ErrorProcess {
  public:
   ErrorProcess(const PriorNoise& noise, double dt, Random& random)
-      : noise_(noise), kept_(std::exp(-dt / noise.correlation_time)), correlated_(random.normals()) {}
+      : noise_(noise),
+        kept_(std::exp(-dt / noise.correlation_time)),
+        lag_(dt / noise.correlation_time),
+        correlated_(random.normals()),
+        slope_(noise.is_smooth ? random.normals() : Vector3::Zero()) {}
 
   Vector3 next(Random& random) {
-    correlated_ = kept_ * correlated_ + std::sqrt(1 - kept_ * kept_) * random.normals();
+    if (noise_.is_smooth) {
+      step_smoothly(random);
+    } else {
+      correlated_ = kept_ * correlated_ + std::sqrt(1 - kept_ * kept_) * random.normals();
+    }
     return noise_.sigma.cwiseProduct(std::sqrt(noise_.correlated_share) * correlated_ +
                                      std::sqrt(1 - noise_.correlated_share) * random.normals());
   }
 
  private:
+  /// A critically damped oscillator under white noise, in steps that are short against its time.
+  void step_smoothly(Random& random) {
+    const int steps = 1 + static_cast<int>(100 * lag_);
+    const double h = lag_ / steps;
+    for (int k = 0; k < steps; ++k) {
+      slope_ += 2 * std::sqrt(h) * random.normals() - h * (2 * slope_ + correlated_);
+      correlated_ += h * slope_;
+    }
+  }
+
   PriorNoise noise_;
   double kept_;
+  double lag_;
   Vector3 correlated_;
+  Vector3 slope_;
 };
+
+/// Of the IMU, by the seconds from the start.
+Motion motion_of(const SimulationOptions& options) {
+  Motion motion = [body = make_motion(options.motion), phase = options.motion_phase,
+                   body_R_imu = options.body_R_imu](double t) {
+    Kinematics now = body(phase + t);
+    now.state.rotation *= body_R_imu;
+    now.rate = body_R_imu.conjugate() * now.rate;
+    return now;
+  };
+  if (!options.moving) return motion;
+  return moving_only(std::move(motion), to_seconds(options.moving->begin), to_seconds(options.moving->end));
+}
 
 void check_simulation(const SimulationOptions& options) {
   if (!(options.duration > 0 && options.imu_rate >= 1 && options.prior_rate > 0) ||
@@ -41,7 +74,7 @@ void check_simulation(const SimulationOptions& options) {
 }  // namespace
 
 NavState true_state(const SimulationOptions& options, Stamp stamp) {
-  const NavState level = make_motion(options.motion)(to_seconds(stamp - options.start)).state;
+  const NavState level = motion_of(options)(to_seconds(stamp - options.start)).state;
   const Pose pose = options.world_T_level * level.pose();
   return {pose.rotation, pose.position, options.world_T_level.rotation * level.velocity};
 }
@@ -49,7 +82,7 @@ NavState true_state(const SimulationOptions& options, Stamp stamp) {
 Simulation simulate(const SimulationOptions& options) {
   check_simulation(options);
   Random random(options.seed);
-  const Motion motion = make_motion(options.motion);
+  const Motion motion = motion_of(options);
   const Vector3 down(0, 0, -kGravity);
   const NoiseDensities& noise = options.noise;
   Simulation result{

@@ -31,6 +31,9 @@ struct SimulationOptions {
   Pose world_T_level{};  ///< The priors' world, from the one with z up in which the motion is stated.
 
   std::vector<Fault> faults{};
+  double motion_phase = 0;  ///< The time in the motion, in s, at which the recording starts.
+  Quaternion body_R_imu = Quaternion::Identity();
+  std::optional<Span> moving{};  ///< From the start. Outside it the body stands still.
 };
 
 struct TrueState {
