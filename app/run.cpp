@@ -25,7 +25,6 @@ Inputs read_inputs(RunRecord& record) {
   const ImuLog& imu = inputs.recording.imu = read_imu(run, record.warnings).data;
   PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), record.warnings).data;
   record.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
-  record.has_attitude = priors.has_attitude;
   const Span output_clock = run.settings.output.frame == OutputFrame::sensor ? priors.span() : imu.span();
   if (run.settings.has_times_file())
     inputs.requested_times = read_output_times(run, output_clock, record.warnings);
@@ -76,6 +75,13 @@ void write_track(const Smoother& smoother, std::span<const Stamp> times, OutputF
   }
 }
 
+/// So that config.yaml repeats the run without a guess.
+void state_conventions(const EstimatorOptions& settled, EstimatorOptions& written) {
+  written.conventions = settled.conventions;
+  written.calibration.time_offset = settled.calibration.time_offset;
+  written.estimate_time_offset = settled.estimate_time_offset;
+}
+
 void produce(const RunOptions& options, RunRecord& record) {
   double unused = 0;
   const Stopwatch whole(unused);
@@ -91,12 +97,15 @@ void produce(const RunOptions& options, RunRecord& record) {
   const Estimator estimator(std::move(inputs.recording), settings.estimator, record.warnings,
                             [&bar](std::string_view stage, double share) { bar.show(stage, share); });
   record.imu = Extent::of(estimator.recording().imu.samples, missing_stretches(estimator.recording().imu));
+  record.has_attitude = estimator.recording().priors.has_attitude;
   record.estimate = estimator.summary();
+  state_conventions(estimator.options(), record.run.settings.estimator);
   record.timing = estimator.timing();
   record.timing.read = reading;
   const Smoother smoother = estimator.smoother(settings.output);
   record.clock_shift = smoother.clock_shift();
   record.output_R_world = smoother.output_R_world();
+  record.pivot = smoother.pivot();
   write_track(smoother, output_times(smoother, std::move(inputs.requested_times), record), folder, record,
               bar);
 

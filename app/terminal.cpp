@@ -35,7 +35,9 @@ void print_calibration(const RunRecord& record) {
   }
   line(kMountingLever, triple(value.imu_T_sensor.position, 4) + " m", result.lever_sigma.maxCoeff());
   line(kClockOffset, fmt::format("{:.5f} s", to_seconds(value.time_offset)), result.time_offset_sigma);
-  line(kMetricScale, fmt::format("{:.5g} m per unit", value.scale), result.scale_sigma);
+  const std::string shift =
+      result.scale_shift > 0 ? fmt::format(", {:.2f}% above its optimum", 100 * result.scale_shift) : "";
+  line(kMetricScale, fmt::format("{:.5g} m per unit{}", value.scale, shift), result.scale_sigma);
   line(kGravityDirection, triple(value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
   const ClockResult& clock = record.estimate.clock;
   named_line("clock rate", clock.rate_status, fmt::format("{:.1f} ppm", 1e6 * clock.value.rate),
@@ -57,12 +59,27 @@ void print_noise(const RunRecord& record) {
     fmt::print("  {:<34}{:>9.2e}{:>10.2f}   {:.2f}\n", noise.key, noise.value.mean(), noise.ratio(),
                noise.fit.normalised());
   }
+  const Vector3& sigma = record.estimate.noise.position.sigma;
+  if (const int axis = record.estimate.vertical_axis; sigma(axis) != sigma((axis + 1) % 3))
+    fmt::print("  the vertical position sigma is {:.2e}\n", sigma(axis));
   for (const auto& [name, noise] : {std::pair("rotation", record.estimate.noise.rotation),
                                     {"position", record.estimate.noise.position}}) {
     if (noise.correlated_share == 0) continue;
-    fmt::print("  {:.0f}% of the priors' {} variance is correlated over {:.3g} s\n",
-               100 * noise.correlated_share, name, noise.correlation_time);
+    fmt::print("  {:.0f}% of the priors' {} variance is correlated over {:.3g} s{}\n",
+               100 * noise.correlated_share, name, noise.correlation_time,
+               noise.is_smooth ? ", and smooth" : "");
   }
+}
+
+std::string length_text(double metres) {
+  return metres < 0.9995 ? fmt::format("{:.{}f} mm", 1000 * metres, metres < 0.01 ? 1 : 0)
+                         : fmt::format("{:.2f} m", metres);
+}
+
+void print_validation(const Validation& found) {
+  fmt::print("Checked  withheld {:.3g} s blocks are predicted to {}, NEES {:.1f}; interpolation gives {}\n",
+             to_seconds(found.block), length_text(found.position_rms), found.position_nees,
+             length_text(found.interpolation_rms));
 }
 
 std::string evo_command(const RunRecord& record, const Path& output) {
@@ -121,6 +138,7 @@ void print_summary(const RunRecord& record, const Path& output) {
              record.has_attitude ? "" : ", positions only");
   fmt::print("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
              estimate.solver.iterations, estimate.rejected(), record.timing.total);
+  if (estimate.validation) print_validation(*estimate.validation);
   print_calibration(record);
   print_noise(record);
   fmt::print("Mean bias\n  gyroscope           {} rad/s\n  accelerometer       {} m/s^2\n",

@@ -13,13 +13,16 @@ function(add_tests name)
 endfunction()
 add_tests(math_tests geometry preintegration factors)
 add_tests(linalg_tests linalg)
-add_tests(estimator_tests screening calibration estimation compat)
+add_tests(estimator_tests initialization screening calibration diagnostics estimation compat)
 add_tests(model_tests solver measurements noise)
 target_link_libraries(model_tests PRIVATE nlohmann_json::nlohmann_json)
 add_tests(io_tests config io/tables io/results)
 
 add_executable(preintegration_probe preintegration/probe.cpp)
 target_link_libraries(preintegration_probe PRIVATE imu_batch nlohmann_json::nlohmann_json)
+
+add_executable(survey acceptance/survey.cpp)
+target_link_libraries(survey PRIVATE imu_batch)
 
 add_executable(kernels_benchmark benchmarks/kernels_benchmark.cpp)
 target_link_libraries(kernels_benchmark PRIVATE imu_batch benchmark::benchmark_main)

@@ -54,7 +54,9 @@ TEST(Intrinsics, ThePriorFollowsTheEvidenceAndWhatStaysOpenReachesTheCovariances
   // At rest, a gain and a bias are one.
   const Simulation rest = simulate({.motion = MotionKind::rest});
   const auto bias_sigma = [&rest](Estimate estimate) {
-    const Trial trial(rest, {.estimate_intrinsics = estimate});
+    const Trial trial(rest, {.estimate_gravity = Estimate::no,
+                             .estimate_extrinsic = Estimate::no,
+                             .estimate_intrinsics = estimate});
     return std::sqrt(block3(trial.states[100].covariance, kAccelBias, kAccelBias).diagonal().maxCoeff());
   };
   EXPECT_NEAR(bias_sigma(Estimate::automatic), 0.004 * kGravity, 0.006);
@@ -100,10 +102,10 @@ TEST(Intrinsics, GivenOnesAreAppliedAndWithoutTuningNoneAreEstimated) {
 TEST(Intrinsics, ImpossibleOnesAreHeldUnlessTheyAreAskedFor) {
   Simulation simulation = simulate({});
   for (ImuSample& sample : simulation.recording.imu.samples) sample.accel.x() *= 0.8;
-  // Held, they leave a disagreement that no noise explains.
-  Warnings warnings;
-  EXPECT_THAT(failure_of([&] { Estimator(simulation.recording, {}, warnings); }), HasSubstr("exit 3"));
-  EXPECT_THAT(warnings, Contains(HasSubstr("estimate.imu_intrinsics=true")));
+  // Held, they pass for noise, which the covariances then have.
+  const Trial held(simulation, {});
+  EXPECT_THAT(held.warnings, Contains(HasSubstr("estimate.imu_intrinsics=true")));
+  EXPECT_LT(held.mean_nees(kPosition, 3), 2);
   const Trial asked(simulation, {.estimate_intrinsics = Estimate::yes});
   EXPECT_NEAR(asked.estimator.summary().intrinsics.value.accelerometer(0, 0), 0.8, 0.005);
   EXPECT_THAT(asked.warnings, Contains(HasSubstr("x axis has a gain of 0.")));

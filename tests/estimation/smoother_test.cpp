@@ -76,5 +76,16 @@ TEST(Smoother, AlignsGravityWithZ) {
                               block3(trial.states[100].covariance, kPosition, kPosition), 2e-3));
 }
 
+TEST(Smoother, AlignsGravityAboutTheFirstPriorWhereTheOriginIsFar) {
+  SimulationOptions scene;
+  scene.world_T_level = {so3::exp({0.02, -0.01, 0}), {460'000, 5'430'000, 300}};
+  const Trial trial(simulate(scene), {});
+  const std::vector<Stamp> stamps{trial.states[0].stamp, trial.states[100].stamp};
+  const auto level = trial.estimator.smoother({.align_gravity = true}).at(stamps);
+  EXPECT_TRUE(near(level[0].nav.position, trial.truth[0].nav.position, 0.02));
+  EXPECT_TRUE(near(level[1].nav.position - level[0].nav.position,
+                   true_state({}, stamps[1]).position - true_state({}, stamps[0]).position, 0.02));
+}
+
 }  // namespace
 }  // namespace imu_batch

@@ -113,7 +113,7 @@ class WithBarometer : public testing::Test {
 };
 
 TEST_F(WithBarometer, ItsOffsetAndSigmaAreEstimatedAndAppearInTheSummary) {
-  const SolvedModel solved = run({});
+  const SolvedModel solved = run({.estimate_extrinsic = Estimate::no});
   const auto summary = nlohmann::json::parse(to_summary_json(record_of(solved)));
   const auto& offset = summary.at("variables").at("barometer.offset");
   // The priors' mean height is what it is known against.

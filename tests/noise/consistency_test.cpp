@@ -102,5 +102,40 @@ TEST(FixedNoise, APoorFitIsAWarningThatSuggestsValues) {
               Contains(AllOf(HasSubstr("poor fit"), HasSubstr("priors.position_sigma=0.01"))));
 }
 
+TEST(TuningTheVertical, GivesItItsOwnSigmaOnlyWhereItDiffers) {
+  for (const double factor : {1.0, 3.0}) {
+    SimulationOptions scene{.duration = 60, .imu_rate = 100};
+    // The world has y up.
+    scene.world_T_level.rotation = so3::exp({-std::numbers::pi / 2, 0, 0});
+    scene.position_noise.sigma.y() *= factor;
+    const Vector3 found = Trial(simulate(scene), {}).estimator.summary().noise.position.sigma;
+    EXPECT_TRUE(near(found.cwiseQuotient(scene.position_noise.sigma), Vector3::Ones(), 0.1));
+    EXPECT_EQ(found.x() == found.y(), factor == 1);
+  }
+}
+
+TEST(TuningAVibratingSensor, HasNoCeiling) {
+  SimulationOptions scene{.motion = MotionKind::fixed_wing, .duration = 100, .imu_rate = 100};
+  scene.noise.gyroscope_noise_density.setConstant(0.04);
+  scene.noise.accelerometer_noise_density.setConstant(0.6);
+  const Trial trial(simulate(scene), {});
+  const NoiseDensities& found = trial.estimator.summary().noise.imu;
+  EXPECT_NEAR(found.gyroscope_noise_density.x(), 0.04, 0.006);
+  EXPECT_NEAR(found.accelerometer_noise_density.x(), 0.6, 0.09);
+  EXPECT_THAT(trial.warnings, testing::Not(Contains(HasSubstr("noise"))));
+}
+
+TEST(TuningASmoothError, DoesNotBlameTheAccelerometer) {
+  SimulationOptions scene{.motion = MotionKind::fixed_wing, .duration = 300, .imu_rate = 50, .prior_rate = 5};
+  scene.has_attitude = false;
+  scene.position_noise = {Vector3::Constant(0.4), 0.998, 1, true};
+  const Trial trial(simulate(scene), {});
+  const Noise& found = trial.estimator.summary().noise;
+  EXPECT_TRUE(found.position.is_smooth);
+  EXPECT_NEAR(found.position.sigma.x(), 0.4, 0.1);
+  EXPECT_LT(found.imu.accelerometer_noise_density.x(), 0.02);
+  EXPECT_LT(trial.mean_nees(kPosition, 3), 2);
+}
+
 }  // namespace
 }  // namespace imu_batch

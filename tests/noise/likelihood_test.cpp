@@ -79,13 +79,13 @@ INSTANTIATE_TEST_SUITE_P(Types, Likelihood, testing::Values(FactorType::combined
 
 TEST_P(Likelihood, GradientMatchesFiniteDifferencesForEachKindOfParameter) {
   constexpr double kStep = 2e-3;
-  ASSERT_EQ(count(), 12);
+  ASSERT_EQ(count(), 15);
   ASSERT_EQ(model_.chain().size(), 21);
   for (int k = 0; k < count(); ++k) {
     const VectorXd step = kStep * VectorXd::Unit(count(), k);
     const auto here = [this] { return log_likelihood(); };
     const double numerical = (moved(step, here) - moved(-step, here)) / (2 * kStep);
-    EXPECT_GT(std::abs(numerical), 5) << k;
+    EXPECT_GT(std::abs(numerical), 1) << k;
     EXPECT_NEAR(score_.gradient(k) / numerical, 1, 1e-4) << k;
   }
 }
@@ -108,6 +108,46 @@ TEST_P(Likelihood, InformationMatchesFiniteDifferencesOfTheLeastCost) {
       const double size = std::sqrt(score_.information(k, k) * score_.information(l, l));
       EXPECT_NEAR(score_.information(k, l), mixed / 2, 1e-3 * size) << k << ", " << l;
     }
+  }
+}
+
+/// Through the library's own likelihood, which this thereby checks as well.
+TEST(SmoothLikelihood, GradientAndInformationMatchFiniteDifferences) {
+  SimulationOptions scene{.duration = 30, .imu_rate = 100, .prior_rate = 5, .has_attitude = false};
+  scene.position_noise = {Vector3::Constant(0.05), 0.9, 0.5, true};
+  Warnings warnings;
+  const EstimatorOptions options{.noise = told_everything(scene).noise, .loss = LossKind::none};
+  JointModel model = initialize(screen(simulate(scene).recording, options, {warnings}), {}, {warnings}).model;
+  std::vector<NoiseParameter>& parameters = model.registry().noise;
+  const PoseMeasurement::NoiseIds ids = model.poses().noise_ids(kPositionHalf);
+  parameters[ids.correlated.index].level = 0.6;
+  parameters[ids.time.index].level = 0.8;
+  model.reweigh();
+  model.solve({.tolerance = 1e-13});
+  const LikelihoodScore score = score_likelihood(model.graph(), model.values(), model.chain());
+
+  constexpr double kStep = 5e-3;
+  // The likelihood and the least cost, with two levels moved.
+  const auto at = [&](NoiseId a, double a_steps, NoiseId b = {}, double b_steps = 0) {
+    const std::vector<NoiseParameter> before = parameters;
+    model.registry()[a].level *= std::exp(a_steps * kStep);
+    if (b) model.registry()[b].level *= std::exp(b_steps * kStep);
+    model.reweigh();
+    Chain chain;
+    const double cost = assemble(model.graph(), model.values(), chain).cost;
+    const double least = cost - chain.decrement() / 2;
+    Vector<2> both(log_likelihood(model.graph(), model.values(), chain, least), least);
+    parameters = before;
+    return both;
+  };
+  const NoiseId accelerometer = model.imu().factors().noise[kAccelNoise];
+  for (const NoiseId id : {ids.white, ids.correlated, ids.time, accelerometer})
+    EXPECT_NEAR(score.gradient(id.index) * 2 * kStep / (at(id, 1) - at(id, -1))(0), 1, 1e-3) << id.index;
+  for (const NoiseId id : {ids.correlated, ids.time}) {
+    const NoiseId w = ids.white;
+    const double mixed =
+        (at(id, 1, w, 1) - at(id, 1, w, -1) - at(id, -1, w, 1) + at(id, -1, w, -1))(1) / square(2 * kStep);
+    EXPECT_NEAR(2 * score.information(id.index, w.index) / mixed, 1, 1e-2) << id.index;
   }
 }
 

@@ -19,6 +19,10 @@ constexpr std::size_t kMaxOutputTimes = 20'000'000;
 /// Over a longer link, the first-order bias correction and the linearised covariance would be inexact.
 constexpr Stamp kMaxStateSpacing = 600 * kMillisecond;
 
+/// In m or rad. Priors that are themselves a smoother's output look free of noise, and would be trusted until
+/// the solver fails. No pose sensor is better than this.
+constexpr double kLeastPriorSigma = 1e-4;
+
 /// `automatic` keeps the given value unless the data reject it.
 enum class Estimate { automatic, yes, no };
 
@@ -34,9 +38,28 @@ struct Conventions {
   std::optional<double> position_unit;  ///< In m.
   std::optional<bool> swapped;          ///< The gyroscope's and accelerometer's columns are exchanged.
   std::optional<bool> gravity_removed;
-  std::optional<bool> scalar_first;  ///< Quaternions are w x y z.
-  std::optional<bool> inverted;      ///< Poses are sensor_T_world.
+  std::optional<bool> scalar_first;      ///< Quaternions are w x y z.
+  std::optional<bool> inverted;          ///< Poses are sensor_T_world.
+  std::optional<bool> conjugated{};      ///< The quaternions alone are inverted.
+  std::optional<bool> positions_only{};  ///< The quaternions are placeholders.
+  std::optional<bool> planar{};          ///< The height, roll and pitch are placeholders.
+  /// The accelerometer reads -g upwards at rest. Programs count on that being refused unless they open this,
+  /// as Settings does.
+  std::optional<bool> accel_reversed = false;
 };
+
+/// How far each part of a calibration may be from its given value.
+struct CalibrationSigmas {
+  double rotation = 0;     ///< Per axis, in rad.
+  double lever_arm = 0;    ///< Per axis, in m.
+  double time_offset = 0;  ///< In s.
+  double gravity = 0;      ///< Of its direction, per axis, in rad.
+};
+
+/// Where nobody has stated a value. A sensor may be mounted any way round; an antenna is often a metre from
+/// the IMU; a receiver or a host delays stamps by a tenth of a second; and a world that is meant to be level
+/// is so to two degrees.
+constexpr CalibrationSigmas kUnstatedSigmas{1, 0.5, 0.1, 0.03};
 
 /// The noise values that tuning can change, in the order of their configuration keys.
 enum NoiseValue {
@@ -108,6 +131,10 @@ struct EstimatorOptions {
   /// Without `estimate_noise`, `automatic` means `no` for these two.
   Estimate estimate_intrinsics = Estimate::automatic;
   Estimate estimate_clock_rate = Estimate::automatic;
+
+  CalibrationSigmas calibration_sigmas{};  ///< Zero where the user has stated none.
+  bool validate = true;
+  double validation_block = 0;  ///< In s. Zero leaves it to the priors' rate.
 };
 
 inline bool estimates_intrinsics(const EstimatorOptions& options) {

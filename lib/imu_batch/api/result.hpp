@@ -46,6 +46,7 @@ struct CalibrationResult {
   double time_offset_sigma = 0;
   double scale_sigma = 0;
   Vector3 gravity_sigma = Vector3::Zero();
+  double scale_shift = 0;  ///< The share by which the scale was moved up from its optimum.
 };
 
 struct IntrinsicsResult {
@@ -140,6 +141,23 @@ struct NoiseEstimate {
   [[nodiscard]] double ratio() const { return value.norm() / given.norm(); }
 };
 
+/// How well priors that are withheld, in blocks, are predicted from the IMU and all other priors.
+struct Validation {
+  /// A block is withheld every `period`, from `first` on the priors' clock, and excludes its end.
+  Stamp first = 0;
+  Stamp block = 0;
+  Stamp period = 0;
+  std::size_t blocks = 0;
+  std::size_t priors = 0;  ///< That are scored: all in the blocks but the outliers.
+  double position_rms = 0;
+  double rotation_rms = 0;   ///< In rad. Zero for positions alone.
+  double position_nees = 0;  ///< Per axis: one if the covariances are honest.
+  /// Of a straight line between the priors to either side of a block.
+  double interpolation_rms = 0;
+  double usual_nees = 0;  ///< The median over the blocks.
+  Span worst{};           ///< The block with the highest NEES, on the IMU's clock.
+};
+
 /// Wall time in seconds.
 struct Timing {
   double read = 0;
@@ -152,6 +170,7 @@ struct Timing {
   double report = 0;
   double total = 0;
   double screen = 0;  ///< The part of `initialize` that goes to the IMU's faults and the priors' clock.
+  double validate = 0;
 };
 
 struct EstimateSummary {
@@ -177,6 +196,10 @@ struct EstimateSummary {
   IntrinsicsResult intrinsics{};
   ClockResult clock{};
   NoiseVariation noise_variation{};
+  std::optional<Validation> validation{};  ///< None if it was not asked for, or the priors are too few.
+  int vertical_axis = 2;                   ///< The world's axis whose position sigma may differ.
+  /// The median (rotation, position) sigma of rows that bring their own, in rad and m. Otherwise zero.
+  std::array<double, 2> row_sigmas{};
 
   [[nodiscard]] std::size_t rejected() const {
     return static_cast<std::size_t>(

@@ -8,30 +8,63 @@ namespace {
 struct QuantityRule {
   int row;
   int size;
-  double loose_sigma;  ///< Of the prior that keeps a free direction finite.
-  double weak_sigma;   ///< A direction known less well than this is not revealed by the motion.
+  double usual_sigma;  ///< Where nobody has stated a sigma.
+  /// As multiples of that: the prior while the data may say anything, which is far beyond the error of a
+  /// closed-form start, and the sigma from which on the motion does not reveal a direction under that prior.
+  double loose;
+  double weak;
+  std::string_view unit;
+  std::string_view sigma_key;
   std::string_view needs;
 };
 
-/// By Quantity. Each loose sigma is far beyond the error of a closed-form start.
+/// By Quantity. A mounting that is weaker than its rule is beyond the linearisation, and such a scale is not
+/// metric in any useful sense.
 constexpr std::array<QuantityRule, kQuantities> kRules{{
-    // In rad. A mounting is known to 6 degrees by eye.
-    {kMounting, 3, 1, 0.1, "turning or accelerating along two axes"},
-    // In m. That is the size of a hand-held rig or a drone.
-    {kLeverArm, 3, 2, 0.25, "turning about two axes"},
-    // In s. Clocks that are meant to agree are no further apart.
-    {kTimeOffset, 1, 1, 0.1, "changes of rate or acceleration"},
-    // Relative. A worse scale is not metric in any useful sense.
-    {kLogScale, 1, 2, 0.2, "changes of acceleration"},
-    // In rad. Without turning, gravity's direction is known only as well as the accelerometer's bias: to
-    // 0.05.
-    {kGravityVector, 3, 1, 0.03, "turning"},
+    {kMounting, 3, kUnstatedSigmas.rotation, 1, 0.1, "rad", "rotation",
+     "turning or accelerating along two axes"},
+    {kLeverArm, 3, kUnstatedSigmas.lever_arm, 4, 1, "m", "lever_arm", "turning about two axes"},
+    {kTimeOffset, 1, kUnstatedSigmas.time_offset, 10, 1, "s", "time_offset",
+     "changes of rate or acceleration"},
+    {kLogScale, 1, 1, 2, 0.2, "", "", "changes of acceleration"},
+    {kGravityVector, 3, kUnstatedSigmas.gravity, 30, 1, "rad", "gravity", "turning"},
 }};
+
+/// A value that nobody stated, and that the data agree with, is as likely exact as not. Where their sigma is
+/// below this share of a weak one, so near a miss would be ever more of a coincidence, and the doubt falls
+/// with it.
+constexpr double kKeptDoubt = 0.5;
+constexpr double kTellingSigma = 0.1;
+
+/// In usual sigmas: from here on a lever arm is a ship's, or no lever arm at all.
+constexpr double kOddLeverArm = 8;
 
 CalibrationMove along(Quantity quantity, const Vector3& axis) {
   CalibrationMove move = CalibrationMove::Zero();
   part3(move, kRules.at(quantity).row) = axis;
   return move;
+}
+
+/// Gravity has no turn about itself.
+CalibrationSpace::Columns all_directions(Quantity quantity, const Vector3& gravity) {
+  const QuantityRule& rule = kRules.at(quantity);
+  if (quantity != kGravityDirection)
+    return Eigen::MatrixXd::Identity(kCalibrationSize, kCalibrationSize).middleCols(rule.row, rule.size);
+  CalibrationSpace::Columns across(kCalibrationSize, gravity.isZero(0) ? 0 : 2);
+  if (across.cols() == 0) return across;
+  const Vector3 down = gravity.normalized();
+  across << along(quantity, down.unitOrthogonal()), along(quantity, down.cross(down.unitOrthogonal()));
+  return across;
+}
+
+void append(CalibrationSpace::Columns& columns, const CalibrationSpace::Columns& more) {
+  columns.conservativeResize(kCalibrationSize, columns.cols() + more.cols());
+  columns.rightCols(more.cols()) = more;
+}
+
+/// basis covariance basis^T
+Eigen::MatrixXd spread_along(const Eigen::MatrixXd& basis, const Eigen::MatrixXd& covariance) {
+  return Eigen::MatrixXd(basis.lazyProduct(covariance)).lazyProduct(basis.transpose());
 }
 
 Error no_scale() {
@@ -45,24 +78,26 @@ Error no_scale() {
 /// A Gaussian over moves from the solved space's reference. Its test and its update are equation (20) of
 /// docs/method.md.
 struct CalibrationChoice::Belief {
-  Eigen::VectorXd mean;
-  Eigen::MatrixXd covariance;
-  Eigen::VectorXd given;
-  bool changed = false;
+  CalibrationMove mean;
+  MoveCovariance covariance;
+  CalibrationMove given;
 
-  [[nodiscard]] Eigen::MatrixXd spread(const Eigen::MatrixXd& directions) const {
-    return directions.transpose() * covariance * directions;
+  /// Takes the given value as measured in these directions, with this variance. Returns its chi-square.
+  double observe(const Directions& directions, double variance = 0) {
+    double sum = 0;
+    for (const CalibrationMove direction : directions.colwise()) {
+      const CalibrationMove shared = covariance.lazyProduct(direction);
+      const double spread = direction.dot(shared) + variance;
+      const double miss = direction.dot(given - mean);
+      mean += miss / spread * shared;
+      covariance -= shared.lazyProduct(shared.transpose()) / spread;
+      sum += square(miss) / spread;
+    }
+    return sum;
   }
-  [[nodiscard]] double chi_square(const Eigen::MatrixXd& directions) const {
-    const Eigen::VectorXd miss = directions.transpose() * (given - mean);
-    return miss.dot(spread(directions).inverse() * miss);
-  }
-  /// Conditions on the given value in these directions.
-  void fix(const Eigen::MatrixXd& directions) {
-    const Eigen::MatrixXd gain = covariance * directions * spread(directions).inverse();
-    mean += gain * (directions.transpose() * (given - mean));
-    covariance -= (gain * directions.transpose() * covariance).eval();
-    changed = true;
+
+  [[nodiscard]] bool allows(const Directions& directions, double variance = 0) const {
+    return Belief(*this).observe(directions, variance) <= kChiSquare999.at(directions.cols());
   }
 };
 
@@ -73,85 +108,139 @@ CalibrationChoice::CalibrationChoice(const EstimatorOptions& options, const Alig
   const std::array<bool, kQuantities> asked{extrinsic && has_attitude, extrinsic,
                                             options.estimate_time_offset != Estimate::no,
                                             options.estimate_scale, options.estimate_gravity != Estimate::no};
+  const CalibrationSigmas& sigmas = options.calibration_sigmas;
+  const std::array<double, kQuantities> stated{has_attitude ? sigmas.rotation : 0, sigmas.lever_arm,
+                                               sigmas.time_offset, 0, sigmas.gravity};
+  const CalibrationMove from_default = calibration_move({}, options.calibration);
   for (int q = 0; q < kQuantities; ++q) {
+    const auto quantity = static_cast<Quantity>(q);
     const QuantityRule& rule = kRules.at(q);
-    free_.at(q) = Eigen::MatrixXd::Identity(kCalibrationSize, kCalibrationSize)
-                      .middleCols(rule.row, asked.at(q) ? rule.size : 0);
-    status_.at(q) = asked.at(q) ? CalibrationStatus::estimated : CalibrationStatus::given;
-  }
-  if (asked[kGravityDirection]) {
-    const Vector3 down = alignment.calibration.gravity.normalized();
-    free_[kGravityDirection].resize(kCalibrationSize, 2);
-    free_[kGravityDirection] << along(kGravityDirection, down.unitOrthogonal()),
-        along(kGravityDirection, down.cross(down.unitOrthogonal()));
+    const bool has_sigma = stated.at(q) > 0;
+    known_.at(q) = {has_sigma ? stated.at(q) : rule.usual_sigma, has_sigma,
+                    !has_sigma && !from_default.segment(rule.row, rule.size).isZero(0)};
+    free_.at(q) = all_directions(quantity, alignment.calibration.gravity);
+    status_.at(q) = CalibrationStatus::estimated;
+    if (asked.at(q)) continue;
+    while (has_sigma && is_free(quantity)) hold_unexcited(quantity, free_.at(q).col(0));
+    free_.at(q).resize(kCalibrationSize, 0);
+    status_.at(q) = CalibrationStatus::given;
   }
   if (options.estimate_scale && alignment.accelerating.excited.empty()) throw no_scale();
 
   const auto hold_all = [this](Quantity quantity) {
-    while (free_.at(quantity).cols() > 0)
-      hold(quantity, free_.at(quantity).col(0), kRules.at(quantity).loose_sigma);
+    while (is_free(quantity)) hold_unexcited(quantity, free_.at(quantity).col(0));
   };
   const std::vector<Vector3>& turning = alignment.turning.excited;
-  if (alignment.excited.empty()) {
+  if (!alignment.has_moved()) {
+    if (is_free(kMountingRotation)) {
+      // Gravity ties the tilt of the mounting to that of the world.
+      const Quaternion world_R_sensor = alignment.world_R_imu(alignment.reckoning.span().begin) *
+                                        alignment.calibration.imu_T_sensor.rotation;
+      const Vector3 down = world_R_sensor.conjugate() * alignment.calibration.gravity;
+      if (!down.isZero(0)) hold_unexcited(kMountingRotation, along(kMountingRotation, down.normalized()));
+      while (!down.isZero(0) && is_free(kMountingRotation))
+        hold_unexcited(kMountingRotation, free_[kMountingRotation].col(0), kUnstatedSigmas.gravity);
+    }
     for (const Quantity quantity : {kMountingRotation, kMountingLever, kClockOffset}) hold_all(quantity);
     if (!has_attitude) hold_all(kGravityDirection);
-  } else if (has_attitude && extrinsic) {
-    if (turning.empty()) hold_all(kMountingLever);
-    if (turning.size() == 1)
-      hold(kMountingLever, along(kMountingLever, turning[0]), kRules[kMountingLever].loose_sigma);
-    if (alignment.excited.size() == 1) {
+  } else if (extrinsic) {
+    // Along a direction that no turning excites, a lever arm would grow without end: the longer it is, the
+    // more of the priors' noise can pass for the gyroscope's. The matches miss a turn that is below the
+    // priors' noise.
+    const ImuActivity& activity = alignment.activity;
+    if (turning.empty() && !activity.gyroscope.is_motion()) {
+      hold_all(kMountingLever);
+    } else if (turning.size() < 2 && !activity.across.is_motion()) {
+      hold_unexcited(kMountingLever, along(kMountingLever, activity.turning_axis));
+    }
+    if (has_attitude && alignment.excited.size() == 1 && !activity.accelerometer.is_motion()) {
       const Vector3 axis = alignment.calibration.imu_T_sensor.rotation.conjugate() * alignment.excited[0];
-      hold(kMountingRotation, along(kMountingRotation, axis), kRules[kMountingRotation].loose_sigma);
+      hold_unexcited(kMountingRotation, along(kMountingRotation, axis));
     }
   }
 }
 
 /// `direction` is a unit move within the free ones.
-void CalibrationChoice::hold(Quantity quantity, const CalibrationMove& direction, double sigma) {
+void CalibrationChoice::hold(Quantity quantity, const CalibrationMove& direction, double variance) {
   Directions& free = free_.at(quantity);
-  const Eigen::VectorXd within = free.transpose() * direction;
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> others(within * within.transpose());
-  free = (free * others.eigenvectors().leftCols(free.cols() - 1)).eval();
-  fixed_covariance_ += square(sigma) * direction * direction.transpose();
+  // The reflection that takes the first free direction to this one takes the others to those that remain.
+  const CalibrationMove first = free.col(0);
+  const CalibrationMove normal = (direction + std::copysign(1.0, direction.dot(first)) * first).normalized();
+  Directions others = free.rightCols(free.cols() - 1);
+  for (auto other : others.colwise()) other -= 2 * normal.dot(other) * normal;
+  free = std::move(others);
+  fixed_covariance_ += variance * direction.lazyProduct(direction.transpose());
+  add_doubt(quantity, direction, 1);
   status_.at(quantity) = free.cols() > 0 ? CalibrationStatus::partly_held : CalibrationStatus::held;
+}
+
+void CalibrationChoice::hold_unexcited(Quantity quantity, const CalibrationMove& direction,
+                                       double most_sigma) {
+  const double variance = square(std::min(known_.at(quantity).sigma, most_sigma));
+  given_error_ += variance * direction.lazyProduct(direction.transpose());
+  hold(quantity, direction, variance);
+}
+
+void CalibrationChoice::add_doubt(Quantity quantity, const Directions& directions, double share) {
+  if (!known_.at(quantity).is_exact) append(doubted_, std::sqrt(share) * directions);
 }
 
 CalibrationSpace CalibrationChoice::space(const Calibration& reference) const {
   CalibrationSpace result{reference};
   for (int q = 0; q < kQuantities; ++q) {
-    result.basis.conservativeResize(kCalibrationSize, result.size() + free_.at(q).cols());
-    result.basis.rightCols(free_.at(q).cols()) = kRules.at(q).loose_sigma * free_.at(q);
+    const Knowledge& known = known_.at(q);
+    const double loose = std::max(kRules.at(q).loose * kRules.at(q).usual_sigma, known.sigma);
+    append(result.basis, (known.agrees ? known.sigma : loose) * free_.at(q));
   }
   return result;
 }
 
+void CalibrationChoice::apply_prior(Quantity quantity, Belief& belief) {
+  Knowledge& known = known_.at(quantity);
+  const bool may_be_anything = quantity == kMountingRotation && !known.has_stated_sigma;
+  known.agrees =
+      is_free(quantity) && !may_be_anything && belief.allows(free_.at(quantity), square(known.sigma));
+  if (known.agrees) belief.observe(free_.at(quantity), square(known.sigma));
+}
+
 void CalibrationChoice::hold_weak(Quantity quantity, Belief& belief) {
-  while (free_.at(quantity).cols() > 0) {
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> axes(belief.spread(free_.at(quantity)));
-    const double sigma = std::sqrt(axes.eigenvalues().maxCoeff());
-    if (sigma < kRules.at(quantity).weak_sigma) return;
+  const Knowledge& known = known_.at(quantity);
+  const QuantityRule& rule = kRules.at(quantity);
+  // The data say less than the prior if they do not halve its variance.
+  const double weak = known.agrees ? square(known.sigma) / 2 : square(rule.weak * rule.usual_sigma);
+  while (is_free(quantity)) {
+    const Directions& free = free_.at(quantity);
+    Matrix3 spread = Matrix3::Zero();
+    spread.topLeftCorner(free.cols(), free.cols()) = spread_along(free.transpose(), belief.covariance);
+    const Eigen::SelfAdjointEigenSolver<Matrix3> axes(spread);
+    if (axes.eigenvalues()(2) < weak) return;
     if (quantity == kMetricScale) throw no_scale();
-    const CalibrationMove weakest = free_.at(quantity) * axes.eigenvectors().rightCols<1>();
+    const CalibrationMove weakest = free.lazyProduct(axes.eigenvectors().col(2).head(free.cols()));
     // Even weak evidence rules some values out, such as gravity along z in a world with y up.
-    if (belief.chi_square(weakest) > kChiSquare999[1]) {
+    if (!belief.allows(weakest)) {
       vague_gravity_ = vague_gravity_ || quantity == kGravityDirection;
       return;
     }
-    belief.fix(weakest);
-    hold(quantity, weakest, sigma);
+    hold(quantity, weakest, axes.eigenvalues()(2) + square(weakest.dot(belief.given - belief.mean)));
+    belief.observe(weakest);
   }
 }
 
 void CalibrationChoice::keep_if_agreed(std::initializer_list<Quantity> quantities, Belief& belief) {
-  Eigen::MatrixXd directions(kCalibrationSize, 0);
+  Directions directions(kCalibrationSize, 0);
   for (const Quantity quantity : quantities) {
-    directions.conservativeResize(kCalibrationSize, directions.cols() + free_.at(quantity).cols());
-    directions.rightCols(free_.at(quantity).cols()) = free_.at(quantity);
+    // Who states a sigma has said how exact the value is.
+    if (!known_.at(quantity).has_stated_sigma) append(directions, free_.at(quantity));
   }
-  if (directions.cols() == 0 || belief.chi_square(directions) > kChiSquare999.at(directions.cols())) return;
-  fixed_covariance_ += directions * belief.spread(directions) * directions.transpose();
-  belief.fix(directions);
+  if (directions.cols() == 0 || !belief.allows(directions)) return;
+  fixed_covariance_ += spread_along(directions, spread_along(directions.transpose(), belief.covariance));
+  belief.observe(directions);
   for (const Quantity quantity : quantities) {
+    if (known_.at(quantity).has_stated_sigma) continue;
+    const QuantityRule& rule = kRules.at(quantity);
+    const double sigma = std::sqrt(fixed_covariance_.diagonal().segment(rule.row, rule.size).maxCoeff());
+    const double telling = kTellingSigma * rule.weak * rule.usual_sigma;
+    add_doubt(quantity, free_.at(quantity), kKeptDoubt * std::min(sigma / telling, 1.0));
     free_.at(quantity).resize(kCalibrationSize, 0);
     if (status_.at(quantity) == CalibrationStatus::estimated) status_.at(quantity) = CalibrationStatus::kept;
   }
@@ -160,55 +249,99 @@ void CalibrationChoice::keep_if_agreed(std::initializer_list<Quantity> quantitie
 std::optional<CalibrationSpace> CalibrationChoice::narrow(const CalibrationSpace& solved,
                                                           const Eigen::VectorXd& coordinates,
                                                           const Eigen::MatrixXd& covariance) {
+  if (solved.size() == 0) return std::nullopt;
   const Calibration& given = options_.calibration;
-  const Eigen::MatrixXd basis = solved.basis;
-  Belief belief{basis * coordinates,
-                basis * covariance.topLeftCorner(solved.size(), solved.size()) * basis.transpose(),
+  Belief belief{solved.basis.lazyProduct(coordinates),
+                spread_along(solved.basis, covariance.topLeftCorner(solved.size(), solved.size())),
                 calibration_move(solved.reference, given)};
-  for (const Quantity quantity :
-       {kMountingLever, kClockOffset, kMountingRotation, kGravityDirection, kMetricScale}) {
-    hold_weak(quantity, belief);
-  }
+  constexpr std::array kOrder{kMountingLever, kClockOffset, kMountingRotation, kGravityDirection};
+  for (const Quantity quantity : kOrder) apply_prior(quantity, belief);
+  const CalibrationMove miss = belief.given - belief.mean;
+  given_error_ += belief.covariance + miss.lazyProduct(miss.transpose());
+  for (const Quantity quantity : kOrder) hold_weak(quantity, belief);
+  hold_weak(kMetricScale, belief);
   if (options_.estimate_time_offset == Estimate::automatic) keep_if_agreed({kClockOffset}, belief);
   if (options_.estimate_extrinsic == Estimate::automatic)
     keep_if_agreed({kMountingRotation, kMountingLever}, belief);
   if (options_.estimate_gravity == Estimate::automatic) keep_if_agreed({kGravityDirection}, belief);
-  if (!belief.changed) return std::nullopt;
 
-  Calibration reference = moved(solved.reference, belief.mean);
-  if (free_[kMountingRotation].cols() == 0) reference.imu_T_sensor.rotation = given.imu_T_sensor.rotation;
-  if (free_[kMountingLever].cols() == 0) reference.imu_T_sensor.position = given.imu_T_sensor.position;
-  if (free_[kClockOffset].cols() == 0) reference.time_offset = given.time_offset;
-  if (free_[kGravityDirection].cols() == 0) reference.gravity = given.gravity;
-  return space(reference);
+  // A space's prior is centred on its reference.
+  const Calibration expected = moved(solved.reference, belief.mean);
+  Calibration reference = expected;
+  const auto is_given = [this](Quantity quantity) {
+    return !is_free(quantity) || known_.at(quantity).agrees;
+  };
+  if (is_given(kMountingRotation)) reference.imu_T_sensor.rotation = given.imu_T_sensor.rotation;
+  if (is_given(kMountingLever)) reference.imu_T_sensor.position = given.imu_T_sensor.position;
+  if (is_given(kClockOffset)) reference.time_offset = given.time_offset;
+  if (is_given(kGravityDirection)) reference.gravity = given.gravity;
+  CalibrationSpace narrowed = space(reference);
+  coordinates_ = narrowed.basis.transpose()
+                     .lazyProduct(calibration_move(reference, expected))
+                     .cwiseQuotient(narrowed.basis.colwise().squaredNorm().transpose());
+  return narrowed;
+}
+
+CalibrationChoice::Doubt CalibrationChoice::doubt() const {
+  const Eigen::MatrixXd covariance = spread_along(doubted_.transpose(), given_error_);
+  const Eigen::VectorXd sigmas = covariance.diagonal().cwiseSqrt();
+  return {doubted_.colwise().normalized() * sigmas.asDiagonal(),
+          covariance.cwiseQuotient(sigmas.lazyProduct(sigmas.transpose()))};
+}
+
+bool CalibrationChoice::has_odd_lever_arm(const Calibration& found) const {
+  const double moved_by = (found.imu_T_sensor.position - options_.calibration.imu_T_sensor.position).norm();
+  return options_.estimate_extrinsic == Estimate::automatic &&
+         moved_by > kOddLeverArm * std::max(kUnstatedSigmas.lever_arm, known_[kMountingLever].sigma);
+}
+
+void CalibrationChoice::warn(Warnings& warnings) const {
+  for (int q = 0; q < kQuantities; ++q) {
+    const Knowledge& known = known_.at(q);
+    const QuantityRule& rule = kRules.at(q);
+    if (known.has_stated_sigma && !known.agrees && free_.at(q).cols() > 0) {
+      warnings.push_back(
+          fmt::format("the data rule out the given {} with its calibration.{}_sigma; theirs is used",
+                      kQuantityNames.at(q), rule.sigma_key));
+    }
+    const bool partly = status_.at(q) == CalibrationStatus::partly_held;
+    if (known.has_stated_sigma || (!partly && status_.at(q) != CalibrationStatus::held)) continue;
+    warnings.push_back(fmt::format(
+        "the motion does not reveal {}the {}, which is held at its given value{}, {}. Revealing it needs {}; "
+        "or "
+        "state it, with calibration.{}_sigma",
+        partly ? "all of " : "", kQuantityNames.at(q), partly ? " in the unobservable direction" : "",
+        known.is_exact ? std::string("and counted as exact")
+                       : fmt::format("with a sigma of {} {} in the covariances", known.sigma, rule.unit),
+        rule.needs, rule.sigma_key));
+  }
+  if (vague_gravity_) {
+    warnings.emplace_back(
+        "the motion does not reveal the gravity direction well, but the given one is ruled out; it is taken "
+        "from the accelerometer, bias and all. State calibration.gravity or calibration.imu_T_sensor");
+  }
 }
 
 CalibrationResult CalibrationChoice::result(const CalibrationSpace& solved,
                                             const Eigen::VectorXd& coordinates,
                                             const Eigen::MatrixXd& covariance, Warnings& warnings) const {
+  warn(warnings);
   const CalibrationSpace::Point point = solved.at(coordinates);
-  const Eigen::MatrixXd derivative = point.derivative;
+  if (has_odd_lever_arm(point.value)) {
+    warnings.push_back(
+        fmt::format("the lever arm comes out as {:.1f} m. If it is that long, use --set "
+                    "estimate.extrinsic=true; if not, it "
+                    "stands in for errors of the priors, and needs --set estimate.extrinsic=false",
+                    point.value.imu_T_sensor.position.norm()));
+  }
+  // The doubted directions may follow the free ones.
+  const int free = space({}).size();
   Eigen::MatrixXd by_move = Eigen::MatrixXd::Identity(kCalibrationSize, kCalibrationSize);
   block3(by_move, kGravityVector, kGravityVector) = so3::hat(-point.value.gravity);
   const Eigen::MatrixXd whole =
-      derivative * covariance.topLeftCorner(solved.size(), solved.size()) * derivative.transpose() +
-      by_move * Eigen::MatrixXd(fixed_covariance_) * by_move.transpose();
+      spread_along(point.derivative.leftCols(free), covariance.topLeftCorner(free, free)) +
+      spread_along(by_move, fixed_covariance_);
   const CalibrationMove sigma = whole.diagonal().cwiseMax(0).cwiseSqrt();
-
-  for (int q = 0; q < kQuantities; ++q) {
-    const bool partly = status_.at(q) == CalibrationStatus::partly_held;
-    if (!partly && status_.at(q) != CalibrationStatus::held) continue;
-    warnings.push_back(
-        fmt::format("the motion does not reveal {}the {}, which is held at its given value{} and "
-                    "counted as exact in the covariances; revealing it needs {}",
-                    partly ? "all of " : "", kQuantityNames.at(q),
-                    partly ? " in the unobservable direction" : "", kRules.at(q).needs));
-  }
-  if (vague_gravity_) {
-    warnings.emplace_back(
-        "the motion does not reveal the gravity direction well, but the given one is ruled out; it is taken "
-        "from the accelerometer, bias and all");
-  }
   return {point.value,
           status_,
           part3(sigma, kMounting),

@@ -36,15 +36,17 @@ void centre_scale(JointModel& model) {
       in_doubt * position_freedom(model) / 2;
 }
 
-void widen_scale(JointModel& model) {
+double widen_scale(JointModel& model) {
   const GlobalId id = model.calibration_variable().id();
   const GlobalVariable& calibration = model.registry()[id];
   const Segment coordinates = model.registry().segment(id);
   Eigen::VectorXd direction = Eigen::VectorXd::Zero(model.chain().globals());
   direction.segment(coordinates.first, coordinates.size) = calibration.basis.row(kLogScale);
   const double variance = direction.dot(model.chain().global_covariance() * direction);
+  const double shift = calibration.pull(kLogScale) * variance;
   // A uniform distribution's variance is a third of its half-width squared.
-  model.chain().widen_globals(direction, variance + square(calibration.pull(kLogScale) * variance) / 3);
+  model.chain().widen_globals(direction, variance + square(shift) / 3);
+  return std::expm1(shift);
 }
 
 void check_scale(JointModel& model, Warnings& warnings) {

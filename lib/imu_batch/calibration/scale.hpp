@@ -15,7 +15,8 @@ namespace imu_batch {
 void centre_scale(JointModel& model);
 
 /// Adds the range to the scale's variance in the factorised chain, and so to all marginals that depend on it.
-void widen_scale(JointModel& model);
+/// Returns the share by which `centre_scale` has moved the scale.
+double widen_scale(JointModel& model);
 
 /// Asks a model of fixed scale, with its chain inverted, which scale it would prefer. Throws if that is
 /// far from the given one, and warns if it is a little off. The model must be solved again.

@@ -49,11 +49,21 @@ void Problem::follow_model() {
   for (PriorTerm& prior : graph_.priors) prior.stamp += clock.correction(prior.stamp);
   graph_.has_attitude = priors.has_attitude;
   graph_.loss = priors.loss;
-  graph_.drift = noise_.drift();
+  graph_.drift.reset();
+  // A Graph has no smooth error either, and gets one of first order with the same size and time.
+  const PoseNoiseModel halves = model.poses().noise(model.registry());
+  if (has_correlated_error(halves)) graph_.drift.emplace();
+  for (int row = 0; graph_.drift && row < 6; ++row) {
+    graph_.drift->sigma(row) = halves.at(row / 3).correlated_sigma()(row % 3);
+    graph_.drift->time(row) = halves.at(row / 3).levels(row % 3).time;
+  }
   graph_.anchor = model.imu().anchor();
   graph_.calibration = model.calibration_variable().space(model.registry());
   graph_.scale_pull = model.registry()[calibration_id].pull(kLogScale);
   detail::copy_values(model.values(), calibration_id, priors.correlated_error, values_);
+  const Eigen::Index free = graph_.calibration.size() - model.doubted_directions;
+  graph_.calibration.basis.conservativeResize(Eigen::NoChange, free);
+  values_.calibration.conservativeResize(free);
 }
 
 void Problem::change(const std::function<void(JointModel&)>& work) {

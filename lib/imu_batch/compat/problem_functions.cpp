@@ -14,7 +14,8 @@ using detail::NoiseTranslation;
 
 NoiseScore score_noise(Problem& problem) {
   const JointModel& model = problem.model();
-  const LikelihoodScore score = score_likelihood(model.graph(), model.values(), problem.chain());
+  const LikelihoodScore score = with_followers_joined(
+      score_likelihood(model.graph(), model.values(), problem.chain()), model.registry().noise);
   const auto ids = NoiseTranslation::ids(model);
   NoiseScore result;
   for (int i = 0; i < kNoiseLevels; ++i) {
@@ -51,8 +52,7 @@ std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinn
 void measure_fit(const Problem& problem, EstimateSummary& summary) { summarize(problem.model(), summary); }
 
 void check_noise(const Problem& problem, bool motions_match, Warnings& warnings) {
-  judge_noise(problem.model().noise_in_use(), problem.options(), problem.graph().has_attitude, motions_match,
-              warnings);
+  judge_noise(problem.model(), motions_match, warnings);
 }
 
 void centre_scale(Problem& problem) {

@@ -59,6 +59,17 @@ Value number(double& target, const Range& range) {
           [&target] { return spell(target); }};
 }
 
+Value number_or_auto(double& target, const Range& range) {
+  const Value plain = number(target, range);
+  return {"auto or " + plain.rule,
+          [&target, plain](const Words& words) {
+            if (words != Words{"auto"}) return plain.set(words);
+            target = 0;
+            return true;
+          },
+          [&target, plain] { return target == 0 ? std::string("auto") : plain.get(); }};
+}
+
 Value count(int& target, int most) {
   return {fmt::format("a whole number from 1 to {}", most),
           [&target, most](const Words& words) {

@@ -30,6 +30,8 @@ constexpr Range kPositive{1e-12, 1e9, "a positive number (1e-12 to 1e9)"};
 constexpr Range kNotNegative{0, 1e9, "a number from 0 to 1e9"};
 
 Value number(double& target, const Range& range);
+/// Zero is spelled `auto`.
+Value number_or_auto(double& target, const Range& range);
 Value count(int& target, int most);
 Value seconds(Stamp& target);
 /// One number for all axes, or three.

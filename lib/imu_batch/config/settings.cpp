@@ -50,6 +50,7 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
   };
   constexpr Range kShare{0, 0.999999999999, "a number from 0 to below 1"};
   constexpr Range kTime{1e-3, 1e6, "a number from 0.001 to 1e6"};
+  constexpr Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
   return {
       {"input.dataset", "The dataset folder. Relative paths start at the file that gives them.",
        path(s.input.dataset, folder)},
@@ -86,13 +87,16 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        choice(c.accel_unit, {{"auto", std::nullopt}, {"m/s^2", 1.0}, {"g", kStandardGravity}})},
       {"imu.swapped", "The gyroscope's and the accelerometer's columns are exchanged.", flag(c.swapped)},
       {"imu.gravity_removed", "The accelerometer reads zero at rest.", flag(c.gravity_removed)},
+      {"imu.accelerometer_reversed", "Its sign is that of iOS: at rest it reads -g upwards.",
+       flag(c.accel_reversed)},
       {"imu.accelerometer_matrix", "Gains and axis errors: it reads this times the specific force.",
        gain_matrix(e.intrinsics.accelerometer)},
       {"imu.gyroscope_matrix", "It reads this times the angular rate.", gain_matrix(e.intrinsics.gyroscope)},
       {"imu.gyroscope_by_force", "And this times the specific force, (rad/s)/(m/s^2).",
        matrix(e.intrinsics.gyroscope_by_force)},
       {"imu.screening",
-       "Look for a host's stamps, and for clipped, corrupt, frozen and interpolated readings.",
+       "Look for a host's stamps, also the priors', and for clipped, corrupt, frozen and interpolated "
+       "readings.",
        flag(e.screen_imu)},
 
       {kNoiseKeys[kPositionSigma], "Error per axis, m. Rows with their own uncertainty keep that.",
@@ -102,6 +106,8 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        number(e.noise.position.correlated_share, kShare)},
       {"priors.position_correlation_time", "Of that share, s.",
        number(e.noise.position.correlation_time, kTime)},
+      {"priors.position_smooth", "That share is smooth, as after a receiver's filter. For positions alone.",
+       flag(e.noise.position.is_smooth)},
       {"priors.rotation_correlated_share", "The share of the rotation variance that is correlated in time.",
        number(e.noise.rotation.correlated_share, kShare)},
       {"priors.rotation_correlation_time", "Of that share, s.",
@@ -117,6 +123,11 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
       {"priors.quaternion_order", "Of the four columns.",
        choice(c.scalar_first, {{"auto", std::nullopt}, {"xyzw", false}, {"wxyz", true}})},
       {"priors.inverted", "The poses are sensor-from-world.", flag(c.inverted)},
+      {"priors.conjugated", "The quaternions alone are inverted, as in JPL's convention.",
+       flag(c.conjugated)},
+      {"priors.positions_only", "The quaternions are placeholders, and are ignored.", flag(c.positions_only)},
+      {"priors.planar", "The height, roll and pitch are placeholders, and are left to the IMU.",
+       flag(c.planar)},
 
       {"calibration.imu_T_sensor", "The pose of the priors' sensor in the IMU's frame, m.",
        pose(e.calibration.imu_T_sensor)},
@@ -127,6 +138,15 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        number(e.calibration.scale, {1e-6, 1e6, "a positive number (1e-6 to 1e6)"})},
       {"calibration.gravity", "In the priors' world, m/s^2. Its size is never estimated.",
        vector(e.calibration.gravity)},
+      {"calibration.rotation_sigma",
+       "Of the sensor's given rotation, rad. auto is 1 if that is the identity.",
+       number_or_auto(e.calibration_sigmas.rotation, kSigma)},
+      {"calibration.lever_arm_sigma", "Of its given position, m. auto is 0.5 if that is zero.",
+       number_or_auto(e.calibration_sigmas.lever_arm, kSigma)},
+      {"calibration.time_offset_sigma", "Of the given offset, s. auto is 0.1 if that is zero.",
+       number_or_auto(e.calibration_sigmas.time_offset, kSigma)},
+      {"calibration.gravity_sigma", "Of gravity's given direction, rad. auto is 0.03 if that is down z.",
+       number_or_auto(e.calibration_sigmas.gravity, kSigma)},
 
       {"estimate.noise", "Find the noise from the data, starting at the values above.",
        flag(e.estimate_noise)},
@@ -160,6 +180,10 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        choice(e.solver.method, {{"auto", SolverMethod::automatic}, {"ceres", SolverMethod::ceres}})},
       {"solver.max_iterations", "Per solve.", count(e.solver.max_iterations, 100'000)},
 
+      {"validation.enabled", "Withhold blocks of priors, and report how well they are predicted.",
+       flag(e.validate)},
+      {"validation.block", "Their length, s. auto is 2, or for slow priors two of their steps.",
+       number_or_auto(e.validation_block, kTime)},
       {"output.times", "keyframes, imu, or a file with a stamp in each line.",
        path(s.output_times, folder, {"keyframes", "imu"})},
       {"output.frame", "Whose pose is written, on whose clock.",

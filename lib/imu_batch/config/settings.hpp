@@ -19,12 +19,19 @@ struct InputPaths {
   Path ground_truth;
 };
 
+/// The library's defaults, with every convention left to the physics.
+inline EstimatorOptions default_options() {
+  EstimatorOptions options;
+  options.conventions.accel_reversed.reset();
+  return options;
+}
+
 /// Everything that decides a run's result.
 struct Settings {
   InputPaths input{};
   std::optional<Stamp> imu_time_unit;
   std::optional<Stamp> priors_time_unit;
-  EstimatorOptions estimator{};
+  EstimatorOptions estimator = default_options();
   Path output_times = "keyframes";  ///< That, "imu", or a file.
   OutputOptions output{};
   bool report = true;

@@ -73,8 +73,12 @@ void summarize(const JointModel& model, EstimateSummary& summary) {
   // The IMU and the priors have members of their own.
   for (int value = 0; value < ImuNoiseModel::kLevels; ++value)
     summary.fit.at(value) = fit.by_noise.at(model.imu().factors().noise.at(value).index);
-  for (int half = 0; half < kPoseHalves; ++half)
-    summary.fit.at(kRotationSigma + half) = fit.by_noise.at(model.poses().noise_ids(half).white.index);
+  for (int half = 0; half < kPoseHalves; ++half) {
+    FitStatistic& whole = summary.fit.at(kRotationSigma + half);
+    whole = fit.by_noise.at(model.poses().noise_ids(half).white.index);
+    if (const NoiseId other = model.poses().other_noise_ids(half).white)
+      whole += fit.by_noise.at(other.index);
+  }
   summary.priors = measure_priors(model);
   Vector6 bias = Vector6::Zero();
   for (const ImuState& state : model.values().states) bias += state.bias.vector();

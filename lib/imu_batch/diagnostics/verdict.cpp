@@ -1,39 +1,40 @@
 #include "imu_batch/diagnostics/verdict.hpp"
 
 #include <fmt/ranges.h>
-
-#include "imu_batch/measurements/noise_ceilings.hpp"
+#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/sensors/activity.hpp"
 
 namespace imu_batch {
 namespace {
 
 struct VerdictThresholds {
-  /// A mean accelerometer bias beyond this many of its prior's sigmas is gravity or motion in disguise.
+  /// A mean accelerometer bias beyond this many of its prior's sigmas is gravity or motion in disguise. A
+  /// tighter prior than the default counts as that.
   double implausible_bias_sigmas = 4;
-  /// In m/s^2. A tighter prior counts as this wide, which is what cheap sensors have.
-  double least_bias_sigma = 0.5;
   /// In rad. A correlated attitude error of 3.4 degrees is more than motion capture or SLAM has.
   double wandering_attitude = 0.06;
-
   /// With this share of the positions' variance correlated, the trajectory is free to leave the priors.
   double detached_share = 0.99;
-  /// It has left them if it is further away than both of these: in m, beyond a pose sensor's usual error, and
-  /// as a share of the priors' extent, beyond the usual drift of odometry.
-  double detached_distance = 0.1;
+  /// It has left them if it is further away than this share of their extent, which is beyond the usual drift
+  /// of odometry, and this many times further than interpolation is.
   double detached_extent_share = 0.02;
+  double detached_interpolations = 0.5;
   /// At this share of the extent the two are different paths.
   double unrelated_extent_share = 0.25;
-
-  /// Shares of `highest_noise`. Above the first, a value is some four times a poor sensor's. Above the second
-  /// it has hit the ceiling, and would have gone on.
-  double suspicious_noise_share = 0.4;
-  double saturated_noise_share = 0.99;
-
-  /// Shares of the priors. The loss rejects 0.1% of good ones, so the first is far from chance. Near a half,
-  /// nothing says which side is right.
-  double notable_rejections = 0.02;
+  /// A sensor explains nothing if its noise is this share of all that its readings vary by, and yet this many
+  /// times both the given noise and the most that the readings allow.
+  double useless_noise_share = 0.5;
+  double excessive_noise = 5;
+  /// Shares of the priors. Real sensors have a few per cent of outliers. Near a half, nothing says which side
+  /// is right.
+  double notable_rejections = 0.1;
   double fatal_rejections = 0.4;
-
+  /// Of withheld priors: errors of twice and of four times the sigmas. The usual block must be off by the
+  /// second, and the prediction worse than interpolation, for the result to be refused.
+  double poor_nees = 4;
+  double fatal_nees = 16;
+  /// The NEES of n blocks scatters by about sqrt(2 / 3n). It must be this many of those above one.
+  double nees_sigmas = 6;
   /// A fixed noise value fits poorly if its chi-square is this many standard deviations off, and its
   /// normalised residual is outside this range, within which the covariances are still of use.
   double poor_fit_sigmas = 5;
@@ -52,7 +53,8 @@ constexpr std::string_view kLikelyCauses =
 /// A poor fit may then be the user's own choice, as in a sweep, and is only a warning.
 bool any_pinned(const EstimatorOptions& options) { return options.pinned != decltype(options.pinned){}; }
 
-void judge_distance(const std::vector<PriorFit>& priors, Warnings& warnings) {
+void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
+  const std::vector<PriorFit>& priors = summary.priors;
   std::vector<double> errors;
   std::vector<double> distances;
   for (std::size_t k = 0; k < priors.size(); ++k) {
@@ -62,7 +64,10 @@ void judge_distance(const std::vector<PriorFit>& priors, Warnings& warnings) {
   }
   const double error = median(std::move(errors));
   const double extent = median(std::move(distances));
-  if (error < std::max(kVerdict.detached_distance, kVerdict.detached_extent_share * extent)) return;
+  const double interpolation = summary.validation ? summary.validation->interpolation_rms : 0;
+  if (error <
+      std::max(kVerdict.detached_interpolations * interpolation, kVerdict.detached_extent_share * extent))
+    return;
   const std::string finding = fmt::format(
       "the trajectory that the IMU supports lies {:.2f} m from the priors, which move by {:.1f} m. {}", error,
       extent, kLikelyCauses);
@@ -74,7 +79,7 @@ void judge_distance(const std::vector<PriorFit>& priors, Warnings& warnings) {
 void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
   const Vector3& bias = summary.mean_bias.accel;
   const Vector3 bias_sigmas =
-      bias.cwiseQuotient(options.accel_bias_sigma.cwiseMax(kVerdict.least_bias_sigma));
+      bias.cwiseQuotient(options.accel_bias_sigma.cwiseMax(EstimatorOptions{}.accel_bias_sigma));
   if (bias_sigmas.cwiseAbs().maxCoeff() > kVerdict.implausible_bias_sigmas) {
     throw estimate_error(
         "the IMU and the priors agree only with an accelerometer bias of {:.1f} m/s^2; if that is real, "
@@ -82,14 +87,33 @@ void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& o
         bias.norm(), kLikelyCauses);
   }
   const PriorNoise& attitude = summary.noise.rotation;
-  if (attitude.sigma.mean() * std::sqrt(attitude.correlated_share) > kVerdict.wandering_attitude) {
+  // That about z is measured in planar poses too.
+  if (attitude.sigma.z() * std::sqrt(attitude.correlated_share) > kVerdict.wandering_attitude) {
     warnings.push_back(
         fmt::format("the priors' attitudes wander by {:.0f} degrees from those that the IMU supports; check "
                     "priors.quaternion_order. {}",
-                    attitude.sigma.mean() / kDegree, kLikelyCauses));
+                    attitude.sigma.z() / kDegree, kLikelyCauses));
   }
-  if (summary.noise.position.correlated_share >= kVerdict.detached_share)
-    judge_distance(summary.priors, warnings);
+  // A rig that stands has no path to leave, and the height of planar poses is left on purpose.
+  const bool has_path = summary.calibration.status[kClockOffset] != CalibrationStatus::held &&
+                        options.conventions.planar != true;
+  if (has_path && summary.noise.position.correlated_share >= kVerdict.detached_share)
+    judge_distance(summary, warnings);
+}
+
+void judge_validation(const Validation& found, bool noise_was_free, Stamp origin, Warnings& warnings) {
+  const double chance = 1 + kVerdict.nees_sigmas * std::sqrt(2 / (3 * static_cast<double>(found.blocks)));
+  if (found.position_nees < std::max(kVerdict.poor_nees, chance)) return;
+  const std::string finding = fmt::format(
+      "withheld priors are missed by {:.3g} m, {:.1f} times their sigmas, and most from {:.1f} s to {:.1f} s",
+      found.position_rms, std::sqrt(found.position_nees), to_seconds(found.worst.begin - origin),
+      to_seconds(found.worst.end - origin));
+  if (noise_was_free && found.usual_nees > kVerdict.fatal_nees &&
+      found.position_rms > found.interpolation_rms) {
+    throw estimate_error("{}; interpolation misses them by {:.3g} m. {}", finding, found.interpolation_rms,
+                         kLikelyCauses);
+  }
+  warnings.push_back(finding + "; the covariances are too small, so look at both inputs there");
 }
 
 bool fits_poorly(const FitStatistic& fit) {
@@ -102,45 +126,51 @@ bool fits_poorly(const FitStatistic& fit) {
 
 }  // namespace
 
-void judge_noise(const Noise& noise, const EstimatorOptions& options, bool has_attitude, bool motions_match,
-                 Warnings& warnings) {
-  const auto found = noise.values();
-  int suspicious = 0;
-  for (int value = 0; value < kRotationSigma; ++value) {
-    const double share = found.at(value).mean() / highest_noise(options, value);
-    if (options.pinned.at(value) || share < kVerdict.suspicious_noise_share) continue;
-    const bool below_ceiling = share < kVerdict.saturated_noise_share;
-    const std::string finding =
-        fmt::format("the IMU and the priors agree only with {} {} {:.2g}, far more than a working sensor has",
-                    kNoiseKeys.at(value), below_ceiling ? "near" : "above", found.at(value).mean());
-    ++suspicious;
-    const bool one_poor_sensor = motions_match && below_ceiling && suspicious == 1;
+void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings) {
+  const EstimatorOptions& options = model.options();
+  const auto found = model.noise_in_use().values();
+  const auto given = options.noise.values();
+  const ImuActivity both =
+      measure_activity(model.recording().imu, {model.graph().stamps.front(), model.graph().stamps.back()});
+  int useless = 0;
+  for (const auto& [white, walk, activity] :
+       {std::tuple(kGyroNoise, kGyroWalk, both.gyroscope), {kAccelNoise, kAccelWalk, both.accelerometer}}) {
+    // The white noise that varies as much as the walk does, over the time in which the readings vary most.
+    const double walk_as_white = activity.time / std::numbers::sqrt3;
+    const int value = walk_as_white * found.at(walk).mean() > found.at(white).mean() ? walk : white;
+    const double density = (value == walk ? walk_as_white : 1) * found.at(value).mean();
+    const bool explains_nothing = activity.most > 0 && density > kVerdict.useless_noise_share * activity.most;
+    const bool is_excessive = density > kVerdict.excessive_noise * activity.least &&
+                              found.at(value).mean() > kVerdict.excessive_noise * given.at(value).mean();
+    if (!explains_nothing || !is_excessive) continue;
+    const std::string finding = fmt::format(
+        "the IMU and the priors agree only with {} near {:.2g}, which takes all that the sensor measured for "
+        "noise",
+        kNoiseKeys.at(value), found.at(value).mean());
+    ++useless;
     if (any_pinned(options)) {
       warnings.push_back(fmt::format("{}; a pinned noise value is likely too small", finding));
-    } else if (value == kGyroWalk && has_attitude) {
+    } else if (value == kGyroWalk && model.recording().priors.has_attitude) {
       warnings.push_back(
           finding +
           ": the priors' attitudes wander as an odometry's do, so the gyroscope bias is unreliable");
-    } else if (one_poor_sensor) {
+    } else if (motions_match && useless == 1) {
       warnings.push_back(fmt::format("{}. {}", finding, kLikelyCauses));
     } else {
       throw estimate_error("{}. {}", finding, kLikelyCauses);
     }
   }
-  if (has_attitude && noise.rotation.sigma.mean() > highest_noise(options, kRotationSigma)) {
-    throw estimate_error(
-        "the priors' attitudes would have to be wrong by {:.0f} degrees to agree with the IMU. {}",
-        noise.rotation.sigma.mean() / kDegree, kLikelyCauses);
-  }
 }
 
-void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
+void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings,
+               Stamp origin) {
   const double rejected =
       static_cast<double>(summary.rejected()) / static_cast<double>(summary.priors.size());
   const bool noise_was_free = options.estimate_noise && !any_pinned(options);
   if (noise_was_free && rejected > kVerdict.fatal_rejections)
     throw estimate_error("{:.0f}% of the priors disagree with the IMU. {}", 100 * rejected, kLikelyCauses);
   if (options.estimate_noise) judge_explanation(summary, options, warnings);
+  if (summary.validation) judge_validation(*summary.validation, noise_was_free, origin, warnings);
   if (rejected > kVerdict.notable_rejections) {
     warnings.push_back(fmt::format("{} of {} priors were rejected as outliers; see outliers.csv",
                                    summary.rejected(), summary.priors.size()));

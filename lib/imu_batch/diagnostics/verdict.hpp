@@ -5,12 +5,14 @@
 
 namespace imu_batch {
 
-/// Throws if a fit was only reached with noise that no sensor has.
-/// The bar is lower unless `motions_match`: the alignment found accelerations that both sensors saw.
-void judge_noise(const Noise& noise, const EstimatorOptions& options, bool has_attitude, bool motions_match,
-                 Warnings& warnings);
+class JointModel;
 
-/// Warnings, or the error, that follow from the residuals.
-void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings);
+/// Throws if a fit was only reached by taking the motion that the IMU recorded for noise. It is a warning
+/// instead if `motions_match`: the alignment found accelerations that both sensors saw.
+void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings);
+
+/// Warnings, or the error, that follow from the residuals and the validation. Times count from `origin`.
+void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings,
+               Stamp origin = 0);
 
 }  // namespace imu_batch

@@ -13,6 +13,8 @@ Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warni
 const EstimateSummary& Estimator::summary() const { return solved_->summary; }
 const Timing& Estimator::timing() const { return solved_->model.timing; }
 const Recording& Estimator::recording() const { return solved_->model.recording(); }
+const EstimatorOptions& Estimator::options() const { return solved_->model.options(); }
+
 Smoother Estimator::smoother(const OutputOptions& options) const { return {solved_->model, options}; }
 
 }  // namespace imu_batch

@@ -26,6 +26,9 @@ class Estimator {
   /// In SI units and this program's conventions.
   [[nodiscard]] const Recording& recording() const;
 
+  /// The given ones, with the conventions and the clocks' epochs as the physics has settled them.
+  [[nodiscard]] const EstimatorOptions& options() const;
+
   /// Valid while this estimator lives.
   [[nodiscard]] Smoother smoother(const OutputOptions& options = {}) const;
 

@@ -134,6 +134,11 @@ Smoother::Smoother(const JointModel& model, const OutputOptions& options)
   if (calibration_.value.gravity.isZero(0))
     throw input_error("--align-gravity needs gravity, and this IMU log has none in it");
   output_R_world_ = so3::between(calibration_.value.gravity, -Vector3::UnitZ());
+  // In m. That far away, gravity points elsewhere by more than its direction is known to, so the origin is
+  // only that of a map's coordinates.
+  constexpr double kFarOrigin = 1e4;
+  const Vector3 first = calibration_.value.scale * model.calibration_variable().origin();
+  if (first.norm() > kFarOrigin) pivot_ = first;
 }
 
 Span Smoother::span() const {
@@ -187,7 +192,18 @@ void Smoother::to_sensor(Stamp stamp, Local& local) const {
   local.by_calibration.matrix().block<3, 3>(kVelocity, kLeverArm) += world_R_imu * so3::hat(rate);
 }
 
+/// The rig may be turned about the vertical through the priors' sensor.
+void Smoother::open_heading(Local& local) const {
+  const Vector3 up = calibration_.value.gravity.normalized();
+  const Quaternion& world_R_imu = local.state.nav.rotation;
+  Vector15 turn = Vector15::Zero();
+  part3(turn, kRotation) = world_R_imu.conjugate() * up;
+  part3(turn, kPosition) = (world_R_imu * calibration_.value.imu_T_sensor.position).cross(up);
+  local.noise.matrix() += model_.open_heading_variance * turn.lazyProduct(turn.transpose());
+}
+
 StateEstimate Smoother::finish(Stamp stamp, Local local) const {
+  if (model_.open_heading_variance > 0) open_heading(local);
   if (options_.frame == OutputFrame::sensor) to_sensor(stamp, local);
   const Vector3 origin = calibration_.value.scale * model_.calibration_variable().origin();
   local.state.nav.position += origin;
@@ -212,7 +228,8 @@ StateEstimate Smoother::finish(Stamp stamp, Local local) const {
 
   NavState& nav = local.state.nav;
   if (options_.align_gravity) {
-    nav = {output_R_world_ * nav.rotation, output_R_world_ * nav.position, output_R_world_ * nav.velocity};
+    nav = {output_R_world_ * nav.rotation, pivot_ + output_R_world_ * (nav.position - pivot_),
+           output_R_world_ * nav.velocity};
     Matrix15 turn = Matrix15::Identity();
     block3(turn, kPosition, kPosition) = block3(turn, kVelocity, kVelocity) =
         output_R_world_.toRotationMatrix();

@@ -35,12 +35,16 @@ class Smoother {
   }
   [[nodiscard]] const Quaternion& output_R_world() const { return output_R_world_; }
 
+  /// The point that the world is turned about: its origin, or the first prior if that is far from it.
+  [[nodiscard]] const Vector3& pivot() const { return pivot_; }
+
   /// `stamps` rise and lie within the span.
   [[nodiscard]] std::vector<StateEstimate> at(std::span<const Stamp> stamps) const;
 
  private:
   struct Local;
   class Bridge;
+  void open_heading(Local& local) const;
   void to_sensor(Stamp stamp, Local& local) const;
   [[nodiscard]] StateEstimate finish(Stamp stamp, Local local) const;
 
@@ -51,6 +55,7 @@ class Smoother {
   Stamp clock_shift_;
   PriorClock output_clock_;  ///< As the states were placed, or for the IMU's frame none.
   Quaternion output_R_world_;
+  Vector3 pivot_ = Vector3::Zero();
 };
 
 }  // namespace imu_batch

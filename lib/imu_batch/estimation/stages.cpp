@@ -2,11 +2,16 @@
 
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
+#include "imu_batch/diagnostics/rejected_runs.hpp"
+#include "imu_batch/diagnostics/runaway.hpp"
+#include "imu_batch/diagnostics/scale_wander.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
+#include "imu_batch/diagnostics/validation.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
+#include "imu_batch/noise/smoothness.hpp"
 #include "imu_batch/noise/tuning.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/prepare.hpp"
@@ -21,12 +26,18 @@ struct StageThresholds {
   double rough_tolerance = 100;
   /// Tuning is repeated on denser priors if it used fewer than one in this many. Less would gain too little.
   std::size_t thinning_worth_retuning = 2;
+  /// The accelerations match if the alignment leaves less than this share of them unexplained.
+  double matching_misfit = 0.5;
+  /// At rest, the first gyroscope bias is the mean rate over one in so many parts of the log.
+  Stamp first_part = 10;
+  /// Two loggers start and stop a little apart. With this share of the priors left out, a log is cut short.
+  double notable_share_outside = 0.1;
 };
 constexpr StageThresholds kStages;
 
 constexpr std::string_view kLinksUnsettled =
     "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still count "
-    "too much";
+    "too much. If the priors are odometry, which jumps, use --set estimate.varying_noise=false";
 
 /// A solve that only leads to another one stops early.
 enum class Precision { rough, full };
@@ -53,15 +64,30 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
 }
 
 /// Tunes on the priors that the model was started with, and judges the values. Returns the iterations.
-int tune_and_judge(JointModel& model, const Alignment& alignment, const Messages& messages) {
+int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment,
+                   const CalibrationChoice& calibration, const Messages& messages) {
   messages.progress("tuning the noise", 0);
-  const TuningSummary tuning = maximize_likelihood(
-      model, messages.progress, [&] { return rein_in_intrinsics(model, messages.warnings); });
+  const auto review = [&] { return rein_in_intrinsics(model, messages.warnings); };
+  const NoiseSnapshot untuned(model);
+  TuningSummary tuning = maximize_likelihood(model, messages.progress, review);
+  look_for_smooth_error(model, set, untuned, [&] {
+    tuning.iterations += maximize_likelihood(model, messages.progress).iterations;
+  });
   const IntrinsicsPrior prior = best_intrinsics_prior(model);
-  if (!model.options().estimate_scale) check_scale(model, messages.warnings);
+  // At rest, the noise of either sensor would pass for motion that the other lacks, and planar
+  // poses lack the vertical motion.
+  const bool is_planar = model.options().conventions.planar == true;
+  if (!model.options().estimate_scale && alignment.has_moved() && !is_planar)
+    check_scale(model, messages.warnings);
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
-  judge_noise(model.noise_in_use(), model.options(), model.recording().priors.has_attitude,
-              !alignment.accelerating.excited.empty(), messages.warnings);
+  judge_noise(model, alignment.accelerating_misfit < kStages.matching_misfit, messages.warnings);
+  if (!tuning.settled && calibration.has_odd_lever_arm(model.calibration())) {
+    throw estimate_error(
+        "the IMU and the priors agree only with a lever arm of {:.1f} m, and with no steady noise. The "
+        "priors "
+        "likely drift, or their scale wanders; --set estimate.extrinsic=false follows them as they are",
+        model.calibration().imu_T_sensor.position.norm());
+  }
   if (!tuning.settled) {
     messages.warnings.emplace_back(
         "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
@@ -118,6 +144,48 @@ CalibrationMarginal calibration_marginal(const JointModel& model) {
           global_marginal(model.chain(), model.registry().segment(variable.id()))};
 }
 
+/// For positions of a rig that stands. Nothing else would keep its estimate from spinning about the vertical.
+void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings& warnings) {
+  warnings.emplace_back(
+      "the motion does not reveal the heading, which is arbitrary, as its covariance says; with positions "
+      "alone "
+      "that needs changes of acceleration");
+  model.open_heading_variance = square(std::numbers::pi) / 3;
+  const DeadReckoning& imu = alignment.reckoning;
+  const Activity& rates = alignment.activity.gyroscope;
+  const Span first{imu.span().begin, imu.span().begin + imu.span().length() / kStages.first_part};
+  const double duration = to_seconds(first.length());
+  if (rates.most == 0) return;
+  const Vector3 turn = so3::log(imu.attitude(first.begin).conjugate() * imu.attitude(first.end));
+  model.imu().expect_gyro_bias(alignment.gyro_bias + turn / duration, rates.most / std::sqrt(duration));
+}
+
+/// Inverts the chain of a solved model, with the doubt of its held calibration in it. Returns the scale's
+/// shift.
+double find_marginals(JointModel& model, const CalibrationChoice::Doubt& doubt, bool chain_was_used) {
+  const Eigen::Index doubted = model.doubted_directions = doubt.sigmas.cols();
+  const GlobalId id = model.calibration_variable().id();
+  if (doubted > 0) {
+    const Eigen::Index free = model.registry()[id].size();
+    Eigen::MatrixXd basis(kCalibrationSize, free + doubted);
+    basis << model.registry()[id].basis, doubt.sigmas;
+    Eigen::VectorXd coordinates = Eigen::VectorXd::Zero(free + doubted);
+    coordinates.head(free) = model.values()[id];
+    model.set_basis(id, basis, coordinates);
+  }
+  if (doubted > 0 || chain_was_used) {
+    const Stopwatch watch(doubted > 0 ? model.timing.marginals : model.timing.validate);
+    model.factorize();
+  }
+  const Stopwatch watch(model.timing.marginals);
+  if (doubted > 0)
+    model.chain().set_global_marginal(model.registry().segment(id).end() - static_cast<int>(doubted),
+                                      doubt.correlation);
+  const double scale_shift = widen_scale(model);
+  model.chain().invert();
+  return scale_shift;
+}
+
 }  // namespace
 
 Screened screen(Recording recording, EstimatorOptions options, const Messages& messages) {
@@ -138,14 +206,12 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
   const Alignment& alignment = input.alignment;
   const bool has_attitude = recording.priors.has_attitude;
   CalibrationChoice choice(options, alignment, has_attitude);
-  if (!has_attitude && alignment.excited.empty()) {
-    messages.warnings.emplace_back(
-        "the motion does not reveal the heading: with positions alone that needs changes of acceleration");
-  }
-  const PoseNoiseModel given = given_pose_noise(options, recording.priors, alignment.calibration.scale);
+  const PoseNoiseModel given = given_pose_noise(options, recording.priors, alignment.calibration.scale,
+                                                vertical_axis_of(alignment.calibration.gravity));
   JointModel model(input.recording, input.options, given, local_origin(recording.priors), std::move(further));
   model.timing.initialize = input.seconds;
   model.timing.screen = alignment.screening_seconds;
+  if (!has_attitude && !alignment.has_moved()) leave_heading_open(model, alignment, messages.warnings);
   ClockChoice clock;
   clock.open(model, alignment.clock, choice.is_free(kClockOffset));
   open_intrinsics(model);
@@ -164,8 +230,10 @@ Tuned tune(Initialized start, const Messages& messages) {
   JointModel& model = result.model;
   EstimateSummary& summary = result.summary;
   if (!model.options().estimate_noise) return result;
-  timed_as_tuning(model,
-                  [&] { summary.tuning_iterations = tune_and_judge(model, start.alignment, messages); });
+  timed_as_tuning(model, [&] {
+    summary.tuning_iterations =
+        tune_and_judge(model, start.tuning_set, start.alignment, result.calibration, messages);
+  });
 
   messages.progress("solving", 0);
   std::vector<const Prior*> all = all_of(model.recording().priors.rows);
@@ -207,30 +275,38 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   tuned.clock.narrow(model, tuned.calibration.is_free(kClockOffset));
   if (space) {
     model.set_calibration(*space);
+    model.set_basis(model.calibration_variable().id(), space->basis, tuned.calibration.coordinates());
     model.place_exactly();
   }
   if (calibrating || options.estimate_noise)
     solve_model(model, Precision::full, summary.solver, messages.warnings);
 
   messages.progress("solving", 0.9);
-  {
-    const Stopwatch watch(model.timing.marginals);
-    widen_scale(model);
-    model.chain().invert();
+  if (options.validate) {
+    // It needs the chain, and so comes before the marginals.
+    const Stopwatch watch(model.timing.validate);
+    summary.validation = withhold_blocks(model);
   }
+  const double scale_shift = find_marginals(model, tuned.calibration.doubt(), options.validate);
   const std::size_t priors = model.recording().priors.rows.size();
   summary.states = model.graph().stamps.size();
   summary.priors_outside = priors - model.poses().factors().priors.size();
-  if (summary.priors_outside > 0) {
+  if (static_cast<double>(summary.priors_outside) >
+      kStages.notable_share_outside * static_cast<double>(priors)) {
     messages.warnings.push_back(fmt::format("{} of {} priors lie outside the IMU's span and are left out",
                                             summary.priors_outside, priors));
   }
   const CalibrationMarginal decided = calibration_marginal(model);
   summary.calibration =
       tuned.calibration.result(decided.space, decided.coordinates, decided.covariance, messages.warnings);
+  summary.calibration.scale_shift = scale_shift;
   summary.intrinsics = intrinsics_result(model, messages.warnings);
   summary.clock = tuned.clock.result(model);
   summary.noise = model.noise_in_use();
+  const PriorTrack& track = model.recording().priors;
+  summary.row_sigmas = {row_sigma(track, kRotationHalf),
+                        summary.calibration.value.scale * row_sigma(track, kPositionHalf)};
+  model.poses().noise(model.registry())[kPositionHalf].other_axes.maxCoeff(&summary.vertical_axis);
   summary.noise_variation = noise_variation(model);
   if (model.is_stale()) {
     messages.warnings.emplace_back(
@@ -245,12 +321,18 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   const ImuLog& imu = model.recording().imu;
   Events& events = solved.summary.events = rejected_imu_stretches(model, messages.warnings);
   report_events(events, imu.span().begin, model.options().strict, messages.warnings);
-  for (const Events& more : {imu.events, clock_events(model.clock(), model.calibration().time_offset)})
+  summarize(solved.model, solved.summary);
+  // Outliers are no repair, so `strict` lets them be.
+  const Events rejected = rejected_runs(model, solved.summary.priors);
+  report_events(rejected, imu.span().begin, false, messages.warnings);
+  for (const Events& more :
+       {imu.events, rejected, clock_events(model.clock(), model.calibration().time_offset)})
     events.insert(events.end(), more.begin(), more.end());
   sort_by_time(events);
 
-  summarize(solved.model, solved.summary);
-  judge_fit(solved.summary, solved.model.options(), messages.warnings);
+  check_runaway(model, messages.warnings);
+  check_scale_wander(model, messages.warnings);
+  judge_fit(solved.summary, solved.model.options(), messages.warnings, imu.span().begin);
   return solved;
 }
 

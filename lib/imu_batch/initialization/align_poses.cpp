@@ -2,19 +2,22 @@
 #include <span>
 
 #include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/initialization/liveliness.hpp"
 #include "imu_batch/initialization/plausibility.hpp"
 #include "imu_batch/initialization/spikes.hpp"
 
 namespace imu_batch {
 namespace {
 
+/// All are dimensionless.
 struct PoseAlignmentThresholds {
   /// The most pairs for each offset that is tried, and for a fit. They bound the time.
   std::size_t pairs_to_search = 200;
   std::size_t pairs_to_fit = 2000;
-  /// In s: the spacings to try. Accelerations are differenced twice more, so they need longer ones.
-  std::array<double, 2> turning_spacings = {0.25, 1.0};
-  std::array<double, 3> accelerating_spacings = {0.4, 1.0, 2.5};
+  /// The spacings to try, in shortest ones. Accelerations are differenced twice more, so they need longer
+  /// ones.
+  std::array<double, 2> turning_spacings = {1, 4};
+  std::array<double, 3> accelerating_spacings = {1.6, 4, 10};
   /// A longer spacing is not tried if the priors' own step is already this share of it.
   double same_spacing_share = 0.9;
   /// A run of priors spans a dropout if it takes this many times as long as usual.
@@ -22,20 +25,17 @@ struct PoseAlignmentThresholds {
   /// Two excited axes are distinct if their cosine is below this: 18 degrees.
   double distinct_cosine = 0.95;
 
-  /// The bias is refined this often at most, and until it turns the frame by less than this many rad in a
-  /// step, which is below the priors' noise.
+  /// The bias is refined this often at most, and until it changes by less than this share of the rates'
+  /// scatter.
   int bias_rounds = 4;
-  double negligible_turn = 2e-4;
-
-  /// The priors' spacing for tracking the gyro frame. It drifts slowly, so denser ones add only time.
-  Stamp tracking_spacing = 40 * kMillisecond;
-  /// That track averages over this many seconds, or this many steps of sparse priors.
-  double tracking_memory_s = 1;
-  double tracking_memory_steps = 2;
-  /// Gravity comes from second differences at a spacing long enough to see through noise, or at the short one
-  /// if that would leave too few priors for a median.
-  Stamp gravity_spacing = 2 * kSecond;
-  Stamp short_gravity_spacing = kSecond / 4;
+  double negligible_bias = 0.03;
+  /// The track of the gyro frame averages over this many shortest spacings, or half steps of sparse priors,
+  /// and takes so many priors in each. It drifts slowly, so denser ones add only time.
+  double tracking_memory_steps = 4;
+  Stamp tracked_per_step = 6;
+  /// Gravity comes from second differences at this many shortest spacings, which sees through noise, or at
+  /// one if that would leave too few priors for a median.
+  Stamp gravity_spacing = 8;
   std::size_t fewest_for_gravity = 7;
 };
 constexpr PoseAlignmentThresholds kPoseAlignment;
@@ -46,8 +46,13 @@ class PoseCorrespondences {
  public:
   enum class Kind { turning, accelerating };
 
-  PoseCorrespondences(Kind kind, const std::vector<const Prior*>& priors, double spacing)
-      : kind_(kind), priors_(spaced(priors, from_seconds(spacing))) {
+  /// For planar poses, `up` is that direction in the IMU's frame: they turn about it and move across it.
+  /// Otherwise it is zero.
+  PoseCorrespondences(Kind kind, const std::vector<const Prior*>& priors, double spacing, const Vector3& up)
+      : kind_(kind),
+        up_(up),
+        priors_(spaced(priors, from_seconds(spacing))),
+        sample_(kind == Kind::turning ? rates_of(priors_) : accelerations_of(priors_)) {
     std::vector<double> steps;
     for (std::size_t i = 1; i < priors_.size(); ++i)
       steps.push_back(to_seconds(priors_[i]->stamp - priors_[i - 1]->stamp));
@@ -60,25 +65,21 @@ class PoseCorrespondences {
   [[nodiscard]] std::vector<Correspondence> at(const DeadReckoning& imu, Stamp offset,
                                                std::size_t most) const {
     const std::size_t extra_priors = kind_ == Kind::turning ? 1 : 3;
-    const auto find = [&](Stamp stamp) {
-      return static_cast<std::size_t>(
-          std::partition_point(priors_.begin(), priors_.end(),
-                               [&](const Prior* p) { return p->stamp + offset < stamp; }) -
-          priors_.begin());
-    };
-    const std::size_t begin = find(imu.span().begin);
-    const std::size_t end = find(imu.span().end + 1);
+    const auto [begin, end] = covered_range(priors_, imu.span().shifted(-offset));
     std::vector<Correspondence> pairs;
     if (end <= begin + extra_priors) return pairs;
     const double possible =
         std::min(static_cast<double>(priors_.size()), to_seconds(imu.span().length()) / step_);
     if (overlaps_too_little(end - begin, possible)) return pairs;
-    for (std::size_t i = begin; i + extra_priors < end; i += (end - begin) / most + 1) {
+    for (const std::size_t i : sample_.within(begin, end - extra_priors, most)) {
       if (to_seconds(priors_[i + extra_priors]->stamp - priors_[i]->stamp) >
           kPoseAlignment.dropout_steps * step_ * static_cast<double>(extra_priors))
         continue;
       pairs.push_back(kind_ == Kind::turning ? mean_rate(imu, offset, i)
                                              : change_of_acceleration(imu, offset, i));
+      if (up_.isZero(0)) continue;
+      Vector3& felt = pairs.back().imu;
+      felt = kind_ == Kind::turning ? Vector3(felt.dot(up_) * up_) : Vector3(felt - felt.dot(up_) * up_);
     }
     return pairs;
   }
@@ -111,7 +112,9 @@ class PoseCorrespondences {
   }
 
   Kind kind_;
+  Vector3 up_;
   std::vector<const Prior*> priors_;
+  LivelySample sample_;
   double step_;
 };
 
@@ -121,6 +124,10 @@ class PoseAligner {
       : input_(input), priors_(without_spikes(input.priors.rows)) {
     result_.calibration = input.options.calibration;
     result_.reckoning = input.reckon(Vector3::Zero());
+    result_.activity = measure_activity(input.imu, result_.reckoning.span());
+    if (input.options.conventions.planar != true) return;
+    for (const ImuSample& sample : input.imu.samples) planar_up_ += sample.accel;
+    planar_up_.normalize();
   }
 
   Alignment run() && {
@@ -162,11 +169,12 @@ class PoseAligner {
   Channel choose(PoseCorrespondences::Kind kind, std::span<const double> spacings, bool search) {
     const Stamp given = result_.calibration.time_offset;
     std::optional<Channel> best;
-    for (const double spacing : spacings) {
+    for (const double multiple : spacings) {
+      const double spacing = multiple * to_seconds(kShortestSpacing);
       const bool good_enough = best && best->match.unexplained < kPlausibility.good_misfit;
       const bool already_tried = best && best->pairs.step() > kPoseAlignment.same_spacing_share * spacing;
       if (good_enough || already_tried) continue;
-      Channel channel{PoseCorrespondences(kind, priors_, spacing), {}, {given}};
+      Channel channel{PoseCorrespondences(kind, priors_, spacing, planar_up_), {}, {given}};
       if (search && input_.offsets.length() > 0) {
         const auto misfit = [&](Stamp offset) {
           return match_correspondences(
@@ -214,7 +222,7 @@ class PoseAligner {
     for (int round = 0; round < kPoseAlignment.bias_rounds; ++round) {
       const Match rates = match(pairs);
       const Vector3 remaining = rates.imu_mean - result_.calibration.imu_T_sensor.rotation * rates.prior_mean;
-      const bool is_negligible = remaining.norm() * pairs.step() < kPoseAlignment.negligible_turn;
+      const bool is_negligible = remaining.norm() < kPoseAlignment.negligible_bias * rates.residual;
       if (is_negligible || !is_plausible_gyro_bias(remaining)) return;
       result_.gyro_bias += remaining;
       result_.reckoning = input_.reckon(result_.gyro_bias);
@@ -246,23 +254,22 @@ class PoseAligner {
   void track_frame() {
     const Calibration& calibration = result_.calibration;
     std::vector<FrameTrack::Evidence> rotations;
-    for (const Prior* prior : covered(kPoseAlignment.tracking_spacing)) {
+    for (const Prior* prior : covered(kShortestSpacing / kPoseAlignment.tracked_per_step)) {
       const Stamp stamp = prior->stamp + calibration.time_offset;
       const Quaternion gyro_R_sensor = result_.reckoning.attitude(stamp) * calibration.imu_T_sensor.rotation;
       rotations.push_back({stamp, (prior->pose.rotation * gyro_R_sensor.conjugate()).toRotationMatrix()});
     }
-    result_.world_R_gyro = FrameTrack::robust(
-        rotations, std::max(kPoseAlignment.tracking_memory_s,
-                            kPoseAlignment.tracking_memory_steps * to_seconds(typical_step(rotations))));
+    const Stamp step = std::max(kShortestSpacing, typical_step(rotations) / 2);
+    result_.world_R_gyro =
+        FrameTrack::robust(rotations, kPoseAlignment.tracking_memory_steps * to_seconds(step));
   }
 
   /// Gravity is the acceleration less the specific force. Per axis, the median over the recording.
   void find_gravity() {
     Calibration& calibration = result_.calibration;
     if (input_.options.estimate_gravity == Estimate::no) return;
-    std::vector<const Prior*> priors = covered(kPoseAlignment.gravity_spacing);
-    if (priors.size() < kPoseAlignment.fewest_for_gravity)
-      priors = covered(kPoseAlignment.short_gravity_spacing);
+    std::vector<const Prior*> priors = covered(kPoseAlignment.gravity_spacing * kShortestSpacing);
+    if (priors.size() < kPoseAlignment.fewest_for_gravity) priors = covered(kShortestSpacing);
     std::array<std::vector<double>, 3> axes;
     for (std::size_t i = 2; i < priors.size(); ++i) {
       const auto [a, b, c] = std::tuple(priors[i - 2], priors[i - 1], priors[i]);
@@ -280,6 +287,7 @@ class PoseAligner {
 
   const AlignmentInput& input_;
   std::vector<const Prior*> priors_;
+  Vector3 planar_up_ = Vector3::Zero();
   Alignment result_;
 };
 

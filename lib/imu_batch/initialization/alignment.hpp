@@ -3,6 +3,7 @@
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/initialization/frame_track.hpp"
 #include "imu_batch/initialization/match.hpp"
+#include "imu_batch/sensors/activity.hpp"
 #include "imu_batch/sensors/prior_clock.hpp"
 
 namespace imu_batch {
@@ -30,6 +31,10 @@ struct Alignment {
   /// What was taken out of the priors' stamps before they were aligned.
   PriorClock clock{};
   double screening_seconds = 0;  ///< Of wall time, spent on that and on the IMU's faults.
+  ImuActivity activity{};        ///< While there are priors.
+
+  /// Whether either the matches or the IMU alone show any motion.
+  [[nodiscard]] bool has_moved() const { return !excited.empty() || activity.is_motion(); }
 
   [[nodiscard]] Quaternion world_R_imu(Stamp stamp) const {
     return world_R_gyro.at(stamp) * reckoning.attitude(stamp);
@@ -40,8 +45,9 @@ struct AlignmentInput {
   const ImuLog& imu;
   const PriorTrack& priors;
   const EstimatorOptions& options;
-  Span offsets;          ///< The time offsets to try.
-  double gyro_unit = 1;  ///< To try another reading of the log.
+  Span offsets;              ///< The time offsets to try.
+  double gyro_unit = 1;      ///< To try another reading of the log.
+  bool offset_only = false;  ///< Only the search for the time offset is wanted.
 
   [[nodiscard]] DeadReckoning reckon(const Vector3& gyro_bias) const {
     return {
@@ -53,7 +59,8 @@ struct AlignmentInput {
 /// gravity, the scale and whatever the rates left open.
 Alignment align_poses(const AlignmentInput& input);
 
-/// Matches accelerations within windows that are too short for the gyro frame to drift.
+/// Matches accelerations within windows that are too short for the gyro frame to drift, for the time offset,
+/// gravity and the scale, and then searches for the heading.
 Alignment align_positions(const AlignmentInput& input);
 
 inline Alignment align(const AlignmentInput& input) {

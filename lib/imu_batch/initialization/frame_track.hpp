@@ -13,7 +13,15 @@ class FrameTrack {
     Matrix3 matrix;
   };
 
+  struct Node {
+    Stamp stamp;
+    Quaternion rotation;
+  };
+
   FrameTrack() = default;
+
+  /// Through these, whose stamps rise.
+  explicit FrameTrack(std::vector<Node> nodes) : nodes_(std::move(nodes)) {}
 
   /// At each time, the rotation nearest to the evidence, weighted by exp(-|time apart| / memory).
   FrameTrack(const std::vector<Evidence>& evidence, double memory);
@@ -27,10 +35,6 @@ class FrameTrack {
   [[nodiscard]] Vector3 remaining_bias(const DeadReckoning& reckoning) const;
 
  private:
-  struct Node {
-    Stamp stamp;
-    Quaternion rotation;
-  };
   std::vector<Node> nodes_;
 };
 

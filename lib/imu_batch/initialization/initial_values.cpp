@@ -9,15 +9,12 @@ struct ColdStartThresholds {
   /// In m/s^2/sqrt(Hz). It stands for the unknown accelerometer bias and the attitudes' error: about 0.1
   /// m/s^2, lasting about a second.
   double acceleration_density = 0.1;
-  /// In m, added to the priors' scatter, so that noise-free priors leave the covariances invertible.
-  double least_position_sigma = 1e-3;
-  /// In m and m/s: next to nothing is known before the first prior.
-  double first_position_sigma = 1e3;
-  double first_velocity_sigma = 1e2;
+  /// Next to nothing is known before the first prior: its position and its velocity over the first step are
+  /// so many times as uncertain as a prior.
+  double first_sigmas = 1e5;
   /// In rad. A gap that leaves the attitude more uncertain than this breaks the alignment's track of it,
-  /// which then takes this long, or this many steps of the priors, to recover on either side.
+  /// which then takes this many steps of the priors, or of the states, to recover on either side.
   double broken_attitude = 0.02;
-  Stamp recovery = 4 * kSecond;
   Stamp recovery_steps = 8;
 };
 constexpr ColdStartThresholds kColdStart;
@@ -29,14 +26,6 @@ struct Translation {
 };
 
 Matrix<2, 2> coasting(double dt) { return (Matrix<2, 2>() << 1, dt, 0, 1).finished(); }
-
-/// The mean squared density of the accelerometer's gaps within `span`.
-double gap_noise(const std::vector<ImuGap>& gaps, const Span& span) {
-  double sum = 0;
-  for (std::size_t k = index_before(gaps, span.begin); k < gaps.size() && gaps[k].stamp < span.end; ++k)
-    sum += gaps[k].accel_noise * to_seconds(std::max<Stamp>(span.overlap({gaps[k].stamp, gaps[k].end}), 0));
-  return sum / to_seconds(span.length());
-}
 
 /// Around a gap of the gyroscope, takes each attitude from the nearest prior instead.
 void follow_priors_at_gaps(std::vector<ImuState>& states, const std::vector<Stamp>& stamps,
@@ -51,7 +40,7 @@ void follow_priors_at_gaps(std::vector<ImuState>& states, const std::vector<Stam
     if (seen[i]) anchors.push_back({stamps[i], *seen[i] * reckoning.attitude(stamps[i]).conjugate()});
   }
   if (anchors.size() < 2) return;
-  const Stamp recovery = std::max(kColdStart.recovery, kColdStart.recovery_steps * typical_step(anchors));
+  const Stamp recovery = kColdStart.recovery_steps * std::max(kMaxStateSpacing, typical_step(anchors));
   std::size_t i = 0;
   for (const ImuGap& gap : gaps) {
     if (gap.gyro_noise * to_seconds(gap.end - gap.stamp) < square(kColdStart.broken_attitude)) continue;
@@ -110,12 +99,12 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
         calibration.scale * prior->pose.position - states[i].nav.rotation * calibration.imu_T_sensor.position;
   }
 
-  const double variance =
-      square(calibration.scale * alignment.position_scatter) + square(kColdStart.least_position_sigma);
+  // Noise-free priors must leave the covariances invertible.
+  const double variance = square(calibration.scale * alignment.position_scatter) + square(kLeastPriorSigma);
   std::vector<Translation> before(states.size());
   std::vector<Translation> after(states.size());
-  before[0].covariance.diagonal() << square(kColdStart.first_position_sigma),
-      square(kColdStart.first_velocity_sigma);
+  before[0].covariance.diagonal() << 1, 1 / square(to_seconds(stamps[1] - stamps[0]));
+  before[0].covariance *= square(kColdStart.first_sigmas) * variance;
   for (std::size_t i = 0; i < states.size(); ++i) {
     if (i > 0) {
       const auto world_R_gyro = [&](std::size_t k) {
@@ -124,7 +113,7 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
       const Span span{stamps[i - 1], stamps[i]};
       before[i] =
           predicted(after[i - 1], alignment.reckoning, blend(world_R_gyro(i - 1), world_R_gyro(i), 0.5),
-                    calibration.gravity, span, gap_noise(gaps, span));
+                    calibration.gravity, span, mean_gap(gaps, span).accel_noise);
     }
     after[i] = before[i];
     if (!seen[i]) continue;

@@ -16,6 +16,9 @@ struct PlausibilityThresholds {
 };
 constexpr PlausibilityThresholds kPlausibility;
 
+/// Of priors that are matched with the IMU: about half a period of the fastest motion that a platform makes.
+constexpr Stamp kShortestSpacing = kSecond / 4;
+
 inline bool overlaps_too_little(std::size_t covered, double possible) {
   return kPlausibility.overlap_shortfall * static_cast<double>(covered) < possible;
 }

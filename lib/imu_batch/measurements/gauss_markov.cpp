@@ -18,7 +18,7 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
     if (std::none_of(factors.processes.begin(), factors.processes.end(), has_time)) return;
     if (factors.observations == nullptr)
       throw std::logic_error("tuning a correlation time needs the observations");
-    const Eigen::MatrixXd pull = pull_of_observations(graph, values);
+    const Eigen::MatrixXd pull = pull_on(factors.variable, *factors.observations, graph, values);
     for (int row = 0; row < entries_.size; ++row) apply_covariance_by_time(row, pull);
   }
 
@@ -62,21 +62,6 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
     return values_(row, static_cast<Eigen::Index>(i));
   }
 
-  /// The gradient of their cost by the variable.
-  [[nodiscard]] Eigen::MatrixXd pull_of_observations(const FactorGraph& graph,
-                                                     const Variables& values) const {
-    Eigen::MatrixXd pull = Eigen::MatrixXd::Zero(values_.rows(), values_.cols());
-    for_each_chunk(stamps_.size(), kStatesPerChunk, [&](Chunk chunk) {
-      factors_.observations->linearize(graph, values, chunk, [&](const JacobianFactor& factor) {
-        const auto by_variable =
-            as_matrix(factor.by_state).middleCols(entries_.first - factor.first_entry, entries_.size);
-        pull.col(static_cast<Eigen::Index>(factor.state)) +=
-            by_variable.transpose().lazyProduct(as_matrix(factor.border).col(0));
-      });
-    });
-    return pull;
-  }
-
   /// The covariance is sigma^2 exp(-lag), for a lag in units of the time, and its derivative is lag times
   /// that. So one recursion in each direction applies it.
   void apply_covariance_by_time(int row, const Eigen::MatrixXd& pull) {
@@ -115,7 +100,7 @@ GaussMarkovStep GaussMarkovStep::to_state(const std::vector<Stamp>& stamps, std:
 void GaussMarkovFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                                    const FactorSink& use) const {
   const Segment entries = graph.registry.segment(variable);
-  if (entries.size == 0) return;
+  if (processes.empty()) return;
   const Eigen::MatrixXd& errors = values[variable];
   if (states.begin == 0) {
     FactorBuilder first(graph.registry, {entries.size, entries});
@@ -144,6 +129,30 @@ void GaussMarkovFactors::linearize(const FactorGraph& graph, const Variables& va
 std::unique_ptr<NoiseDerivatives> GaussMarkovFactors::noise_derivatives(const FactorGraph& graph,
                                                                         const Variables& values) const {
   return std::make_unique<GaussMarkovDerivatives>(*this, graph, values);
+}
+
+double GaussMarkovFactors::log_whitening(const FactorGraph& graph) const {
+  double sum = 0;
+  for (const Process& process : processes) {
+    for (std::size_t i = 0; i < graph.stamps.size(); ++i)
+      sum += std::log(GaussMarkovStep::to_state(graph.stamps, i, process.sigma, process.time).weight);
+  }
+  return sum;
+}
+
+Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& observations, const FactorGraph& graph,
+                        const Variables& values) {
+  const Segment entries = graph.registry.segment(variable);
+  Eigen::MatrixXd pull = Eigen::MatrixXd::Zero(entries.size, values[variable].cols());
+  for_each_chunk(graph.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
+    observations.linearize(graph, values, chunk, [&](const JacobianFactor& factor) {
+      const auto by_variable =
+          as_matrix(factor.by_state).middleCols(entries.first - factor.first_entry, entries.size);
+      pull.col(static_cast<Eigen::Index>(factor.state)) +=
+          by_variable.transpose().lazyProduct(as_matrix(factor.border).col(0));
+    });
+  });
+  return pull;
 }
 
 }  // namespace imu_batch

@@ -26,12 +26,17 @@ struct GaussMarkovFactors final : FactorSet {
   StateVariableId variable;
   /// The factors, of one state each, that the variable is added to. Only a tuned time needs them.
   const FactorSet* observations = nullptr;
-  std::vector<Process> processes;  ///< One for each entry, unless the variable has none.
+  std::vector<Process> processes;  ///< One for each entry, or none at all.
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
   [[nodiscard]] std::unique_ptr<NoiseDerivatives> noise_derivatives(const FactorGraph& graph,
                                                                     const Variables& values) const override;
+  [[nodiscard]] double log_whitening(const FactorGraph& graph) const override;
 };
+
+/// The gradient, by a state variable, of the cost of factors that have one state each.
+Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& observations, const FactorGraph& graph,
+                        const Variables& values);
 
 }  // namespace imu_batch

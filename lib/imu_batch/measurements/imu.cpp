@@ -1,6 +1,5 @@
 #include "imu_batch/measurements/imu.hpp"
 
-#include "imu_batch/measurements/noise_ceilings.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -47,7 +46,6 @@ void ImuMeasurement::declare(FactorGraph& graph, const CalibrationVariable& cali
     parameter.tuned = !options_.pinned.at(value);
     parameter.log_sigma_below = kImu.log_sigma_below;
     parameter.log_sigma_above = kImu.log_sigma_above;
-    parameter.highest_level = highest_noise(options_, value) / options_.noise.values().at(value).mean();
     parameter.settles_first = value == kGyroNoise || value == kAccelNoise;
     factors_.noise.at(value) = graph.registry.add(parameter);
   }

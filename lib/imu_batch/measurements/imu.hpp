@@ -21,6 +21,12 @@ class ImuMeasurement final : public Measurement {
   [[nodiscard]] const ImuFactors& factors() const { return factors_; }
   [[nodiscard]] const Anchor& anchor() const { return anchor_.anchor; }
 
+  /// Replaces the loose prior of the first gyroscope bias.
+  void expect_gyro_bias(const Vector3& bias, double sigma) {
+    anchor_.anchor.mean.bias.gyro = bias;
+    part3(anchor_.anchor.weight, kGyroBias).setConstant(1 / sigma);
+  }
+
   /// With the registry's levels.
   [[nodiscard]] ImuNoiseModel noise(const Registry& registry) const;
   /// It takes effect with `reweigh`.

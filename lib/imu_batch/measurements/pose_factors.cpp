@@ -25,8 +25,6 @@ std::vector<Vector6> PoseFactors::whitened_residuals(const FactorGraph& graph,
 
 void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                             const FactorSink& use) const {
-  std::array<NoiseId, 6> row_noise;
-  for (int row = 6 - prior_size(); row < 6; ++row) row_noise.at(row) = white_noise.at(row / 3);
   const Segment error = graph.registry.segment(correlated_error);
   std::vector<GlobalId> globals{calibration->id()};
   if (clock != nullptr) globals.push_back(clock->id());

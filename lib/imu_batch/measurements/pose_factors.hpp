@@ -16,7 +16,7 @@ struct PoseFactors final : FactorSet {
   std::vector<PriorTerm> priors;         ///< Sorted by state.
   bool has_attitude = true;
   Loss loss{};
-  std::array<NoiseId, kPoseHalves> white_noise{};
+  std::array<NoiseId, 6> row_noise{};  ///< None for the rows that a prior does not have.
 
   /// The rows that a prior really has.
   [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }

@@ -13,6 +13,20 @@ struct PriorErrorModel {
   double time = 1;        ///< Of correlation, in s.
   double widening = 1;    ///< A further factor on the white part; see noise/thinning.hpp.
 
+  /// Axes whose error may differ from the others': the vertical, or the roll and pitch of planar poses.
+  Eigen::Array<bool, 3, 1> other_axes = Eigen::Array<bool, 3, 1>::Constant(false);
+  struct Levels {
+    double white;
+    double correlated;
+    double time;
+  };
+  std::optional<Levels> other{};  ///< Theirs, if it does.
+  bool is_smooth = false;         ///< Whether the process is of second order.
+
+  [[nodiscard]] Levels levels(int axis) const {
+    return other && other_axes(axis) ? *other : Levels{white, correlated, time};
+  }
+
   /// `row_covariance` is zero unless the row brings its own.
   [[nodiscard]] Matrix3 whitening(const Matrix3& row_covariance) const;
   /// Where `correlated` is zero, it is too small to matter: both halves of a pose can then share one
@@ -27,12 +41,21 @@ enum PoseHalf { kRotationHalf, kPositionHalf, kPoseHalves };
 using PoseNoiseModel = std::array<PriorErrorModel, kPoseHalves>;
 
 inline bool has_correlated_error(const PoseNoiseModel& model) {
-  return model[kRotationHalf].correlated > 0 || model[kPositionHalf].correlated > 0;
+  return std::any_of(model.begin(), model.end(), [](const PriorErrorModel& error) {
+    return error.correlated > 0 || (error.other && error.other->correlated > 0);
+  });
 }
 
 /// `scale` converts the given position sigma into the priors' unit. Where rows bring their own covariances,
 /// their median takes the place of the given sigma.
-PoseNoiseModel given_pose_noise(const EstimatorOptions& options, const PriorTrack& priors, double scale);
+PoseNoiseModel given_pose_noise(const EstimatorOptions& options, const PriorTrack& priors, double scale,
+                                int vertical_axis = 2);
+
+/// The world's axis that is nearest to gravity.
+int vertical_axis_of(const Vector3& gravity);
+
+/// The median sigma of the rows that bring their own for that half, or zero.
+double row_sigma(const PriorTrack& priors, int half);
 
 /// Whether tuning may move the noise of that half.
 bool is_tuned(const EstimatorOptions& options, int half, bool has_attitude);

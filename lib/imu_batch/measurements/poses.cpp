@@ -8,18 +8,18 @@ namespace {
 
 struct PoseThresholds {
   /// A prior is carried to its state at constant velocity and rate. The states are placed anew when the time
-  /// offset has moved by more than this, over which even 1 g bends a path by only 5 micrometres.
-  Stamp longest_lead = kMillisecond;
-  /// While tuning, where that error of 0.08 mm is still below the least sigma.
-  Stamp longest_tuning_lead = 4 * kMillisecond;
-  /// In m or rad. Priors that are themselves a smoother's output look free of noise, and would be trusted
-  /// until the solver fails. No pose sensor is better than this.
-  double least_sigma = 1e-4;
-  /// Unless the user says so: tuning may always go down to this share of the given sigma.
+  /// offset has moved so far that 1 g would bend the path by this share of the priors' white sigma. The same
+  /// number of rad/s^2 serves for the attitude.
+  double negligible_bend = 0.05;
+  /// While tuning, which only needs the sizes of the residuals.
+  double tuning_bend = 0.5;
+  /// Below the least sigma, tuning may always go down to this share of the given one.
   double least_share_of_given = 0.1;
   /// The sigma of the log-normal prior on the correlated level and its time, in natural logarithms. It is
   /// narrower than a white sigma's, because the data often say little about either.
   double correlated_log_sigma = 1.5;
+  /// That time is expected to be at least so many steps of the priors, which the default is at 10 Hz.
+  double expected_time_steps = 10;
   /// The graph is solved again if the loss's threshold would fall below this share of the one that it was
   /// solved with. A smaller change moves few priors across it.
   double settled_loss_share = 0.8;
@@ -34,39 +34,65 @@ PoseMeasurement::PoseMeasurement(const Recording& recording, const EstimatorOpti
   factors_.has_attitude = recording.priors.has_attitude;
   factors_.loss.kind = options.loss;
   factors_.clock = &clock;
-  correlated_error_.observations = &factors_;
+  correlated_error_.observations = smooth_error_.observations = &factors_;
+}
+
+PoseMeasurement::NoiseIds PoseMeasurement::declare_noise(Registry& registry, int half,
+                                                         const PriorErrorModel::Levels& expected) const {
+  NoiseIds ids;
+  NoiseParameter parameter;
+  parameter.tuned = is_tuned(options_, half, factors_.has_attitude);
+  parameter.expected_level = expected.white;
+  ids.white = registry.add(parameter);
+  parameter.log_sigma_below = parameter.log_sigma_above = kPoses.correlated_log_sigma;
+  parameter.role = NoiseParameter::Role::correlation_time;
+  parameter.expected_level = expected.time;
+  ids.time = registry.add(parameter);
+  parameter.role = NoiseParameter::Role::optional_sigma;
+  parameter.correlation_time = ids.time;
+  ids.correlated = registry.add(parameter);
+  return ids;
+}
+
+const PoseMeasurement::NoiseIds& PoseMeasurement::ids_of_row(int row) const {
+  return (given_.at(row / 3).other_axes(row % 3) ? other_ids_ : noise_ids_).at(row / 3);
 }
 
 void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {
   factors_.calibration = &calibration;
   Registry& registry = graph.registry;
   for (int half = 0; half < kPoseHalves; ++half) {
-    NoiseIds& ids = noise_ids_.at(half);
-    NoiseParameter parameter;
-    parameter.tuned = is_tuned(options_, half, factors_.has_attitude);
-    parameter.expected_level = given_.at(half).white;
-    factors_.white_noise.at(half) = ids.white = registry.add(parameter);
-
-    parameter.log_sigma_below = parameter.log_sigma_above = kPoses.correlated_log_sigma;
-    parameter.role = NoiseParameter::Role::correlation_time;
-    parameter.expected_level = given_.at(half).time;
-    ids.time = registry.add(parameter);
-
-    parameter.role = NoiseParameter::Role::optional_sigma;
-    parameter.correlation_time = ids.time;
-    ids.correlated = registry.add(parameter);
+    const PriorErrorModel& error = given_.at(half);
+    const PriorErrorModel::Levels levels{error.white, error.correlated, error.time};
+    noise_ids_.at(half) = declare_noise(registry, half, levels);
+    if (!error.other_axes.any()) continue;
+    other_ids_.at(half) = declare_noise(registry, half, error.other.value_or(levels));
+    // A placeholder has no white noise to find.
+    if (options_.conventions.planar == true) registry[other_ids_.at(half).white].tuned = false;
   }
+  for (int row = 6 - factors_.prior_size(); row < 6; ++row)
+    factors_.row_noise.at(row) = ids_of_row(row).white;
   set_noise(registry, given_);
-  factors_.correlated_error = correlated_error_.variable = registry.add(StateVariable{});
-  graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_});
+  factors_.correlated_error = correlated_error_.variable = smooth_error_.variable =
+      registry.add(StateVariable{});
+  graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_, &smooth_error_});
 }
 
 PoseNoiseModel PoseMeasurement::noise(const Registry& registry) const {
   PoseNoiseModel model;
   for (int half = 0; half < kPoseHalves; ++half) {
     const NoiseIds& ids = noise_ids_.at(half);
-    model.at(half) = {given_.at(half).given_sigma, registry[ids.white].level, registry[ids.correlated].level,
-                      registry[ids.time].level, registry[ids.white].widening};
+    PriorErrorModel& error = model.at(half);
+    error = {given_.at(half).given_sigma, registry[ids.white].level,    registry[ids.correlated].level,
+             registry[ids.time].level,    registry[ids.white].widening, given_.at(half).other_axes};
+    error.is_smooth = given_.at(half).is_smooth;
+    if (const NoiseIds& other = other_ids_.at(half); other.white) {
+      const PriorErrorModel::Levels levels{registry[other.white].level, registry[other.correlated].level,
+                                           registry[other.time].level};
+      if (std::tie(levels.white, levels.correlated, levels.time) !=
+          std::tie(error.white, error.correlated, error.time))
+        error.other = levels;
+    }
   }
   return model;
 }
@@ -76,10 +102,25 @@ void PoseMeasurement::set_noise(Registry& registry, const PoseNoiseModel& noise)
     const NoiseIds& ids = noise_ids_.at(half);
     const PriorErrorModel& error = noise.at(half);
     given_.at(half).given_sigma = error.given_sigma;
+    given_.at(half).is_smooth = error.is_smooth;
     registry[ids.white].level = error.white;
     registry[ids.white].widening = error.widening;
     registry[ids.correlated].level = error.correlated;
     registry[ids.time].level = error.time;
+    const NoiseIds& other = other_ids_.at(half);
+    if (!other.white) continue;
+    const auto set = [&](NoiseId id, NoiseId leader, double level) {
+      registry[id].level = level;
+      registry[id].widening = registry[leader].widening;
+      registry[id].follows = level == registry[leader].level && registry[id].tuned ? leader : NoiseId{};
+    };
+    const auto levels =
+        error.other.value_or(PriorErrorModel::Levels{error.white, error.correlated, error.time});
+    set(other.white, ids.white, levels.white);
+    set(other.correlated, ids.correlated, levels.correlated);
+    set(other.time, ids.time, levels.time);
+    // The time goes with its sigma.
+    registry[other.time].follows = registry[other.correlated].follows ? ids.time : NoiseId{};
   }
 }
 
@@ -119,12 +160,15 @@ void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
     prior.rate = smooth_rate(recording_.imu, graph.stamps[prior.state], values.states[prior.state].bias);
 
   const double scale = factors_.calibration->at(graph.registry, values).value.scale;
-  for (int half = 0; half < kPoseHalves; ++half) {
-    const double given_sigma = (half == kPositionHalf ? scale : 1) * given_.at(half).given_sigma.mean();
-    graph.registry[noise_ids_.at(half).white].lowest_level =
-        std::min(kPoses.least_sigma / given_sigma, kPoses.least_share_of_given);
+  const double step = to_seconds(typical_step(factors_.priors));
+  for (int row = 0; row < 6; ++row) {
+    const double given_sigma = (row / 3 == kPositionHalf ? scale : 1) * given_.at(row / 3).given_sigma.mean();
+    graph.registry[ids_of_row(row).white].lowest_level =
+        std::min(kLeastPriorSigma / given_sigma, kPoses.least_share_of_given);
     // A correlated error that is faster than the priors could not be told from white noise.
-    graph.registry[noise_ids_.at(half).time].lowest_level = to_seconds(typical_step(factors_.priors));
+    NoiseParameter& time = graph.registry[ids_of_row(row).time];
+    time.lowest_level = step;
+    if (graph.tunable) time.expected_level = std::max(time.expected_level, kPoses.expected_time_steps * step);
   }
 }
 
@@ -141,12 +185,16 @@ void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
   graph.registry[correlated_error_.variable].size = correlated ? 6 : 0;
   values.conform(graph.registry);
   correlated_error_.processes.clear();
+  smooth_error_.processes.clear();
+  const bool is_smooth = model[kPositionHalf].is_smooth;
   for (int row = 0; correlated && row < 6; ++row) {
-    const PriorErrorModel& error = model.at(row / 3);
-    const NoiseIds& ids = noise_ids_.at(row / 3);
-    correlated_error_.processes.push_back(
-        {error.correlated_sigma()(row % 3), error.time, ids.correlated, ids.time});
-    if (error.correlated == 0) values[correlated_error_.variable].row(row).setZero();
+    const PriorErrorModel& error = model.at(is_smooth ? kPositionHalf : row / 3);
+    const PriorErrorModel::Levels levels = error.levels(row % 3);
+    if (levels.correlated == 0) values[correlated_error_.variable].row(row).setZero();
+    if (is_smooth && row < 3) continue;
+    const NoiseIds& ids = ids_of_row(row);
+    (is_smooth ? smooth_error_.processes : correlated_error_.processes)
+        .push_back({error.correlated_sigma()(row % 3), levels.time, ids.correlated, ids.time});
   }
 }
 
@@ -182,7 +230,14 @@ Stamp PoseMeasurement::longest_lead(const FactorGraph& graph, const Variables& v
 }
 
 Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
-  if (longest_lead(graph, values) > (graph.tunable ? kPoses.longest_tuning_lead : kPoses.longest_lead))
+  const PoseNoiseModel model = noise(graph.registry);
+  const auto white = [&model](int half) {
+    return model.at(half).white * model.at(half).given_sigma.minCoeff();
+  };
+  double sigma = factors_.calibration->at(graph.registry, values).value.scale * white(kPositionHalf);
+  if (factors_.has_attitude) sigma = std::min(sigma, white(kRotationHalf));
+  const double bend = kGravity / 2 * square(to_seconds(longest_lead(graph, values)));
+  if (bend > (graph.tunable ? kPoses.tuning_bend : kPoses.negligible_bend) * sigma)
     return Staleness::state_times;
   const bool loss_has_settled =
       loss_threshold(graph, values) > kPoses.settled_loss_share * factors_.loss.threshold;

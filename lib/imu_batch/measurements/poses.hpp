@@ -3,6 +3,7 @@
 #include "imu_batch/measurements/gauss_markov.hpp"
 #include "imu_batch/measurements/measurement.hpp"
 #include "imu_batch/measurements/pose_factors.hpp"
+#include "imu_batch/measurements/smooth_error.hpp"
 
 namespace imu_batch {
 
@@ -28,7 +29,8 @@ class PoseMeasurement final : public Measurement {
 
   [[nodiscard]] const PoseFactors& factors() const { return factors_; }
   [[nodiscard]] const GaussMarkovFactors& correlated_error() const { return correlated_error_; }
-  /// The time offset that the states were placed with. The estimated one is within a millisecond of it.
+  /// The time offset that the states were placed with. The estimated one is so near to it that
+  /// the path between the two is straight.
   [[nodiscard]] Stamp placed_offset() const { return placed_offset_; }
   /// Likewise.
   [[nodiscard]] const PriorClock& placed_clock() const { return placed_clock_; }
@@ -46,24 +48,31 @@ class PoseMeasurement final : public Measurement {
     NoiseId time;
   };
   [[nodiscard]] const NoiseIds& noise_ids(int half) const { return noise_ids_.at(half); }
+  /// Those of its other axes. None if it has none.
+  [[nodiscard]] const NoiseIds& other_noise_ids(int half) const { return other_ids_.at(half); }
   /// With the registry's levels.
   [[nodiscard]] PoseNoiseModel noise(const Registry& registry) const;
   /// It takes effect with `reweigh`.
   void set_noise(Registry& registry, const PoseNoiseModel& noise);
 
  private:
+  NoiseIds declare_noise(Registry& registry, int half, const PriorErrorModel::Levels& expected) const;
+  [[nodiscard]] const NoiseIds& ids_of_row(int row) const;
   [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
 
   const Recording& recording_;
   const EstimatorOptions& options_;
   PoseNoiseModel given_;
   std::array<NoiseIds, kPoseHalves> noise_ids_{};
+  std::array<NoiseIds, kPoseHalves> other_ids_{};
   std::vector<const Prior*> candidates_;
   std::vector<const Prior*> used_;  ///< One for each factor.
   Stamp placed_offset_ = 0;
   PriorClock placed_clock_{};
   PoseFactors factors_;
   GaussMarkovFactors correlated_error_;
+  /// In its place for positions alone, whose slopes take the entries that the rotation has no use for.
+  SmoothErrorFactors smooth_error_;
 };
 
 }  // namespace imu_batch

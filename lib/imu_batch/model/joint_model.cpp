@@ -9,6 +9,16 @@
 
 namespace imu_batch {
 
+namespace {
+
+Error undetermined() {
+  return estimate_error(
+      "the priors do not determine the trajectory: they are too few or disagree with the IMU, or a noise "
+      "value is extreme");
+}
+
+}  // namespace
+
 JointModel::JointModel(std::shared_ptr<const Recording> recording,
                        std::shared_ptr<const EstimatorOptions> options, const PoseNoiseModel& pose_noise,
                        const Vector3& origin, Measurements further)
@@ -115,6 +125,10 @@ Noise JointModel::noise_in_use() const {
           priors[kPositionHalf].in_use(calibration().scale)};
 }
 
+void JointModel::factorize() {
+  if (!assemble(graph_, values_, chain_).factorized) throw undetermined();
+}
+
 std::optional<JointModel::Probe> JointModel::probe(GlobalId id, const Eigen::VectorXd& direction) {
   Eigen::MatrixXd& basis = graph_.registry[id].basis;
   Eigen::VectorXd& coordinates = values_[id];
@@ -159,11 +173,7 @@ SolverSummary JointModel::solve(const SolverOptions& options, int most_rounds) {
       for (const auto& measurement : measurements_) measurement->before_solve(graph_, values_);
       summary = optimize(graph_, values_, options, chain_);
     }
-    if (!summary.determined) {
-      throw estimate_error(
-          "the priors do not determine the trajectory: they are too few or disagree with the IMU, or a noise "
-          "value is extreme");
-    }
+    if (!summary.determined) throw undetermined();
     summary.iterations = iterations += summary.iterations;
     const std::vector<Staleness> stale = staleness();
     is_stale_ = *std::max_element(stale.begin(), stale.end()) != Staleness::none;

@@ -43,6 +43,9 @@ class JointModel {
   /// leaves the chain factorised. Throws if the result is not determined.
   SolverSummary solve(const SolverOptions& options, int most_rounds = kMostRounds);
 
+  /// Factorises the chain at the present values.
+  void factorize();
+
   /// The Gauss-Newton step of a global variable along a direction that is not free, if it were, and its
   /// sigma. The model must be solved again afterwards.
   struct Probe {
@@ -76,6 +79,13 @@ class JointModel {
 
   /// Its own work is added to `initialize`, `preintegrate` and `solve`.
   Timing timing;
+
+  /// In rad^2, of the heading, if nothing reveals it. The chain's is too small then, because it takes the
+  /// noise in the estimated accelerations for motion.
+  double open_heading_variance = 0;
+
+  /// So many of the calibration's last directions are held, and are in its space only for the marginals.
+  Eigen::Index doubted_directions = 0;
 
  private:
   void place_states();

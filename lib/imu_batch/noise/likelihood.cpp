@@ -2,6 +2,7 @@
 
 #include <stdexcept>
 
+#include <utility>
 #include "imu_batch/solver/marginals.hpp"
 
 namespace imu_batch {
@@ -162,6 +163,41 @@ class Scorer {
 };
 
 }  // namespace
+
+double log_likelihood(const FactorGraph& graph, const Variables& values, const Chain& chain, double cost) {
+  chain.require(Chain::Content::factor);
+  double sum = -cost;
+  const auto add_diagonal = [&sum](const Block& root) {
+    sum += as_matrix(root).diagonal().array().abs().log().sum();
+  };
+  for (const FactorSet* set : graph.factor_sets) {
+    sum += set->log_whitening(graph);
+    set->linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
+      if (factor.whitening.rows > 0) return add_diagonal(factor.whitening);
+      for (const NoiseId id : factor.row_noise) sum -= id ? std::log(graph.registry[id].value()) : 0;
+    });
+  }
+  // The chain holds the inverses of the Cholesky factors.
+  for (std::size_t i = 0; i < chain.states(); ++i) add_diagonal(chain.diagonal(i));
+  Workspace memory;
+  const Block root = memory.as(chain.globals(), chain.globals());
+  as_matrix(root) = chain.global_covariance();
+  if (!kernels::fastest().invert_cholesky(root)) return -std::numeric_limits<double>::infinity();
+  return sum - as_matrix(root).diagonal().array().log().sum();
+}
+
+LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<NoiseParameter>& parameters) {
+  for (int i = 0; i < std::ssize(parameters); ++i) {
+    const NoiseId leader = parameters[i].follows;
+    if (!leader) continue;
+    score.gradient(leader.index) += std::exchange(score.gradient(i), 0);
+    score.information.row(leader.index) += score.information.row(i);
+    score.information.col(leader.index) += score.information.col(i);
+    score.information.row(i).setZero();
+    score.information.col(i).setZero();
+  }
+  return score;
+}
 
 LikelihoodScore score_likelihood(const FactorGraph& graph, const Variables& values, Chain& chain) {
   if (!graph.tunable) throw std::logic_error("only a tunable graph has the variance components to score");

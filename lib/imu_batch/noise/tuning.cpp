@@ -47,6 +47,9 @@ struct TuningThresholds {
   /// Or if the optimum is ten away, where neither its standard error nor its direction means anything.
   double remote_gain = 100;
 
+  /// A follower gets its own level if that would part from its leader's by as many standard errors, and by
+  /// this much: a third.
+  double least_parting = 0.3;
   /// The centre of a prior is at least this level, so that its logarithm is finite.
   double least_centre = 1e-3;
   /// The priors' noise starts at no less than this level, because the alignment's scatter is rough.
@@ -70,12 +73,12 @@ class Tuner {
         count_(static_cast<int>(parameters_.size())),
         free_(count_),
         centre_(count_),
-        prior_weight_(count_),
+        prior_weight_(Eigen::VectorXd::Ones(count_)),
         trust_radius_(Eigen::VectorXd::Constant(count_, kTuning.largest_radius)),
         last_step_(Eigen::VectorXd::Zero(count_)) {
     for (int i = 0; i < count_; ++i) {
       const NoiseParameter& parameter = parameters_[i];
-      free_(i) = parameter.tuned && parameter.level > 0;
+      free_(i) = parameter.tuned && parameter.level > 0 && !parameter.follows;
       // Nobody states an optional sigma's size, so its prior is around its start.
       const double centre =
           parameter.role == Role::optional_sigma ? parameter.level : parameter.expected_level;
@@ -92,7 +95,9 @@ class Tuner {
     loose.tolerance = kTuning.solver_tolerance;
     loose.max_iterations = first ? kTuning.first_solver_iterations : kTuning.solver_iterations;
     model_.solve(loose, first ? JointModel::kMostRounds : kTuning.solver_rounds);
-    LikelihoodScore score = score_likelihood(model_.graph(), model_.values(), model_.chain());
+    const LikelihoodScore apart = score_likelihood(model_.graph(), model_.values(), model_.chain());
+    if (!first && leading_levels_are_near()) release_followers(apart);
+    LikelihoodScore score = with_followers_joined(apart, parameters_);
 
     const Eigen::MatrixXd curvature = curvature_for_long_steps(score);
     add_prior(score.gradient);
@@ -105,6 +110,9 @@ class Tuner {
 
     const bool dropped = drop_insignificant(score.information, step, gain);
     if (!dropped) take(step);
+    for (NoiseParameter& parameter : parameters_) {
+      if (parameter.follows) parameter.level = parameters_[parameter.follows.index].level;
+    }
     const bool times_are_waiting = !times_may_move && has_free_time();
     const bool step_is_small =
         gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
@@ -206,6 +214,37 @@ class Tuner {
     Eigen::MatrixXd curvature = mask.asDiagonal() * likelihood * mask.asDiagonal();
     curvature.diagonal() += prior_weight_;
     return mask.asDiagonal() * curvature.inverse() * mask.asDiagonal();
+  }
+
+  /// Gives a level of its own, for good, to each sigma that the data clearly want apart from its leader's.
+  void release_followers(const LikelihoodScore& apart) {
+    for (int i = 0; i < count_; ++i) {
+      NoiseParameter& parameter = parameters_[i];
+      const NoiseId leader = parameter.follows;
+      if (!leader || is_time(i) || !free_(leader.index)) continue;
+      parameter.follows = {};
+      const LikelihoodScore score = with_followers_joined(apart, parameters_);
+      Flags moving = free_;
+      moving(i) = true;
+      const Eigen::VectorXd contrast =
+          Eigen::VectorXd::Unit(count_, i) - Eigen::VectorXd::Unit(count_, leader.index);
+      const Eigen::VectorXd shared = inverse_curvature(score.information, moving) * contrast;
+      const double parting = std::abs(shared.dot(score.gradient));
+      if (parting <
+          std::max(kTuning.significant_errors * std::sqrt(shared.dot(contrast)), kTuning.least_parting)) {
+        parameter.follows = leader;
+        continue;
+      }
+      release(i, leader);
+      if (const NoiseId time = parameter.correlation_time)
+        release(time.index, parameters_[time.index].follows);
+    }
+  }
+
+  void release(int i, NoiseId leader) {
+    parameters_[i].follows = {};
+    free_(i) = free_(leader.index);
+    centre_(i) = std::log(parameters_[i].level);
   }
 
   /// Sets to zero, for good, each optional sigma that the data do not ask for.

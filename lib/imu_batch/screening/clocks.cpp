@@ -20,6 +20,15 @@ struct ClockThresholds {
 };
 constexpr ClockThresholds kClocks;
 
+Span shifted_priors(const Recording& recording, const EstimatorOptions& options) {
+  return recording.priors.span().shifted(options.calibration.time_offset);
+}
+
+std::string apart_finding(const Recording& recording, const EstimatorOptions& options) {
+  return fmt::format("the IMU ({}) and the priors ({}) do not overlap in time", recording.imu.span().text(),
+                     shifted_priors(recording, options).text());
+}
+
 }  // namespace
 
 Span nearby_offsets(const EstimatorOptions& options) {
@@ -39,7 +48,8 @@ std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions
                      std::min(std::max<Stamp>(longer, 0) + slack, kClocks.widest_search)};
   options.calibration.time_offset = starts_together;
   const OffsetSearch found =
-      align({recording.imu, recording.priors, options, offsets.shifted(starts_together)}).offset_search;
+      align({recording.imu, recording.priors, options, offsets.shifted(starts_together), 1, true})
+          .offset_search;
   const bool has_no_rival = found.rival_misfit > kClocks.rival_factor * found.misfit + kClocks.rival_margin;
   if (found.misfit < kClocks.clear_misfit && has_no_rival) return found.offset;
   return std::nullopt;
@@ -47,33 +57,49 @@ std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions
 
 std::string offset_setting(Stamp offset) { return "calibration.time_offset=" + format_seconds(offset); }
 
-void settle_clocks(const Recording& recording, EstimatorOptions& options, Warnings& warnings) {
-  const Span imu = recording.imu.span();
-  const Span priors = recording.priors.span().shifted(options.calibration.time_offset);
-  const Stamp overlap = imu.overlap(priors);
+bool do_overlap(const Recording& recording, const EstimatorOptions& options) {
+  const Stamp overlap = recording.imu.span().overlap(shifted_priors(recording, options));
   if (overlap > static_cast<Stamp>(kMaxStates) * kMaxStateSpacing) {
     throw input_error(
         "the IMU and the priors overlap for {:.0f} s, which needs more than the limit of {} states; "
         "look for a stray stamp, or split the recording",
         to_seconds(overlap), kMaxStates);
   }
-  if (overlap > 0) return;
-  const std::optional<Stamp> found = distant_offset(recording, options);
-  const std::string finding =
-      fmt::format("the IMU ({}) and the priors ({}) do not overlap in time", imu.text(), priors.text());
-  if (!found) {
-    throw input_error(
-        "{}; check that they are of one recording, or give t_imu - t_prior with --set "
-        "calibration.time_offset=SECONDS",
-        finding);
-  }
-  if (-overlap < kClocks.different_epochs || options.estimate_time_offset == Estimate::no)
+  return overlap > 0;
+}
+
+Error no_overlap(const Recording& recording, const EstimatorOptions& options) {
+  return input_error(
+      "{}; check that they are of one recording, or give t_imu - t_prior with --set "
+      "calibration.time_offset=SECONDS",
+      apart_finding(recording, options));
+}
+
+void adopt_distant_offset(const Recording& recording, Stamp offset, EstimatorOptions& options,
+                          Warnings& warnings) {
+  const std::string finding = apart_finding(recording, options);
+  const Stamp apart = -recording.imu.span().overlap(shifted_priors(recording, options));
+  if (apart < kClocks.different_epochs || options.estimate_time_offset == Estimate::no)
     throw input_error("{}; if their clocks differ, the motions match with --set {}", finding,
-                      offset_setting(*found));
+                      offset_setting(offset));
   reinterpret(options, warnings, finding + ", but their motions match: the clocks have different epochs",
-              offset_setting(*found));
-  options.calibration.time_offset = *found;
+              offset_setting(offset));
+  options.calibration.time_offset = offset;
   options.estimate_time_offset = Estimate::yes;
+}
+
+Alignment align_nearby(const Recording& recording, const EstimatorOptions& options, const PriorClock& clock) {
+  const bool is_plain = clock.rate == 0 && clock.steps.empty();
+  PriorTrack corrected{{}, recording.priors.has_attitude};
+  for (std::size_t k = 0; !is_plain && k < recording.priors.rows.size(); ++k) {
+    Prior prior = recording.priors.rows[k];
+    prior.stamp += clock.correction(prior.stamp);
+    if (corrected.rows.empty() || prior.stamp > corrected.rows.back().stamp) corrected.rows.push_back(prior);
+  }
+  Alignment alignment =
+      align({recording.imu, is_plain ? recording.priors : corrected, options, nearby_offsets(options)});
+  alignment.clock = clock;
+  return alignment;
 }
 
 }  // namespace imu_batch

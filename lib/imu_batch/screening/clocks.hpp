@@ -14,8 +14,18 @@ std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions
 /// The setting that states an offset.
 std::string offset_setting(Stamp offset);
 
-/// Makes sure that the IMU and the priors overlap. Clocks with different epochs get an offset, with a
-/// warning.
-void settle_clocks(const Recording& recording, EstimatorOptions& options, Warnings& warnings);
+/// Whether the IMU and the priors overlap at the given offset. Throws if they do for too long.
+bool do_overlap(const Recording& recording, const EstimatorOptions& options);
+
+Error no_overlap(const Recording& recording, const EstimatorOptions& options);
+
+/// For files that do not overlap, and match at `offset`. Clocks with different epochs get it, with a warning.
+/// For others it throws.
+void adopt_distant_offset(const Recording& recording, Stamp offset, EstimatorOptions& options,
+                          Warnings& warnings);
+
+/// The alignment at the offsets that the options allow, with the priors' stamps corrected for `clock`.
+Alignment align_nearby(const Recording& recording, const EstimatorOptions& options,
+                       const PriorClock& clock = {});
 
 }  // namespace imu_batch

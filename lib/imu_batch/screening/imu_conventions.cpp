@@ -1,101 +1,9 @@
 #include "imu_batch/screening/imu_conventions.hpp"
 
+#include "imu_batch/screening/hypotheses.hpp"
+#include "imu_batch/screening/imu_magnitudes.hpp"
+
 namespace imu_batch {
-namespace {
-
-/// A spread is the interquartile range of a vector's length, over its median.
-struct ImuConventionThresholds {
-  /// Readings are averaged over this, which takes out vibration, in at most about this many places.
-  Stamp averaging = 100 * kMillisecond;
-  std::size_t most_averages = 4000;
-  /// Gravity dominates an accelerometer, so its reading has less spread than this, and a median within these
-  /// multiples of g. Manoeuvres add to it more than they take away.
-  double steady_spread = 0.25;
-  double lowest_in_g = 0.85;
-  double highest_in_g = 1.25;
-  /// In rad/s. A steady reading below this is a gyroscope's: it is g in neither unit.
-  double slow_rate = 0.5;
-
-  /// In m/s^2. Gravity that is stated to be this far from the Earth's is another planet's, or free fall.
-  double other_gravity = 1;
-  /// In m/s^2. Between these the reading is in SI units: from hard descents up to 5 g.
-  double lowest_si = 6;
-  double highest_si = 50;
-  /// Without gravity the reading is below the first, in m/s^2, and has more spread than the second. Below the
-  /// third it is too small to be 1 g, whatever its spread.
-  double highest_without_gravity = 4;
-  double unsteady_spread = 0.35;
-  double far_below_one = 0.7;
-
-  /// In rad/s: the 2000 degrees per second at which MEMS sensors saturate. It is held against this quantile
-  /// of the rates, which a few corrupt samples do not move.
-  double fastest_gyro = 35;
-  double high_quantile = 0.9;
-};
-constexpr ImuConventionThresholds kImuConventions;
-
-/// The length of one sensor's vector, averaged over short stretches so that vibration does not count.
-struct Magnitude {
-  double typical;
-  double spread;  ///< The interquartile range, over the typical value.
-  double high;
-
-  [[nodiscard]] bool steady_near(double value) const {
-    return spread < kImuConventions.steady_spread && typical > kImuConventions.lowest_in_g * value &&
-           typical < kImuConventions.highest_in_g * value;
-  }
-};
-
-Magnitude magnitude_of(const ImuLog& log, Vector3 ImuSample::*sensor) {
-  const std::size_t count = log.samples.size();
-  const auto run = std::clamp<std::size_t>(
-      static_cast<std::size_t>(kImuConventions.averaging / typical_step(log.samples)), 1, count);
-  std::vector<double> lengths;
-  for (std::size_t begin = 0; begin + run <= count;
-       begin += std::max(run, count / kImuConventions.most_averages)) {
-    Vector3 sum = Vector3::Zero();
-    for (std::size_t i = begin; i < begin + run; ++i) sum += log.samples[i].*sensor;
-    lengths.push_back(sum.norm() / static_cast<double>(run));
-  }
-  const double typical = median(lengths);
-  return {typical, (quantile(lengths, 0.75) - quantile(lengths, 0.25)) / (typical + 1e-30),
-          quantile(lengths, kImuConventions.high_quantile)};
-}
-
-bool looks_swapped(const Magnitude& accel, const Magnitude& gyro) {
-  const auto like_gravity = [](const Magnitude& m) { return m.steady_near(kGravity) || m.steady_near(1); };
-  const bool accel_is_like_rates =
-      accel.spread > kImuConventions.steady_spread || accel.typical < kImuConventions.slow_rate;
-  return like_gravity(gyro) && !like_gravity(accel) && accel_is_like_rates;
-}
-
-void settle_accelerometer(const Magnitude& accel, EstimatorOptions& options, Warnings& warnings) {
-  Conventions& conventions = options.conventions;
-  // Other planets and free fall are stated through calibration.gravity, and are not second-guessed.
-  const bool other_gravity =
-      std::abs(options.calibration.gravity.norm() - kGravity) > kImuConventions.other_gravity;
-  if (other_gravity || conventions.gravity_removed == true) return;
-  const double size = accel.typical * conventions.accel_unit.value_or(1);
-  const std::string finding = fmt::format("the accelerometer's typical reading is {:.3g}, not 9.81", size);
-  if (size > kImuConventions.lowest_si && size < kImuConventions.highest_si) return;
-  const bool is_small = size > 0 && size < kImuConventions.highest_without_gravity;
-  const bool is_unlike_gravity =
-      accel.spread > kImuConventions.unsteady_spread || size < kImuConventions.far_below_one;
-  if (!conventions.accel_unit && accel.steady_near(1)) {
-    reinterpret(options, warnings, finding + ": it is in g", "imu.accelerometer_unit=g");
-    conventions.accel_unit = kStandardGravity;
-  } else if (!conventions.gravity_removed && is_small && is_unlike_gravity) {
-    reinterpret(options, warnings, finding + ": gravity was removed from it", "imu.gravity_removed=true");
-    conventions.gravity_removed = true;
-  } else if (!conventions.accel_unit || !conventions.gravity_removed) {
-    throw input_error(
-        "{}; state what it holds with --set imu.accelerometer_unit=m/s^2|g and --set "
-        "imu.gravity_removed=true|false",
-        finding);
-  }
-}
-
-}  // namespace
 
 void reinterpret(const EstimatorOptions& options, Warnings& warnings, std::string_view finding,
                  std::string_view setting) {
@@ -105,32 +13,9 @@ void reinterpret(const EstimatorOptions& options, Warnings& warnings, std::strin
 }
 
 void settle_imu_conventions(ImuLog& log, EstimatorOptions& options, Warnings& warnings) {
-  Conventions& conventions = options.conventions;
-  Magnitude accel = magnitude_of(log, &ImuSample::accel);
-  Magnitude gyro = magnitude_of(log, &ImuSample::gyro);
-  if (!conventions.swapped && looks_swapped(accel, gyro)) {
-    reinterpret(options, warnings,
-                "gravity shows in the gyroscope's columns: gyroscope and accelerometer are swapped",
-                "imu.swapped=true");
-    conventions.swapped = true;
-  }
-  const bool swapped = conventions.swapped.value_or(false);
-  if (swapped) std::swap(accel, gyro);
-  settle_accelerometer(accel, options, warnings);
-
-  if (!conventions.gyro_unit && gyro.high > kImuConventions.fastest_gyro) {
-    reinterpret(options, warnings,
-                fmt::format("angular rates of {:.0f} are usual in the log: they are in degrees per second",
-                            gyro.high),
-                "imu.gyroscope_unit=deg/s");
-    conventions.gyro_unit = kDegree;
-  }
-  for (ImuSample& sample : log.samples) {
-    if (swapped) std::swap(sample.accel, sample.gyro);
-    sample.accel *= conventions.accel_unit.value_or(1);
-    sample.gyro *= conventions.gyro_unit.value_or(1);
-  }
-  if (conventions.gravity_removed == true) options.calibration.gravity.setZero();
+  PriorTrack none;
+  apply_certain(Hypothesis::File::imu, {log, none, options}, warnings);
+  check_accelerometer(log, options);
   if (options.calibration.gravity.isZero(0)) options.estimate_gravity = Estimate::no;
 }
 

@@ -29,9 +29,4 @@ void screen_imu(ImuLog& log, EstimatorOptions& options, Warnings& warnings) {
   report_events(log.events, log.span().begin, options.strict, warnings);
 }
 
-void rescale_rates(ImuLog& log, double unit) {
-  for (ImuSample& sample : log.samples) sample.gyro *= unit;
-  for (ImuGap& gap : log.gaps) gap.gyro_noise *= square(unit);
-}
-
 }  // namespace imu_batch

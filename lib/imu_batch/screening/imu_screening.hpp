@@ -10,7 +10,4 @@ namespace imu_batch {
 /// The events are warnings too, or under `strict` an error.
 void screen_imu(ImuLog& log, EstimatorOptions& options, Warnings& warnings);
 
-/// For a screened log whose rates turn out to be in another unit, given in rad/s.
-void rescale_rates(ImuLog& log, double unit);
-
 }  // namespace imu_batch

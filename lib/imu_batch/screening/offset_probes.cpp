@@ -17,6 +17,13 @@ struct ProbeThresholds {
 };
 constexpr ProbeThresholds kProbes;
 
+/// The mismatches of attitudes that turn exactly about z have one degree of freedom, which any shift takes
+/// up.
+bool has_noisy_tilt(const PriorTrack& priors) {
+  return std::any_of(priors.rows.begin(), priors.rows.end(),
+                     [](const Prior& prior) { return !prior.pose.rotation.vec().head<2>().isZero(0); });
+}
+
 bool meets_gap(const ImuLog& imu, const Span& span) {
   // The noise of a few lost samples is far below that of any prior.
   constexpr Stamp kHarmless = 50 * kMillisecond;
@@ -30,7 +37,9 @@ bool meets_gap(const ImuLog& imu, const Span& span) {
 }  // namespace
 
 OffsetProbes::OffsetProbes(const Recording& recording, const Alignment& alignment)
-    : recording_(&recording), alignment_(&alignment), by_turning_(!alignment.turning.excited.empty()) {
+    : recording_(&recording),
+      alignment_(&alignment),
+      by_turning_(!alignment.turning.excited.empty() && has_noisy_tilt(recording.priors)) {
   if (!by_turning_ && alignment.accelerating.excited.empty()) return;
   const std::vector<const Prior*> priors = spaced(all_of(recording.priors.rows), kProbes.spacing);
   const std::size_t steps = by_turning_ ? 1 : 3;

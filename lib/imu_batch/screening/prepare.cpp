@@ -2,9 +2,9 @@
 
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/clocks.hpp"
-#include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
-#include "imu_batch/screening/readings.hpp"
+#include "imu_batch/screening/prior_stamps.hpp"
+#include "imu_batch/screening/reading_choice.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
@@ -21,30 +21,17 @@ struct AgreementThresholds {
   double unrelated_misfit = 0.9;
   /// Below this misfit the accelerations are alike, so that their gain is a scale.
   double alike_misfit = 0.4;
-  /// Gains between these are 1000, as far as the alignment can tell, and no other unit lies near.
-  double lowest_for_millimetres = 600;
-  double highest_for_millimetres = 1600;
   /// A gain beyond this factor is no metric scale. Nearer ones are left to the exact test after tuning.
   double non_metric_factor = 2;
   /// Below this gain the priors do not follow the accelerometer at all.
   double unrelated_gain = 0.4;
+  /// Noise in the IMU lowers a gain, so one is only judged if the IMU's activity is this many times its
+  /// least.
+  double clear_activity = 6;
 };
 constexpr AgreementThresholds kAgreement;
 
-void rescale(PriorTrack& priors, double unit) {
-  for (Prior& prior : priors.rows) {
-    prior.pose.position *= unit;
-    prior.position_covariance *= square(unit);
-  }
-}
-
-void apply_stated_conventions(PriorTrack& priors, const Conventions& conventions) {
-  if (conventions.position_unit) rescale(priors, *conventions.position_unit);
-  if (conventions.inverted != true) return;
-  if (!priors.has_attitude)
-    throw input_error("priors.inverted needs poses, but the priors are positions alone");
-  for (Prior& prior : priors.rows) prior.pose = prior.pose.inverse();
-}
+bool is_clear(const Activity& activity) { return activity.most > kAgreement.clear_activity * activity.least; }
 
 Error unrelated(const Recording& recording, const EstimatorOptions& options, std::string_view finding) {
   const std::optional<Stamp> found = distant_offset(recording, options);
@@ -58,8 +45,10 @@ Error unrelated(const Recording& recording, const EstimatorOptions& options, std
 
 /// Noise in the priors does not bias a match's gain, so a gain far from one is a real disagreement.
 void check_turning(const Recording& recording, const EstimatorOptions& options, const Alignment& alignment) {
-  if (!imu_saw_turning(alignment)) return;
+  if (!is_clear(alignment.activity.gyroscope) || !recording.priors.has_attitude) return;
   const Match& rates = alignment.turning;
+  // Planar poses follow only the turning about the vertical, of which there may be none.
+  if (options.conventions.planar == true && rates.excited.empty()) return;
   const double chance = kAgreement.significant_sigmas * rates.gain_sigma;
   const bool are_related = rates.unexplained < kAgreement.unrelated_misfit;
   const bool no_rotation_fits = rates.gain < 1 - chance;
@@ -75,23 +64,13 @@ void check_turning(const Recording& recording, const EstimatorOptions& options, 
   }
 }
 
-/// Returns the alignment, made anew if the priors turn out to be in millimetres.
-Alignment settle_length_unit(Recording& recording, EstimatorOptions& options, Alignment alignment,
-                             Warnings& warnings) {
+void check_accelerations(const Recording& recording, const EstimatorOptions& options,
+                         const Alignment& alignment) {
   const Match& motion = alignment.accelerating;
   const double gain = motion.gain * options.calibration.scale;
   const bool alike = !motion.excited.empty() && alignment.accelerating_misfit < kAgreement.alike_misfit;
-  const bool is_thousandfold =
-      gain > kAgreement.lowest_for_millimetres && gain < kAgreement.highest_for_millimetres;
-  if (alike && is_thousandfold && !options.conventions.position_unit) {
-    reinterpret(options, warnings, "the priors move 1000 times as far as the IMU: they are in millimetres",
-                "priors.position_unit=mm");
-    rescale(recording.priors, 1e-3);
-    options.conventions.position_unit = 1e-3;
-    return align_nearby(recording, options, alignment.clock);
-  }
   const double chance = kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale;
-  if (std::abs(gain - 1) < chance) return alignment;
+  if (std::abs(gain - 1) < chance) return;
   const bool is_far_from_metric =
       gain < 1 / kAgreement.non_metric_factor || gain > kAgreement.non_metric_factor;
   if (alike && is_far_from_metric) {
@@ -100,10 +79,11 @@ Alignment settle_length_unit(Recording& recording, EstimatorOptions& options, Al
         "--set estimate.scale=true, or state priors.position_unit",
         gain);
   }
-  if (imu_saw_acceleration(alignment) && gain < kAgreement.unrelated_gain)
+  // Between sparse priors the gyro frame drifts too far for this test, which leaves them to the verdict.
+  const bool is_dense = typical_step(recording.priors.rows) < kMaxStateSpacing;
+  if (is_dense && is_clear(alignment.activity.accelerometer) && gain < kAgreement.unrelated_gain)
     throw unrelated(recording, options,
                     "the priors' positions do not follow what the accelerometer measured");
-  return alignment;
 }
 
 }  // namespace
@@ -117,10 +97,12 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
   {
     const Stopwatch watch(seconds);
     screen_imu(recording.imu, options, warnings);
+    if (options.screen_imu && !options.strict) regularize_stamps(recording.priors, warnings);
   }
-  apply_stated_conventions(recording.priors, options.conventions);
-  settle_clocks(recording, options, warnings);
-  Alignment alignment = settle_reading(recording, options, warnings);
+  if (options.conventions.inverted == true && !recording.priors.has_attitude)
+    throw input_error("priors.inverted needs poses, but the priors are positions alone");
+  apply_certain(Hypothesis::File::priors, {recording.imu, recording.priors, options}, warnings);
+  Alignment alignment = choose_reading(recording, options, warnings);
   {
     const Stopwatch watch(seconds);
     alignment.clock = track_clock(recording, alignment, options, warnings);
@@ -134,10 +116,9 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
   if (alignment.accelerating.mirrored) {
     throw estimate_error(
         "the accelerometer and the priors move alike only in a mirror: an axis of one of them is mirrored, "
-        "or the accelerometer's sign is reversed (at rest it must read +g upwards)");
+        "or the accelerometer's sign is reversed (imu.accelerometer_reversed)");
   }
-  if (!options.estimate_scale)
-    alignment = settle_length_unit(recording, options, std::move(alignment), warnings);
+  if (!options.estimate_scale) check_accelerations(recording, options, alignment);
   alignment.screening_seconds = seconds;
   return alignment;
 }

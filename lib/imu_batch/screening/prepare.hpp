@@ -8,8 +8,8 @@ namespace imu_batch {
 /// Brings a recording into SI units and this program's conventions, mends its faults, and aligns it.
 ///
 /// What `options.conventions` leaves open is decided from the physics: with a warning where the evidence
-/// is clear, and otherwise by an error that names the setting. `options.calibration` follows such a
-/// decision. Throws if the two sensors never overlap or cannot have seen the same motion.
+/// is clear, and otherwise by an error that names the setting. `options` follow such a decision.
+/// Throws if the two sensors never overlap or cannot have seen the same motion.
 Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& warnings);
 
 }  // namespace imu_batch

@@ -11,7 +11,7 @@ struct KindWords {
 };
 
 /// By EventKind.
-constexpr std::array<KindWords, 8> kKindWords{{
+constexpr std::array<KindWords, 9> kKindWords{{
     {"imu_gap", "imu", "gap(s) in the IMU log", "bridged with inflated uncertainty"},
     {"imu_clipped", "imu", "clipped stretch(es) in the IMU log",
      "continued beyond the range, with inflated uncertainty"},
@@ -23,6 +23,7 @@ constexpr std::array<KindWords, 8> kKindWords{{
     {"imu_rejected", "imu", "stretch(es) in which the priors overrule the IMU",
      "bridged with inflated uncertainty"},
     {"clock_step", "priors", "step(s) of the priors' clock", "taken out of the priors' stamps"},
+    {"priors_rejected", "priors", "run(s) of rejected priors", "bridged by the IMU; see outliers.csv"},
 }};
 
 const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std::size_t>(kind)); }

@@ -19,6 +19,7 @@ enum class EventKind {
   imu_stamps,
   imu_rejected,
   clock_step,
+  priors_rejected,
 };
 
 /// Something that went wrong during a part of the recording.

@@ -61,6 +61,18 @@ struct ImuGap {
   }
 };
 
+/// One gap over all of `span`, with the mean noise that `gaps` have within it.
+inline ImuGap mean_gap(const std::vector<ImuGap>& gaps, const Span& span) {
+  ImuGap mean{span.begin, span.end};
+  for (std::size_t k = index_before(gaps, span.begin); k < gaps.size() && gaps[k].stamp < span.end; ++k) {
+    const double share = to_seconds(std::max<Stamp>(span.overlap({gaps[k].stamp, gaps[k].end}), 0)) /
+                         to_seconds(span.length());
+    mean.gyro_noise += share * gaps[k].gyro_noise;
+    mean.accel_noise += share * gaps[k].accel_noise;
+  }
+  return mean;
+}
+
 /// At least two samples, with rising stamps.
 struct ImuLog {
   std::vector<ImuSample> samples;

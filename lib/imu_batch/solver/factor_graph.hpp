@@ -62,6 +62,9 @@ class FactorSet {
   /// May bend the step that led to `to`, whose globals moved by `to.globals - from.globals`, along a curve
   /// with the same tangent.
   virtual void bend_step(const FactorGraph& /*graph*/, const Variables& /*from*/, Variables& /*to*/) const {}
+  /// The sum of log |det W| over the factors, less any constant, for a set that has its own NoiseDerivatives.
+  [[nodiscard]] virtual double log_whitening(const FactorGraph& /*graph*/) const { return 0; }
+
   /// Null if the factors themselves state how they depend on the noise parameters.
   [[nodiscard]] virtual std::unique_ptr<NoiseDerivatives> noise_derivatives(
       const FactorGraph& /*graph*/, const Variables& /*values*/) const {

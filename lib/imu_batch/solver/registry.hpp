@@ -69,6 +69,8 @@ struct NoiseParameter {
   /// A slow correlated error can stand in for this noise, so correlation times wait until it has settled.
   bool settles_first = false;
   Id<NoiseParameter> correlation_time{};  ///< Of an optional sigma, if it has one.
+  /// It has this one's level, until tuning finds that the data ask for a level of its own.
+  Id<NoiseParameter> follows{};
 
   [[nodiscard]] double value() const { return given * level * widening; }
 };

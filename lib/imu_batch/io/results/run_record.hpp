@@ -45,6 +45,7 @@ struct RunRecord {
   std::optional<Evaluation> evaluation;
   Warnings warnings;
   Timing timing;
+  Vector3 pivot = Vector3::Zero();  ///< In the world, which `output_R_world` turns about it.
 
   [[nodiscard]] std::vector<NoiseEstimate> noise() const {
     return noise_estimates(estimate, run.settings.estimator, has_attitude);

@@ -71,6 +71,7 @@ Json calibration_json(const EstimateSummary& estimate) {
       {"time_offset_sigma_s", result.time_offset_sigma},
       {"scale", value.scale},
       {"scale_sigma", result.scale_sigma},
+      {"scale_shift", result.scale_shift},
       {"gravity", list_of(value.gravity)},
       {"gravity_sigma", list_of(result.gravity_sigma)},
       {"clock_rate", estimate.clock.value.rate},
@@ -103,9 +104,11 @@ void add_noise(const RunRecord& record, Json& summary) {
     summary["noise"][fmt::format("priors.{}_correlated_share", name)] = noise.correlated_share;
     summary["noise"][fmt::format("priors.{}_correlation_time", name)] = noise.correlation_time;
   }
+  summary["noise"]["priors.vertical_sigma"] = estimate.noise.position.sigma(estimate.vertical_axis);
   summary["tuning"] = {{"iterations", estimate.tuning_iterations},
                        {"rotation_widening", estimate.widening[0]},
-                       {"position_widening", estimate.widening[1]}};
+                       {"position_widening", estimate.widening[1]},
+                       {"position_smooth", estimate.noise.position.is_smooth}};
   for (const int sensor : {0, 1}) {
     summary["noise_variation"][sensor == 0 ? "gyroscope" : "accelerometer"] = {
         {"roughness_power", estimate.noise_variation.roughness_power.at(sensor)},
@@ -122,6 +125,18 @@ void add_variables(const std::vector<VariableEstimate>& variables, Json& summary
                                           {"sigma", number_or_list(variable.sigma)},
                                           {"unit", variable.unit}};
   }
+}
+
+Json validation_json(const Validation& found, bool has_attitude) {
+  return {{"block_s", to_seconds(found.block)},
+          {"period_s", to_seconds(found.period)},
+          {"first_stamp_ns", found.first},
+          {"blocks", found.blocks},
+          {"priors", found.priors},
+          {"position_rms_m", found.position_rms},
+          {"rotation_rms_deg", has_attitude ? Json(found.rotation_rms / kDegree) : Json()},
+          {"position_nees", found.position_nees},
+          {"interpolation_rms_m", found.interpolation_rms}};
 }
 
 Json evaluation_json(const RunRecord& record) {
@@ -162,7 +177,8 @@ Json summary_of(const RunRecord& record) {
                {"states", estimate.states},
                {"output",
                 {{"rows", record.track.size()},
-                 {"output_R_world", rows_of(record.output_R_world.toRotationMatrix())}}},
+                 {"output_R_world", rows_of(record.output_R_world.toRotationMatrix())},
+                 {"pivot", list_of(record.pivot)}}},
                {"solver",
                 {{"method", estimate.solver.by_ceres ? "ceres" : "gauss_newton"},
                  {"iterations", estimate.solver.iterations},
@@ -178,7 +194,8 @@ Json summary_of(const RunRecord& record) {
                  {"write", time.write},
                  {"report", time.report},
                  {"total", time.total},
-                 {"screen", time.screen}}},
+                 {"screen", time.screen},
+                 {"validate", time.validate}}},
                {"calibration", calibration_json(estimate)},
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},
@@ -187,6 +204,7 @@ Json summary_of(const RunRecord& record) {
   summary["priors"]["rejected"] = estimate.rejected();
   add_variables(estimate.further_variables, summary);
   add_noise(record, summary);
+  if (estimate.validation) summary["validation"] = validation_json(*estimate.validation, record.has_attitude);
   if (record.evaluation) summary["ground_truth"] = evaluation_json(record);
   require_finite(summary);
   return summary;

@@ -1,0 +1,43 @@
+#include "imu_batch/diagnostics/rejected_runs.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// All are dimensionless.
+struct RejectedRunThresholds {
+  /// A run has so many rejected priors, which scattered outliers rarely give, and fewer sound ones in a row
+  /// do not end it.
+  std::size_t shortest_run = 5;
+  std::size_t ending_sound = 2;
+};
+constexpr RejectedRunThresholds kRejectedRuns;
+
+}  // namespace
+
+Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits) {
+  Events events;
+  for (std::size_t first = 0; first < fits.size(); ++first) {
+    if (!fits[first].rejected()) continue;
+    std::size_t last = first;
+    std::vector<double> errors;
+    std::vector<double> turns;
+    for (std::size_t k = first; k < std::min(fits.size(), last + kRejectedRuns.ending_sound + 1); ++k) {
+      if (!fits[k].rejected()) continue;
+      last = k;
+      errors.push_back(fits[k].position_error);
+      turns.push_back(fits[k].rotation_error / kDegree);
+    }
+    const Span span{model.poses().placed(fits[first].stamp), model.poses().placed(fits[last].stamp)};
+    // A shorter one is no longer than the links that the IMU bridges anyway.
+    if (errors.size() >= kRejectedRuns.shortest_run && span.length() >= kMaxStateSpacing) {
+      const std::string turn = median(turns) > 0 ? fmt::format(" and {:.2g} degrees", median(turns)) : "";
+      events.push_back(
+          {EventKind::priors_rejected, span,
+           fmt::format("{} priors are off by about {:.2g} m{}", errors.size(), median(errors), turn)});
+    }
+    first = last;
+  }
+  return events;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+
+/// Warns if for a while the priors have an acceleration that the IMU did not feel, as odometry has when it
+/// runs away. The bias takes that up, and the trajectory follows it, with residuals that look fine. The
+/// model's chain holds the covariance.
+void check_runaway(const JointModel& model, Warnings& warnings);
+
+}  // namespace imu_batch

@@ -1,0 +1,125 @@
+#include "imu_batch/diagnostics/scale_wander.hpp"
+
+#include "imu_batch/initialization/dead_reckoning.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// All are dimensionless. A gain is the priors' acceleration over the IMU's.
+struct ScaleWanderThresholds {
+  /// A window has so many accelerations.
+  std::size_t window = 12;
+  /// One whose gain has a larger sigma says nothing that matters.
+  double vague_gain = 0.06;
+  /// The gains must scatter by this many of their sigmas, RMS, and by this much.
+  double significant_sigmas = 3;
+  double notable_wander = 0.03;
+};
+constexpr ScaleWanderThresholds kScaleWander;
+
+/// Where a prior is, and how far it has got from where the IMU alone would have taken it, both in metres.
+struct Departure {
+  Stamp stamp;
+  Vector3 position;
+  Vector3 excess;
+};
+
+/// The estimate's attitudes are used, and its mean accelerometer bias: the wander of that is what is in
+/// doubt.
+std::vector<Departure> departures_of(const JointModel& model) {
+  const std::vector<ImuState>& states = model.values().states;
+  const std::vector<Stamp>& stamps = model.graph().stamps;
+  const PoseFactors& priors = model.poses().factors();
+  const std::vector<Vector6> residuals = priors.whitened_residuals(model.graph(), model.values());
+  const Calibration calibration = model.calibration();
+  const PriorClock clock = model.clock();
+  const ImuCorrection correction = model.imu_correction();
+  Vector3 bias = Vector3::Zero();
+  for (const ImuState& state : states) bias += state.bias.accel / static_cast<double>(states.size());
+
+  std::vector<Departure> departures;
+  NavState gained;
+  std::size_t i = 0;
+  for (std::size_t k = 0; k < priors.priors.size(); ++k) {
+    const PriorTerm& prior = priors.priors[k];
+    const bool is_due = departures.empty() || prior.stamp - departures.back().stamp >= kMaxStateSpacing;
+    if (!is_due || priors.loss.at(residuals[k].squaredNorm()).weight < PriorFit::kRejectedWeight) continue;
+    for (; i < prior.state; ++i) {
+      const NavState felt = model.imu()
+                                .factors()
+                                .link_under(i, correction)
+                                .predict(states[i].nav, {bias, states[i].bias.gyro}, calibration.gravity);
+      gained.position += to_seconds(stamps[i + 1] - stamps[i]) * gained.velocity +
+                         states[i + 1].nav.position - felt.position;
+      gained.velocity += states[i + 1].nav.velocity - felt.velocity;
+    }
+    const Vector6 error =
+        prior_error(prior, stamps[i], states[i].nav, at_prior(calibration, clock, prior.stamp));
+    departures.push_back({prior.stamp, calibration.scale * prior.measured.position,
+                          gained.position - calibration.scale * part3(error, kPosition)});
+  }
+  return departures;
+}
+
+struct Gain {
+  double value;
+  double variance;
+  Stamp stamp;
+};
+
+/// Over the window from `first`, without the mean, which a bias or a tilt may have made.
+Gain gain_from(const Departure* first) {
+  Matrix<3, kScaleWander.window> felt;
+  Matrix<3, kScaleWander.window> excess;
+  for (int k = 0; k < felt.cols(); ++k) {
+    const auto [a, b, c] = std::tie(first[k], first[k + 1], first[k + 2]);
+    excess.col(k) = second_difference(a.stamp, a.excess, b.stamp, b.excess, c.stamp, c.excess);
+    felt.col(k) =
+        second_difference(a.stamp, a.position, b.stamp, b.position, c.stamp, c.position) - excess.col(k);
+  }
+  felt.colwise() -= Vector3(felt.rowwise().mean());
+  excess.colwise() -= Vector3(excess.rowwise().mean());
+  const double power = felt.squaredNorm() + 1e-30;
+  const double slope = felt.cwiseProduct(excess).sum() / power;
+  // The errors mostly lie along two of the axes.
+  return {1 + slope, (excess - slope * felt).squaredNorm() / power / (2 * (kScaleWander.window - 2)) + 1e-12,
+          first[kScaleWander.window / 2].stamp};
+}
+
+}  // namespace
+
+void check_scale_wander(const JointModel& model, Warnings& warnings) {
+  if (model.options().conventions.planar == true) return;
+  const std::vector<Departure> departures = departures_of(model);
+  std::vector<Gain> gains;
+  for (std::size_t first = 0; first + kScaleWander.window + 2 <= departures.size();
+       first += kScaleWander.window / 2) {
+    const Gain gain = gain_from(&departures[first]);
+    if (gain.variance < square(kScaleWander.vague_gain)) gains.push_back(gain);
+  }
+  if (gains.empty()) return;
+  const auto count = static_cast<double>(gains.size());
+  double mean = 0;
+  for (const Gain& gain : gains) mean += gain.value / count;
+  double scatter = 0;
+  double chance = 0;
+  for (const Gain& gain : gains) {
+    scatter += square(gain.value - mean) / count;
+    chance += gain.variance / count;
+  }
+  if (scatter <
+      std::max(square(kScaleWander.notable_wander), square(kScaleWander.significant_sigmas) * chance))
+    return;
+  const auto [least, most] = std::minmax_element(
+      gains.begin(), gains.end(), [](const Gain& a, const Gain& b) { return a.value < b.value; });
+  const auto seconds = [&](const Gain& gain) {
+    return to_seconds(model.poses().placed(gain.stamp) - model.recording().imu.span().begin);
+  };
+  warnings.push_back(fmt::format(
+      "the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and {:.2f} times at "
+      "{:.1f} s. "
+      "The trajectory keeps that error, and the covariances lack it; estimate the scale of shorter parts",
+      least->value, seconds(*least), most->value, seconds(*most)));
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "imu_batch/api/result.hpp"
+#include "imu_batch/model/joint_model.hpp"
+
+namespace imu_batch {
+
+/// Withholds one block of priors in five from a solved model, and predicts them from all the rest: equation
+/// (28) of docs/method.md. The model keeps its values, and its chain must be factorised again afterwards.
+/// Nothing if the priors are too few for a block.
+std::optional<Validation> withhold_blocks(JointModel& model);
+
+}  // namespace imu_batch

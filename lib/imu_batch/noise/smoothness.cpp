@@ -1,0 +1,112 @@
+#include "imu_batch/noise/smoothness.hpp"
+
+#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/noise/likelihood.hpp"
+#include "imu_batch/sensors/activity.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct SmoothnessThresholds {
+  /// The accelerometer's noise is suspect above this many times what its readings allow.
+  double excess_noise = 1.3;
+  /// A receiver's filter spans about this. Thinning to it must leave so many priors, and at most this share.
+  Stamp filter_time = kSecond;
+  std::size_t fewest_priors = 100;
+  double most_kept_share = 0.6;
+  /// It has shown an error of the priors if the accelerometer's noise falls to this share.
+  double fallen_share = 0.5;
+  /// The solver's tolerance, per state, for a likelihood that is good to well within the gain.
+  double solver_tolerance = 1e-4;
+  /// The log-likelihood that the smooth error must gain: odds of 20 to 1.
+  double clear_gain = 3;
+  /// A smooth error is about as far correlated as one of first order at this share of the time.
+  double time_share = 0.5;
+};
+constexpr SmoothnessThresholds kSmoothness;
+
+double solved_likelihood(JointModel& model) {
+  SolverOptions options = model.options().solver;
+  options.tolerance = kSmoothness.solver_tolerance;
+  const double cost = model.solve(options).cost;
+  return log_likelihood(model.graph(), model.values(), model.chain(), cost);
+}
+
+double accelerometer_noise(const JointModel& model) {
+  return model.noise_in_use().imu.accelerometer_noise_density.mean();
+}
+
+/// False if the priors were dense enough to try, and that did not help.
+bool try_thinning(JointModel& model, TuningSet& set, const NoiseSnapshot& untuned,
+                  const std::function<void()>& tune) {
+  std::vector<const Prior*> fewer = spaced(set.priors, kSmoothness.filter_time);
+  const double share = static_cast<double>(fewer.size()) / static_cast<double>(set.priors.size());
+  if (fewer.size() < kSmoothness.fewest_priors || share > kSmoothness.most_kept_share) return true;
+  const NoiseSnapshot dense(model);
+  const double before = accelerometer_noise(model);
+  untuned.restore(model);
+  model.restart(fewer, true);
+  tune();
+  if (accelerometer_noise(model) > kSmoothness.fallen_share * before) {
+    model.restart(set.priors, true);
+    dense.restore(model);
+    return false;
+  }
+  set = {std::move(fewer), set.whole_span,
+         static_cast<std::size_t>(std::lround(static_cast<double>(set.thinning) / share))};
+  return true;
+}
+
+void try_second_order(JointModel& model, const std::function<void()>& tune) {
+  const NoiseSnapshot rough(model);
+  if (!has_correlated_error(rough.priors)) return;
+  const double before = solved_likelihood(model);
+  PoseNoiseModel smooth = rough.priors;
+  PriorErrorModel& error = smooth[kPositionHalf];
+  error.is_smooth = true;
+  // What the error changes by from one prior to the next starts as white noise.
+  const double step = to_seconds(typical_step(model.poses().factors().priors));
+  const auto smoothen = [step](auto& levels) {
+    levels.white = std::hypot(levels.white, levels.correlated * std::sqrt(step / levels.time));
+    levels.time = std::max(kSmoothness.time_share * levels.time, step);
+  };
+  smoothen(error);
+  if (error.other) smoothen(*error.other);
+  model.poses().set_noise(model.registry(), smooth);
+  model.reweigh();
+  tune();
+  const double after = solved_likelihood(model);
+  if (!has_correlated_error(model.poses().noise(model.registry())) || after < before + kSmoothness.clear_gain)
+    rough.restore(model);
+}
+
+}  // namespace
+
+NoiseSnapshot::NoiseSnapshot(const JointModel& model)
+    : priors(model.poses().noise(model.registry())),
+      levels(model.registry().noise),
+      widened(model.imu().widened()) {}
+
+void NoiseSnapshot::restore(JointModel& model) const {
+  model.poses().set_noise(model.registry(), priors);
+  model.registry().noise = levels;
+  model.imu().set_widened(widened);
+  model.reweigh();
+}
+
+void look_for_smooth_error(JointModel& model, TuningSet& set, const NoiseSnapshot& untuned,
+                           const std::function<void()>& tune) {
+  const EstimatorOptions& options = model.options();
+  const bool is_open = !model.recording().priors.has_attitude &&
+                       options.correlation == Correlation::automatic &&
+                       is_tuned(options, kPositionHalf, false) && !options.noise.position.is_smooth;
+  if (!is_open) return;
+  const Span span{model.graph().stamps.front(), model.graph().stamps.back()};
+  const double allowed = measure_activity(model.recording().imu, span).accelerometer.least;
+  if (accelerometer_noise(model) < kSmoothness.excess_noise * allowed) return;
+  if (try_thinning(model, set, untuned, tune)) try_second_order(model, tune);
+  solved_likelihood(model);
+  model.chain().invert();
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,18 @@
+#pragma once
+
+#include "imu_batch/api/options.hpp"
+
+namespace imu_batch {
+
+/// What the sizes of an IMU's readings show by themselves. Gravity makes that of the accelerometer steady.
+
+bool looks_swapped(const ImuLog& log);
+bool looks_in_g(const ImuLog& log, const EstimatorOptions& options);
+bool looks_weightless(const ImuLog& log, const EstimatorOptions& options);
+/// Slow rates in degrees do not.
+bool looks_in_degrees(const ImuLog& log);
+
+/// Throws if the accelerometer does not read about 1 g, and the options do not say why.
+void check_accelerometer(const ImuLog& log, const EstimatorOptions& options);
+
+}  // namespace imu_batch

@@ -1,0 +1,84 @@
+#include "imu_batch/sensors/activity.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct ActivityThresholds {
+  /// The shortest time is beyond a sensor's own low-pass filter, and below the time of a platform's motion.
+  Stamp shortest_block = 40 * kMillisecond;
+  /// Over more than the longest, a cheap sensor's bias wanders as if it were motion.
+  Stamp longest_block = 3 * kSecond;
+  /// With fewer differences of blocks, their size is chance.
+  std::size_t fewest_differences = 4;
+  /// Motion makes the density this many times that at some shorter time. The bias and chance give up to two.
+  double motion_factor = 3;
+};
+constexpr ActivityThresholds kActivity;
+
+/// The means of one sensor's readings over blocks of equal length.
+struct BlockMeans {
+  std::vector<Vector3> means;
+  Stamp block;
+};
+
+BlockMeans block_means(const ImuLog& log, const Span& span, Vector3 ImuSample::*sensor) {
+  const std::size_t begin = index_before(log.samples, span.begin);
+  const std::size_t end = std::max(index_before(log.samples, span.end) + 1, begin);
+  const Stamp step = nominal_step(log.samples);
+  const auto run = static_cast<std::size_t>(std::max<Stamp>((kActivity.shortest_block + step / 2) / step, 1));
+  std::vector<Vector3> means((end - begin) / run, Vector3::Zero());
+  for (std::size_t i = 0; i < means.size() * run; ++i)
+    means[i / run] += log.samples[begin + i].*sensor / static_cast<double>(run);
+  return {std::move(means), step * static_cast<Stamp>(run)};
+}
+
+/// The direction in which the readings vary most, over times that are too long for vibration.
+Vector3 principal_axis(const BlockMeans& blocks) {
+  const auto run = static_cast<std::size_t>(std::max<Stamp>(kActivity.longest_block / 4 / blocks.block, 1));
+  Matrix3 moments = Matrix3::Zero();
+  Vector3 mean = Vector3::Zero();
+  for (const Vector3& block : blocks.means) mean += block / static_cast<double>(blocks.means.size());
+  for (std::size_t first = 0; first + run <= blocks.means.size(); first += run) {
+    Vector3 sum = Vector3::Zero();
+    for (std::size_t i = first; i < first + run; ++i) sum += blocks.means[i] - mean;
+    moments += sum * sum.transpose();
+  }
+  // Squaring leaves only the largest eigenvalue.
+  for (int round = 0; round < 8 && moments.trace() > 0; ++round)
+    moments = (moments * moments / square(moments.trace())).eval();
+  Eigen::Index column = 0;
+  return moments.diagonal().maxCoeff(&column) > 0 ? moments.col(column).normalized() : Vector3::UnitZ();
+}
+
+/// Leaves out the part of the readings along `ignored`, which is zero or a unit vector.
+Activity activity_of(BlockMeans blocks, const Vector3& ignored = Vector3::Zero()) {
+  std::vector<Vector3>& means = blocks.means;
+  for (Vector3& mean : means) mean -= mean.dot(ignored) * ignored;
+  Activity found;
+  double least = std::numeric_limits<double>::infinity();
+  for (Stamp block = blocks.block;
+       block <= kActivity.longest_block && means.size() > kActivity.fewest_differences; block *= 2) {
+    double squares = 0;
+    for (std::size_t i = 1; i < means.size(); ++i) squares += (means[i] - means[i - 1]).squaredNorm();
+    const double density = std::sqrt(squares / 6 / static_cast<double>(means.size() - 1) * to_seconds(block));
+    // Only a rise counts: vibration falls with the time, and is no motion.
+    least = std::min(least, density);
+    if (density * found.least >= found.most * least) found = {least, density, to_seconds(block)};
+    for (std::size_t i = 0; i < means.size() / 2; ++i) means[i] = (means[2 * i] + means[2 * i + 1]) / 2;
+    means.resize(means.size() / 2);
+  }
+  return found;
+}
+
+}  // namespace
+
+bool Activity::is_motion() const { return most > kActivity.motion_factor * least; }
+
+ImuActivity measure_activity(const ImuLog& log, const Span& span) {
+  const BlockMeans rates = block_means(log, span, &ImuSample::gyro);
+  const Vector3 axis = principal_axis(rates);
+  return {activity_of(rates), activity_of(block_means(log, span, &ImuSample::accel)), axis,
+          activity_of(rates, axis)};
+}
+
+}  // namespace imu_batch
