@@ -2,7 +2,7 @@
 
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/compat/graph.hpp"
-#include "imu_batch/measurements/noise_ceilings.hpp"
+#include "imu_batch/compat/noise_ceilings.hpp"
 
 namespace imu_batch {
 

@@ -4,7 +4,8 @@
 
 namespace imu_batch {
 
-/// The most that a NoiseValue can plausibly be. The priors' position sigma has no such bound.
+/// More than a NoiseValue usually is. The estimator itself has no such ceiling. The priors' position sigma
+/// has no such bound.
 inline double highest_noise(const EstimatorOptions& options, int value) {
   struct Ceilings {
     /// In the units of their keys: some ten times what cheap sensors show on a vibrating vehicle, and for the
