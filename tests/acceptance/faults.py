@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 import tracks
-from cases import Bench, Figures, Recording, pose_figures
+from cases import RIGHTLY_REFUSED, Bench, Figures, Recording, Refusal, pose_figures
 from tracks import Track
 
 SECOND = 10**9
@@ -26,6 +27,9 @@ class Scene:
     truth: Track
     random: np.random.Generator
     event: str | None = None  # The kind of one of the summary's events.
+    has_attitude: bool = True
+    words: str = ""  # A pattern for a warning, or for the refusal.
+    may_refuse: bool = False
 
     def imu_rows(self, begin: float, end: float = np.inf) -> np.ndarray:
         seconds = (self.stamps - self.truth.stamps[0]) / SECOND
@@ -53,6 +57,24 @@ def recorded(recording: Recording, start: float, random: np.random.Generator) ->
     kept = (stamps > begin - SECOND // 2) & (stamps < begin + LENGTH_S * SECOND + SECOND // 2)
     truth = recording.truth.within(begin, begin + LENGTH_S * SECOND)
     return Scene(stamps[kept], readings[kept], truth[np.arange(len(truth))], truth, random)
+
+
+def level_drive(random: np.random.Generator) -> Scene:
+    """Simulated: a car that winds along level ground at about 10 m/s, and a MEMS sensor at 200 Hz."""
+    rate = 200
+    t = np.arange(rate * (LENGTH_S + 1)) / rate
+    along, across, flat = 0.2 * t + random.uniform(0, 6), 0.15 * t, np.zeros_like(t)
+    position = np.c_[10 * t + 15 * np.sin(along), 30 * np.sin(across), flat]
+    velocity = np.c_[10 + 3 * np.cos(along), 4.5 * np.cos(across), flat]
+    acceleration = np.c_[-0.6 * np.sin(along), -0.675 * np.sin(across), flat]
+    heading = Rotation.from_rotvec(np.c_[flat, flat, np.arctan2(velocity[:, 1], velocity[:, 0])])
+    turning = np.cross(velocity, acceleration) / (velocity**2).sum(axis=1, keepdims=True)
+    readings = np.c_[turning, heading.inv().apply(acceleration + np.array([0, 0, 9.81]))]
+    readings += np.array([0.002, -0.003, 0.001, 0.05, -0.03, 0.08])
+    readings += random.normal(size=readings.shape) * np.repeat([2e-4, 2e-3], 3) * rate**0.5
+    stamps = 1_600_000_000 * SECOND + np.arange(len(t)) * (SECOND // rate)
+    truth = Track(stamps, position, heading)[100:-100:2]
+    return Scene(stamps, readings, truth[np.arange(len(truth))], truth, random)
 
 
 def nothing(scene: Scene) -> None:
@@ -135,21 +157,83 @@ def scale_errors(scene: Scene) -> None:
         scene.readings[:, columns] = scene.readings[:, columns] @ (np.eye(3) + (error + error.T) / 2)
 
 
+def runaway(scene: Scene) -> None:
+    """For the last 12 s the priors gain speed at 0.55 m/s^2. The run must say from when."""
+    since = np.maximum(scene.priors.seconds - (LENGTH_S - 12), 0)
+    scene.priors.positions += np.outer(since**2 / 2, [0.5, 0.2, 0.1])
+    scene.words, scene.may_refuse = r"\b(3[7-9]|4[0-2])(\.\d+)? s\b", True
+
+
+def positions_alone(scene: Scene) -> None:
+    scene.has_attitude = False
+
+
+def long_lever_arm(scene: Scene) -> None:
+    """The positions are those of a point 0.62 m from the IMU."""
+    scene.priors.positions += scene.priors.rotations.apply([0.3, -0.2, 0.5])
+    positions_alone(scene)
+
+
+def millimetres(scene: Scene) -> None:
+    """With 2 cm of noise."""
+    scene.priors.positions = 1000 * (scene.priors.positions + scene.random.normal(0, 0.02, (len(scene.priors), 3)))
+    scene.words = "mm|millimetre"
+
+
+def conjugated(scene: Scene) -> None:
+    scene.priors.rotations = scene.priors.rotations.inv()
+    scene.words = "conjugate"
+
+
+def inverted(scene: Scene) -> None:
+    conjugated(scene)
+    scene.priors.positions = -scene.priors.rotations.apply(scene.priors.positions)
+    scene.words = "inverted"
+
+
+def placeholder_attitude(scene: Scene) -> None:
+    """Every quaternion is the identity."""
+    scene.priors.rotations = Rotation.identity(len(scene.priors))
+    scene.words = "positions"
+
+
+def reversed_accelerometer(scene: Scene) -> None:
+    """As on iOS. On level ground, a world with z down looks the same."""
+    scene.readings[:, 3:] *= -1
+    scene.words, scene.may_refuse = r"\bsign\b", True
+
+
 def damaged(
-    bench: Bench, recording: Recording, fault: str, hertz: float | None = 10, start: float = 10, seed: int = 1
+    bench: Bench,
+    recording: Recording,
+    fault: str,
+    hertz: float | None = 10,
+    start: float = 10,
+    drive: bool = False,
+    seed: int = 1,
 ) -> Figures:
     """Runs with no settings. Without `hertz`, the priors are all of the motion capture."""
     random = np.random.default_rng(seed)
-    scene = recorded(recording, start, random)
+    scene = level_drive(random) if drive else recorded(recording, start, random)
     if hertz:
         scene.thin(hertz)
     globals()[fault](scene)
     imu = tracks.write_table(bench.folder / "imu.csv", "t,wx,wy,wz,ax,ay,az", scene.stamps, scene.readings)
     truth = scene.truth[::6].within(scene.truth.stamps[0] + SECOND, scene.truth.stamps[-1] - SECOND)
-    priors = tracks.write_tum(bench.folder / "priors.txt", scene.priors)
-    estimate = bench.run("--imu", imu, "--priors", priors, times=truth.stamps)
+    write = tracks.write_tum if scene.has_attitude else tracks.write_positions
+    try:
+        estimate = bench.run(
+            "--imu", imu, "--priors", write(bench.folder / "priors.txt", scene.priors), times=truth.stamps
+        )
+    except Refusal:
+        if not (scene.may_refuse and re.search(scene.words, bench.said)):
+            raise
+        return RIGHTLY_REFUSED
     kinds = {event["kind"] for event in bench.summary().get("events", [])}
-    told = kinds <= {"standstill", "priors_rejected"} if fault == "nothing" else not scene.event or scene.event in kinds
+    if fault == "nothing":
+        told = kinds <= {"standstill", "priors_rejected"}
+    else:
+        told = (not scene.event or scene.event in kinds) and bool(re.search(scene.words, bench.said))
     return {
         **pose_figures(estimate, truth),
         "told": told,

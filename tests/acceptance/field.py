@@ -22,13 +22,15 @@ def within_imu(recording: Recording, track: Track) -> Track:
     return track[rising].within(stamps[0] + MARGIN_NS, stamps[-1] - MARGIN_NS)
 
 
-def fixes_of(recording: Recording) -> Track:
-    """East, north and up from the first fix."""
+def fixes_of(recording: Recording, span: list[float] | None = None) -> Track:
+    """East, north and up from the first fix, and only within `span`, in seconds from that."""
     path = recording.root / "fixes.csv"
     stamps, values = tracks.read_table(path)
     if path.read_text().startswith("t,latitude"):
         values = tracks.east_north_up(values, values[0])
     fixes = tracks.positions_only(stamps, values)
+    if span:
+        fixes = fixes[(span[0] <= fixes.seconds) & (fixes.seconds <= span[1])]
     return within_imu(recording, fixes)
 
 
@@ -54,10 +56,32 @@ def on_withheld(bench: Bench, recording: Recording, fixes: Track, hidden: np.nda
     }
 
 
-def outages(bench: Bench, recording: Recording, seconds: float) -> Figures:
+def outages(bench: Bench, recording: Recording, seconds: float, span: list[float] | None = None) -> Figures:
     """GNSS, lost now and then for some seconds."""
-    fixes = fixes_of(recording)
+    fixes = fixes_of(recording, span)
     return on_withheld(bench, recording, fixes, in_outage(fixes, seconds))
+
+
+def sparse_fixes(bench: Bench, recording: Recording, seconds: float) -> Figures:
+    """All fixes are hidden but one in so many seconds."""
+    fixes = fixes_of(recording)
+    stride = round(seconds / np.median(np.diff(fixes.seconds)))
+    rows = np.arange(len(fixes))
+    return on_withheld(bench, recording, fixes, (rows % stride > 0) & (rows < rows[::stride][-1]))
+
+
+def all_fixes(bench: Bench, recording: Recording) -> Figures:
+    path = tracks.write_positions(bench.folder / "fixes.csv", fixes_of(recording))
+    bench.run("--imu", imu_of(recording), "--priors", path)
+    priors = bench.summary()["priors"]
+    return {"rejected_percent": 100 * priors["rejected"] / priors["rows"]}
+
+
+def latency(bench: Bench, recording: Recording, offset_s: float) -> Figures:
+    """Fixes with the host's stamps. `offset_s` is what the receiver's own stamps say."""
+    all_fixes(bench, recording)
+    error, sigma = bench.calibration()["time_offset_s"] - offset_s, bench.calibration()["time_offset_sigma_s"]
+    return {"offset_error_sigmas": abs(error) / max(sigma, 1e-9)}
 
 
 def host_stamped(bench: Bench, recording: Recording) -> Figures:

@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 import cases
 import check
 import tracks
+import withholding
 from harness import DATA, PROGRAM, call, imu_batch, needs_recordings, recording, summary
 
 pytestmark = needs_recordings
@@ -59,6 +60,12 @@ def test_tum_vi_folders_run_as_they_are(name, out):
     estimate = tracks.read_tum(out / "trajectory.tum")
     mocap = tracks.read_euroc(Path(summary(out)["priors"]["file"])).at(estimate.stamps)
     assert tracks.position_mm(estimate, mocap) < 3 and tracks.rotation_deg(estimate, mocap) < 1
+
+
+@pytest.mark.parametrize("name", ["euroc/V1_02_medium", "field/drone", "field/kitti", "field/highway"])
+def test_the_validation_is_what_withholding_and_running_again_gives(name, tmp_path):
+    figures = withholding.compare(cases.Bench(PROGRAM, tmp_path), cases.Recording(recording(name)))
+    assert figures["ratio"] == pytest.approx(1, abs=0.25)
 
 
 def test_a_log_that_went_through_a_spreadsheet_runs(out):
