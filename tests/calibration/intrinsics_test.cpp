@@ -102,10 +102,10 @@ TEST(Intrinsics, GivenOnesAreAppliedAndWithoutTuningNoneAreEstimated) {
 TEST(Intrinsics, ImpossibleOnesAreHeldUnlessTheyAreAskedFor) {
   Simulation simulation = simulate({});
   for (ImuSample& sample : simulation.recording.imu.samples) sample.accel.x() *= 0.8;
-  // Held, they pass for noise, which the covariances then have.
-  const Trial held(simulation, {});
-  EXPECT_THAT(held.warnings, Contains(HasSubstr("estimate.imu_intrinsics=true")));
-  EXPECT_LT(held.mean_nees(kPosition, 3), 2);
+  // Held, they leave a disagreement that no noise explains.
+  Warnings warnings;
+  EXPECT_THAT(failure_of([&] { Estimator(simulation.recording, {}, warnings); }), HasSubstr("exit 3"));
+  EXPECT_THAT(warnings, Contains(HasSubstr("estimate.imu_intrinsics=true")));
   const Trial asked(simulation, {.estimate_intrinsics = Estimate::yes});
   EXPECT_NEAR(asked.estimator.summary().intrinsics.value.accelerometer(0, 0), 0.8, 0.005);
   EXPECT_THAT(asked.warnings, Contains(HasSubstr("x axis has a gain of 0.")));

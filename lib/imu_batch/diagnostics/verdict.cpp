@@ -132,6 +132,9 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
   const auto given = options.noise.values();
   const ImuActivity both =
       measure_activity(model.recording().imu, {model.graph().stamps.front(), model.graph().stamps.back()});
+  // What they would have explained then goes into the lever arm as well as the noise.
+  const bool gains_were_ruled_out =
+      estimates_intrinsics(options) && !model.imu().intrinsics().is_free(model.registry());
   int useless = 0;
   for (const auto& [white, walk, activity] :
        {std::tuple(kGyroNoise, kGyroWalk, both.gyroscope), {kAccelNoise, kAccelWalk, both.accelerometer}}) {
@@ -142,6 +145,12 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
     const bool explains_nothing = activity.most > 0 && density > kVerdict.useless_noise_share * activity.most;
     const bool is_excessive = density > kVerdict.excessive_noise * activity.least &&
                               found.at(value).mean() > kVerdict.excessive_noise * given.at(value).mean();
+    if (is_excessive && gains_were_ruled_out && white == kAccelNoise && !any_pinned(options)) {
+      throw estimate_error(
+          "with its gains held, the IMU agrees with the priors only with {} near {:.2g}. Check the "
+          "accelerometer's range setting, or use --set estimate.imu_intrinsics=true",
+          kNoiseKeys.at(value), found.at(value).mean());
+    }
     if (!explains_nothing || !is_excessive) continue;
     const std::string finding = fmt::format(
         "the IMU and the priors agree only with {} near {:.2g}, which takes all that the sensor measured for "
