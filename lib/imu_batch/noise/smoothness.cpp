@@ -1,7 +1,6 @@
 #include "imu_batch/noise/smoothness.hpp"
 
 #include "imu_batch/initialization/spikes.hpp"
-#include "imu_batch/noise/likelihood.hpp"
 #include "imu_batch/sensors/activity.hpp"
 
 namespace imu_batch {
@@ -16,21 +15,12 @@ struct SmoothnessThresholds {
   double most_kept_share = 0.6;
   /// It has shown an error of the priors if the accelerometer's noise falls to this share.
   double fallen_share = 0.5;
-  /// The solver's tolerance, per state, for a likelihood that is good to well within the gain.
-  double solver_tolerance = 1e-4;
   /// The log-likelihood that the smooth error must gain: odds of 20 to 1.
   double clear_gain = 3;
   /// A smooth error is about as far correlated as one of first order at this share of the time.
   double time_share = 0.5;
 };
 constexpr SmoothnessThresholds kSmoothness;
-
-double solved_likelihood(JointModel& model) {
-  SolverOptions options = model.options().solver;
-  options.tolerance = kSmoothness.solver_tolerance;
-  const double cost = model.solve(options).cost;
-  return log_likelihood(model.graph(), model.values(), model.chain(), cost);
-}
 
 double accelerometer_noise(const JointModel& model) {
   return model.noise_in_use().imu.accelerometer_noise_density.mean();
@@ -81,18 +71,6 @@ void try_second_order(JointModel& model, const std::function<void()>& tune) {
 }
 
 }  // namespace
-
-NoiseSnapshot::NoiseSnapshot(const JointModel& model)
-    : priors(model.poses().noise(model.registry())),
-      levels(model.registry().noise),
-      widened(model.imu().widened()) {}
-
-void NoiseSnapshot::restore(JointModel& model) const {
-  model.poses().set_noise(model.registry(), priors);
-  model.registry().noise = levels;
-  model.imu().set_widened(widened);
-  model.reweigh();
-}
 
 void look_for_smooth_error(JointModel& model, TuningSet& set, const NoiseSnapshot& untuned,
                            const std::function<void()>& tune) {

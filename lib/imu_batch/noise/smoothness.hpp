@@ -1,19 +1,9 @@
 #pragma once
 
-#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/noise/comparison.hpp"
 #include "imu_batch/noise/thinning.hpp"
 
 namespace imu_batch {
-
-/// All that tuning changes.
-struct NoiseSnapshot {
-  explicit NoiseSnapshot(const JointModel& model);
-  void restore(JointModel& model) const;
-
-  PoseNoiseModel priors;
-  std::vector<NoiseParameter> levels;
-  std::vector<WidenedStretch> widened;
-};
 
 /// A receiver's filter leaves its positions with a smooth error. That passes for more accelerometer noise
 /// than the IMU's readings can hold, and the IMU is then trusted too little.
