@@ -18,10 +18,13 @@ int main(int argc, char** argv) {
     double unused = 0;
     const Stopwatch watch(unused);
     const SceneScore score = score_scene(scene);
-    fmt::print("{:>4} {:<10} {:<9} {:>6.2f} Hz {:>6.3f} m, gyroscope {:.0e}: ", seed,
-               kPlatforms.at(static_cast<std::size_t>(scene.motion)),
-               scene.has_attitude ? "poses" : "positions", scene.prior_rate, scene.position_noise.sigma.x(),
-               scene.noise.gyroscope_noise_density.x());
+    fmt::print(
+        "{:>4} {:<10} {:<9} {:>6.2f} Hz {:>6.3f} m, gyroscope {:.0e}, lever arm {:.2f} m, offset {:>6.3f} "
+        "s: ",
+        seed, kPlatforms.at(static_cast<std::size_t>(scene.motion)),
+        scene.has_attitude ? "poses" : "positions", scene.prior_rate, scene.position_noise.sigma.x(),
+        scene.noise.gyroscope_noise_density.x(), scene.imu_T_sensor.position.norm(),
+        to_seconds(scene.time_offset));
     if (!score.refusal.empty()) {
       fmt::print("refused: {}\n", score.refusal);
       ++refused;

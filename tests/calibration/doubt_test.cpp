@@ -1,3 +1,4 @@
+#include "imu_batch/simulation/random_scene.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {
@@ -52,6 +53,20 @@ TEST(UnrevealedCalibration, ALeverArmAlongTheOnlyAxisDoesNotGrowFromPositionsAlo
   const Trial trial(simulate({.motion = MotionKind::single_axis, .duration = 60, .has_attitude = false}), {});
   EXPECT_LT(trial.estimator.summary().calibration.value.imu_T_sensor.position.norm(), 0.01);
   EXPECT_NEAR(position_sigma(trial, Vector3::UnitZ()), kUnstatedSigmas.lever_arm, 0.01);
+}
+
+TEST(UnrevealedCalibration, ALeverArmThatRunsAwayIsHeldAndOneThatIsLongStays) {
+  // A car that hardly rolls, with a vibrating gyroscope and dense, precise fixes.
+  const Trial car(simulate(random_scene(86)), {});
+  EXPECT_LT(car.estimator.summary().calibration.value.imu_T_sensor.position.norm(), 2);
+  EXPECT_LT(car.mean_nees(kPosition, 3), 4);
+
+  SimulationOptions ship{.motion = MotionKind::boat, .duration = 120, .imu_rate = 50, .prior_rate = 5};
+  ship.imu_T_sensor.position = {3, -1, 12};
+  const Trial mast(simulate(ship), {});
+  EXPECT_TRUE(near(mast.estimator.summary().calibration.value.imu_T_sensor.position,
+                   ship.imu_T_sensor.position, 0.2));
+  EXPECT_LT(mast.mean_nees(kPosition, 3), 4);
 }
 
 TEST(ScaleShift, IsToldAndIsZeroWhereNoNoiseIsInDoubt) {

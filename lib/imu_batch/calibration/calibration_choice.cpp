@@ -295,6 +295,13 @@ bool CalibrationChoice::has_odd_lever_arm(const Calibration& found) const {
          moved_by > kOddLeverArm * std::max(kUnstatedSigmas.lever_arm, known_[kMountingLever].sigma);
 }
 
+void CalibrationChoice::hold_lever_arm_towards(const Calibration& found) {
+  const Vector3 moved_by = found.imu_T_sensor.position - options_.calibration.imu_T_sensor.position;
+  const Directions& free = free_[kMountingLever];
+  const Eigen::VectorXd within = free.transpose().lazyProduct(along(kMountingLever, moved_by));
+  hold_unexcited(kMountingLever, CalibrationMove(free.lazyProduct(within)).normalized());
+}
+
 void CalibrationChoice::warn(Warnings& warnings) const {
   for (int q = 0; q < kQuantities; ++q) {
     const Knowledge& known = known_.at(q);

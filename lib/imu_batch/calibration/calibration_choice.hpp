@@ -39,6 +39,9 @@ class CalibrationChoice {
   /// priors that go with the platform's turning end up there.
   [[nodiscard]] bool has_odd_lever_arm(const Calibration& found) const;
 
+  /// Holds the direction in which the found lever arm has left the given one, as one that is not revealed.
+  void hold_lever_arm_towards(const Calibration& found);
+
   /// The final values and sigmas, with a warning for each quantity that the motion did not reveal.
   CalibrationResult result(const CalibrationSpace& solved, const Eigen::VectorXd& coordinates,
                            const Eigen::MatrixXd& covariance, Warnings& warnings) const;

@@ -8,6 +8,7 @@
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/validation.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/estimation/lever_arm_trial.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
@@ -65,11 +66,13 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
 
 /// Tunes on the priors that the model was started with, and judges the values. Returns the iterations.
 int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment,
-                   const CalibrationChoice& calibration, const Messages& messages) {
+                   CalibrationChoice& calibration, const Messages& messages) {
   messages.progress("tuning the noise", 0);
   const auto review = [&] { return rein_in_intrinsics(model, messages.warnings); };
   const NoiseSnapshot untuned(model);
-  TuningSummary tuning = maximize_likelihood(model, messages.progress, review);
+  TuningSummary tuning = tune_with_lever_arm_trial(model, calibration, set.priors, alignment, [&] {
+    return maximize_likelihood(model, messages.progress, review);
+  });
   look_for_smooth_error(model, set, untuned, [&] {
     tuning.iterations += maximize_likelihood(model, messages.progress).iterations;
   });
@@ -111,8 +114,10 @@ void widen_links(JointModel& model, SolverSummary& solver, const Messages& messa
 
 /// For a solved model over all priors: widens their sigmas if those that tuning left out repeat their
 /// neighbours' errors, and otherwise tunes on more of them. False if it did neither.
-bool account_for_thinning(JointModel& model, const TuningSet& set, EstimateSummary& summary,
+bool account_for_thinning(Tuned& tuned, const TuningSet& set, const Alignment& alignment,
                           const Messages& messages) {
+  JointModel& model = tuned.model;
+  EstimateSummary& summary = tuned.summary;
   PoseNoiseModel noise = model.poses().noise(model.registry());
   const std::array<double, 2> widening = measure_widening(model, set.thinning);
   if (widening != std::array{1.0, 1.0}) {
@@ -125,8 +130,11 @@ bool account_for_thinning(JointModel& model, const TuningSet& set, EstimateSumma
   const bool much_was_left_out = set.whole_span && set.thinning > kStages.thinning_worth_retuning;
   if (has_correlated_error(noise) || !much_was_left_out) return false;
   timed_as_tuning(model, [&] {
-    model.restart(denser_tuning_set(model.recording(), set), true);
-    summary.tuning_iterations += maximize_likelihood(model, messages.progress).iterations;
+    const std::vector<const Prior*> denser = denser_tuning_set(model.recording(), set);
+    model.restart(denser, true);
+    const auto tune = [&] { return maximize_likelihood(model, messages.progress); };
+    summary.tuning_iterations +=
+        tune_with_lever_arm_trial(model, tuned.calibration, denser, alignment, tune).iterations;
   });
   model.restart(all_of(model.recording().priors.rows), false);
   return true;
@@ -243,12 +251,12 @@ Tuned tune(Initialized start, const Messages& messages) {
     CalibrationSpace refined = model.calibration_variable().space(model.registry());
     refined.reference = model.calibration();
     start_cold(model, std::move(all), refined, start.alignment, false);
+    start.alignment = {};  // Its dead reckoning is as long as the log.
   }
-  start.alignment = {};  // Its dead reckoning is as long as the log.
   solve_model(model, Precision::rough, summary.solver, messages.warnings);
   if (!start.tuning_set.whole_span && model.options().varying_noise)
     widen_links(model, summary.solver, messages);
-  if (account_for_thinning(model, start.tuning_set, summary, messages)) {
+  if (account_for_thinning(result, start.tuning_set, start.alignment, messages)) {
     messages.progress("solving", 0.3);
     solve_model(model, Precision::rough, summary.solver, messages.warnings);
   }
