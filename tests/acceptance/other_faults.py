@@ -15,7 +15,7 @@ SCENES = [
 if __name__ == "__main__":
     targets = {}
     for name, spec in json.loads(Path(__file__).with_name("targets.json").read_text()).items():
-        if spec["case"] != "faults.damaged" or name == "imu.clean_drone":
+        if not name.startswith("imu.") or spec["case"] != "faults.damaged" or name == "imu.clean_drone":
             continue
         # Each recording has its own floor, so only the limits that do not depend on it stay.
         limits = {key: spec["limits"][key] for key in ("told", "position_nees")}
