@@ -69,22 +69,35 @@ TEST(WrongPriors, ThatRunAwayAreToldWithTheTime) {
   }
 }
 
-TEST(WrongPriors, WhoseScaleWandersAreFollowedWithAWarning) {
-  const SimulationOptions scene{.duration = 90, .imu_rate = 100};
-  Simulation simulation = simulate(scene);
+/// Lets the priors' scale swing by `share`, at a radian in `seconds`. Returns the RMS of their error from
+/// that.
+double let_scale_wander(Simulation& simulation, double share, double seconds) {
   Vector3 error = Vector3::Zero();
   double squares = 0;
   for (std::size_t k = 1; k < simulation.truth.size(); ++k) {
     const Vector3 step = simulation.truth[k].nav.position - simulation.truth[k - 1].nav.position;
-    error += 0.2 * std::sin(to_seconds(simulation.truth[k].stamp - scene.start) / 10) * step;
+    error +=
+        share * std::sin(to_seconds(simulation.truth[k].stamp - simulation.truth[0].stamp) / seconds) * step;
     simulation.recording.priors.rows[k].pose.position += error;
     squares += error.squaredNorm() / static_cast<double>(simulation.truth.size());
   }
-  for (const bool estimate_scale : {false, true}) {
+  return std::sqrt(squares);
+}
+
+TEST(WrongPriors, WhoseScaleWandersAreFollowedWithAWarning) {
+  for (const auto& [share, seconds, estimate_scale] :
+       {std::tuple(0.2, 10.0, false), {0.2, 10.0, true}, {0.07, 10.0, false}, {0.25, 4.0, true}}) {
+    Simulation simulation = simulate({.duration = 90, .imu_rate = 100});
+    const double error = let_scale_wander(simulation, share, seconds);
     const Trial trial(simulation, {.estimate_scale = estimate_scale});
-    EXPECT_THAT(trial.warnings, Contains(HasSubstr("scale wanders")));
-    EXPECT_LT(trial.rms(kPosition), 1.5 * std::sqrt(squares));
+    EXPECT_THAT(trial.warnings, Contains(HasSubstr("scale wanders"))) << share << " in " << seconds;
+    EXPECT_LT(trial.rms(kPosition), 1.5 * error);
   }
+}
+
+TEST(WrongPriors, AreNotBlamedForAGapOfTheImu) {
+  const Trial trial(simulate({.duration = 60, .imu_rate = 100, .faults = {{FaultKind::gap, 20, 3}}}), {});
+  EXPECT_THAT(trial.warnings, testing::ElementsAre(HasSubstr("gap(s) in the IMU log")));
 }
 
 }  // namespace

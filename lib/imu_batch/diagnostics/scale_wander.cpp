@@ -11,9 +11,16 @@ struct ScaleWanderThresholds {
   std::size_t window = 12;
   /// One whose gain has a larger sigma says nothing that matters.
   double vague_gain = 0.06;
-  /// The gains must scatter by this many of their sigmas, RMS, and by this much.
-  double significant_sigmas = 3;
+  /// With fewer windows, one fault of either sensor is in most of them.
+  std::size_t fewest_windows = 7;
+  /// The gains must scatter by this much.
   double notable_wander = 0.03;
+  /// A quick wander counts if the usual gain is this many of its sigmas from the median.
+  double significant_sigmas = 3;
+  /// A slow one counts if windows that follow each other share this much of the scatter's variance, and that
+  /// is this many standard errors.
+  double lasting_share = 0.25;
+  double significant_errors = 5;
 };
 constexpr ScaleWanderThresholds kScaleWander;
 
@@ -86,6 +93,40 @@ Gain gain_from(const Departure* first) {
           first[kScaleWander.window / 2].stamp};
 }
 
+/// By medians, since a jump of the priors or a gap of the IMU spoils a few windows entirely.
+bool wander_quickly(const std::vector<Gain>& gains) {
+  std::vector<double> sizes(gains.size());
+  std::vector<double> in_sigmas(gains.size());
+  for (std::size_t k = 0; k < gains.size(); ++k) sizes[k] = gains[k].value;
+  const double middle = median(sizes);
+  for (std::size_t k = 0; k < gains.size(); ++k) {
+    sizes[k] = std::abs(gains[k].value - middle) / std::sqrt(kChiSquareMedian[1]);
+    in_sigmas[k] = sizes[k] / std::sqrt(gains[k].variance);
+  }
+  return median(sizes) > kScaleWander.notable_wander && median(in_sigmas) > kScaleWander.significant_sigmas;
+}
+
+/// Windows that are two apart have no acceleration in common, so only a wander makes their gains alike.
+bool wander_slowly(const std::vector<Gain>& gains) {
+  const auto count = static_cast<Eigen::Index>(gains.size());
+  Eigen::ArrayXd values(count);
+  Eigen::ArrayXd variances(count);
+  for (Eigen::Index k = 0; k < count; ++k)
+    std::tie(values(k), variances(k)) = std::pair(gains[k].value, gains[k].variance);
+  const Eigen::ArrayXd weights = (variances + square(kScaleWander.notable_wander)).inverse();
+  values -= (weights * values).sum() / weights.sum();
+  const double scatter = (weights * values.square()).sum() / weights.sum();
+
+  const auto products = [count](const Eigen::ArrayXd& x) -> Eigen::ArrayXd {
+    return x.head(count - 2) * x.tail(count - 2);
+  };
+  const Eigen::ArrayXd shares = products(weights) / products(weights).sum();
+  const double lasting = (shares * products(values)).sum();
+  const double error = std::sqrt((shares.square() * products(variances)).sum());
+  return scatter > square(kScaleWander.notable_wander) && lasting > kScaleWander.lasting_share * scatter &&
+         lasting > kScaleWander.significant_errors * error;
+}
+
 }  // namespace
 
 void check_scale_wander(const JointModel& model, Warnings& warnings) {
@@ -97,29 +138,17 @@ void check_scale_wander(const JointModel& model, Warnings& warnings) {
     const Gain gain = gain_from(&departures[first]);
     if (gain.variance < square(kScaleWander.vague_gain)) gains.push_back(gain);
   }
-  if (gains.empty()) return;
-  const auto count = static_cast<double>(gains.size());
-  double mean = 0;
-  for (const Gain& gain : gains) mean += gain.value / count;
-  double scatter = 0;
-  double chance = 0;
-  for (const Gain& gain : gains) {
-    scatter += square(gain.value - mean) / count;
-    chance += gain.variance / count;
-  }
-  if (scatter <
-      std::max(square(kScaleWander.notable_wander), square(kScaleWander.significant_sigmas) * chance))
-    return;
+  if (gains.size() < kScaleWander.fewest_windows || !(wander_quickly(gains) || wander_slowly(gains))) return;
   const auto [least, most] = std::minmax_element(
       gains.begin(), gains.end(), [](const Gain& a, const Gain& b) { return a.value < b.value; });
   const auto seconds = [&](const Gain& gain) {
     return to_seconds(model.poses().placed(gain.stamp) - model.recording().imu.span().begin);
   };
-  warnings.push_back(fmt::format(
-      "the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and {:.2f} times at "
-      "{:.1f} s. "
-      "The trajectory keeps that error, and the covariances lack it; estimate the scale of shorter parts",
-      least->value, seconds(*least), most->value, seconds(*most)));
+  warnings.push_back(
+      fmt::format("the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and "
+                  "{:.2f} times at {:.1f} s. The trajectory keeps that error, and the covariances lack it; "
+                  "estimate the scale of shorter parts",
+                  least->value, seconds(*least), most->value, seconds(*most)));
 }
 
 }  // namespace imu_batch
