@@ -132,7 +132,8 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
   const auto given = options.noise.values();
   const ImuActivity both =
       measure_activity(model.recording().imu, {model.graph().stamps.front(), model.graph().stamps.back()});
-  // What they would have explained then goes into the lever arm as well as the noise.
+  // A gain that is real then goes into the bias's walk and the lever arm. Errors of the priors that only
+  // looked like one go into the white noise, and do no such harm.
   const bool gains_were_ruled_out =
       estimates_intrinsics(options) && !model.imu().intrinsics().is_free(model.registry());
   int useless = 0;
@@ -145,7 +146,7 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
     const bool explains_nothing = activity.most > 0 && density > kVerdict.useless_noise_share * activity.most;
     const bool is_excessive = density > kVerdict.excessive_noise * activity.least &&
                               found.at(value).mean() > kVerdict.excessive_noise * given.at(value).mean();
-    if (is_excessive && gains_were_ruled_out && white == kAccelNoise && !any_pinned(options)) {
+    if (is_excessive && gains_were_ruled_out && value == kAccelWalk && !any_pinned(options)) {
       throw estimate_error(
           "with its gains held, the IMU agrees with the priors only with {} near {:.2g}. Check the "
           "accelerometer's range setting, or use --set estimate.imu_intrinsics=true",
