@@ -52,9 +52,9 @@ class Validator {
     for_each_chunk(blocks_.size(), 1, [&](Chunk one) { sums[one.index] = score(blocks_[one.index]); });
     Sums all = Sums::Zero();
     std::vector<double> nees;
-    for (std::size_t k = 0; k < sums.size(); ++k) {
-      all += sums[k];
-      nees.push_back(sums[k](kNees) / sums[k](kCount));
+    for (const Sums& block : sums) {
+      all += block;
+      nees.push_back(block(kNees) / block(kCount));
     }
     const auto& worst = blocks_[std::max_element(nees.begin(), nees.end()) - nees.begin()];
     result_.worst = {model_.poses().placed(priors_[worst.before].stamp),

@@ -116,7 +116,7 @@ class Plots {
       std::vector<Vector3> points;
       for (const PriorFit& prior : record_.estimate.priors) {
         if (prior.rejected() == rejected)
-          points.push_back(record_.pivot + record_.output_R_world * (prior.position - record_.pivot));
+          points.emplace_back(record_.pivot + record_.output_R_world * (prior.position - record_.pivot));
       }
       put_path(rejected ? "outliers" : "priors", points.size(), [&](std::size_t i) { return points[i]; });
     }
