@@ -62,7 +62,7 @@ def in_chromium(page):
 
 def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
     priors = tracks.read_tum(dataset / "priors.tum")
-    priors.positions[::30] += 1
+    priors.positions[::8] += 1
     name = dataset / "<" / "script><img src=x>.tum"
     name.parent.mkdir()
     tracks.write_tum(name, priors[(priors.seconds < 12.05) | (priors.seconds > 14)])
@@ -75,7 +75,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
     )
     assert str(name) in seen["text"] and seen["images"] == seen["requests"] == 0
     assert len(seen["axes"]) == 12 and all(re.search(r"\[.+\]", label) for label in seen["axes"])
-    assert seen["points"]["outliers"] == 10 and seen["points"]["ground truth"] > 250 and "no priors" in seen["legends"]
+    assert seen["points"]["outliers"] == 36 and seen["points"]["ground truth"] > 250 and "no priors" in seen["legends"]
     assert seen["metresPerPixel"][0] == pytest.approx(seen["metresPerPixel"][1], rel=0.02)
     assert seen["widths"][1] < seen["widths"][0] / 5 and seen["widths"][2] == seen["widths"][0]
 
