@@ -1,5 +1,7 @@
 #include "imu_batch/diagnostics/runaway.hpp"
 
+#include "imu_batch/diagnostics/verdict.hpp"
+
 namespace imu_batch {
 namespace {
 
@@ -84,8 +86,7 @@ void check_runaway(const JointModel& model, Warnings& warnings) {
   const double size = found.acceleration.norm();
   const Block covariance = model.chain().diagonal((found.begin + found.end) / 2);
   const double sigma = std::sqrt(as_matrix(covariance).block<3, 3>(kAccelBias, kAccelBias).trace() / 3);
-  const double whole_bias =
-      model.options().accel_bias_sigma.cwiseMax(EstimatorOptions{}.accel_bias_sigma).mean();
+  const double whole_bias = plausible_accel_bias_sigma(model.options()).mean();
   const bool matters = size > kRunaway.bias_share * whole_bias;
   if (!matters || found.explained_share < kRunaway.explained_share ||
       size < kRunaway.significant_sigmas * sigma)

@@ -33,11 +33,10 @@ struct Departure {
 
 /// The estimate's attitudes are used, and its mean accelerometer bias: the wander of that is what is in
 /// doubt.
-std::vector<Departure> departures_of(const JointModel& model) {
+std::vector<Departure> departures_of(const JointModel& model, const std::vector<PriorFit>& fits) {
   const std::vector<ImuState>& states = model.values().states;
   const std::vector<Stamp>& stamps = model.graph().stamps;
   const PoseFactors& priors = model.poses().factors();
-  const std::vector<Vector6> residuals = priors.whitened_residuals(model.graph(), model.values());
   const Calibration calibration = model.calibration();
   const PriorClock clock = model.clock();
   const ImuCorrection correction = model.imu_correction();
@@ -50,7 +49,7 @@ std::vector<Departure> departures_of(const JointModel& model) {
   for (std::size_t k = 0; k < priors.priors.size(); ++k) {
     const PriorTerm& prior = priors.priors[k];
     const bool is_due = departures.empty() || prior.stamp - departures.back().stamp >= kMaxStateSpacing;
-    if (!is_due || priors.loss.at(residuals[k].squaredNorm()).weight < PriorFit::kRejectedWeight) continue;
+    if (!is_due || fits[k].rejected()) continue;
     for (; i < prior.state; ++i) {
       const NavState felt = model.imu()
                                 .factors()
@@ -129,9 +128,9 @@ bool wander_slowly(const std::vector<Gain>& gains) {
 
 }  // namespace
 
-void check_scale_wander(const JointModel& model, Warnings& warnings) {
+void check_scale_wander(const JointModel& model, const std::vector<PriorFit>& fits, Warnings& warnings) {
   if (model.options().conventions.planar == true) return;
-  const std::vector<Departure> departures = departures_of(model);
+  const std::vector<Departure> departures = departures_of(model, fits);
   std::vector<Gain> gains;
   for (std::size_t first = 0; first + kScaleWander.window + 2 <= departures.size();
        first += kScaleWander.window / 2) {

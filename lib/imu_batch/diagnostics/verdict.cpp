@@ -8,8 +8,7 @@ namespace imu_batch {
 namespace {
 
 struct VerdictThresholds {
-  /// A mean accelerometer bias beyond this many of its prior's sigmas is gravity or motion in disguise. A
-  /// tighter prior than the default counts as that.
+  /// A mean accelerometer bias beyond this many of its prior's sigmas is gravity or motion in disguise.
   double implausible_bias_sigmas = 4;
   /// In rad. A correlated attitude error of 3.4 degrees is more than motion capture or SLAM has.
   double wandering_attitude = 0.06;
@@ -78,8 +77,7 @@ void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
 /// Biases and correlated errors can absorb a disagreement, and leave the residuals looking fine.
 void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
   const Vector3& bias = summary.mean_bias.accel;
-  const Vector3 bias_sigmas =
-      bias.cwiseQuotient(options.accel_bias_sigma.cwiseMax(EstimatorOptions{}.accel_bias_sigma));
+  const Vector3 bias_sigmas = bias.cwiseQuotient(plausible_accel_bias_sigma(options));
   if (bias_sigmas.cwiseAbs().maxCoeff() > kVerdict.implausible_bias_sigmas) {
     throw estimate_error(
         "the IMU and the priors agree only with an accelerometer bias of {:.1f} m/s^2; if that is real, "

@@ -7,6 +7,11 @@ namespace imu_batch {
 
 class JointModel;
 
+/// What a bias is judged against: its prior's sigma, for which a tighter one than the default counts as that.
+inline Vector3 plausible_accel_bias_sigma(const EstimatorOptions& options) {
+  return options.accel_bias_sigma.cwiseMax(EstimatorOptions{}.accel_bias_sigma);
+}
+
 /// Throws if a fit was only reached by taking the motion that the IMU recorded for noise. It is a warning
 /// instead if `motions_match`: the alignment found accelerations that both sensors saw.
 void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings);

@@ -339,7 +339,7 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   sort_by_time(events);
 
   check_runaway(model, messages.warnings);
-  check_scale_wander(model, messages.warnings);
+  check_scale_wander(model, solved.summary.priors, messages.warnings);
   judge_fit(solved.summary, solved.model.options(), messages.warnings, imu.span().begin);
   return solved;
 }

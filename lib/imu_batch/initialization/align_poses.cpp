@@ -100,9 +100,8 @@ class PoseCorrespondences {
       const Prior& a = *priors_[k];
       const Prior& b = *priors_[k + 1];
       const Prior& c = *priors_[k + 2];
-      return Correspondence{
-          second_difference(a.stamp, a.pose.position, b.stamp, b.pose.position, c.stamp, c.pose.position),
-          imu.mean_force(a.stamp + offset, b.stamp + offset, c.stamp + offset)};
+      return Correspondence{acceleration_of(a, b, c),
+                            imu.mean_force(a.stamp + offset, b.stamp + offset, c.stamp + offset)};
     };
     const Correspondence before = acceleration(i);
     const Correspondence after = acceleration(i + 1);
@@ -275,8 +274,7 @@ class PoseAligner {
       const auto [a, b, c] = std::tuple(priors[i - 2], priors[i - 1], priors[i]);
       const Stamp offset = calibration.time_offset;
       const Vector3 gravity =
-          calibration.scale * second_difference(a->stamp, a->pose.position, b->stamp, b->pose.position,
-                                                c->stamp, c->pose.position) -
+          calibration.scale * acceleration_of(*a, *b, *c) -
           result_.world_R_gyro.at(b->stamp + offset) *
               result_.reckoning.mean_force(a->stamp + offset, b->stamp + offset, c->stamp + offset);
       for (int axis = 0; axis < 3; ++axis) axes.at(axis).push_back(gravity(axis));

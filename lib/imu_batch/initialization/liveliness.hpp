@@ -22,7 +22,6 @@ std::pair<std::size_t, std::size_t> covered_range(const std::vector<const Prior*
 /// Chooses places in a track: half of them evenly, and half where it is liveliest.
 class LivelySample {
  public:
-  LivelySample() = default;
   explicit LivelySample(const std::vector<double>& liveliness);
 
   /// About `most` rising indices in [begin, end), which are multiples of `stride`.
