@@ -2,8 +2,8 @@
 #include "imu_batch/compat/ceres_graph.hpp"
 #include "imu_batch/compat/graph_functions.hpp"
 #include "imu_batch/compat/problem_functions.hpp"
-#include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {

@@ -10,12 +10,12 @@
 #include "imu_batch/diagnostics/verdict.hpp"
 #include "imu_batch/estimation/lever_arm_trial.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
-#include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
 #include "imu_batch/noise/smoothness.hpp"
 #include "imu_batch/noise/tuning.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 #include "imu_batch/solver/marginals.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 

@@ -4,7 +4,7 @@
 #include "imu_batch/initialization/alignment.hpp"
 #include "imu_batch/initialization/liveliness.hpp"
 #include "imu_batch/initialization/plausibility.hpp"
-#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {

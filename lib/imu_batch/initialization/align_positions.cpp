@@ -2,7 +2,7 @@
 #include "imu_batch/initialization/acceleration_windows.hpp"
 #include "imu_batch/initialization/heading_search.hpp"
 #include "imu_batch/initialization/plausibility.hpp"
-#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {

@@ -3,7 +3,7 @@
 #include "imu_batch/initialization/attitude_filter.hpp"
 #include "imu_batch/initialization/liveliness.hpp"
 #include "imu_batch/initialization/plausibility.hpp"
-#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 #include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {

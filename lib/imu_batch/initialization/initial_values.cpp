@@ -1,6 +1,6 @@
 #include "imu_batch/initialization/initial_values.hpp"
 
-#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {

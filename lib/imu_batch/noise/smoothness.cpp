@@ -1,7 +1,7 @@
 #include "imu_batch/noise/smoothness.hpp"
 
-#include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/sensors/activity.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {

@@ -1,7 +1,7 @@
 #include "imu_batch/noise/thinning.hpp"
 
-#include "imu_batch/initialization/spikes.hpp"
 #include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {

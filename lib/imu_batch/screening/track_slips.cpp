@@ -1,6 +1,6 @@
 #include "imu_batch/screening/track_slips.hpp"
 
-#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {

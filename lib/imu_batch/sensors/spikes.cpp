@@ -1,4 +1,4 @@
-#include "imu_batch/initialization/spikes.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {
