@@ -4,7 +4,7 @@
 #include "imu_batch/screening/imu_gaps.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/imu_stamps.hpp"
-#include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/screening/sources.hpp"
 #include "terminal.hpp"
 
 namespace imu_batch::app {
@@ -24,33 +24,47 @@ Extent extent_of(ImuLog log, const EstimatorOptions& options) {
 struct Findings {
   Warnings suspicions;
   Events events;
-  std::optional<Stamp> time_offset;
+  std::vector<std::string> offsets;  ///< As lines to print.
 };
 
+void add_findings(const std::string& name, const PriorTrack& track, const Alignment& alignment,
+                  Findings& findings) {
+  for (const Events& events :
+       {clock_events(alignment.clock, alignment.calibration.time_offset), track.events}) {
+    for (const Event& event : events)
+      findings.events.push_back({event.kind, event.span, event.finding, name});
+  }
+  if (alignment.excited.empty()) {
+    findings.suspicions.push_back(
+        fmt::format("the IMU and {} share no clear motion, so nothing can be calibrated",
+                    name.empty() ? "the priors" : name));
+  } else {
+    findings.offsets.push_back(
+        fmt::format("Offset   about {:.3f} s (t_imu - t_{}), from matching the motions\n",
+                    to_seconds(alignment.calibration.time_offset), name.empty() ? "prior" : name));
+  }
+}
+
 /// The checks that a run starts with. What would stop a run is one more suspicion here.
-void check_physics(Recording& recording, EstimatorOptions options, Findings& findings) {
+void check_physics(Recording& recording, std::vector<Source> sources, EstimatorOptions options,
+                   Findings& findings) {
   try {
     if (recording.priors.rows.empty()) {
       if (recording.imu.samples.size() > 1) screen_imu(recording.imu, options, findings.suspicions);
       return;
     }
-    const Alignment alignment = prepare(recording, options, findings.suspicions);
-    findings.events = clock_events(alignment.clock, alignment.calibration.time_offset);
-    if (alignment.excited.empty()) {
-      findings.suspicions.emplace_back(
-          "the IMU and the priors share no clear motion, so nothing can be calibrated");
-    } else {
-      findings.time_offset = alignment.calibration.time_offset;
-    }
+    const std::vector<Alignment> alignments =
+        prepare_sources(recording, options, sources, findings.suspicions);
+    add_findings("", recording.priors, alignments[0], findings);
+    for (std::size_t k = 0; k < sources.size(); ++k)
+      add_findings(sources[k].name, sources[k].track, alignments[k + 1], findings);
   } catch (const Error& error) {
     findings.suspicions.push_back(fmt::format("a run would stop: {}", error.what()));
   }
 }
 
 void print_findings(Findings findings, const ImuLog& imu) {
-  if (findings.time_offset)
-    fmt::print("Offset   about {:.3f} s (t_imu - t_prior), from matching the motions\n",
-               to_seconds(*findings.time_offset));
+  for (const std::string& line : findings.offsets) fmt::print("{}", line);
   Events& events = findings.events;
   events.insert(events.end(), imu.events.begin(), imu.events.end());
   sort_by_time(events);
@@ -80,10 +94,18 @@ void inspect(const Request& request) {
   }
   if (!files.priors.empty()) {
     Parsed<PriorTrack> priors = read_priors(run, imu_span, suspicions);
-    print_table("Priors", files.priors, priors.format,
-                Extent::of(priors.data.rows, find_gaps(priors.data.rows, kDropoutFactor)));
+    print_table(run.settings.estimator.kind == SourceKind::odometry ? "Odometry" : "Priors", files.priors,
+                priors.format, Extent::of(priors.data.rows, find_gaps(priors.data.rows, kDropoutFactor)));
     if (!files.priors_yaml.empty()) fmt::print("  mounting {}\n", files.priors_yaml.string());
     recording.priors = std::move(priors.data);
+  }
+  std::vector<Source> sources;
+  for (const SourceSettings& source : run.settings.sources) {
+    Parsed<PriorTrack> read = read_source(run, source, imu_span, suspicions);
+    print_table(source.options.kind == SourceKind::odometry ? "Odometry" : "Priors", source.input,
+                read.format, Extent::of(read.data.rows, find_gaps(read.data.rows, kDropoutFactor)));
+    fmt::print("  name     {}\n", source.name);
+    sources.push_back({source.name, std::move(read.data), source.options});
   }
   if (!files.ground_truth.empty()) fmt::print("Truth    {}\n", files.ground_truth.string());
   if (imu_span && !files.priors.empty()) {
@@ -91,7 +113,7 @@ void inspect(const Request& request) {
         imu_span->overlap(recording.priors.span().shifted(run.settings.estimator.calibration.time_offset));
     fmt::print("Overlap  {:.1f} s\n", to_seconds(std::max<Stamp>(overlap, 0)));
   }
-  if (imu_span) check_physics(recording, run.settings.estimator, findings);
+  if (imu_span) check_physics(recording, std::move(sources), run.settings.estimator, findings);
   print_findings(std::move(findings), recording.imu);
 }
 

@@ -15,6 +15,7 @@ namespace {
 constexpr const char* kRunExamples = R"(Examples:
   imu-batch V1_02_medium -o out
   imu-batch --imu imu.csv --priors poses.tum --output-times imu
+  imu-batch --imu imu.csv --priors gnss.csv --odometry vio.tum --set motion.wheeled=true
   imu-batch --imu imu.csv --priors keyframes.txt --extrinsic camchain.yaml --set estimate.scale=true
 
 Exit codes: 0 written, 2 bad usage or input, 3 no trustworthy estimate, 1 anything else.)";
@@ -56,7 +57,19 @@ void add_inputs(CLI::App& command, Request& request) {
                   "A EuRoC or TUM-VI folder, or one with imu.csv and priors.tum")
       ->type_name("DIR");
   command.add_option("--imu", request.input.imu, "The IMU log")->type_name("FILE");
-  command.add_option("--priors", request.input.priors, "Timed poses or positions")->type_name("FILE");
+  command
+      .add_option_function<std::vector<Path>>(
+          "--priors",
+          [&request](const std::vector<Path>& given) {
+            request.input.priors = given.front();
+            request.further_priors.assign(given.begin() + 1, given.end());
+          },
+          "Poses or positions whose error stays bounded; may be repeated")
+      ->type_name("FILE")
+      ->allow_extra_args(false);
+  command.add_option("--odometry", request.odometry, "Poses whose error grows; may be repeated")
+      ->type_name("FILE")
+      ->allow_extra_args(false);
   command
       .add_option("--extrinsic", request.extrinsic,
                   "A EuRoC sensor.yaml or Kalibr camchain for the priors' sensor")
@@ -75,7 +88,7 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
       ->type_name("FILE");
   add_shorthand(command, request, "--output-times", "output.times", "keyframes|imu|FILE",
                 "When to give the state; default: keyframes");
-  add_shorthand(command, request, "--output-frame", "output.frame", "imu|sensor",
+  add_shorthand(command, request, "--output-frame", "output.frame", "imu|sensor|NAME",
                 "Whose pose, on whose clock; default: imu");
   add_shorthand(command, request, "--align-gravity", "output.align_gravity", "true",
                 "Turn the world so that z is up");

@@ -15,6 +15,7 @@ namespace {
 
 struct Inputs {
   Recording recording;
+  std::vector<Source> sources;
   std::vector<Stamp> requested_times;
   std::optional<PriorTrack> truth;
 };
@@ -25,7 +26,15 @@ Inputs read_inputs(RunRecord& record) {
   const ImuLog& imu = inputs.recording.imu = read_imu(run, record.warnings).data;
   PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), record.warnings).data;
   record.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
-  const Span output_clock = run.settings.output.frame == OutputFrame::sensor ? priors.span() : imu.span();
+  for (const SourceSettings& source : run.settings.sources) {
+    inputs.sources.push_back(
+        {source.name, read_source(run, source, imu.span(), record.warnings).data, source.options});
+    const std::vector<Prior>& rows = inputs.sources.back().track.rows;
+    record.sources.push_back(Extent::of(rows, find_gaps(rows, kDropoutFactor)));
+  }
+  const OutputOptions& output = run.settings.output;
+  const Span sensor_clock = output.source > 0 ? record.sources[output.source - 1].span : priors.span();
+  const Span output_clock = output.frame == OutputFrame::sensor ? sensor_clock : imu.span();
   if (run.settings.has_times_file())
     inputs.requested_times = read_output_times(run, output_clock, record.warnings);
   inputs.truth = read_ground_truth(run, output_clock, record.warnings);
@@ -80,6 +89,7 @@ void state_conventions(const EstimatorOptions& settled, EstimatorOptions& writte
   written.conventions = settled.conventions;
   written.calibration.time_offset = settled.calibration.time_offset;
   written.estimate_time_offset = settled.estimate_time_offset;
+  written.estimate_scale = settled.estimate_scale;
 }
 
 void produce(const RunOptions& options, RunRecord& record) {
@@ -94,12 +104,15 @@ void produce(const RunOptions& options, RunRecord& record) {
   Inputs inputs = read_inputs(record);
   const double reading = whole.elapsed();
 
-  const Estimator estimator(std::move(inputs.recording), settings.estimator, record.warnings,
+  const Estimator estimator(std::move(inputs.recording), std::move(inputs.sources), settings.estimator,
+                            record.warnings,
                             [&bar](std::string_view stage, double share) { bar.show(stage, share); });
   record.imu = Extent::of(estimator.recording().imu.samples, missing_stretches(estimator.recording().imu));
   record.has_attitude = estimator.recording().priors.has_attitude;
   record.estimate = estimator.summary();
   state_conventions(estimator.options(), record.run.settings.estimator);
+  for (std::size_t k = 0; k < settings.sources.size(); ++k)
+    state_conventions(estimator.options_of(k + 1), record.run.settings.sources[k].options);
   record.timing = estimator.timing();
   record.timing.read = reading;
   const Smoother smoother = estimator.smoother(settings.output);
@@ -114,7 +127,7 @@ void produce(const RunOptions& options, RunRecord& record) {
     record.warnings.emplace_back(
         "the result is not scored: fewer than three of its rows lie within 10 ms of the ground truth's");
   }
-  write_outliers(folder, record.estimate.priors);
+  write_outliers(folder, record.estimate.priors, record.estimate.sources);
   folder.append("imu_noise.yaml", to_kalibr_yaml(record.estimate.noise.imu, record.imu.rate));
   if (!record.estimate.intrinsics.value.is_ideal())
     folder.append("imu_noise.yaml", to_kalibr_yaml(record.estimate.intrinsics.value));

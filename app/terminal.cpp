@@ -12,22 +12,21 @@ std::string triple(const Vector3& v, int decimals) {
   return fmt::format("{1:.{0}f} {2:.{0}f} {3:.{0}f}", decimals, v.x(), v.y(), v.z());
 }
 
-void print_calibration(const RunRecord& record) {
-  const CalibrationResult& result = record.estimate.calibration;
-  const Calibration& value = result.value;
-  const Calibration& given = record.run.settings.estimator.calibration;
+void print_line(std::string_view name, CalibrationStatus status, const std::string& text, double sigma) {
   constexpr std::array<std::string_view, 5> kWords = {"as given", "kept: the data agree", "estimated",
                                                       "estimated in part", "held: not revealed"};
-  const auto named_line = [&](std::string_view name, CalibrationStatus status, const std::string& text,
-                              double sigma) {
-    fmt::print("  {:<20}{} ({}{})\n", name, text, kWords.at(static_cast<std::size_t>(status)),
-               status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
-  };
+  fmt::print("  {:<20}{} ({}{})\n", name, text, kWords.at(static_cast<std::size_t>(status)),
+             status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
+}
+
+/// What every source has.
+void print_sensor(const CalibrationResult& result, const ClockResult& clock, const Calibration& given,
+                  bool has_attitude) {
+  const Calibration& value = result.value;
   const auto line = [&](Quantity quantity, const std::string& text, double sigma) {
-    named_line(kQuantityNames.at(quantity), result.status.at(quantity), text, sigma);
+    print_line(kQuantityNames.at(quantity), result.status.at(quantity), text, sigma);
   };
-  fmt::print("Calibration\n");
-  if (record.has_attitude) {
+  if (has_attitude) {
     line(kMountingRotation,
          fmt::format("{:.2f} deg from the given",
                      value.imu_T_sensor.rotation.angularDistance(given.imu_T_sensor.rotation) / kDegree),
@@ -38,14 +37,42 @@ void print_calibration(const RunRecord& record) {
   const std::string shift =
       result.scale_shift > 0 ? fmt::format(", {:.2f}% above its optimum", 100 * result.scale_shift) : "";
   line(kMetricScale, fmt::format("{:.5g} m per unit{}", value.scale, shift), result.scale_sigma);
-  line(kGravityDirection, triple(value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
-  const ClockResult& clock = record.estimate.clock;
-  named_line("clock rate", clock.rate_status, fmt::format("{:.1f} ppm", 1e6 * clock.value.rate),
+  print_line("clock rate", clock.rate_status, fmt::format("{:.1f} ppm", 1e6 * clock.value.rate),
              1e6 * clock.rate_sigma);
+}
+
+void print_drift(const std::optional<DriftResult>& drift) {
+  if (!drift) return;
+  for (const int half : {1, 0}) {
+    fmt::print("  {:<20}{:.2g} {} after 1 s, 1 m and 1 rad{}; residual {:.2f}\n",
+               half == 1 ? "position drift" : "rotation drift",
+               fmt::join(half == 1 ? drift->value.position : drift->value.rotation, ", "),
+               half == 1 ? "m" : "rad", drift->is_default.at(half) ? " (at least the default)" : "",
+               drift->fit.at(half).normalised());
+  }
+}
+
+void print_source(const SourceSummary& source, const SourceSettings& settings, const Extent& extent) {
+  fmt::print("Source   {}, {}: {}{}; {} rejected\n", source.name, settings.input.string(), describe(extent),
+             source.has_attitude ? "" : ", positions only", count_rejected(source.priors));
+  print_sensor(source.calibration, source.clock, settings.options.calibration, source.has_attitude);
+  for (int half = 1; half >= (source.has_attitude ? 0 : 1); --half) {
+    fmt::print("  {:<20}{:.2e} {}; residual {:.2f}\n", half == 1 ? "position sigma" : "rotation sigma",
+               source.noise.at(half).sigma.mean(), half == 1 ? "m" : "rad", source.fit.at(half).normalised());
+  }
+  print_drift(source.drift);
+}
+
+void print_calibration(const RunRecord& record) {
+  const CalibrationResult& result = record.estimate.calibration;
+  fmt::print("Calibration\n");
+  print_sensor(result, record.estimate.clock, record.run.settings.estimator.calibration, record.has_attitude);
+  print_line(kQuantityNames[kGravityDirection], result.status[kGravityDirection],
+             triple(result.value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
   const IntrinsicsResult& imu = record.estimate.intrinsics;
-  named_line("gyroscope gains", imu.status, triple(imu.value.gyroscope.diagonal(), 4),
+  print_line("gyroscope gains", imu.status, triple(imu.value.gyroscope.diagonal(), 4),
              imu.gyroscope_sigma.diagonal().maxCoeff());
-  named_line("accelerometer gains", imu.status, triple(imu.value.accelerometer.diagonal(), 4),
+  print_line("accelerometer gains", imu.status, triple(imu.value.accelerometer.diagonal(), 4),
              imu.accelerometer_sigma.diagonal().maxCoeff());
   for (const VariableEstimate& variable : record.estimate.further_variables) {
     fmt::print("  {:<19} {:.5g} {} (estimated, sigma {:.2g})\n", variable.key, fmt::join(variable.value, " "),
@@ -134,13 +161,16 @@ std::string shell_word(const Path& path) {
 void print_summary(const RunRecord& record, const Path& output) {
   const EstimateSummary& estimate = record.estimate;
   fmt::print("IMU      {}: {}\n", record.run.files.imu.string(), describe(record.imu));
-  fmt::print("Priors   {}: {}{}\n", record.run.files.priors.string(), describe(record.priors),
-             record.has_attitude ? "" : ", positions only");
+  fmt::print("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
+             describe(record.priors), record.has_attitude ? "" : ", positions only");
   fmt::print("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
              estimate.solver.iterations, estimate.rejected(), record.timing.total);
   if (estimate.validation) print_validation(*estimate.validation);
   print_calibration(record);
   print_noise(record);
+  print_drift(estimate.drift);
+  for (std::size_t k = 0; k < estimate.sources.size(); ++k)
+    print_source(estimate.sources[k], record.run.settings.sources[k], record.sources[k]);
   fmt::print("Mean bias\n  gyroscope           {} rad/s\n  accelerometer       {} m/s^2\n",
              triple(estimate.mean_bias.gyro, 5), triple(estimate.mean_bias.accel, 4));
   if (const auto& evaluation = record.evaluation) {

@@ -2,6 +2,7 @@
 
 #include <functional>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "imu_batch/factors/loss.hpp"
@@ -54,6 +55,7 @@ struct CalibrationSigmas {
   double lever_arm = 0;    ///< Per axis, in m.
   double time_offset = 0;  ///< In s.
   double gravity = 0;      ///< Of its direction, per axis, in rad.
+  double scale = 0;        ///< Relative, of a scale that is nearly known.
 };
 
 /// Where nobody has stated a value. A sensor may be mounted any way round; an antenna is often a metre from
@@ -91,6 +93,30 @@ struct Noise {
             rotation.sigma,
             position.sigma};
   }
+};
+
+enum class SourceKind {
+  absolute,  ///< Its error stays bounded.
+  odometry,  ///< Its frame drifts in the world.
+};
+
+/// The random walk of an odometry's frame, per axis: the sigmas that it gains in a second, over a metre, and
+/// in a turn of a radian. Their variances add.
+struct OdometryDrift {
+  Vector3 position;  ///< In m.
+  Vector3 rotation;  ///< In rad.
+};
+/// About that of a visual-inertial odometry: 0.2 m and 0.6 degrees after 100 m.
+inline const OdometryDrift kUsualDrift{{0.005, 0.02, 0.01}, {5e-4, 1e-3, 2e-3}};
+
+/// What the platform cannot do.
+struct MotionOptions {
+  bool wheeled = false;
+  /// The sigmas of the sideways and the vertical velocity over the speed, in rad.
+  double lateral_slip = 0.01;
+  double vertical_slip = 0.01;
+  /// Without `estimate_noise`, `automatic` means `no`: a wrong covariance could not tell rest from creeping.
+  Estimate standstill = Estimate::automatic;
 };
 
 /// Told the name of the current stage and the share of it that is done.
@@ -135,7 +161,31 @@ struct EstimatorOptions {
   CalibrationSigmas calibration_sigmas{};  ///< Zero where the user has stated none.
   bool validate = true;
   double validation_block = 0;  ///< In s. Zero leaves it to the priors' rate.
+
+  SourceKind kind = SourceKind::absolute;
+  /// As in OdometryDrift. Empty leaves it to the data.
+  std::optional<Vector3> position_drift{};
+  std::optional<Vector3> rotation_drift{};
+  bool find_frame_breaks = true;
+  std::optional<Pose> world_T_frame{};  ///< Of a further source, in m. Empty leaves it to the data.
+  MotionOptions motion{};
 };
+
+/// Poses or positions beside the recording's own priors, which are the main source and define the world.
+struct Source {
+  std::string name;
+  PriorTrack track;
+  /// Only what concerns the priors counts: their kind, noise, conventions and calibration, less gravity.
+  EstimatorOptions options{};
+};
+
+/// What events and messages call the main source.
+constexpr std::string_view kMainSource = "priors";
+
+inline bool finds_standstill(const EstimatorOptions& options) {
+  return options.motion.standstill == Estimate::yes ||
+         (options.motion.standstill == Estimate::automatic && options.estimate_noise);
+}
 
 inline bool estimates_intrinsics(const EstimatorOptions& options) {
   return options.estimate_intrinsics == Estimate::yes ||
@@ -154,6 +204,8 @@ enum class OutputFrame { imu, sensor };
 struct OutputOptions {
   OutputFrame frame = OutputFrame::imu;
   bool align_gravity = false;
+  std::size_t source =
+      0;  ///< Whose sensor: zero for the main source, or one more than a further one's index.
 };
 
 }  // namespace imu_batch

@@ -158,6 +158,35 @@ struct Validation {
   Span worst{};           ///< The block with the highest NEES, on the IMU's clock.
 };
 
+/// The drift of an odometry, as it was used.
+struct DriftResult {
+  OdometryDrift value;
+  /// Whether the default was the least that the (rotation, position) drift could be, for lack of evidence.
+  std::array<bool, 2> is_default{};
+  std::array<FitStatistic, 2> fit{};  ///< Of its steps, in that order.
+};
+
+/// What an estimate says of one source. Pairs are (rotation, position).
+struct SourceSummary {
+  std::string name;
+  bool has_attitude = true;
+  CalibrationResult calibration{};
+  ClockResult clock{};
+  /// Takes its positions, once they are in m, to the world. For odometry it holds at the first pose.
+  Pose world_T_frame{};
+  Vector6 frame_sigma = Vector6::Zero();  ///< rad in the frame, then m in the world.
+  std::array<PriorNoise, 2> noise{};
+  std::array<FitStatistic, 2> fit{};
+  std::optional<DriftResult> drift{};
+  std::vector<PriorFit> priors{};
+  std::size_t priors_outside = 0;  ///< Of the IMU's span.
+};
+
+inline std::size_t count_rejected(const std::vector<PriorFit>& priors) {
+  return static_cast<std::size_t>(
+      std::count_if(priors.begin(), priors.end(), [](const PriorFit& prior) { return prior.rejected(); }));
+}
+
 /// Wall time in seconds.
 struct Timing {
   double read = 0;
@@ -201,10 +230,10 @@ struct EstimateSummary {
   /// The median (rotation, position) sigma of rows that bring their own, in rad and m. Otherwise zero.
   std::array<double, 2> row_sigmas{};
 
-  [[nodiscard]] std::size_t rejected() const {
-    return static_cast<std::size_t>(
-        std::count_if(priors.begin(), priors.end(), [](const PriorFit& prior) { return prior.rejected(); }));
-  }
+  std::optional<DriftResult> drift{};    ///< Of the main source, if that is odometry.
+  std::vector<SourceSummary> sources{};  ///< The further ones.
+
+  [[nodiscard]] std::size_t rejected() const { return count_rejected(priors); }
 };
 
 /// Every noise parameter of an estimate that was made with these options: the NoiseValues, then the further

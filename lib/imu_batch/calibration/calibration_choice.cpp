@@ -107,10 +107,12 @@ CalibrationChoice::CalibrationChoice(const EstimatorOptions& options, const Alig
   const bool extrinsic = options.estimate_extrinsic != Estimate::no;
   const std::array<bool, kQuantities> asked{extrinsic && has_attitude, extrinsic,
                                             options.estimate_time_offset != Estimate::no,
-                                            options.estimate_scale, options.estimate_gravity != Estimate::no};
+                                            options.estimate_scale || options.calibration_sigmas.scale > 0,
+                                            options.estimate_gravity != Estimate::no};
   const CalibrationSigmas& sigmas = options.calibration_sigmas;
   const std::array<double, kQuantities> stated{has_attitude ? sigmas.rotation : 0, sigmas.lever_arm,
-                                               sigmas.time_offset, 0, sigmas.gravity};
+                                               sigmas.time_offset, options.estimate_scale ? 0 : sigmas.scale,
+                                               sigmas.gravity};
   const CalibrationMove from_default = calibration_move({}, options.calibration);
   for (int q = 0; q < kQuantities; ++q) {
     const auto quantity = static_cast<Quantity>(q);
@@ -125,6 +127,7 @@ CalibrationChoice::CalibrationChoice(const EstimatorOptions& options, const Alig
     free_.at(q).resize(kCalibrationSize, 0);
     status_.at(q) = CalibrationStatus::given;
   }
+  known_[kMetricScale].agrees = known_[kMetricScale].has_stated_sigma;
   if (options.estimate_scale && alignment.accelerating.excited.empty()) throw no_scale();
 
   const auto hold_all = [this](Quantity quantity) {
@@ -259,7 +262,7 @@ std::optional<CalibrationSpace> CalibrationChoice::narrow(const CalibrationSpace
   const CalibrationMove miss = belief.given - belief.mean;
   given_error_ += belief.covariance + miss.lazyProduct(miss.transpose());
   for (const Quantity quantity : kOrder) hold_weak(quantity, belief);
-  hold_weak(kMetricScale, belief);
+  if (options_.estimate_scale) hold_weak(kMetricScale, belief);
   if (options_.estimate_time_offset == Estimate::automatic) keep_if_agreed({kClockOffset}, belief);
   if (options_.estimate_extrinsic == Estimate::automatic)
     keep_if_agreed({kMountingRotation, kMountingLever}, belief);
@@ -274,6 +277,7 @@ std::optional<CalibrationSpace> CalibrationChoice::narrow(const CalibrationSpace
   if (is_given(kMountingRotation)) reference.imu_T_sensor.rotation = given.imu_T_sensor.rotation;
   if (is_given(kMountingLever)) reference.imu_T_sensor.position = given.imu_T_sensor.position;
   if (is_given(kClockOffset)) reference.time_offset = given.time_offset;
+  if (is_given(kMetricScale)) reference.scale = given.scale;
   if (is_given(kGravityDirection)) reference.gravity = given.gravity;
   CalibrationSpace narrowed = space(reference);
   coordinates_ = narrowed.basis.transpose()

@@ -22,21 +22,22 @@ constexpr ClockChoiceThresholds kClockChoice;
 }  // namespace
 
 void ClockChoice::open(JointModel& model, const PriorClock& start, bool offset_is_free) {
-  const bool insisted = model.options().estimate_clock_rate == Estimate::yes;
+  const bool insisted = model.poses(source_).options().estimate_clock_rate == Estimate::yes;
   double sigma = 0;
   if (insisted || start.rate != 0) {
     sigma = kClockChoice.loose_rate_sigma;
-  } else if (estimates_clock_rate(model.options()) && offset_is_free) {
+  } else if (estimates_clock_rate(model.poses(source_).options()) && offset_is_free) {
     sigma = kClockChoice.crystal_rate_sigma;
   }
   status_ = sigma > 0 ? CalibrationStatus::estimated : CalibrationStatus::given;
-  model.set_clock(start, sigma, kClockChoice.step_sigma);
+  model.set_clock(start, sigma, kClockChoice.step_sigma, source_);
 }
 
 void ClockChoice::narrow(JointModel& model, bool offset_is_free) {
-  if (status_ != CalibrationStatus::estimated || model.options().estimate_clock_rate != Estimate::automatic)
+  if (status_ != CalibrationStatus::estimated ||
+      model.poses(source_).options().estimate_clock_rate != Estimate::automatic)
     return;
-  const double prior_sigma = model.registry()[model.clock_variable().id()].basis(0, 0);
+  const double prior_sigma = model.registry()[model.clock_variable(source_).id()].basis(0, 0);
   if (prior_sigma != kClockChoice.crystal_rate_sigma) return;
   ClockResult found = result(model);
   // What the data say without the prior.
@@ -46,18 +47,21 @@ void ClockChoice::narrow(JointModel& model, bool offset_is_free) {
       kClockChoice.wider_rate_prior, Eigen::VectorXd::Constant(1, found.value.rate / prior_sigma),
       Eigen::MatrixXd::Constant(1, 1, square(found.rate_sigma / prior_sigma)));
   if (evidence > kClockChoice.log_odds_against_wider) {
-    model.set_clock(found.value, kClockChoice.wider_rate_prior * prior_sigma, kClockChoice.step_sigma);
+    model.set_clock(found.value, kClockChoice.wider_rate_prior * prior_sigma, kClockChoice.step_sigma,
+                    source_);
   } else if (!offset_is_free && square(rate) * information < kChiSquare999[1]) {
     status_ = CalibrationStatus::kept;
     kept_sigma_ = found.rate_sigma;
     found.value.rate = 0;
-    model.set_clock(found.value, 0, kClockChoice.step_sigma);
+    model.set_clock(found.value, 0, kClockChoice.step_sigma, source_);
   }
 }
 
 ClockResult ClockChoice::result(const JointModel& model) const {
-  const Eigen::VectorXd sigmas = value_sigmas(model.registry(), model.chain(), model.clock_variable().id());
-  return {model.clock(), status_, std::max(sigmas(0), kept_sigma_), {sigmas.begin() + 1, sigmas.end()}};
+  const Eigen::VectorXd sigmas =
+      value_sigmas(model.registry(), model.chain(), model.clock_variable(source_).id());
+  return {
+      model.clock(source_), status_, std::max(sigmas(0), kept_sigma_), {sigmas.begin() + 1, sigmas.end()}};
 }
 
 }  // namespace imu_batch

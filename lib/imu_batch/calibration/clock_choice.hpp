@@ -4,9 +4,11 @@
 
 namespace imu_batch {
 
-/// Decides whether the rate between the two clocks is estimated.
+/// Decides whether the rate between the clocks of one source and the IMU is estimated.
 class ClockChoice {
  public:
+  explicit ClockChoice(std::size_t source) : source_(source) {}
+
   /// Frees the steps of `start`, and its rate if the options ask for that and the time offset is free.
   /// For a model that is not started yet.
   void open(JointModel& model, const PriorClock& start, bool offset_is_free);
@@ -20,6 +22,7 @@ class ClockChoice {
   [[nodiscard]] ClockResult result(const JointModel& model) const;
 
  private:
+  std::size_t source_;
   CalibrationStatus status_ = CalibrationStatus::given;
   double kept_sigma_ = 0;
 };

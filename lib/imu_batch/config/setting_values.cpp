@@ -152,6 +152,30 @@ Value pose(Pose& target) {
           }};
 }
 
+Value pose_or_auto(std::optional<Pose>& target) {
+  Pose unused;
+  return {"auto or " + pose(unused).rule,
+          [&target](const Words& words) {
+            Pose found;
+            const bool is_auto = words == Words{"auto"};
+            if (!is_auto && !set_pose(found, words)) return false;
+            target = is_auto ? std::nullopt : std::optional(found);
+            return true;
+          },
+          [&target] { return target ? pose(*target).get() : std::string("auto"); }};
+}
+
+Value drift_or_auto(std::optional<Vector3>& target) {
+  return {"auto or three numbers from 0 to 1000, as [in a second, over a metre, in a turn of a radian]",
+          [&target](const Words& words) {
+            const std::vector<double> numbers = numbers_in(words, 0, 1e3);
+            if (numbers.size() != 3 && words != Words{"auto"}) return false;
+            target = numbers.size() == 3 ? std::optional(Vector3(numbers.data())) : std::nullopt;
+            return true;
+          },
+          [&target] { return target ? spell(*target) : std::string("auto"); }};
+}
+
 Value path(Path& target, const Path& folder, const Words& keywords) {
   return {
       "a path",

@@ -43,6 +43,10 @@ Value matrix(Matrix3& target);
 Value gain_matrix(Matrix3& target);
 /// A 4x4 matrix, row by row. Its last row may be left out.
 Value pose(Pose& target);
+/// Empty is spelled `auto`.
+Value pose_or_auto(std::optional<Pose>& target);
+/// One of the two of OdometryDrift, likewise.
+Value drift_or_auto(std::optional<Vector3>& target);
 Value path(Path& target, const Path& folder, const Words& keywords = {});
 
 std::string quoted(std::string_view text);

@@ -37,9 +37,35 @@ setting::Value pinned_values(std::array<bool, kNoiseValues>& pinned) {
           }};
 }
 
-std::vector<Key> keys_of(Settings& s, const Path& folder) {
+bool is_source_name(std::string_view name) {
+  const auto is_plain = [](char c) {
+    return std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '_' || c == '-';
+  };
+  return !name.empty() && name.size() <= kLongestSourceName &&
+         std::all_of(name.begin(), name.end(), is_plain) && name != "imu" && name != "sensor" &&
+         name != kMainSource;
+}
+
+setting::Value output_frame(Settings& s) {
+  const setting::Value released =
+      setting::choice(s.output.frame, {{"imu", OutputFrame::imu}, {"sensor", OutputFrame::sensor}});
+  return {
+      released.rule + ", or the name of a source",
+      [&s, released](const setting::Words& words) {
+        s.output_source.clear();
+        if (released.set(words)) return true;
+        if (words.size() != 1 || !(is_source_name(words[0]) || words[0] == kMainSource)) return false;
+        s.output.frame = OutputFrame::sensor;
+        if (words[0] != kMainSource) s.output_source = words[0];
+        return true;
+      },
+      [&s, released] { return s.output_source.empty() ? released.get() : setting::quoted(s.output_source); }};
+}
+
+/// The keys of the priors and the calibration are those of `e` and `priors_time_unit`.
+std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>& priors_time_unit,
+                         const Path& folder) {
   using namespace setting;  // NOLINT(google-build-using-namespace)
-  EstimatorOptions& e = s.estimator;
   Conventions& c = e.conventions;
   const auto time_unit = [](std::optional<Stamp>& unit) {
     return choice(unit,
@@ -99,6 +125,8 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        "readings.",
        flag(e.screen_imu)},
 
+      {"priors.kind", "Whether their error stays bounded, or their frame drifts.",
+       choice(e.kind, {{"absolute", SourceKind::absolute}, {"odometry", SourceKind::odometry}})},
       {kNoiseKeys[kPositionSigma], "Error per axis, m. Rows with their own uncertainty keep that.",
        per_axis(e.noise.position.sigma, kPositive)},
       {kNoiseKeys[kRotationSigma], "Error per axis, rad.", per_axis(e.noise.rotation.sigma, kPositive)},
@@ -112,12 +140,16 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        number(e.noise.rotation.correlated_share, kShare)},
       {"priors.rotation_correlation_time", "Of that share, s.",
        number(e.noise.rotation.correlation_time, kTime)},
+      {"priors.position_drift",
+       "Of odometry: its sigma in m after [1 s, 1 m, a turn of 1 rad]. auto finds it.",
+       drift_or_auto(e.position_drift)},
+      {"priors.rotation_drift", "The same in rad.", drift_or_auto(e.rotation_drift)},
       {"priors.loss", "How outliers are weighed down; dcs is dynamic covariance scaling.",
        choice(e.loss, {{"dcs", LossKind::dcs},
                        {"cauchy", LossKind::cauchy},
                        {"huber", LossKind::huber},
                        {"none", LossKind::none}})},
-      {"priors.time_unit", "Of the priors' stamps.", time_unit(s.priors_time_unit)},
+      {"priors.time_unit", "Of the priors' stamps.", time_unit(priors_time_unit)},
       {"priors.position_unit", "Of the priors' positions.",
        choice(c.position_unit, {{"auto", std::nullopt}, {"m", 1.0}, {"cm", 1e-2}, {"mm", 1e-3}})},
       {"priors.quaternion_order", "Of the four columns.",
@@ -145,6 +177,9 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        number_or_auto(e.calibration_sigmas.lever_arm, kSigma)},
       {"calibration.time_offset_sigma", "Of the given offset, s. auto is 0.1 if that is zero.",
        number_or_auto(e.calibration_sigmas.time_offset, kSigma)},
+      {"calibration.scale_sigma",
+       "Of the given scale, relative. auto is 0.05 for odometry beside priors if that is 1.",
+       number_or_auto(e.calibration_sigmas.scale, kSigma)},
       {"calibration.gravity_sigma", "Of gravity's given direction, rad. auto is 0.03 if that is down z.",
        number_or_auto(e.calibration_sigmas.gravity, kSigma)},
 
@@ -164,8 +199,18 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
       {"estimate.clock_rate", "Between the two clocks. auto needs estimate.noise and the time offset.",
        estimate(e.estimate_clock_rate)},
       {"estimate.clock_steps", "Look for steps of the priors' clock.", flag(e.find_clock_steps)},
+      {"estimate.frame_breaks", "Look for poses that restart or jump for good, and join their frames.",
+       flag(e.find_frame_breaks)},
       {"estimate.varying_noise", "Tuning lets the IMU's white noise vary along the log, with heavy tails.",
        flag(e.varying_noise)},
+
+      {"motion.wheeled", "The vehicle neither slides sideways nor leaves the ground.",
+       flag(e.motion.wheeled)},
+      {"motion.lateral_slip", "The sigma of its sideways velocity over its speed, rad.",
+       number(e.motion.lateral_slip, kSigma)},
+      {"motion.vertical_slip", "That of its vertical velocity.", number(e.motion.vertical_slip, kSigma)},
+      {"motion.standstill", "Zero velocity and rate where the platform stands. auto needs estimate.noise.",
+       estimate(e.motion.standstill)},
 
       {"preintegration.method", "Where the rotation is accumulated.",
        choice(e.method, {{"tangent", Method::tangent}, {"manifold", Method::manifold}})},
@@ -186,11 +231,36 @@ std::vector<Key> keys_of(Settings& s, const Path& folder) {
        number_or_auto(e.validation_block, kTime)},
       {"output.times", "keyframes, imu, or a file with a stamp in each line.",
        path(s.output_times, folder, {"keyframes", "imu"})},
-      {"output.frame", "Whose pose is written, on whose clock.",
-       choice(s.output.frame, {{"imu", OutputFrame::imu}, {"sensor", OutputFrame::sensor}})},
+      {"output.frame", "Whose pose is written, on whose clock.", output_frame(s)},
       {"output.align_gravity", "Turn the world so that z is up.", flag(s.output.align_gravity)},
       {"output.report", "Write report.html.", flag(s.report)},
   };
+}
+
+std::vector<Key> keys_of(Settings& s, const Path& folder) {
+  return keys_of(s, s.estimator, s.priors_time_unit, folder);
+}
+
+/// A further source has the main one's keys, without the section `priors`, and less those of the whole run.
+std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder) {
+  constexpr std::array<std::string_view, 6> kOfTheRun = {
+      "calibration.gravity", "calibration.gravity_sigma", "estimate.noise",
+      "estimate.gravity",    "estimate.imu_intrinsics",   "estimate.varying_noise"};
+  constexpr std::string_view kOwn = "priors.";
+  std::vector<Key> keys{
+      {"input", "Its poses or positions.", setting::path(source.input, folder)},
+      {"world_T_frame", "The pose of its frame in the world, m; for odometry at its first pose.",
+       setting::pose_or_auto(source.options.world_T_frame)}};
+  for (Key& key : keys_of(s, source.options, source.time_unit, folder)) {
+    if (key.name.starts_with(kOwn)) {
+      key.name.remove_prefix(kOwn.size());
+    } else if (!(key.name.starts_with("calibration.") || key.name.starts_with("estimate.")) ||
+               std::find(kOfTheRun.begin(), kOfTheRun.end(), key.name) != kOfTheRun.end()) {
+      continue;
+    }
+    keys.push_back(std::move(key));
+  }
+  return keys;
 }
 
 std::size_t edit_distance(std::string_view a, std::string_view b) {
@@ -218,43 +288,97 @@ std::string_view nearest_key(const std::vector<Key>& keys, std::string_view unkn
       ->name;
 }
 
-}  // namespace
+std::string words_of(const Entry& entry) { return excerpt(fmt::format("{}", fmt::join(entry.words, ", "))); }
 
-void apply_entry(Settings& settings, const Entry& entry, const Path& folder) {
-  const std::string given = excerpt(fmt::format("{}", fmt::join(entry.words, ", ")));
-  if (entry.key == "format_version") {
-    if (given == std::to_string(kFormatVersion)) return;
-    throw input_error("{}: format_version is '{}', but this release reads {}; use a newer release",
-                      entry.place, given, kFormatVersion);
-  }
-  const std::vector<Key> keys = keys_of(settings, folder);
+/// `prefix` is what the entry's key has before `name`.
+void apply_key(const std::vector<Key>& keys, const std::string& name, const Entry& entry,
+               const std::string& prefix) {
   for (const Key& key : keys) {
-    if (entry.words.empty() && key.name.starts_with(entry.key + "."))
-      return;  // A section with nothing in it.
-    if (key.name != entry.key) continue;
+    if (entry.words.empty() && key.name.starts_with(name + ".")) return;  // A section with nothing in it.
+    if (key.name != name) continue;
     if (key.value.set(entry.words)) return;
-    throw input_error("{}: {} is '{}', but must be {}", entry.place, key.name, given, key.value.rule);
+    throw input_error("{}: {}{} is '{}', but must be {}", entry.place, prefix, key.name, words_of(entry),
+                      key.value.rule);
   }
-  throw input_error("{}: unknown key '{}'; did you mean '{}'? `imu-batch config` lists all keys", entry.place,
-                    excerpt(entry.key), nearest_key(keys, entry.key));
+  throw input_error("{}: unknown key '{}'; did you mean '{}{}'? `imu-batch config` lists all keys",
+                    entry.place, excerpt(entry.key), prefix, nearest_key(keys, name));
 }
 
-std::string to_yaml(Settings settings) {
-  std::string text = fmt::format("format_version: {}\n", kFormatVersion);
+constexpr std::string_view kSourcesSection = "sources.";
+
+/// The sections `priors` and `calibration` may be written or left out.
+void apply_source_entry(Settings& settings, const Entry& entry, const Path& folder) {
+  const std::size_t dot = entry.key.find('.', kSourcesSection.size());
+  const std::string name =
+      dot == std::string::npos ? "" : entry.key.substr(kSourcesSection.size(), dot - kSourcesSection.size());
+  if (!is_source_name(name)) {
+    throw input_error(
+        "{}: '{}' must be sources.NAME.KEY, where NAME has up to {} letters, digits, _ and -, and is none of "
+        "imu, sensor and priors",
+        entry.place, excerpt(entry.key), kLongestSourceName);
+  }
+  const std::vector<Key> keys = keys_of(settings, settings.source(name), folder);
+  std::string key = entry.key.substr(dot + 1);
+  if (key.starts_with("priors.")) key = key.substr(key.find('.') + 1);
+  const auto is_of_calibration = [&key](const Key& known) { return known.name == "calibration." + key; };
+  if (std::any_of(keys.begin(), keys.end(), is_of_calibration)) key = "calibration." + key;
+  apply_key(keys, key, entry, entry.key.substr(0, dot + 1));
+}
+
+/// Keys of one section follow each other, and those without one come first.
+std::string yaml_of(const std::vector<Key>& keys, const std::string& indent) {
+  std::string text;
   std::string_view section;
-  for (const Key& key : keys_of(settings, {})) {
-    const std::size_t dot = key.name.find('.');
-    if (key.name.substr(0, dot) != section) {
-      section = key.name.substr(0, dot);
-      text += fmt::format("\n{}:\n", section);
+  for (const Key& key : keys) {
+    const std::size_t name = key.name.find('.') + 1;
+    if (name > 0 && key.name.substr(0, name - 1) != section) {
+      section = key.name.substr(0, name - 1);
+      text += fmt::format("\n{}{}:\n", indent, section);
     }
     const std::string& rule = key.value.rule;
     const std::string values = rule.starts_with("one of") ? fmt::format(" O{}.", rule.substr(1))
                                : rule.ends_with("or three as [x, y, z]") ? " One value, or [x, y, z]."
                                                                          : "";
-    text +=
-        fmt::format("  # {}{}\n  {}: {}\n", key.meaning, values, key.name.substr(dot + 1), key.value.get());
+    text += fmt::format("{0}# {1}{2}\n{0}{3}: {4}\n", name > 0 ? indent + "  " : indent, key.meaning, values,
+                        key.name.substr(name), key.value.get());
   }
+  return text;
+}
+
+}  // namespace
+
+SourceSettings& Settings::source(const std::string& name) {
+  const auto found =
+      std::find_if(sources.begin(), sources.end(), [&](const SourceSettings& s) { return s.name == name; });
+  if (found != sources.end()) return *found;
+  if (!is_source_name(name)) throw input_error("'{}' cannot be the name of a source", excerpt(name));
+  if (sources.size() == kMostSources)
+    throw input_error("more than the limit of {} further sources", kMostSources);
+  return sources.emplace_back(SourceSettings{name});
+}
+
+void apply_entry(Settings& settings, const Entry& entry, const Path& folder) {
+  if (entry.key == "format_version") {
+    if (words_of(entry) == std::to_string(kFormatVersion)) return;
+    throw input_error("{}: format_version is '{}', but this release reads {}; use a newer release",
+                      entry.place, words_of(entry), kFormatVersion);
+  }
+  if (entry.key == "sources" && entry.words.empty()) return;
+  if (entry.key == "sources" || entry.key.starts_with(kSourcesSection))
+    return apply_source_entry(settings, entry, folder);
+  apply_key(keys_of(settings, folder), entry.key, entry, "");
+}
+
+std::string to_yaml(Settings settings) {
+  std::string text =
+      fmt::format("format_version: {}\n{}", kFormatVersion, yaml_of(keys_of(settings, {}), ""));
+  text +=
+      "\n# Further sources, by name. Each has `input`, `world_T_frame`, the keys of `priors`, and its own "
+      "`calibration`\n# and `estimate`.\n";
+  if (!settings.sources.empty()) text += "sources:\n";
+  for (SourceSettings& source : settings.sources)
+    text += fmt::format("  {}:\n{}", setting::quoted(source.name),
+                        yaml_of(keys_of(settings, source, {}), "    "));
   return text;
 }
 

@@ -11,6 +11,10 @@ namespace imu_batch {
 /// Of config.yaml and summary.json.
 constexpr int kFormatVersion = 1;
 
+/// Each further source widens every state or the border, and the time grows with the cube of that.
+constexpr std::size_t kMostSources = 64;
+constexpr std::size_t kLongestSourceName = 64;
+
 /// Any of these may be empty.
 struct InputPaths {
   Path dataset;
@@ -26,6 +30,14 @@ inline EstimatorOptions default_options() {
   return options;
 }
 
+/// An entry of `sources`.
+struct SourceSettings {
+  std::string name;
+  Path input{};
+  std::optional<Stamp> time_unit{};
+  EstimatorOptions options = default_options();
+};
+
 /// Everything that decides a run's result.
 struct Settings {
   InputPaths input{};
@@ -35,6 +47,12 @@ struct Settings {
   Path output_times = "keyframes";  ///< That, "imu", or a file.
   OutputOptions output{};
   bool report = true;
+  std::vector<SourceSettings> sources{};
+  /// The further source that `output.frame` names, or empty. `resolve` finds its number for `output`.
+  std::string output_source{};
+
+  /// The entry of that name, which is added if there is none. Throws if it cannot be a source's name.
+  SourceSettings& source(const std::string& name);
 
   [[nodiscard]] bool has_times_file() const { return output_times != "keyframes" && output_times != "imu"; }
 };

@@ -14,7 +14,7 @@ constexpr RejectedRunThresholds kRejectedRuns;
 
 }  // namespace
 
-Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits) {
+Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits, std::size_t source) {
   Events events;
   for (std::size_t first = 0; first < fits.size(); ++first) {
     if (!fits[first].rejected()) continue;
@@ -27,13 +27,15 @@ Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits)
       errors.push_back(fits[k].position_error);
       turns.push_back(fits[k].rotation_error / kDegree);
     }
-    const Span span{model.poses().placed(fits[first].stamp), model.poses().placed(fits[last].stamp)};
+    const Span span{model.poses(source).placed(fits[first].stamp),
+                    model.poses(source).placed(fits[last].stamp)};
     // A shorter one is no longer than the links that the IMU bridges anyway.
     if (errors.size() >= kRejectedRuns.shortest_run && span.length() >= kMaxStateSpacing) {
       const std::string turn = median(turns) > 0 ? fmt::format(" and {:.2g} degrees", median(turns)) : "";
       events.push_back(
           {EventKind::priors_rejected, span,
-           fmt::format("{} priors are off by about {:.2g} m{}", errors.size(), median(errors), turn)});
+           fmt::format("{} priors are off by about {:.2g} m{}", errors.size(), median(errors), turn),
+           model.name(source)});
     }
     first = last;
   }

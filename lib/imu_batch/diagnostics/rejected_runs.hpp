@@ -6,6 +6,6 @@
 namespace imu_batch {
 
 /// An event for each run of rejected priors. `fits` has one for each prior of the model.
-Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits);
+Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits, std::size_t source);
 
 }  // namespace imu_batch

@@ -129,7 +129,8 @@ bool wander_slowly(const std::vector<Gain>& gains) {
 }  // namespace
 
 void check_scale_wander(const JointModel& model, const std::vector<PriorFit>& fits, Warnings& warnings) {
-  if (model.options().conventions.planar == true) return;
+  // An odometry's drift has that error.
+  if (model.options().conventions.planar == true || model.options().kind == SourceKind::odometry) return;
   const std::vector<Departure> departures = departures_of(model, fits);
   std::vector<Gain> gains;
   for (std::size_t first = 0; first + kScaleWander.window + 2 <= departures.size();

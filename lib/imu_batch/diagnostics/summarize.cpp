@@ -32,25 +32,81 @@ std::vector<NoiseEstimate> named_noise(const JointModel& model, const GraphFit& 
   return noise;
 }
 
-std::vector<PriorFit> measure_priors(const JointModel& model) {
-  const PoseFactors& factors = model.poses().factors();
-  const Calibration calibration = model.calibration();
-  const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
-  const PriorClock clock = model.clock();
+std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source) {
+  const FactorGraph& graph = model.graph();
+  const PoseFactors& factors = model.poses(source).factors();
+  const Calibration calibration = model.calibration(source);
+  const Vector3 origin = model.calibration().scale * model.calibration_variable().origin();
+  const std::vector<Vector6> residuals = factors.whitened_residuals(graph, model.values());
+  const PriorClock clock = model.clock(source);
   std::vector<PriorFit> fits(residuals.size());
   for (std::size_t k = 0; k < residuals.size(); ++k) {
     const PriorTerm& prior = factors.priors[k];
     const Vector6 error =
-        prior_error(prior, model.graph().stamps[prior.state], model.values().states[prior.state].nav,
-                    at_prior(calibration, clock, prior.stamp));
+        factors.error(graph, model.values(), prior, at_prior(calibration, clock, prior.stamp));
     fits[k] = {prior.stamp,
-               calibration.scale * (prior.measured.position + model.calibration_variable().origin()),
+               origin + factors.frame_at(graph, model.values(), prior)
+                            .to_world(prior.measured.position, calibration.scale),
                calibration.scale * part3(error, kPosition).norm(),
                factors.has_attitude ? part3(error, kRotation).norm() : 0,
                std::sqrt(residuals[k].squaredNorm() / factors.prior_size()),
                factors.loss.at(residuals[k].squaredNorm()).weight};
   }
+  if (factors.frame != nullptr) factors.frame->add_rejected_steps(graph, model.values(), fits);
   return fits;
+}
+
+FitStatistic fit_of_half(const PoseMeasurement& poses, const GraphFit& fit, int half) {
+  FitStatistic whole = fit.by_noise.at(poses.noise_ids(half).white.index);
+  if (const NoiseId other = poses.other_noise_ids(half).white) whole += fit.by_noise.at(other.index);
+  return whole;
+}
+
+std::optional<DriftResult> drift_of(const JointModel& model, std::size_t source, const GraphFit& fit) {
+  const SourceFrame* frame = model.poses(source).factors().frame;
+  return frame != nullptr ? frame->drift(model.graph(), model.values(), fit.by_noise) : std::nullopt;
+}
+
+/// Of a further source, at its first prior.
+void measure_frame(const JointModel& model, std::size_t source, SourceSummary& summary) {
+  const PoseFactors& factors = model.poses(source).factors();
+  const PriorTerm& first = factors.priors.front();
+  const Frame frame = factors.frame_at(model.graph(), model.values(), first);
+  const Vector3 arm =
+      frame.to_world(-factors.calibration->origin(), model.calibration(source).scale) - frame.anchor;
+  const Vector3 origin = model.calibration().scale * model.calibration_variable().origin();
+  summary.world_T_frame = {frame.rotation, origin + frame.anchor + arm};
+
+  FactorBuilder::Shape shape{6, {0, kNavSize}, false, {factors.calibration->id()}};
+  factors.frame->extend(model.registry(), shape);
+  FactorBuilder builder(model.registry(), shape);
+  for (const auto& [owner, by_log_scale] : {std::pair(std::size_t{0}, origin), {source, arm}}) {
+    Matrix<6, kCalibrationSize> by_calibration = Matrix<6, kCalibrationSize>::Zero();
+    by_calibration.block<3, 1>(kPosition, kLogScale) = by_log_scale;
+    builder.set_by_global(model.calibration_variable(owner).id(), by_calibration);
+  }
+  FrameJacobian by_frame = FrameJacobian::Identity();
+  block3(by_frame, kPosition, kRotation) = so3::hat(-arm) * frame.rotation.toRotationMatrix();
+  factors.frame->differentiate(model.values(), first, by_frame, builder);
+  Workspace memory;
+  const Block covariance = memory.as(6, 6);
+  project_covariance(builder.finish(0, first.state), model.chain(), covariance);
+  summary.frame_sigma = as_matrix<6, 6>(covariance).diagonal().cwiseMax(0).cwiseSqrt();
+}
+
+void summarize_source(const JointModel& model, std::size_t source, const GraphFit& fit,
+                      SourceSummary& summary) {
+  const PoseMeasurement& poses = model.poses(source);
+  summary.name = model.name(source);
+  summary.has_attitude = poses.track().has_attitude;
+  measure_frame(model, source, summary);
+  const PoseNoiseModel noise = poses.noise(model.registry());
+  summary.noise = {noise[kRotationHalf].in_use(1),
+                   noise[kPositionHalf].in_use(model.calibration(source).scale)};
+  summary.fit = {fit_of_half(poses, fit, kRotationHalf), fit_of_half(poses, fit, kPositionHalf)};
+  summary.drift = drift_of(model, source, fit);
+  summary.priors = measure_priors(model, source);
+  summary.priors_outside = poses.track().rows.size() - summary.priors.size();
 }
 
 }  // namespace
@@ -73,13 +129,12 @@ void summarize(const JointModel& model, EstimateSummary& summary) {
   // The IMU and the priors have members of their own.
   for (int value = 0; value < ImuNoiseModel::kLevels; ++value)
     summary.fit.at(value) = fit.by_noise.at(model.imu().factors().noise.at(value).index);
-  for (int half = 0; half < kPoseHalves; ++half) {
-    FitStatistic& whole = summary.fit.at(kRotationSigma + half);
-    whole = fit.by_noise.at(model.poses().noise_ids(half).white.index);
-    if (const NoiseId other = model.poses().other_noise_ids(half).white)
-      whole += fit.by_noise.at(other.index);
-  }
-  summary.priors = measure_priors(model);
+  for (int half = 0; half < kPoseHalves; ++half)
+    summary.fit.at(kRotationSigma + half) = fit_of_half(model.poses(), fit, half);
+  summary.priors = measure_priors(model, 0);
+  summary.drift = drift_of(model, 0, fit);
+  summary.sources.resize(model.sources() - 1);
+  for (std::size_t k = 1; k < model.sources(); ++k) summarize_source(model, k, fit, summary.sources[k - 1]);
   Vector6 bias = Vector6::Zero();
   for (const ImuState& state : model.values().states) bias += state.bias.vector();
   summary.mean_bias = ImuBias{}.plus(bias / static_cast<double>(graph.stamps.size()));

@@ -133,8 +133,7 @@ class Validator {
           if (factor.index <= block.before || factor.index >= block.after || !is_sound_[factor.index]) return;
           const PriorTerm& prior = priors_[factor.index];
           const Vector6 error =
-              prior_error(prior, graph.stamps[prior.state], predicted_.states[prior.state].nav,
-                          at_prior(calibration, clock, prior.stamp));
+              factors_.error(graph, predicted_, prior, at_prior(calibration, clock, prior.stamp));
           const double share =
               to_seconds(prior.stamp - before.stamp) / to_seconds(after.stamp - before.stamp);
           const Vector3 line = (1 - share) * before.measured.position + share * after.measured.position;

@@ -52,6 +52,8 @@ constexpr std::string_view kLikelyCauses =
 /// A poor fit may then be the user's own choice, as in a sweep, and is only a warning.
 bool any_pinned(const EstimatorOptions& options) { return options.pinned != decltype(options.pinned){}; }
 
+bool noise_is_free(const EstimatorOptions& options) { return options.estimate_noise && !any_pinned(options); }
+
 void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
   const std::vector<PriorFit>& priors = summary.priors;
   std::vector<double> errors;
@@ -159,9 +161,9 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
     if (any_pinned(options)) {
       warnings.push_back(fmt::format("{}; a pinned noise value is likely too small", finding));
     } else if (value == kGyroWalk && model.recording().priors.has_attitude) {
-      warnings.push_back(
-          finding +
-          ": the priors' attitudes wander as an odometry's do, so the gyroscope bias is unreliable");
+      warnings.push_back(finding +
+                         ": the priors' attitudes wander as an odometry's do, so the gyroscope bias is "
+                         "unreliable; if they are one, give them with --odometry");
     } else if (motions_match && useless == 1) {
       warnings.push_back(fmt::format("{}. {}", finding, kLikelyCauses));
     } else {
@@ -170,19 +172,22 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
   }
 }
 
+void judge_rejections(const std::vector<PriorFit>& priors, const EstimatorOptions& options,
+                      Warnings& warnings) {
+  const std::size_t rejected = count_rejected(priors);
+  const double share = static_cast<double>(rejected) / static_cast<double>(priors.size());
+  if (noise_is_free(options) && share > kVerdict.fatal_rejections)
+    throw estimate_error("{:.0f}% of the priors disagree with the IMU. {}", 100 * share, kLikelyCauses);
+  if (share > kVerdict.notable_rejections)
+    warnings.push_back(
+        fmt::format("{} of {} priors were rejected as outliers; see outliers.csv", rejected, priors.size()));
+}
+
 void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings,
                Stamp origin) {
-  const double rejected =
-      static_cast<double>(summary.rejected()) / static_cast<double>(summary.priors.size());
-  const bool noise_was_free = options.estimate_noise && !any_pinned(options);
-  if (noise_was_free && rejected > kVerdict.fatal_rejections)
-    throw estimate_error("{:.0f}% of the priors disagree with the IMU. {}", 100 * rejected, kLikelyCauses);
+  judge_rejections(summary.priors, options, warnings);
   if (options.estimate_noise) judge_explanation(summary, options, warnings);
-  if (summary.validation) judge_validation(*summary.validation, noise_was_free, origin, warnings);
-  if (rejected > kVerdict.notable_rejections) {
-    warnings.push_back(fmt::format("{} of {} priors were rejected as outliers; see outliers.csv",
-                                   summary.rejected(), summary.priors.size()));
-  }
+  if (summary.validation) judge_validation(*summary.validation, noise_is_free(options), origin, warnings);
   if (!summary.solver.converged) {
     warnings.push_back(
         fmt::format("the solver stopped after {} iterations without converging; raise solver.max_iterations",

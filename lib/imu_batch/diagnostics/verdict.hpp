@@ -20,4 +20,8 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
 void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings,
                Stamp origin = 0);
 
+/// The part of that which concerns the share of one source's priors that were rejected.
+void judge_rejections(const std::vector<PriorFit>& priors, const EstimatorOptions& options,
+                      Warnings& warnings);
+
 }  // namespace imu_batch

@@ -17,6 +17,9 @@ class Estimator {
   /// Runs the pipeline. Throws an Error if the input is bad or no trustworthy estimate comes of it.
   Estimator(Recording recording, const EstimatorOptions& options, Warnings& warnings,
             const Progress& progress = {});
+  /// The same with further sources, whose names differ.
+  Estimator(Recording recording, std::vector<Source> sources, const EstimatorOptions& options,
+            Warnings& warnings, const Progress& progress = {});
 
   Estimator(const Estimator&) = delete;
   Estimator& operator=(const Estimator&) = delete;
@@ -28,6 +31,8 @@ class Estimator {
 
   /// The given ones, with the conventions and the clocks' epochs as the physics has settled them.
   [[nodiscard]] const EstimatorOptions& options() const;
+  /// Those of a further source, whose number is one more than its index.
+  [[nodiscard]] const EstimatorOptions& options_of(std::size_t source) const;
 
   /// Valid while this estimator lives.
   [[nodiscard]] Smoother smoother(const OutputOptions& options = {}) const;

@@ -1,5 +1,7 @@
 #include "imu_batch/estimation/smoother.hpp"
 
+#include <numeric>
+
 #include "imu_batch/estimation/square.hpp"
 #include "imu_batch/measurements/interval.hpp"
 #include "imu_batch/model/joint_model.hpp"
@@ -65,6 +67,8 @@ struct Smoother::Local {
   Square by_next{};
   Square by_calibration{};
   Square noise{};
+  Matrix<kStateSize, kCalibrationSize> by_sensor =
+      Matrix<kStateSize, kCalibrationSize>::Zero();  ///< By the calibration of its source.
 };
 
 /// The states within one link, for rising times.
@@ -126,9 +130,11 @@ Smoother::Smoother(const JointModel& model, const OutputOptions& options)
     : model_(model),
       options_(options),
       calibration_(model.calibration_variable().at(model.registry(), model.values())),
-      clock_(model.clock()),
-      clock_shift_(options.frame == OutputFrame::sensor ? model.poses().placed_offset() : 0),
-      output_clock_(options.frame == OutputFrame::sensor ? model.poses().placed_clock() : PriorClock{}),
+      sensor_(model.calibration_variable(options.source).at(model.registry(), model.values())),
+      clock_(model.clock(options.source)),
+      clock_shift_(options.frame == OutputFrame::sensor ? model.poses(options.source).placed_offset() : 0),
+      output_clock_(options.frame == OutputFrame::sensor ? model.poses(options.source).placed_clock()
+                                                         : PriorClock{}),
       output_R_world_(Quaternion::Identity()) {
   if (!options.align_gravity) return;
   if (calibration_.value.gravity.isZero(0))
@@ -141,16 +147,36 @@ Smoother::Smoother(const JointModel& model, const OutputOptions& options)
   if (first.norm() > kFarOrigin) pivot_ = first;
 }
 
+Stamp Smoother::on_output_clock(std::size_t source, Stamp stamp) const {
+  if (options_.frame == OutputFrame::sensor && source == options_.source) return stamp;
+  return output_clock_.uncorrected(model_.poses(source).placed(stamp) - clock_shift_);
+}
+
 Span Smoother::span() const {
-  if (options_.frame == OutputFrame::sensor) return span_of(model_.poses().factors().priors);
-  return {model_.graph().stamps.front(), model_.graph().stamps.back()};
+  Span all{kMaxStamp, -kMaxStamp};
+  for (std::size_t k = 0; k < model_.sources(); ++k) {
+    const Span own = span_of(model_.poses(k).factors().priors);
+    all = {std::min(all.begin, on_output_clock(k, own.begin)),
+           std::max(all.end, on_output_clock(k, own.end))};
+  }
+  return all;
 }
 
 std::vector<Stamp> Smoother::keyframe_times() const {
+  // A state that has priors of the output's own source is written at their stamps alone.
+  std::vector<std::size_t> order(model_.sources());
+  std::iota(order.begin(), order.end(), 0);
+  std::swap(order[0], order.at(options_.source));
+  std::vector<bool> is_written(model_.graph().stamps.size());
   std::vector<Stamp> stamps;
-  for (const PriorTerm& prior : model_.poses().factors().priors)
-    stamps.push_back(options_.frame == OutputFrame::sensor ? prior.stamp
-                                                           : model_.poses().placed(prior.stamp));
+  for (const std::size_t k : order) {
+    for (const PriorTerm& prior : model_.poses(k).factors().priors) {
+      if (k == options_.source || !is_written[prior.state]) stamps.push_back(on_output_clock(k, prior.stamp));
+      is_written[prior.state] = true;
+    }
+  }
+  std::sort(stamps.begin(), stamps.end());
+  stamps.erase(std::unique(stamps.begin(), stamps.end()), stamps.end());
   return stamps;
 }
 
@@ -167,7 +193,7 @@ std::vector<Stamp> Smoother::imu_times() const {
 }
 
 void Smoother::to_sensor(Stamp stamp, Local& local) const {
-  const Calibration calibration = at_prior(calibration_.value, clock_, stamp);
+  const Calibration calibration = at_prior(sensor_.value, clock_, stamp);
   const Span states{model_.graph().stamps.front(), model_.graph().stamps.back()};
   const Stamp imu_stamp = std::clamp(on_imu_clock(stamp), states.begin, states.end);
   const NavState imu = local.state.nav;
@@ -188,8 +214,8 @@ void Smoother::to_sensor(Stamp stamp, Local& local) const {
   local.by_next = map * local.by_next;
   local.noise = map * local.noise * map.transposed();
   local.by_calibration = map * local.by_calibration;
-  local.by_calibration.matrix().topLeftCorner<6, kCalibrationSize>() += jacobians.by_calibration;
-  local.by_calibration.matrix().block<3, 3>(kVelocity, kLeverArm) += world_R_imu * so3::hat(rate);
+  local.by_sensor.topRows<6>() = jacobians.by_calibration;
+  block3(local.by_sensor, kVelocity, kLeverArm) = world_R_imu * so3::hat(rate);
 }
 
 /// The rig may be turned about the vertical through the priors' sensor.
@@ -209,15 +235,21 @@ StateEstimate Smoother::finish(Stamp stamp, Local local) const {
   local.state.nav.position += origin;
   local.by_calibration.matrix().block<3, 1>(kPosition, kLogScale) += origin;
 
-  const Segment coordinates = model_.registry().segment(model_.calibration_variable().id());
+  const Registry& registry = model_.registry();
+  const ClockVariable& clock = model_.clock_variable(options_.source);
   thread_local Workspace memory;
-  const Block border =
-      memory.as(kStateSize, 1 + model_.registry().segment(model_.clock_variable().id()).end());
+  const Block border = memory.as(kStateSize, 1 + registry.segment(clock.id()).end());
   clear(border);
-  const Vector15 by_offset = local.by_calibration.matrix().col(kTimeOffset);
-  model_.clock_variable().set_derivative(model_.registry(), stamp, by_offset, border);
-  as_matrix(border).middleCols(1 + coordinates.first, coordinates.size) =
+  const auto columns_of = [&](std::size_t source) {
+    const Segment coordinates = registry.segment(model_.calibration_variable(source).id());
+    return as_matrix(border.part(0, 1 + coordinates.first, kStateSize, coordinates.size));
+  };
+  columns_of(0) =
       local.by_calibration.matrix().leftCols<kCalibrationSize>().lazyProduct(calibration_.derivative);
+  if (options_.frame == OutputFrame::sensor) {
+    columns_of(options_.source) += local.by_sensor.lazyProduct(sensor_.derivative);
+    clock.set_derivative(registry, stamp, local.by_sensor.col(kTimeOffset), border);
+  }
   Square covariance;
   project_covariance({.state = local.index,
                       .by_state = local.by_state.block(),

@@ -20,9 +20,9 @@ class Smoother {
   /// Defined in compat/.
   Smoother(const Problem& problem, const OutputOptions& options);
 
-  /// From the first prior to the last, on the output's clock.
+  /// From the first prior of any source to the last, on the output's clock.
   [[nodiscard]] Span span() const;
-  /// The priors' stamps, on the output's clock.
+  /// The stamps of all sources' priors, on the output's clock.
   [[nodiscard]] std::vector<Stamp> keyframe_times() const;
   /// The stamps of the IMU's samples within the span, on the output's clock.
   [[nodiscard]] std::vector<Stamp> imu_times() const;
@@ -44,6 +44,7 @@ class Smoother {
  private:
   struct Local;
   class Bridge;
+  [[nodiscard]] Stamp on_output_clock(std::size_t source, Stamp stamp) const;
   void open_heading(Local& local) const;
   void to_sensor(Stamp stamp, Local& local) const;
   [[nodiscard]] StateEstimate finish(Stamp stamp, Local local) const;
@@ -51,7 +52,8 @@ class Smoother {
   const JointModel& model_;
   OutputOptions options_;
   CalibrationSpace::Point calibration_;
-  PriorClock clock_;  ///< As estimated.
+  CalibrationSpace::Point sensor_;  ///< That of the source whose sensor it is.
+  PriorClock clock_;                ///< As estimated.
   Stamp clock_shift_;
   PriorClock output_clock_;  ///< As the states were placed, or for the IMU's frame none.
   Quaternion output_R_world_;

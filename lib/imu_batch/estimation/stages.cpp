@@ -1,22 +1,26 @@
 #include "imu_batch/estimation/stages.hpp"
 
+#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/rejected_runs.hpp"
 #include "imu_batch/diagnostics/runaway.hpp"
 #include "imu_batch/diagnostics/scale_wander.hpp"
+#include "imu_batch/diagnostics/source_verdict.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/validation.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
 #include "imu_batch/estimation/lever_arm_trial.hpp"
+#include "imu_batch/estimation/source_frames.hpp"
+#include "imu_batch/estimation/standstill_trial.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
+#include "imu_batch/measurements/wheels.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
 #include "imu_batch/noise/smoothness.hpp"
 #include "imu_batch/noise/tuning.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
-#include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/screening/sources.hpp"
 #include "imu_batch/sensors/spikes.hpp"
-#include "imu_batch/solver/marginals.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
@@ -79,9 +83,9 @@ int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment
   const IntrinsicsPrior prior = best_intrinsics_prior(model);
   // At rest, the noise of either sensor would pass for motion that the other lacks, and planar
   // poses lack the vertical motion.
+  const bool is_free_of_scale = calibration.is_free(kMetricScale);
   const bool is_planar = model.options().conventions.planar == true;
-  if (!model.options().estimate_scale && alignment.has_moved() && !is_planar)
-    check_scale(model, messages.warnings);
+  if (!is_free_of_scale && alignment.has_moved() && !is_planar) check_scale(model, messages.warnings);
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
   judge_noise(model, alignment.accelerating_misfit < kStages.matching_misfit, messages.warnings);
   if (!tuning.settled && calibration.has_odd_lever_arm(model.calibration())) {
@@ -114,42 +118,35 @@ void widen_links(JointModel& model, SolverSummary& solver, const Messages& messa
 
 /// For a solved model over all priors: widens their sigmas if those that tuning left out repeat their
 /// neighbours' errors, and otherwise tunes on more of them. False if it did neither.
-bool account_for_thinning(Tuned& tuned, const TuningSet& set, const Alignment& alignment,
+bool account_for_thinning(Tuned& tuned, const std::vector<TuningSet>& sets, const Alignment& alignment,
                           const Messages& messages) {
   JointModel& model = tuned.model;
   EstimateSummary& summary = tuned.summary;
-  PoseNoiseModel noise = model.poses().noise(model.registry());
-  const std::array<double, 2> widening = measure_widening(model, set.thinning);
-  if (widening != std::array{1.0, 1.0}) {
+  bool has_widened = false;
+  for (std::size_t k = 0; k < sets.size(); ++k) {
+    const std::array<double, 2> widening = measure_widening(model, sets[k].thinning, k);
+    if (widening == std::array{1.0, 1.0}) continue;
+    PoseNoiseModel noise = model.poses(k).noise(model.registry());
     for (int half = 0; half < kPoseHalves; ++half) noise.at(half).widening = widening.at(half);
-    model.poses().set_noise(model.registry(), noise);
-    model.reweigh();
-    summary.widening = widening;
-    return true;
+    model.poses(k).set_noise(model.registry(), noise);
+    if (k == 0) summary.widening = widening;
+    has_widened = true;
   }
+  if (has_widened) model.reweigh();
+  const TuningSet& set = sets[0];
   const bool much_was_left_out = set.whole_span && set.thinning > kStages.thinning_worth_retuning;
-  if (has_correlated_error(noise) || !much_was_left_out) return false;
+  const bool may_be_denser = sets.size() == 1 && model.options().kind == SourceKind::absolute &&
+                             !has_correlated_error(model.poses().noise(model.registry()));
+  if (has_widened || !much_was_left_out || !may_be_denser) return has_widened;
   timed_as_tuning(model, [&] {
     const std::vector<const Prior*> denser = denser_tuning_set(model.recording(), set);
     model.restart(denser, true);
     const auto tune = [&] { return maximize_likelihood(model, messages.progress); };
     summary.tuning_iterations +=
-        tune_with_lever_arm_trial(model, tuned.calibration, denser, alignment, tune).iterations;
+        tune_with_lever_arm_trial(model, tuned.calibrations[0].choice(), denser, alignment, tune).iterations;
   });
   model.restart(all_of(model.recording().priors.rows), false);
   return true;
-}
-
-/// The calibration's part of a model whose chain is factorised or inverted.
-struct CalibrationMarginal {
-  CalibrationSpace space;
-  Eigen::VectorXd coordinates;
-  Eigen::MatrixXd covariance;
-};
-CalibrationMarginal calibration_marginal(const JointModel& model) {
-  const CalibrationVariable& variable = model.calibration_variable();
-  return {variable.space(model.registry()), model.values()[variable.id()],
-          global_marginal(model.chain(), model.registry().segment(variable.id()))};
 }
 
 /// For positions of a rig that stands. Nothing else would keep its estimate from spinning about the vertical.
@@ -170,82 +167,126 @@ void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings&
 
 /// Inverts the chain of a solved model, with the doubt of its held calibration in it. Returns the scale's
 /// shift.
-double find_marginals(JointModel& model, const CalibrationChoice::Doubt& doubt, bool chain_was_used) {
-  const Eigen::Index doubted = model.doubted_directions = doubt.sigmas.cols();
-  const GlobalId id = model.calibration_variable().id();
-  if (doubted > 0) {
-    const Eigen::Index free = model.registry()[id].size();
-    Eigen::MatrixXd basis(kCalibrationSize, free + doubted);
-    basis << model.registry()[id].basis, doubt.sigmas;
-    Eigen::VectorXd coordinates = Eigen::VectorXd::Zero(free + doubted);
-    coordinates.head(free) = model.values()[id];
-    model.set_basis(id, basis, coordinates);
-  }
+double find_marginals(JointModel& model, const std::vector<SourceCalibration>& calibrations,
+                      bool chain_was_used) {
+  Eigen::Index doubted = model.doubted_directions = calibrations[0].open_doubted(model);
+  for (std::size_t k = 1; k < calibrations.size(); ++k) doubted += calibrations[k].open_doubted(model);
   if (doubted > 0 || chain_was_used) {
     const Stopwatch watch(doubted > 0 ? model.timing.marginals : model.timing.validate);
     model.factorize();
   }
   const Stopwatch watch(model.timing.marginals);
-  if (doubted > 0)
-    model.chain().set_global_marginal(model.registry().segment(id).end() - static_cast<int>(doubted),
-                                      doubt.correlation);
+  for (const SourceCalibration& calibration : calibrations) calibration.apply_doubt(model);
   const double scale_shift = widen_scale(model);
   model.chain().invert();
   return scale_shift;
 }
 
+PoseNoiseModel given_noise_of(const PriorTrack& track, const EstimatorOptions& options,
+                              const Alignment& alignment) {
+  return given_pose_noise(options, track, alignment.calibration.scale,
+                          vertical_axis_of(alignment.calibration.gravity));
+}
+
+/// With all its sources and measurements, and nothing free.
+JointModel model_of(const Screened& input, Measurements further) {
+  const Recording& recording = *input.recording;
+  const EstimatorOptions& options = *input.options;
+  JointModel model(input.recording, input.options,
+                   given_noise_of(recording.priors, options, input.alignments[0]),
+                   local_origin(recording.priors), std::move(further));
+  for (const Source& source : *input.sources) {
+    model.add_source({input.sources, &source},
+                     given_noise_of(source.track, source.options, input.alignments[model.sources()]),
+                     local_origin(source.track));
+  }
+  add_frames(model, input.alignments);
+  if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(recording.imu, options.motion));
+  return model;
+}
+
+std::vector<TuningSet> tuning_sets_of(const JointModel& model, const Alignment& alignment) {
+  if (model.options().estimate_noise && alignment.path.empty())
+    return {choose_tuning_set(model.recording(), alignment.calibration.time_offset)};
+  if (model.options().estimate_noise) return whole_tuning_sets(model);
+  std::vector<TuningSet> sets;
+  for (std::size_t k = 0; k < model.sources(); ++k) sets.push_back({all_of(model.poses(k).track().rows)});
+  return sets;
+}
+
+void warn_of_priors_outside(const JointModel& model, std::size_t source, Warnings& warnings) {
+  const std::size_t priors = model.poses(source).track().rows.size();
+  const std::size_t outside = priors - model.poses(source).factors().priors.size();
+  if (static_cast<double>(outside) <= kStages.notable_share_outside * static_cast<double>(priors)) return;
+  on_behalf_of(model.name(source), warnings, [&](Warnings& own) {
+    own.push_back(
+        fmt::format("{} of {} priors lie outside the IMU's span and are left out", outside, priors));
+  });
+}
+
 }  // namespace
 
-Screened screen(Recording recording, EstimatorOptions options, const Messages& messages) {
+Screened screen(Recording recording, EstimatorOptions options, const Messages& messages,
+                std::vector<Source> sources) {
   messages.progress("aligning", 0);
   Screened result;
   {
     const Stopwatch watch(result.seconds);
-    result.alignment = prepare(recording, options, messages.warnings);
+    result.alignments = prepare_sources(recording, options, sources, messages.warnings);
   }
   result.recording = std::make_shared<const Recording>(std::move(recording));
   result.options = std::make_shared<const EstimatorOptions>(options);
+  result.sources = std::make_shared<const std::vector<Source>>(std::move(sources));
   return result;
 }
 
 Initialized initialize(Screened input, Measurements further, const Messages& messages) {
-  const Recording& recording = *input.recording;
   const EstimatorOptions& options = *input.options;
-  const Alignment& alignment = input.alignment;
-  const bool has_attitude = recording.priors.has_attitude;
-  CalibrationChoice choice(options, alignment, has_attitude);
-  const PoseNoiseModel given = given_pose_noise(options, recording.priors, alignment.calibration.scale,
-                                                vertical_axis_of(alignment.calibration.gravity));
-  JointModel model(input.recording, input.options, given, local_origin(recording.priors), std::move(further));
+  Alignment& alignment = input.alignments[0];
+  JointModel model = model_of(input, std::move(further));
   model.timing.initialize = input.seconds;
-  model.timing.screen = alignment.screening_seconds;
-  if (!has_attitude && !alignment.has_moved()) leave_heading_open(model, alignment, messages.warnings);
-  ClockChoice clock;
-  clock.open(model, alignment.clock, choice.is_free(kClockOffset));
+  std::vector<SourceCalibration> calibrations;
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    const Alignment& own = input.alignments[k];
+    PoseMeasurement& poses = model.poses(k);
+    model.timing.screen += own.screening_seconds;
+    on_behalf_of(model.name(k), messages.warnings,
+                 [&](Warnings&) { calibrations.emplace_back(model, k, own); });
+    if (!options.estimate_noise) continue;
+    const PoseNoiseModel given = given_noise_of(poses.track(), poses.options(), own);
+    poses.set_noise(model.registry(),
+                    starting_pose_noise(given, poses.options(), own, poses.track().has_attitude));
+  }
+  const auto has_moved = [](const Alignment& own) { return own.has_moved(); };
+  if (!input.recording->priors.has_attitude &&
+      std::none_of(input.alignments.begin(), input.alignments.end(), has_moved))
+    leave_heading_open(model, alignment, messages.warnings);
   open_intrinsics(model);
   if (options.estimate_noise && options.varying_noise) model.imu().let_noise_vary(model.registry());
 
-  TuningSet set = options.estimate_noise ? choose_tuning_set(recording, alignment.calibration.time_offset)
-                                         : TuningSet{all_of(recording.priors.rows)};
-  if (options.estimate_noise)
-    model.poses().set_noise(model.registry(), starting_pose_noise(given, options, alignment, has_attitude));
-  start_cold(model, set.priors, choice.space(alignment.calibration), alignment, options.estimate_noise);
-  return {std::move(model), std::move(choice), clock, std::move(input.alignment), std::move(set)};
+  std::vector<TuningSet> sets = tuning_sets_of(model, alignment);
+  for (std::size_t k = 1; k < model.sources(); ++k) model.poses(k).select(sets[k].priors);
+  start_cold(model, sets[0].priors, calibrations[0].choice().space(alignment.calibration), alignment,
+             options.estimate_noise);
+  return {std::move(model), std::move(calibrations), std::move(alignment), std::move(sets)};
 }
 
 Tuned tune(Initialized start, const Messages& messages) {
-  Tuned result{std::move(start.model), std::move(start.calibration), start.clock, {}};
+  Tuned result{std::move(start.model), std::move(start.calibrations), {}};
+  TuningSet& set = start.tuning_sets[0];
   JointModel& model = result.model;
   EstimateSummary& summary = result.summary;
   if (!model.options().estimate_noise) return result;
   timed_as_tuning(model, [&] {
     summary.tuning_iterations =
-        tune_and_judge(model, start.tuning_set, start.alignment, result.calibration, messages);
+        tune_and_judge(model, set, start.alignment, result.calibrations[0].choice(), messages);
   });
 
   messages.progress("solving", 0);
+  for (std::size_t k = 1; k < model.sources(); ++k)
+    model.poses(k).select(all_of(model.poses(k).track().rows));
   std::vector<const Prior*> all = all_of(model.recording().priors.rows);
-  if (start.tuning_set.whole_span) {
+  if (set.whole_span) {
     model.restart(std::move(all), false);
   } else {
     CalibrationSpace refined = model.calibration_variable().space(model.registry());
@@ -254,9 +295,8 @@ Tuned tune(Initialized start, const Messages& messages) {
     start.alignment = {};  // Its dead reckoning is as long as the log.
   }
   solve_model(model, Precision::rough, summary.solver, messages.warnings);
-  if (!start.tuning_set.whole_span && model.options().varying_noise)
-    widen_links(model, summary.solver, messages);
-  if (account_for_thinning(result, start.tuning_set, start.alignment, messages)) {
+  if (!set.whole_span && model.options().varying_noise) widen_links(model, summary.solver, messages);
+  if (account_for_thinning(result, start.tuning_sets, start.alignment, messages)) {
     messages.progress("solving", 0.3);
     solve_model(model, Precision::rough, summary.solver, messages.warnings);
   }
@@ -278,15 +318,11 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   }
 
   messages.progress("solving", 0.6);
-  const CalibrationMarginal all_free = calibration_marginal(model);
-  const auto space = tuned.calibration.narrow(all_free.space, all_free.coordinates, all_free.covariance);
-  tuned.clock.narrow(model, tuned.calibration.is_free(kClockOffset));
-  if (space) {
-    model.set_calibration(*space);
-    model.set_basis(model.calibration_variable().id(), space->basis, tuned.calibration.coordinates());
-    model.place_exactly();
-  }
-  if (calibrating || options.estimate_noise)
+  if (finds_standstill(options)) summary.events = add_standstill(model);
+  // Narrowing a source moves the coordinates of those after it.
+  for (std::size_t k = model.sources(); k-- > 0;)
+    on_behalf_of(model.name(k), messages.warnings, [&](Warnings&) { tuned.calibrations[k].narrow(model); });
+  if (calibrating || options.estimate_noise || !summary.events.empty())
     solve_model(model, Precision::full, summary.solver, messages.warnings);
 
   messages.progress("solving", 0.9);
@@ -295,21 +331,18 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
     const Stopwatch watch(model.timing.validate);
     summary.validation = withhold_blocks(model);
   }
-  const double scale_shift = find_marginals(model, tuned.calibration.doubt(), options.validate);
-  const std::size_t priors = model.recording().priors.rows.size();
+  const double scale_shift = find_marginals(model, tuned.calibrations, options.validate);
   summary.states = model.graph().stamps.size();
-  summary.priors_outside = priors - model.poses().factors().priors.size();
-  if (static_cast<double>(summary.priors_outside) >
-      kStages.notable_share_outside * static_cast<double>(priors)) {
-    messages.warnings.push_back(fmt::format("{} of {} priors lie outside the IMU's span and are left out",
-                                            summary.priors_outside, priors));
+  summary.priors_outside = model.recording().priors.rows.size() - model.poses().factors().priors.size();
+  summary.sources.resize(model.sources() - 1);
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    warn_of_priors_outside(model, k, messages.warnings);
+    (k > 0 ? summary.sources[k - 1].calibration : summary.calibration) =
+        tuned.calibrations[k].result(model, messages.warnings);
+    (k > 0 ? summary.sources[k - 1].clock : summary.clock) = tuned.calibrations[k].clock_result(model);
   }
-  const CalibrationMarginal decided = calibration_marginal(model);
-  summary.calibration =
-      tuned.calibration.result(decided.space, decided.coordinates, decided.covariance, messages.warnings);
   summary.calibration.scale_shift = scale_shift;
   summary.intrinsics = intrinsics_result(model, messages.warnings);
-  summary.clock = tuned.clock.result(model);
   summary.noise = model.noise_in_use();
   const PriorTrack& track = model.recording().priors;
   summary.row_sigmas = {row_sigma(track, kRotationHalf),
@@ -327,17 +360,27 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
 SolvedModel validate(SolvedModel solved, const Messages& messages) {
   const JointModel& model = solved.model;
   const ImuLog& imu = model.recording().imu;
-  Events& events = solved.summary.events = rejected_imu_stretches(model, messages.warnings);
-  report_events(events, imu.span().begin, model.options().strict, messages.warnings);
+  const Events overruled = rejected_imu_stretches(model, messages.warnings);
+  report_events(overruled, imu.span().begin, model.options().strict, messages.warnings);
   summarize(solved.model, solved.summary);
-  // Outliers are no repair, so `strict` lets them be.
-  const Events rejected = rejected_runs(model, solved.summary.priors);
-  report_events(rejected, imu.span().begin, false, messages.warnings);
-  for (const Events& more :
-       {imu.events, rejected, clock_events(model.clock(), model.calibration().time_offset)})
-    events.insert(events.end(), more.begin(), more.end());
+  Events& events = solved.summary.events;
+  const auto add = [&events](const Events& more, const std::string& source) {
+    for (const Event& event : more) events.push_back({event.kind, event.span, event.finding, source});
+  };
+  add(overruled, {});
+  add(imu.events, {});
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    const Events rejected =
+        rejected_runs(model, k > 0 ? solved.summary.sources[k - 1].priors : solved.summary.priors, k);
+    // Outliers are no repair, so `strict` lets them be.
+    report_events(rejected, imu.span().begin, false, messages.warnings);
+    for (const Events& more : {rejected, clock_events(model.clock(k), model.calibration(k).time_offset),
+                               model.poses(k).track().events})
+      add(more, model.name(k));
+  }
   sort_by_time(events);
 
+  judge_sources(model, solved.summary, messages.warnings);
   check_runaway(model, messages.warnings);
   check_scale_wander(model, solved.summary.priors, messages.warnings);
   judge_fit(solved.summary, solved.model.options(), messages.warnings, imu.span().begin);

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "imu_batch/calibration/calibration_choice.hpp"
-#include "imu_batch/calibration/clock_choice.hpp"
+#include "imu_batch/calibration/source_calibration.hpp"
 #include "imu_batch/model/joint_model.hpp"
 #include "imu_batch/noise/thinning.hpp"
 
@@ -19,26 +18,27 @@ struct Messages {
 struct Screened {
   std::shared_ptr<const Recording> recording;
   std::shared_ptr<const EstimatorOptions> options;
-  Alignment alignment;  ///< The one that won among the ways to read the files.
+  std::shared_ptr<const std::vector<Source>> sources;  ///< The further ones.
+  /// By source, as are the later stages' lists: the one that won among the ways to read its file.
+  std::vector<Alignment> alignments;
   double seconds = 0;
 };
-Screened screen(Recording recording, EstimatorOptions options, const Messages& messages);
+Screened screen(Recording recording, EstimatorOptions options, const Messages& messages,
+                std::vector<Source> sources = {});
 
 /// A model with starting values: over the tuning set if the noise is to be tuned, else over all priors.
 struct Initialized {
   JointModel model;
-  CalibrationChoice calibration;
-  ClockChoice clock;
-  Alignment alignment;
-  TuningSet tuning_set;
+  std::vector<SourceCalibration> calibrations;
+  Alignment alignment;  ///< The main source's.
+  std::vector<TuningSet> tuning_sets;
 };
 Initialized initialize(Screened input, Measurements further, const Messages& messages);
 
 /// A model over all priors, with its final noise. If that was tuned, it is roughly solved.
 struct Tuned {
   JointModel model;
-  CalibrationChoice calibration;
-  ClockChoice clock;
+  std::vector<SourceCalibration> calibrations;
   EstimateSummary summary;  ///< Only `solver`, `tuning_iterations` and `widening` so far.
 };
 Tuned tune(Initialized start, const Messages& messages);

@@ -38,6 +38,15 @@ auto block3(M& matrix, int row, int column) {
   return matrix.template block<3, 3>(row, column);
 }
 
+/// The direction, up to its sign, in which a sum of v v^T is largest.
+inline Vector3 dominant_axis(Matrix3 moments) {
+  // Squaring leaves only the largest eigenvalue.
+  for (int round = 0; round < 8 && moments.trace() > 0; ++round)
+    moments = (moments * moments / (moments.trace() * moments.trace())).eval();
+  Eigen::Index column = 0;
+  return moments.diagonal().maxCoeff(&column) > 0 ? moments.col(column).normalized() : Vector3::UnitZ();
+}
+
 /// The three entries of a vector at such an offset.
 template <typename V>
 auto part3(V& vector, int row) {

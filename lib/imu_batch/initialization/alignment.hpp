@@ -3,6 +3,7 @@
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/initialization/frame_track.hpp"
 #include "imu_batch/initialization/match.hpp"
+#include "imu_batch/initialization/rough_path.hpp"
 #include "imu_batch/sensors/activity.hpp"
 #include "imu_batch/sensors/prior_clock.hpp"
 
@@ -32,6 +33,10 @@ struct Alignment {
   PriorClock clock{};
   double screening_seconds = 0;  ///< Of wall time, spent on that and on the IMU's faults.
   ImuActivity activity{};        ///< While there are priors.
+
+  /// The starting values, where the priors of one source in one frame would not give them. Otherwise empty.
+  RoughPath path{};
+  Pose world_T_path{};  ///< Of a further source: from its own path to the main source's.
 
   /// Whether either the matches or the IMU alone show any motion.
   [[nodiscard]] bool has_moved() const { return !excited.empty() || activity.is_motion(); }

@@ -135,6 +135,9 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
 void start_cold(JointModel& model, std::vector<const Prior*> priors, const CalibrationSpace& space,
                 const Alignment& alignment, bool tunable) {
   model.start(std::move(priors), space, tunable, [&](const JointModel& placed) {
+    if (!alignment.path.empty())
+      return states_along(alignment.path, placed.recording().imu, space.reference.gravity,
+                          placed.graph().stamps);
     return cold_start(placed.graph().stamps, placed.poses().factors().priors, alignment, space.reference,
                       placed.recording().imu.gaps);
   });

@@ -11,7 +11,7 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
                                  const Alignment& alignment, const Calibration& calibration,
                                  const std::vector<ImuGap>& gaps = {});
 
-/// JointModel::start with those states.
+/// JointModel::start with those states, or with those of the alignment's path if it has one.
 void start_cold(JointModel& model, std::vector<const Prior*> priors, const CalibrationSpace& space,
                 const Alignment& alignment, bool tunable);
 

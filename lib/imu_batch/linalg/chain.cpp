@@ -114,6 +114,25 @@ Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd gl
   return as_matrix(form) + globals.transpose() * global_covariance_ * globals;
 }
 
+Chain::Carried Chain::carry(const Eigen::MatrixXd& rows, std::size_t first, std::size_t later) const {
+  require(Content::factor);
+  const auto columns = static_cast<int>(rows.rows());
+  std::array<Workspace, 4> workspaces;
+  const Block pending = workspaces[0].as(size_, columns);
+  const Block solved = workspaces[1].as(size_, columns);
+  const Block noise = workspaces[2].as(columns, columns);
+  const Block by_border = workspaces[3].as(1 + globals_, columns);
+  as_matrix(pending).topRows(rows.cols()) = rows.transpose();
+  for (std::size_t i = first; i < later; ++i) {
+    multiply(solved, Mode::assign, diagonal(i), pending);
+    multiply(noise, Mode::add, solved.transposed(), solved);
+    multiply(by_border, Mode::subtract, border(i).transposed(), solved);
+    multiply(pending, Mode::assign_negative, coupling(i).transposed(), solved);
+  }
+  return {as_matrix(pending).transpose(), as_matrix(by_border).bottomRows(globals_).transpose(),
+          as_matrix(noise)};
+}
+
 void Chain::widen_globals(const Eigen::VectorXd& direction, double variance) {
   require(Content::factor);
   const Eigen::VectorXd shared = global_covariance_ * direction;

@@ -60,6 +60,16 @@ class Chain {
   /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factor; uses `states` up.
   [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const;
 
+  /// Some rows of a state's error, as  by_state x(later) + by_globals globals + independent noise.
+  struct Carried {
+    Eigen::MatrixXd by_state;
+    Eigen::MatrixXd by_globals;
+    Eigen::MatrixXd noise;  ///< Its covariance.
+  };
+  /// That for `rows` times the first entries of state `first`, which relates two states that are no
+  /// neighbours in the time of those between them. Needs the factor.
+  [[nodiscard]] Carried carry(const Eigen::MatrixXd& rows, std::size_t first, std::size_t later) const;
+
   /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Needs
   /// the factor.
   void widen_globals(const Eigen::VectorXd& direction, double variance);

@@ -26,12 +26,14 @@ class Measurement {
   virtual void declare(FactorGraph& graph, const CalibrationVariable& calibration) = 0;
 
   /// The times, on the IMU's clock, at which it wants a state. Of `values`, only the globals are there yet.
-  /// Times outside the span of the priors in use get none.
+  /// Times outside the span of all sources' priors in use get none.
   virtual std::vector<Stamp> keyframes(const FactorGraph& /*graph*/, const Variables& /*values*/) {
     return {};
   }
   /// The states have new times, and no values yet.
   virtual void place(const FactorGraph& /*graph*/) {}
+  /// The IMU's states have values. It may set those of its own variables from them.
+  virtual void start_values(FactorGraph& /*graph*/, Variables& /*values*/) {}
   /// Computes what its factors hold fixed during a solve, from the present values.
   virtual void attach(FactorGraph& /*graph*/, const Variables& /*values*/) {}
   /// After `attach`, and whenever the noise levels have changed. It may resize its state variables.

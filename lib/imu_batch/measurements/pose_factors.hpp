@@ -4,6 +4,7 @@
 #include "imu_batch/measurements/calibration_variable.hpp"
 #include "imu_batch/measurements/clock_variable.hpp"
 #include "imu_batch/measurements/pose_noise.hpp"
+#include "imu_batch/measurements/source_frame.hpp"
 
 namespace imu_batch {
 
@@ -12,6 +13,7 @@ namespace imu_batch {
 struct PoseFactors final : FactorSet {
   const CalibrationVariable* calibration = nullptr;
   const ClockVariable* clock = nullptr;  ///< Null if the time offset is all.
+  const SourceFrame* frame = nullptr;    ///< Null if the priors' frame is the world.
   StateVariableId correlated_error;      ///< Of size six, or zero.
   std::vector<PriorTerm> priors;         ///< Sorted by state.
   bool has_attitude = true;
@@ -24,6 +26,14 @@ struct PoseFactors final : FactorSet {
   [[nodiscard]] std::vector<Vector6> whitened_residuals(const FactorGraph& graph,
                                                         const Variables& values) const;
 
+  [[nodiscard]] Frame frame_at(const FactorGraph& graph, const Variables& values,
+                               const PriorTerm& prior) const {
+    return frame != nullptr ? frame->at(graph, values, prior) : Frame{};
+  }
+  /// `prior_error` in the priors' frame. `value` is the calibration at that prior.
+  [[nodiscard]] Vector6 error(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
+                              const Calibration& value) const;
+
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
   [[nodiscard]] bool is_robust() const override { return loss.kind != LossKind::none; }
@@ -35,7 +45,8 @@ struct PoseFactors final : FactorSet {
     return clock != nullptr ? clock->at(graph.registry, values) : PriorClock{};
   }
   Vector6 whitened(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
-                   const Calibration& value, SensorJacobians* jacobians) const;
+                   const Calibration& value, SensorJacobians* jacobians,
+                   FrameJacobian* by_frame = nullptr) const;
 };
 
 }  // namespace imu_batch

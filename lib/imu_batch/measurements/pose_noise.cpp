@@ -45,7 +45,7 @@ PoseNoiseModel given_pose_noise(const EstimatorOptions& options, const PriorTrac
   PoseNoiseModel model{given_error(row_sigma(priors, kRotationHalf), options.noise.rotation, 1),
                        given_error(row_sigma(priors, kPositionHalf), options.noise.position, scale)};
   model[kPositionHalf].is_smooth = options.noise.position.is_smooth && !priors.has_attitude;
-  const bool is_planar = options.conventions.planar == true;
+  const bool is_planar = has_placeholder_axes(options);
   model[kPositionHalf].other_axes(is_planar ? 2 : vertical_axis) = true;
   if (is_planar && priors.has_attitude) model[kRotationHalf].other_axes << true, true, false;
   for (PriorErrorModel& error : model) {

@@ -51,6 +51,11 @@ inline bool has_correlated_error(const PoseNoiseModel& model) {
 PoseNoiseModel given_pose_noise(const EstimatorOptions& options, const PriorTrack& priors, double scale,
                                 int vertical_axis = 2);
 
+/// Whether the height, roll and pitch are all correlated error. In planar odometry they are drift instead.
+inline bool has_placeholder_axes(const EstimatorOptions& options) {
+  return options.conventions.planar == true && options.kind == SourceKind::absolute;
+}
+
 /// The world's axis that is nearest to gravity.
 int vertical_axis_of(const Vector3& gravity);
 

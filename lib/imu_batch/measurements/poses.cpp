@@ -1,6 +1,7 @@
 #include "imu_batch/measurements/poses.hpp"
 
 #include "imu_batch/measurements/interval.hpp"
+#include "imu_batch/measurements/outlier_threshold.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -20,18 +21,17 @@ struct PoseThresholds {
   double correlated_log_sigma = 1.5;
   /// That time is expected to be at least so many steps of the priors, which the default is at 10 Hz.
   double expected_time_steps = 10;
-  /// The graph is solved again if the loss's threshold would fall below this share of the one that it was
-  /// solved with. A smaller change moves few priors across it.
-  double settled_loss_share = 0.8;
 };
 constexpr PoseThresholds kPoses;
 
 }  // namespace
 
-PoseMeasurement::PoseMeasurement(const Recording& recording, const EstimatorOptions& options,
-                                 const PoseNoiseModel& given, const ClockVariable& clock)
-    : recording_(recording), options_(options), given_(given) {
-  factors_.has_attitude = recording.priors.has_attitude;
+PoseMeasurement::PoseMeasurement(const ImuLog& imu, const PriorTrack& track, const EstimatorOptions& options,
+                                 const PoseNoiseModel& given, const CalibrationVariable& calibration,
+                                 const ClockVariable& clock)
+    : imu_(imu), track_(track), options_(options), given_(given) {
+  factors_.calibration = &calibration;
+  factors_.has_attitude = track.has_attitude;
   factors_.loss.kind = options.loss;
   factors_.clock = &clock;
   correlated_error_.observations = smooth_error_.observations = &factors_;
@@ -58,8 +58,7 @@ const PoseMeasurement::NoiseIds& PoseMeasurement::ids_of_row(int row) const {
   return (given_.at(row / 3).other_axes(row % 3) ? other_ids_ : noise_ids_).at(row / 3);
 }
 
-void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {
-  factors_.calibration = &calibration;
+void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& /*calibration*/) {
   Registry& registry = graph.registry;
   for (int half = 0; half < kPoseHalves; ++half) {
     const PriorErrorModel& error = given_.at(half);
@@ -68,7 +67,7 @@ void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& cal
     if (!error.other_axes.any()) continue;
     other_ids_.at(half) = declare_noise(registry, half, error.other.value_or(levels));
     // A placeholder has no white noise to find.
-    if (options_.conventions.planar == true) registry[other_ids_.at(half).white].tuned = false;
+    if (has_placeholder_axes(options_)) registry[other_ids_.at(half).white].tuned = false;
   }
   for (int row = 6 - factors_.prior_size(); row < 6; ++row)
     factors_.row_noise.at(row) = ids_of_row(row).white;
@@ -127,7 +126,7 @@ void PoseMeasurement::set_noise(Registry& registry, const PoseNoiseModel& noise)
 std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Variables& values) {
   placed_offset_ = factors_.calibration->at(graph.registry, values).value.time_offset;
   placed_clock_ = factors_.clock->at(graph.registry, values);
-  const Span covered = recording_.imu.span();
+  const Span covered = imu_.span();
   used_.clear();
   std::vector<Stamp> stamps;
   for (const Prior* prior : candidates_) {
@@ -139,7 +138,7 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
   }
   if (used_.size() < 2) {
     throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
-                      recording_.priors.span().shifted(placed_offset_).text(), covered.text());
+                      track_.span().shifted(placed_offset_).text(), covered.text());
   }
   return stamps;
 }
@@ -157,7 +156,7 @@ void PoseMeasurement::place(const FactorGraph& graph) {
 
 void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
   for (PriorTerm& prior : factors_.priors)
-    prior.rate = smooth_rate(recording_.imu, graph.stamps[prior.state], values.states[prior.state].bias);
+    prior.rate = smooth_rate(imu_, graph.stamps[prior.state], values.states[prior.state].bias);
 
   const double scale = factors_.calibration->at(graph.registry, values).value.scale;
   const double step = to_seconds(typical_step(factors_.priors));
@@ -198,15 +197,12 @@ void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
   }
 }
 
-/// The 99.9% point of the residuals' distribution. While they are larger than their sigmas say, as at the
-/// start, it is wider by as much, so that an outlier is always one among the others.
 double PoseMeasurement::loss_threshold(const FactorGraph& graph, const Variables& values) const {
   if (!factors_.is_robust()) return 1;
   std::vector<double> squares;
   for (const Vector6& residual : factors_.whitened_residuals(graph, values))
     squares.push_back(residual.squaredNorm());
-  const int size = factors_.prior_size();
-  return kChiSquare999.at(size) * std::max(1.0, median(std::move(squares)) / kChiSquareMedian.at(size));
+  return outlier_threshold(std::move(squares), factors_.prior_size());
 }
 
 void PoseMeasurement::before_solve(const FactorGraph& graph, const Variables& values) {
@@ -239,9 +235,7 @@ Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& 
   const double bend = kGravity / 2 * square(to_seconds(longest_lead(graph, values)));
   if (bend > (graph.tunable ? kPoses.tuning_bend : kPoses.negligible_bend) * sigma)
     return Staleness::state_times;
-  const bool loss_has_settled =
-      loss_threshold(graph, values) > kPoses.settled_loss_share * factors_.loss.threshold;
-  return loss_has_settled ? Staleness::none : Staleness::weights;
+  return staleness_of(factors_.loss, loss_threshold(graph, values));
 }
 
 }  // namespace imu_batch

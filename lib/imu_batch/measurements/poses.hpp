@@ -7,13 +7,17 @@
 
 namespace imu_batch {
 
-/// Poses or positions whose error stays bounded: white noise, outliers, and a Gauss-Markov process that is
-/// estimated along with each state. Its keyframes follow the time offset. The recording, the options and the
-/// clock must outlive it.
+/// Poses or positions, whose error within their frame is white noise, outliers, and a Gauss-Markov process
+/// that is estimated along with each state. Its keyframes follow the time offset. All that it is constructed
+/// from must outlive it.
 class PoseMeasurement final : public Measurement {
  public:
-  PoseMeasurement(const Recording& recording, const EstimatorOptions& options, const PoseNoiseModel& given,
+  PoseMeasurement(const ImuLog& imu, const PriorTrack& track, const EstimatorOptions& options,
+                  const PoseNoiseModel& given, const CalibrationVariable& calibration,
                   const ClockVariable& clock);
+
+  /// For priors that are not in the world's frame. The frame must outlive it.
+  void set_frame(const SourceFrame& frame) { factors_.frame = &frame; }
 
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
   void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
@@ -27,6 +31,8 @@ class PoseMeasurement final : public Measurement {
   void before_solve(const FactorGraph& graph, const Variables& values) override;
   [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
 
+  [[nodiscard]] const PriorTrack& track() const { return track_; }
+  [[nodiscard]] const EstimatorOptions& options() const { return options_; }
   [[nodiscard]] const PoseFactors& factors() const { return factors_; }
   [[nodiscard]] const GaussMarkovFactors& correlated_error() const { return correlated_error_; }
   /// The time offset that the states were placed with. The estimated one is so near to it that
@@ -60,7 +66,8 @@ class PoseMeasurement final : public Measurement {
   [[nodiscard]] const NoiseIds& ids_of_row(int row) const;
   [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
 
-  const Recording& recording_;
+  const ImuLog& imu_;
+  const PriorTrack& track_;
   const EstimatorOptions& options_;
   PoseNoiseModel given_;
   std::array<NoiseIds, kPoseHalves> noise_ids_{};

@@ -22,28 +22,62 @@ Error undetermined() {
 JointModel::JointModel(std::shared_ptr<const Recording> recording,
                        std::shared_ptr<const EstimatorOptions> options, const PoseNoiseModel& pose_noise,
                        const Vector3& origin, Measurements further)
-    : recording_(std::move(recording)),
-      options_(std::move(options)),
-      calibration_(std::make_unique<CalibrationVariable>(graph_.registry, origin)),
-      clock_(std::make_unique<ClockVariable>(graph_.registry)) {
-  auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_);
-  auto poses = std::make_unique<PoseMeasurement>(*recording_, *options_, pose_noise, *clock_);
-  imu_ = imu.get();
-  poses_ = poses.get();
-  measurements_.push_back(std::move(imu));
-  measurements_.push_back(std::move(poses));
-  std::move(further.begin(), further.end(), std::back_inserter(measurements_));
+    : recording_(std::move(recording)), options_(std::move(options)) {
   graph_.ceres_blocks = state_blocks_of(options_->factor_type);
-  for (const auto& measurement : measurements_) measurement->declare(graph_, *calibration_);
+  add_variables(origin);
+  auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_);
+  imu_ = imu.get();
+  add(std::move(imu));
+  add_poses(recording_->priors, *options_, pose_noise);
+  for (auto& measurement : further) add(std::move(measurement));
+}
+
+void JointModel::add_variables(const Vector3& origin) {
+  sources_.push_back({nullptr, std::make_unique<CalibrationVariable>(graph_.registry, origin),
+                      std::make_unique<ClockVariable>(graph_.registry)});
+}
+
+void JointModel::add_poses(const PriorTrack& track, const EstimatorOptions& options,
+                           const PoseNoiseModel& noise) {
+  PoseSource& source = sources_.back();
+  auto poses = std::make_unique<PoseMeasurement>(recording_->imu, track, options, noise, *source.calibration,
+                                                 *source.clock);
+  source.poses = poses.get();
+  add(std::move(poses));
+}
+
+std::size_t JointModel::add_source(std::shared_ptr<const Source> source, const PoseNoiseModel& noise,
+                                   const Vector3& origin) {
+  add_variables(origin);
+  add_poses(source->track, source->options, noise);
+  sources_.back().input = std::move(source);
+  return sources_.size() - 1;
+}
+
+void JointModel::set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame) {
+  poses(source).set_frame(*frame);
+  add(std::move(frame));
+}
+
+void JointModel::add(std::unique_ptr<Measurement> measurement) {
+  Measurement& added = *measurements_.emplace_back(std::move(measurement));
+  added.declare(graph_, calibration_variable());
   values_.conform(graph_.registry);
+  if (graph_.stamps.empty()) return;
+  added.place(graph_);
+  added.start_values(graph_, values_);
+  added.attach(graph_, values_);
+  added.reweigh(graph_, values_);
 }
 
 void JointModel::place_states() {
   std::vector<Stamp> keyframes;
-  Span span;
+  Span span{kMaxStamp, -kMaxStamp};
   for (const auto& measurement : measurements_) {
     const std::vector<Stamp> wanted = measurement->keyframes(graph_, values_);
-    if (measurement.get() == poses_) span = {wanted.front(), wanted.back()};
+    const auto is_it = [&](const PoseSource& source) { return source.poses == measurement.get(); };
+    if (std::any_of(sources_.begin(), sources_.end(), is_it))
+      span = {std::min(span.begin, wanted.front()), std::max(span.end, wanted.back())};
     keyframes.insert(keyframes.end(), wanted.begin(), wanted.end());
   }
   std::erase_if(keyframes, [&](Stamp stamp) { return !span.contains(stamp); });
@@ -55,7 +89,7 @@ void JointModel::place_states() {
 
 void JointModel::start(std::vector<const Prior*> priors, const CalibrationSpace& space, bool tunable,
                        const Initializer& initializer) {
-  poses_->select(std::move(priors));
+  poses().select(std::move(priors));
   graph_.tunable = tunable;
   {
     const Stopwatch watch(timing.initialize);
@@ -64,18 +98,19 @@ void JointModel::start(std::vector<const Prior*> priors, const CalibrationSpace&
     values_.states = initializer(*this);
     values_.state_variables.clear();
     values_.conform(graph_.registry);
+    start_values();
   }
   attach();
 }
 
 void JointModel::restart(std::vector<const Prior*> priors, bool tunable) {
-  poses_->select(std::move(priors));
+  poses().select(std::move(priors));
   graph_.tunable = tunable;
   move_states();
 }
 
 void JointModel::place_exactly() {
-  if (poses_->longest_lead(graph_, values_) > 0) move_states();
+  if (poses().longest_lead(graph_, values_) > 0) move_states();
 }
 
 void JointModel::move_states() {
@@ -85,8 +120,13 @@ void JointModel::move_states() {
     place_states();
     values_ = resample(recording_->imu, calibration().gravity, solved_stamps, values_, graph_.stamps,
                        imu_correction());
+    start_values();
   }
   attach();
+}
+
+void JointModel::start_values() {
+  for (const auto& measurement : measurements_) measurement->start_values(graph_, values_);
 }
 
 void JointModel::attach() {
@@ -103,14 +143,16 @@ void JointModel::reweigh() {
   values_.conform(graph_.registry);
 }
 
-void JointModel::set_calibration(const CalibrationSpace& space) {
-  calibration_->set_space(graph_.registry, space);
-  values_[calibration_->id()].setZero(space.size());
+void JointModel::set_calibration(const CalibrationSpace& space, std::size_t source) {
+  sources_.at(source).calibration->set_space(graph_.registry, space);
+  values_[calibration_variable(source).id()].setZero(space.size());
 }
 
-void JointModel::set_clock(const PriorClock& clock, double rate_sigma, double step_sigma) {
-  clock_->set_prior(graph_.registry, clock, rate_sigma, step_sigma);
-  values_[clock_->id()].setZero(graph_.registry[clock_->id()].size());
+void JointModel::set_clock(const PriorClock& clock, double rate_sigma, double step_sigma,
+                           std::size_t source) {
+  ClockVariable& variable = *sources_.at(source).clock;
+  variable.set_prior(graph_.registry, clock, rate_sigma, step_sigma);
+  values_[variable.id()].setZero(graph_.registry[variable.id()].size());
 }
 
 void JointModel::set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eigen::VectorXd& coordinates) {
@@ -120,7 +162,7 @@ void JointModel::set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eige
 }
 
 Noise JointModel::noise_in_use() const {
-  const PoseNoiseModel priors = poses_->noise(graph_.registry);
+  const PoseNoiseModel priors = poses().noise(graph_.registry);
   return {imu_->noise(graph_.registry).densities(), priors[kRotationHalf].in_use(1),
           priors[kPositionHalf].in_use(calibration().scale)};
 }

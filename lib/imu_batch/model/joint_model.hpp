@@ -7,19 +7,28 @@
 namespace imu_batch {
 
 /// The measurements of a recording as one graph with its values, kept valid while the estimate moves. The
-/// IMU links the states, and the priors define the world and the span; all other measurements are known only
-/// as a Measurement. It can be moved, and owns or shares all that it refers to.
+/// IMU links the states. Sources of poses or positions, numbered from zero, define the span, and the first of
+/// them the world. All other measurements are known only as a Measurement. It can be moved, and owns or
+/// shares all that it refers to.
 class JointModel {
  public:
   /// `origin` is that of CalibrationVariable. The model has no states until it is started.
   JointModel(std::shared_ptr<const Recording> recording, std::shared_ptr<const EstimatorOptions> options,
              const PoseNoiseModel& pose_noise, const Vector3& origin, Measurements further = {});
 
+  /// Before the model is started: adds a source in a frame of its own, and returns its number.
+  std::size_t add_source(std::shared_ptr<const Source> source, const PoseNoiseModel& noise,
+                         const Vector3& origin);
+  /// Before the model is started: gives a source the frame that was made for it.
+  void set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame);
+  /// At any time. In a started model, the measurement gets no states of its own.
+  void add(std::unique_ptr<Measurement> measurement);
+
   /// Gives values to the states of a graph whose factors are placed.
   using Initializer = std::function<std::vector<ImuState>(const JointModel&)>;
 
-  /// Builds the graph over `priors`, at the reference of `space`. A `tunable` graph keeps the variance
-  /// components of its factors.
+  /// Builds the graph over the main source's `priors` and those that the others have selected, at the
+  /// reference of `space`. A `tunable` graph keeps the variance components of its factors.
   void start(std::vector<const Prior*> priors, const CalibrationSpace& space, bool tunable,
              const Initializer& initializer);
   /// The same, with values from the present ones.
@@ -28,9 +37,9 @@ class JointModel {
   void place_exactly();
 
   /// Goes on in another space, from its reference.
-  void set_calibration(const CalibrationSpace& space);
+  void set_calibration(const CalibrationSpace& space, std::size_t source = 0);
   /// Goes on from `clock`, under a prior around it; see ClockVariable.
-  void set_clock(const PriorClock& clock, double rate_sigma, double step_sigma);
+  void set_clock(const PriorClock& clock, double rate_sigma, double step_sigma, std::size_t source = 0);
   /// Gives another global variable a new basis, and these coordinates in it, or else zero.
   void set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eigen::VectorXd& coordinates = {});
   /// Noise parameters and pulls may be changed in here. New levels take effect with `reweigh`.
@@ -63,12 +72,30 @@ class JointModel {
   [[nodiscard]] const Chain& chain() const { return chain_; }
   [[nodiscard]] ImuMeasurement& imu() { return *imu_; }
   [[nodiscard]] const ImuMeasurement& imu() const { return *imu_; }
-  [[nodiscard]] PoseMeasurement& poses() { return *poses_; }
-  [[nodiscard]] const PoseMeasurement& poses() const { return *poses_; }
-  [[nodiscard]] const CalibrationVariable& calibration_variable() const { return *calibration_; }
-  [[nodiscard]] Calibration calibration() const { return calibration_->at(graph_.registry, values_).value; }
-  [[nodiscard]] const ClockVariable& clock_variable() const { return *clock_; }
-  [[nodiscard]] PriorClock clock() const { return clock_->at(graph_.registry, values_); }
+
+  [[nodiscard]] std::size_t sources() const { return sources_.size(); }
+  /// Empty for the main source.
+  [[nodiscard]] std::string name(std::size_t source) const {
+    return source > 0 ? sources_.at(source).input->name : "";
+  }
+  [[nodiscard]] PoseMeasurement& poses(std::size_t source = 0) { return *sources_.at(source).poses; }
+  [[nodiscard]] const PoseMeasurement& poses(std::size_t source = 0) const {
+    return *sources_.at(source).poses;
+  }
+  [[nodiscard]] const CalibrationVariable& calibration_variable(std::size_t source = 0) const {
+    return *sources_.at(source).calibration;
+  }
+  /// Only the main source's has the world's gravity.
+  [[nodiscard]] Calibration calibration(std::size_t source = 0) const {
+    return calibration_variable(source).at(graph_.registry, values_).value;
+  }
+  [[nodiscard]] const ClockVariable& clock_variable(std::size_t source = 0) const {
+    return *sources_.at(source).clock;
+  }
+  [[nodiscard]] PriorClock clock(std::size_t source = 0) const {
+    return clock_variable(source).at(graph_.registry, values_);
+  }
+
   [[nodiscard]] ImuCorrection imu_correction() const {
     return ImuCorrection::of(imu_->intrinsics().at(graph_.registry, values_));
   }
@@ -88,8 +115,18 @@ class JointModel {
   Eigen::Index doubted_directions = 0;
 
  private:
+  struct PoseSource {
+    std::shared_ptr<const Source> input;  ///< Null for the main one.
+    std::unique_ptr<CalibrationVariable> calibration;
+    std::unique_ptr<ClockVariable> clock;
+    PoseMeasurement* poses = nullptr;
+  };
+
+  void add_variables(const Vector3& origin);
+  void add_poses(const PriorTrack& track, const EstimatorOptions& options, const PoseNoiseModel& noise);
   void place_states();
   void move_states();
+  void start_values();
   void attach();
   [[nodiscard]] std::vector<Staleness> staleness() const;
   void catch_up(const std::vector<Staleness>& stale);
@@ -97,11 +134,9 @@ class JointModel {
   std::shared_ptr<const Recording> recording_;
   std::shared_ptr<const EstimatorOptions> options_;
   FactorGraph graph_;
-  std::unique_ptr<CalibrationVariable> calibration_;
-  std::unique_ptr<ClockVariable> clock_;
+  std::vector<PoseSource> sources_;
   Measurements measurements_;
   ImuMeasurement* imu_;
-  PoseMeasurement* poses_;
   Variables values_;
   Chain chain_;
   bool is_stale_ = false;

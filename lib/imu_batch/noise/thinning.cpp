@@ -9,6 +9,9 @@ namespace {
 struct ThinningThresholds {
   /// Between the priors that tuning uses. The filters of motion capture and SLAM correlate errors over less.
   Stamp spacing = 100 * kMillisecond;
+  /// Between those of odometry. What it gains in less time is its filter's, or its IMU's, and says little
+  /// about the drift between two fixes.
+  Stamp odometry_spacing = 500 * kMillisecond;
   /// The most states that tuning uses, which bounds its time. They determine a white noise to about 1%.
   Stamp states = 6000;
   /// With fewer priors than this under the IMU, thinning would leave nothing to tune on.
@@ -35,6 +38,12 @@ std::size_t count_within(const std::vector<const Prior*>& priors, const Span& sp
       priors.begin(), priors.end(), [&](const Prior* prior) { return span.contains(prior->stamp); }));
 }
 
+TuningSet thinned(const PriorTrack& track, Stamp spacing) {
+  TuningSet set{spaced(all_of(track.rows), spacing)};
+  set.thinning = (track.rows.size() + set.priors.size() / 2) / set.priors.size();
+  return set;
+}
+
 /// Equation (18) of docs/method.md, for the three rows from `first_row` of whitened and weighted residuals.
 double widening_for(const std::vector<Vector6>& residuals, int first_row, std::size_t thinning) {
   const auto covariance = [&](std::size_t lag) {
@@ -58,12 +67,26 @@ double widening_for(const std::vector<Vector6>& residuals, int first_row, std::s
 
 }  // namespace
 
+std::vector<TuningSet> whole_tuning_sets(const JointModel& model) {
+  const auto sources = static_cast<Stamp>(model.sources());
+  std::vector<TuningSet> sets;
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    const PoseMeasurement& poses = model.poses(k);
+    const Stamp covered =
+        poses.track().span().shifted(model.calibration(k).time_offset).overlap(model.recording().imu.span());
+    const Stamp usual =
+        poses.options().kind == SourceKind::odometry ? kThinning.odometry_spacing : kThinning.spacing;
+    const Stamp spacing = std::max(usual, covered / kThinning.states * sources);
+    sets.push_back(
+        thinned(poses.track(), std::min(spacing, covered / static_cast<Stamp>(kThinning.fewest_priors))));
+  }
+  return sets;
+}
+
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {
-  std::vector<const Prior*> all = all_of(recording.priors.rows);
-  TuningSet set{spaced(all, kThinning.spacing)};
-  set.thinning = (all.size() + set.priors.size() / 2) / set.priors.size();
+  TuningSet set = thinned(recording.priors, kThinning.spacing);
   const Span covered = recording.imu.span().shifted(-time_offset);
-  if (count_within(set.priors, covered) < kThinning.fewest_priors) return {std::move(all)};
+  if (count_within(set.priors, covered) < kThinning.fewest_priors) return {all_of(recording.priors.rows)};
   const Span span{std::max(covered.begin, recording.priors.span().begin),
                   std::min(covered.end, recording.priors.span().end)};
   const Stamp length =
@@ -89,13 +112,13 @@ std::vector<const Prior*> denser_tuning_set(const Recording& recording, const Tu
   return spaced(all, (set.priors.back()->stamp - set.priors.front()->stamp) / kThinning.states);
 }
 
-std::array<double, 2> measure_widening(const JointModel& model, std::size_t thinning) {
-  const PoseFactors& factors = model.poses().factors();
+std::array<double, 2> measure_widening(const JointModel& model, std::size_t thinning, std::size_t source) {
+  const PoseFactors& factors = model.poses(source).factors();
   std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
   for (Vector6& residual : residuals) residual *= factors.loss.at(residual.squaredNorm()).weight;
   std::array<double, 2> widening{1, 1};
   for (int half = 0; half < kPoseHalves; ++half) {
-    if (is_tuned(model.options(), half, factors.has_attitude))
+    if (is_tuned(model.poses(source).options(), half, factors.has_attitude))
       widening.at(half) = widening_for(residuals, 3 * half, thinning);
   }
   return widening;

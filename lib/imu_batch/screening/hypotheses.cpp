@@ -138,15 +138,6 @@ std::string invert(const Reading& reading) {
   return "priors.inverted=true";
 }
 
-std::string read_in_millimetres(const Reading& reading) {
-  const double unit = settle_unit(reading.options.conventions.position_unit, 1e-3);
-  for (Prior& prior : reading.priors.rows) {
-    prior.pose.position *= unit;
-    prior.position_covariance *= square(unit);
-  }
-  return "priors.position_unit=mm";
-}
-
 std::string free_height_and_tilt(const Reading& reading) {
   reading.options.conventions.planar = true;
   return "priors.planar=true";
@@ -194,6 +185,15 @@ constexpr std::array<Hypothesis, 13> kHypotheses{{
 }};
 
 }  // namespace
+
+std::string read_in_millimetres(const Reading& reading) {
+  const double unit = settle_unit(reading.options.conventions.position_unit, 1e-3);
+  for (Prior& prior : reading.priors.rows) {
+    prior.pose.position *= unit;
+    prior.position_covariance *= square(unit);
+  }
+  return "priors.position_unit=mm";
+}
 
 std::span<const Hypothesis> hypotheses() { return kHypotheses; }
 

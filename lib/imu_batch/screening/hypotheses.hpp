@@ -40,6 +40,9 @@ struct Hypothesis {
   std::string (*apply)(const Reading&);
 };
 
+/// The `apply` of the one about the priors' unit.
+std::string read_in_millimetres(const Reading& reading);
+
 /// All of them, in the order in which they are applied.
 std::span<const Hypothesis> hypotheses();
 

@@ -2,6 +2,8 @@
 
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/clocks.hpp"
+#include "imu_batch/screening/frame_breaks.hpp"
+#include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/prior_stamps.hpp"
 #include "imu_batch/screening/reading_choice.hpp"
@@ -28,6 +30,8 @@ struct AgreementThresholds {
   /// Noise in the IMU lowers a gain, so one is only judged if the IMU's activity is this many times its
   /// least.
   double clear_activity = 6;
+  /// An odometry whose gain is this far from one has an unknown scale.
+  double odometry_gain_error = 0.1;
 };
 constexpr AgreementThresholds kAgreement;
 
@@ -57,23 +61,37 @@ void check_turning(const Recording& recording, const EstimatorOptions& options, 
         "the gyroscope and the priors turn alike only in a mirror: an axis of one of them is mirrored "
         "(left-handed)");
   }
-  if (std::abs(rates.gain - 1) > std::max(kAgreement.turning_gain_error, chance)) {
+  // Wheels that skid turn by another angle than they count.
+  const bool may_skid =
+      are_related && options.conventions.planar == true && options.kind == SourceKind::odometry;
+  if (!may_skid && std::abs(rates.gain - 1) > std::max(kAgreement.turning_gain_error, chance)) {
     throw unrelated(recording, options,
                     fmt::format("the priors follow {:.0f}% of the turning that the gyroscope measured",
                                 100 * rates.gain));
   }
 }
 
+bool accelerate_alike(const Alignment& alignment) {
+  return !alignment.accelerating.excited.empty() && alignment.accelerating_misfit < kAgreement.alike_misfit;
+}
+
+bool has_unknown_scale(const EstimatorOptions& options, const Alignment& alignment) {
+  const Match& motion = alignment.accelerating;
+  const double error = std::abs(motion.gain * options.calibration.scale - 1);
+  return options.kind == SourceKind::odometry && !options.estimate_scale && accelerate_alike(alignment) &&
+         error > std::max(kAgreement.odometry_gain_error,
+                          kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale);
+}
+
 void check_accelerations(const Recording& recording, const EstimatorOptions& options,
                          const Alignment& alignment) {
   const Match& motion = alignment.accelerating;
   const double gain = motion.gain * options.calibration.scale;
-  const bool alike = !motion.excited.empty() && alignment.accelerating_misfit < kAgreement.alike_misfit;
   const double chance = kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale;
   if (std::abs(gain - 1) < chance) return;
   const bool is_far_from_metric =
       gain < 1 / kAgreement.non_metric_factor || gain > kAgreement.non_metric_factor;
-  if (alike && is_far_from_metric) {
+  if (accelerate_alike(alignment) && is_far_from_metric) {
     throw estimate_error(
         "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
         "--set estimate.scale=true, or state priors.position_unit",
@@ -89,6 +107,14 @@ void check_accelerations(const Recording& recording, const EstimatorOptions& opt
 }  // namespace
 
 Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+  const double seconds = prepare_imu(recording, options, warnings);
+  prepare_priors(recording, options, warnings);
+  Alignment alignment = align_priors(recording, options, warnings);
+  alignment.screening_seconds += seconds;
+  return alignment;
+}
+
+double prepare_imu(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
   if (recording.imu.samples.size() < 2 || recording.priors.rows.size() < 2) {
     throw input_error("at least two IMU samples and two priors are needed; there are {} and {}",
                       recording.imu.samples.size(), recording.priors.rows.size());
@@ -97,12 +123,32 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
   {
     const Stopwatch watch(seconds);
     screen_imu(recording.imu, options, warnings);
-    if (options.screen_imu && !options.strict) regularize_stamps(recording.priors, warnings);
   }
+  return seconds;
+}
+
+void prepare_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+  if (options.screen_imu && !options.strict) regularize_stamps(recording.priors, warnings);
   if (options.conventions.inverted == true && !recording.priors.has_attitude)
     throw input_error("priors.inverted needs poses, but the priors are positions alone");
   apply_certain(Hypothesis::File::priors, {recording.imu, recording.priors, options}, warnings);
+  if (options.kind == SourceKind::odometry && !recording.priors.has_attitude)
+    throw input_error(
+        "odometry needs poses, but these are positions alone; if their error stays bounded, give them with "
+        "--priors");
+}
+
+Alignment align_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
   Alignment alignment = choose_reading(recording, options, warnings);
+  if (has_unknown_scale(options, alignment)) {
+    reinterpret(options, warnings,
+                fmt::format("the odometry moves {:.3g} times as far as the IMU: its scale is not metric",
+                            alignment.accelerating.gain * options.calibration.scale),
+                "estimate.scale=true");
+    options.estimate_scale = true;
+    alignment = align_nearby(recording, options);
+  }
+  double seconds = 0;
   {
     const Stopwatch watch(seconds);
     alignment.clock = track_clock(recording, alignment, options, warnings);
@@ -111,6 +157,10 @@ Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& war
     alignment = align_nearby(recording, options, alignment.clock);
     report_events(clock_events(alignment.clock, alignment.calibration.time_offset),
                   recording.imu.span().begin, options.strict, warnings);
+  }
+  if (join_frames(recording, alignment, options, warnings)) {
+    report_events(recording.priors.events, recording.imu.span().begin, options.strict, warnings);
+    alignment = align_nearby(recording, options, alignment.clock);
   }
   check_turning(recording, options, alignment);
   if (alignment.accelerating.mirrored) {

@@ -12,4 +12,9 @@ namespace imu_batch {
 /// Throws if the two sensors never overlap or cannot have seen the same motion.
 Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& warnings);
 
+/// The three steps of that. The first returns its wall time in seconds.
+double prepare_imu(Recording& recording, EstimatorOptions& options, Warnings& warnings);
+void prepare_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings);
+Alignment align_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings);
+
 }  // namespace imu_batch

@@ -1,12 +1,12 @@
 #include "imu_batch/sensors/activity.hpp"
 
+#include "imu_batch/sensors/block_means.hpp"
+
 namespace imu_batch {
 namespace {
 
 struct ActivityThresholds {
-  /// The shortest time is beyond a sensor's own low-pass filter, and below the time of a platform's motion.
-  Stamp shortest_block = 40 * kMillisecond;
-  /// Over more than the longest, a cheap sensor's bias wanders as if it were motion.
+  /// Over a longer time, a cheap sensor's bias wanders as if it were motion.
   Stamp longest_block = 3 * kSecond;
   /// With fewer differences of blocks, their size is chance.
   std::size_t fewest_differences = 4;
@@ -14,23 +14,6 @@ struct ActivityThresholds {
   double motion_factor = 3;
 };
 constexpr ActivityThresholds kActivity;
-
-/// The means of one sensor's readings over blocks of equal length.
-struct BlockMeans {
-  std::vector<Vector3> means;
-  Stamp block;
-};
-
-BlockMeans block_means(const ImuLog& log, const Span& span, Vector3 ImuSample::*sensor) {
-  const std::size_t begin = index_before(log.samples, span.begin);
-  const std::size_t end = std::max(index_before(log.samples, span.end) + 1, begin);
-  const Stamp step = nominal_step(log.samples);
-  const auto run = static_cast<std::size_t>(std::max<Stamp>((kActivity.shortest_block + step / 2) / step, 1));
-  std::vector<Vector3> means((end - begin) / run, Vector3::Zero());
-  for (std::size_t i = 0; i < means.size() * run; ++i)
-    means[i / run] += log.samples[begin + i].*sensor / static_cast<double>(run);
-  return {std::move(means), step * static_cast<Stamp>(run)};
-}
 
 /// The direction in which the readings vary most, over times that are too long for vibration.
 Vector3 principal_axis(const BlockMeans& blocks) {
@@ -43,11 +26,7 @@ Vector3 principal_axis(const BlockMeans& blocks) {
     for (std::size_t i = first; i < first + run; ++i) sum += blocks.means[i] - mean;
     moments += sum * sum.transpose();
   }
-  // Squaring leaves only the largest eigenvalue.
-  for (int round = 0; round < 8 && moments.trace() > 0; ++round)
-    moments = (moments * moments / square(moments.trace())).eval();
-  Eigen::Index column = 0;
-  return moments.diagonal().maxCoeff(&column) > 0 ? moments.col(column).normalized() : Vector3::UnitZ();
+  return dominant_axis(moments);
 }
 
 /// Leaves out the part of the readings along `ignored`, which is zero or a unit vector.

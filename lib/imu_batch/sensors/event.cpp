@@ -11,7 +11,7 @@ struct KindWords {
 };
 
 /// By EventKind.
-constexpr std::array<KindWords, 9> kKindWords{{
+constexpr std::array<KindWords, 11> kKindWords{{
     {"imu_gap", "imu", "gap(s) in the IMU log", "bridged with inflated uncertainty"},
     {"imu_clipped", "imu", "clipped stretch(es) in the IMU log",
      "continued beyond the range, with inflated uncertainty"},
@@ -24,6 +24,9 @@ constexpr std::array<KindWords, 9> kKindWords{{
      "bridged with inflated uncertainty"},
     {"clock_step", "priors", "step(s) of the priors' clock", "taken out of the priors' stamps"},
     {"priors_rejected", "priors", "run(s) of rejected priors", "bridged by the IMU; see outliers.csv"},
+    {"frame_break", "priors", "restart(s) or lasting jump(s) of the poses' frame",
+     "joined to the first frame through the IMU"},
+    {"standstill", "motion", "", ""},
 }};
 
 const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std::size_t>(kind)); }
@@ -31,13 +34,16 @@ const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std
 }  // namespace
 
 std::string_view Event::name() const { return words_of(kind).name; }
-std::string_view Event::source() const { return words_of(kind).source; }
+std::string_view Event::source() const {
+  return further_source.empty() ? words_of(kind).source : std::string_view(further_source);
+}
 
 std::string Event::message(Stamp origin) const {
   const std::string begin = fmt::format("{:.1f} s", to_seconds(span.begin - origin));
   const std::string end = fmt::format("{:.1f} s", to_seconds(span.end - origin));
-  return begin == end ? fmt::format("{} at {}", finding, begin)
-                      : fmt::format("{} from {} to {}", finding, begin, end);
+  const std::string what = further_source.empty() ? finding : fmt::format("{}: {}", further_source, finding);
+  return begin == end ? fmt::format("{} at {}", what, begin)
+                      : fmt::format("{} from {} to {}", what, begin, end);
 }
 
 void sort_by_time(Events& events) {
@@ -46,6 +52,7 @@ void sort_by_time(Events& events) {
 }
 
 void report_events(Events events, Stamp origin, bool strict, Warnings& warnings) {
+  std::erase_if(events, [](const Event& event) { return event.kind == EventKind::standstill; });
   sort_by_time(events);
   if (strict && !events.empty()) {
     throw input_error("{} ({}); --strict refuses what would be {}", events[0].message(origin),

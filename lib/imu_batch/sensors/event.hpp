@@ -20,13 +20,16 @@ enum class EventKind {
   imu_rejected,
   clock_step,
   priors_rejected,
+  frame_break,
+  standstill,
 };
 
-/// Something that went wrong during a part of the recording.
+/// Something that happened during a part of the recording.
 struct Event {
   EventKind kind = EventKind::imu_gap;
-  Span span{};          ///< On the IMU's clock.
-  std::string finding;  ///< In words, without the time.
+  Span span{};                   ///< On the IMU's clock.
+  std::string finding;           ///< In words, without the time.
+  std::string further_source{};  ///< Its name, if the event is of one.
 
   /// Its kind, and the input that it is a fault of, as summary.json spells them.
   [[nodiscard]] std::string_view name() const;
@@ -39,8 +42,8 @@ using Events = std::vector<Event>;
 
 void sort_by_time(Events& events);
 
-/// Adds one warning for each kind, with the count, the first event and the remedy. Under `strict` it throws
-/// at the first event instead.
+/// Adds one warning for each kind of fault, with the count, the first event and the remedy. Under `strict` it
+/// throws at the first event instead.
 void report_events(Events events, Stamp origin, bool strict, Warnings& warnings);
 
 }  // namespace imu_batch

@@ -20,8 +20,15 @@ struct PriorTrack {
   std::vector<Prior> rows;
   bool has_attitude = true;   ///< False for positions alone; their rotations are the identity.
   bool scalar_first = false;  ///< Whether the file's quaternions were read as w x y z.
+  /// The first stamp of each frame after the first. Screening has joined those frames to the first, roughly.
+  std::vector<Stamp> breaks{};
+  Events events{};  ///< One for each of them.
 
   [[nodiscard]] Span span() const { return span_of(rows); }
+  /// How many breaks lie at or before a stamp.
+  [[nodiscard]] std::size_t frame_of(Stamp stamp) const {
+    return static_cast<std::size_t>(std::upper_bound(breaks.begin(), breaks.end(), stamp) - breaks.begin());
+  }
 };
 
 struct Recording {

@@ -75,6 +75,7 @@ class FactorBuilder {
   /// Takes the whitened residual's derivative by a global variable's value.
   void set_by_global(GlobalId id, const Eigen::Ref<const Eigen::MatrixXd>& by_value) const;
 
+  [[nodiscard]] const Registry& registry() const { return registry_; }
   /// For writing whole blocks with the kernels, and for the variance components.
   [[nodiscard]] JacobianFactor& factor() { return factor_; }
 

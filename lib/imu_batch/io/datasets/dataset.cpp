@@ -42,12 +42,75 @@ Entries imu_entries(const Entries& file) {
   return entries;
 }
 
+/// That of its file, or of the folder of a EuRoC sensor. A number tells it from those that are `taken`.
+std::string source_name(const Path& file, const std::vector<std::string>& taken) {
+  std::string stem = (file.filename() == "data.csv" ? file.parent_path().filename() : file.stem()).string();
+  stem.resize(std::min(stem.size(), kLongestSourceName / 2));
+  for (char& c : stem) c = std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '-' ? c : '_';
+  if (stem.empty()) stem = "source";
+  std::string name = stem;
+  for (int number = 2; std::find(taken.begin(), taken.end(), name) != taken.end(); ++number)
+    name = fmt::format("{}_{}", stem, number);
+  return name;
+}
+
+void add_sources(Settings& settings, const Request& request) {
+  std::vector<std::string> taken{"imu", "sensor", std::string(kMainSource)};
+  for (const auto& [files, kind] : {std::pair(&request.further_priors, SourceKind::absolute),
+                                    {&request.odometry, SourceKind::odometry}}) {
+    for (const Path& file : *files) {
+      const bool is_main = settings.input.priors.empty() ||
+                           (request.input.priors.empty() && is_same_file(file, settings.input.priors));
+      if (is_main) {
+        settings.input.priors = file;
+        settings.estimator.kind = kind;
+        continue;
+      }
+      // A configuration may have named the same file.
+      const auto known =
+          std::find_if(settings.sources.begin(), settings.sources.end(), [&](const SourceSettings& source) {
+            return is_same_file(source.input, file) &&
+                   std::find(taken.begin(), taken.end(), source.name) == taken.end();
+          });
+      SourceSettings& source =
+          known != settings.sources.end() ? *known : settings.source(source_name(file, taken));
+      taken.push_back(source.name);
+      source.input = file;
+      source.options.kind = kind;
+    }
+  }
+}
+
+void check_sources(Settings& settings, const Path& main) {
+  for (std::size_t k = 0; k < settings.sources.size(); ++k) {
+    const SourceSettings& source = settings.sources[k];
+    if (source.name == settings.output_source) settings.output.source = k + 1;
+    if (source.input.empty() && !main.empty())
+      throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
+                        source.name);
+    const auto is_same = [&](const SourceSettings& other) {
+      return &other != &source && is_same_file(other.input, source.input);
+    };
+    if (is_same_file(source.input, main) ||
+        std::any_of(settings.sources.begin(), settings.sources.end(), is_same))
+      throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
+  }
+  if (settings.output_source.empty() || settings.output.source > 0) return;
+  if (main.empty() || settings.output_source != source_name(main, {})) {
+    std::string names = "imu, sensor";
+    for (const SourceSettings& source : settings.sources) names += ", " + source.name;
+    throw input_error("output.frame is '{}', but must be one of {}", settings.output_source, names);
+  }
+  settings.output_source.clear();
+}
+
 void apply_user_settings(Settings& settings, const Request& request, const std::vector<Entries>& configs,
                          const Pose& body_T_imu) {
   for (std::size_t i = 0; i < configs.size(); ++i) {
     const bool own_form = std::any_of(configs[i].begin(), configs[i].end(), [](const Entry& entry) {
       return entry.key.starts_with("imu.") || entry.key.starts_with("priors.") ||
-             entry.key.starts_with("estimate.");
+             entry.key.starts_with("estimate.") || entry.key.starts_with("motion.") ||
+             entry.key.starts_with("sources.");
     });
     const Entries kalibr = own_form ? Entries() : imu_entries(configs[i]);
     for (const Entry& entry : kalibr.size() > 1 ? kalibr : configs[i])
@@ -59,11 +122,13 @@ void apply_user_settings(Settings& settings, const Request& request, const std::
   if (!request.input.dataset.empty() && !settings.input.dataset.empty() &&
       !is_same_file(request.input.dataset, settings.input.dataset)) {
     settings.input = {};
+    for (SourceSettings& source : settings.sources) source.input.clear();
   }
   for (const auto member :
        {&InputPaths::dataset, &InputPaths::imu, &InputPaths::priors, &InputPaths::ground_truth}) {
     if (!(request.input.*member).empty()) settings.input.*member = request.input.*member;
   }
+  add_sources(settings, request);
   for (const std::string& assignment : request.assignments)
     apply_entry(settings, parse_assignment(assignment));
 }
@@ -111,7 +176,7 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
   }
   throw input_error(
       "no file of priors {}; give a dataset folder with priors.tum, vicon0, mocap0, leica0 or gt_imu.csv, or "
-      "--priors FILE",
+      "--priors FILE or --odometry FILE",
       where);
 }
 
@@ -134,7 +199,18 @@ Resolved resolve(const Request& request) {
     if (body_T_sensor(file))
       apply_extrinsic(result.settings, file, result.files.priors_yaml.string(), body_T_imu);
   }
+  for (const SourceSettings& source : first.sources) {
+    SourceSettings& own = result.settings.source(source.name);
+    const Path yaml = yaml_beside(source.input);
+    const Entries file = yaml.empty() ? Entries() : read_yaml(yaml);
+    if (!body_T_sensor(file)) continue;
+    Settings mounted;
+    apply_extrinsic(mounted, file, yaml.string(), body_T_imu);
+    own.options.calibration = mounted.estimator.calibration;
+    result.source_yamls.push_back(yaml);
+  }
   apply_user_settings(result.settings, request, configs, body_T_imu);
+  check_sources(result.settings, result.files.priors);
   return result;
 }
 

@@ -27,11 +27,15 @@ struct Request {
   std::vector<Path> configs;
   Path extrinsic;
   std::vector<std::string> assignments;  ///< KEY=VALUE
+  /// After `input.priors`, if that is given. The first of all these is the main source.
+  std::vector<Path> further_priors{};
+  std::vector<Path> odometry{};
 };
 
 struct Resolved {
   Settings settings;
   DatasetFiles files;
+  std::vector<Path> source_yamls{};  ///< The files that gave the mountings of further sources.
 };
 
 /// Applies, with later ones winning: the defaults, the dataset's own YAML files, the configuration files,

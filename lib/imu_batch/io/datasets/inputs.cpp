@@ -1,5 +1,7 @@
 #include "imu_batch/io/datasets/inputs.hpp"
 
+#include "imu_batch/api/source_messages.hpp"
+
 namespace imu_batch {
 
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) {
@@ -9,10 +11,20 @@ Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) {
 }
 
 Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings) {
-  const EstimatorOptions& options = run.settings.estimator;
-  const Span near = imu.value_or(Span{0, 100 * kSecond}).shifted(-options.calibration.time_offset);
-  return parse_poses(run.files.priors.string(), read_text(run.files.priors, kTableLimits),
-                     {{run.settings.priors_time_unit, near}, options.conventions, options.strict}, warnings);
+  return read_source(run, {{}, run.files.priors, run.settings.priors_time_unit, run.settings.estimator}, imu,
+                     warnings);
+}
+
+Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
+                               const std::optional<Span>& imu, Warnings& warnings) {
+  const Span near = imu.value_or(Span{0, 100 * kSecond}).shifted(-source.options.calibration.time_offset);
+  Parsed<PriorTrack> parsed;
+  on_behalf_of(source.name, warnings, [&](Warnings& own) {
+    parsed = parse_poses(
+        source.input.string(), read_text(source.input, kTableLimits),
+        {{source.time_unit, near}, source.options.conventions, run.settings.estimator.strict}, own);
+  });
+  return parsed;
 }
 
 std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings) {
@@ -39,6 +51,8 @@ std::vector<Path> input_files(const Request& request, const Resolved& run) {
   std::vector<Path> paths{files.imu,         files.imu_yaml,     files.priors,
                           files.priors_yaml, files.ground_truth, request.extrinsic};
   paths.insert(paths.end(), request.configs.begin(), request.configs.end());
+  for (const SourceSettings& source : run.settings.sources) paths.push_back(source.input);
+  paths.insert(paths.end(), run.source_yamls.begin(), run.source_yamls.end());
   if (run.settings.has_times_file()) paths.push_back(run.settings.output_times);
   return paths;
 }

@@ -80,13 +80,24 @@ void write_states(OutputFolder& folder, const std::vector<StateEstimate>& states
 }
 
 void write_outliers(OutputFolder& folder, const std::vector<PriorFit>& priors) {
-  std::string text =
-      "#timestamp [ns],position_error [m],rotation_error [rad],normalised_residual [],weight []\n";
-  for (const PriorFit& prior : priors) {
-    if (!prior.rejected()) continue;
-    RowText(text, ',', std::to_string(prior.stamp))
-        .fixed(std::array{prior.position_error, prior.rotation_error, prior.normalised, prior.weight}, 6);
-  }
+  write_outliers(folder, priors, {});
+}
+
+void write_outliers(OutputFolder& folder, const std::vector<PriorFit>& priors,
+                    const std::vector<SourceSummary>& sources) {
+  std::string text = fmt::format(
+      "#timestamp [ns],position_error [m],rotation_error [rad],normalised_residual [],weight []{}\n",
+      sources.empty() ? "" : ",source");
+  const auto add_rejected = [&](const std::vector<PriorFit>& fits, std::string_view name) {
+    for (const PriorFit& prior : fits) {
+      if (!prior.rejected()) continue;
+      RowText row(text, ',', std::to_string(prior.stamp));
+      row.fixed(std::array{prior.position_error, prior.rotation_error, prior.normalised, prior.weight}, 6);
+      if (!sources.empty()) text += fmt::format(",{}", name);
+    }
+  };
+  add_rejected(priors, kMainSource);
+  for (const SourceSummary& source : sources) add_rejected(source.priors, source.name);
   folder.append("outliers.csv", text);
 }
 

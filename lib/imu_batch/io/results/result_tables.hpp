@@ -19,5 +19,8 @@ void write_state_headers(OutputFolder& folder);
 void write_states(OutputFolder& folder, const std::vector<StateEstimate>& states);
 
 void write_outliers(OutputFolder& folder, const std::vector<PriorFit>& priors);
+/// With further sources, a last column has each row's source, on whose clock its stamp is.
+void write_outliers(OutputFolder& folder, const std::vector<PriorFit>& priors,
+                    const std::vector<SourceSummary>& sources);
 
 }  // namespace imu_batch

@@ -46,6 +46,7 @@ struct RunRecord {
   Warnings warnings;
   Timing timing;
   Vector3 pivot = Vector3::Zero();  ///< In the world, which `output_R_world` turns about it.
+  std::vector<Extent> sources{};    ///< Of the further ones.
 
   [[nodiscard]] std::vector<NoiseEstimate> noise() const {
     return noise_estimates(estimate, run.settings.estimator, has_attitude);

@@ -59,8 +59,8 @@ Json events_json(const Events& events, Stamp origin) {
   return list;
 }
 
-Json calibration_json(const EstimateSummary& estimate) {
-  const CalibrationResult& result = estimate.calibration;
+/// What every source has.
+Json calibration_json(const CalibrationResult& result, const ClockResult& clock) {
   const Calibration& value = result.value;
   const auto status = [&result](Quantity quantity) { return status_name(result.status.at(quantity)); };
   return {
@@ -71,33 +71,80 @@ Json calibration_json(const EstimateSummary& estimate) {
       {"time_offset_sigma_s", result.time_offset_sigma},
       {"scale", value.scale},
       {"scale_sigma", result.scale_sigma},
-      {"scale_shift", result.scale_shift},
-      {"gravity", list_of(value.gravity)},
-      {"gravity_sigma", list_of(result.gravity_sigma)},
-      {"clock_rate", estimate.clock.value.rate},
-      {"clock_rate_sigma", estimate.clock.rate_sigma},
-      {"clock_reference_ns", estimate.clock.value.reference},
-      {"clock_steps", clock_steps_json(estimate.clock)},
-      {"imu_intrinsics", intrinsics_json(estimate.intrinsics)},
+      {"clock_rate", clock.value.rate},
+      {"clock_rate_sigma", clock.rate_sigma},
+      {"clock_reference_ns", clock.value.reference},
+      {"clock_steps", clock_steps_json(clock)},
       {"status",
        {{"rotation", status(kMountingRotation)},
         {"lever_arm", status(kMountingLever)},
         {"time_offset", status(kClockOffset)},
         {"scale", status(kMetricScale)},
-        {"gravity", status(kGravityDirection)},
-        {"clock_rate", status_name(estimate.clock.rate_status)},
-        {"imu_intrinsics", status_name(estimate.intrinsics.status)}}}};
+        {"clock_rate", status_name(clock.rate_status)}}}};
+}
+
+Json calibration_json(const EstimateSummary& estimate) {
+  const CalibrationResult& result = estimate.calibration;
+  Json json = calibration_json(result, estimate.clock);
+  json["scale_shift"] = result.scale_shift;
+  json["gravity"] = list_of(result.value.gravity);
+  json["gravity_sigma"] = list_of(result.gravity_sigma);
+  json["imu_intrinsics"] = intrinsics_json(estimate.intrinsics);
+  json["status"]["gravity"] = status_name(result.status[kGravityDirection]);
+  json["status"]["imu_intrinsics"] = status_name(estimate.intrinsics.status);
+  return json;
+}
+
+Json per_axis_json(const Vector3& value) {
+  return value.minCoeff() == value.maxCoeff() ? Json(value.x()) : list_of(value);
+}
+
+Json fit_json(const FitStatistic& fit) {
+  return {{"normalised_rms", fit.normalised()},
+          {"chi_square", fit.squares},
+          {"degrees_of_freedom", fit.expected}};
+}
+
+constexpr std::array<std::string_view, 2> kHalfNames = {"rotation", "position"};
+
+/// To the entry of one source's file.
+void add_rows(const std::vector<PriorFit>& priors, std::size_t outside,
+              const std::optional<DriftResult>& drift, Json& json) {
+  json["outside_imu_span"] = outside;
+  json["rejected"] = count_rejected(priors);
+  json["kind"] = drift ? "odometry" : "absolute";
+  for (std::size_t half = 0; drift && half < 2; ++half) {
+    json[fmt::format("{}_drift", kHalfNames.at(half))] = {
+        {"value", list_of(half == 0 ? drift->value.rotation : drift->value.position)},
+        {"is_default", drift->is_default.at(half)},
+        {"fit", fit_json(drift->fit.at(half))}};
+  }
+}
+
+Json source_json(const SourceSummary& source, const Path& file, const Extent& extent) {
+  Json json = extent_json(file, extent);
+  add_rows(source.priors, source.priors_outside, source.drift, json);
+  json["world_T_frame"] = rows_of(source.world_T_frame.matrix());
+  json["world_T_frame_sigma"] = {{"rotation_rad", list_of(part3(source.frame_sigma, kRotation))},
+                                 {"translation_m", list_of(part3(source.frame_sigma, kPosition))}};
+  json["calibration"] = calibration_json(source.calibration, source.clock);
+  for (std::size_t half = source.has_attitude ? 0 : 1; half < 2; ++half) {
+    const std::string name(kHalfNames.at(half));
+    const PriorNoise& noise = source.noise.at(half);
+    json["noise"][name + "_sigma"] = per_axis_json(noise.sigma);
+    json["noise"][name + "_correlated_share"] = noise.correlated_share;
+    json["noise"][name + "_correlation_time"] = noise.correlation_time;
+    json["fit"][name] = fit_json(source.fit.at(half));
+  }
+  return json;
 }
 
 void add_noise(const RunRecord& record, Json& summary) {
   const EstimateSummary& estimate = record.estimate;
   for (const NoiseEstimate& noise : record.noise()) {
-    const Vector3& value = noise.value;
-    summary["noise"][noise.key] = value.minCoeff() == value.maxCoeff() ? Json(value.x()) : list_of(value);
+    summary["noise"][noise.key] = per_axis_json(noise.value);
     summary["noise_ratio"][noise.key] = noise.ratio();
-    summary["fit"][noise.fit_name] = {{"normalised_rms", noise.fit.normalised()},
-                                      {"chi_square", noise.fit.squares},
-                                      {"degrees_of_freedom", noise.fit.expected}};
+    summary["fit"][noise.fit_name] = fit_json(noise.fit);
   }
   for (const auto& [name, noise] :
        {std::pair("rotation", estimate.noise.rotation), {"position", estimate.noise.position}}) {
@@ -200,8 +247,12 @@ Json summary_of(const RunRecord& record) {
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},
                  {"accelerometer", list_of(estimate.mean_bias.accel)}}}};
-  summary["priors"]["outside_imu_span"] = estimate.priors_outside;
-  summary["priors"]["rejected"] = estimate.rejected();
+  add_rows(estimate.priors, estimate.priors_outside, estimate.drift, summary["priors"]);
+  summary["sources"] = Json::object();
+  for (std::size_t k = 0; k < estimate.sources.size(); ++k) {
+    summary["sources"][estimate.sources[k].name] =
+        source_json(estimate.sources[k], record.run.settings.sources.at(k).input, record.sources.at(k));
+  }
   add_variables(estimate.further_variables, summary);
   add_noise(record, summary);
   if (estimate.validation) summary["validation"] = validation_json(*estimate.validation, record.has_attitude);

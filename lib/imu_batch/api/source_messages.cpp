@@ -1,0 +1,39 @@
+#include "imu_batch/api/source_messages.hpp"
+
+#include <cctype>
+
+#include "imu_batch/api/options.hpp"
+
+namespace imu_batch {
+namespace {
+
+std::string of_source(const std::string& name, std::string text) {
+  const std::string own = name == kMainSource ? "" : "sources." + name + ".";
+  for (const std::string_view section : {" priors.", " calibration.", " estimate."}) {
+    for (std::size_t at = text.find(section); at != std::string::npos && !own.empty();
+         at = text.find(section, at + 1)) {
+      const bool is_key = std::islower(static_cast<unsigned char>(text[at + section.size()])) != 0;
+      if (is_key) text.replace(at + 1, section == " priors." ? section.size() - 1 : 0, own);
+    }
+  }
+  return fmt::format("{}: {}", name, text);
+}
+
+}  // namespace
+
+void on_behalf_of(const std::string& name, Warnings& warnings, const std::function<void(Warnings&)>& work) {
+  if (name.empty()) return work(warnings);
+  Warnings own;
+  const auto pass_on = [&] {
+    for (const std::string& warning : own) warnings.push_back(of_source(name, warning));
+  };
+  try {
+    work(own);
+  } catch (const Error& error) {
+    pass_on();
+    throw Error(error.kind(), of_source(name, error.what()));
+  }
+  pass_on();
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,13 @@
+#pragma once
+
+#include <functional>
+
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+
+/// Runs work that speaks of "the priors", for the further source of this name. Its warnings and its error get
+/// that name, and the keys in them become that source's. With an empty name they stay as they are.
+void on_behalf_of(const std::string& name, Warnings& warnings, const std::function<void(Warnings&)>& work);
+
+}  // namespace imu_batch

@@ -1,0 +1,86 @@
+#include "imu_batch/diagnostics/source_verdict.hpp"
+
+#include "imu_batch/api/source_messages.hpp"
+#include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/initialization/match.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct SourceVerdictThresholds {
+  /// A source's steps are compared with the estimate's over at least this time, which sees through noise.
+  Stamp step = 5 * kMaxStateSpacing;
+  /// It matches nothing if it follows less than this share of them, and is this many sigmas from following
+  /// all.
+  double least_gain = 0.5;
+  double significant_sigmas = 4;
+  /// The estimate has steps to follow if they vary by this many of its position's sigmas.
+  double moving_sigmas = 10;
+};
+constexpr SourceVerdictThresholds kSourceVerdict;
+
+/// Noise that tuning has raised far enough hides any disagreement from the residuals, but not from a gain.
+void check_steps_are_followed(const JointModel& model, std::size_t source) {
+  const PoseFactors& factors = model.poses(source).factors();
+  const PriorTrack& track = model.poses(source).track();
+  const Calibration calibration = model.calibration(source);
+  const auto estimated = [&](const PriorTerm& prior) {
+    return model.values().states[prior.state].nav.pose() * calibration.imu_T_sensor.position;
+  };
+  std::vector<Correspondence> pairs;
+  std::vector<double> sigmas;
+  const PriorTerm* from = factors.priors.data();
+  for (const PriorTerm& to : factors.priors) {
+    if (to.stamp - from->stamp < kSourceVerdict.step) continue;
+    const double time = to_seconds(to.stamp - from->stamp);
+    const Frame frame = factors.frame_at(model.graph(), model.values(), *from);
+    const auto measured = [&](const PriorTerm& prior) {
+      return frame.to_world(prior.measured.position, calibration.scale);
+    };
+    if (track.frame_of(to.stamp) == track.frame_of(from->stamp))
+      pairs.push_back({(measured(to) - measured(*from)) / time, (estimated(to) - estimated(*from)) / time});
+    sigmas.push_back(
+        std::sqrt(as_matrix(model.chain().diagonal(to.state)).diagonal().segment<3>(kVelocity).mean()));
+    from = &to;
+  }
+  const Match match = match_correspondences(pairs, Matrix3::Identity());
+  const bool has_moved = match.imu_spread > kSourceVerdict.moving_sigmas * median(std::move(sigmas));
+  if (!has_moved || match.gain > kSourceVerdict.least_gain ||
+      1 - match.gain < kSourceVerdict.significant_sigmas * match.gain_sigma)
+    return;
+  throw estimate_error(
+      "it follows {:.0f}% of the motion that the IMU and the other sources agree on: it is likely from "
+      "another "
+      "recording, or needs calibration.time_offset",
+      100 * match.gain);
+}
+
+void warn_of_default(const std::optional<DriftResult>& drift, bool was_tuned, Warnings& warnings) {
+  if (!drift || !(drift->is_default[0] || drift->is_default[1])) return;
+  warnings.push_back(
+      fmt::format("{}, so the default holds{}, and the covariances grow with that. State it with "
+                  "priors.position_drift and "
+                  "priors.rotation_drift",
+                  was_tuned ? "no other source tells how fast the odometry drifts"
+                            : "the odometry's drift is neither given nor tuned",
+                  was_tuned ? " unless the IMU shows more" : ""));
+}
+
+}  // namespace
+
+void judge_sources(const JointModel& model, const EstimateSummary& summary, Warnings& warnings) {
+  const bool is_tuned = model.options().estimate_noise;
+  for (std::size_t k = 1; k < model.sources(); ++k) {
+    on_behalf_of(model.name(k), warnings, [&](Warnings& own) {
+      const SourceSummary& source = summary.sources[k - 1];
+      check_steps_are_followed(model, k);
+      judge_rejections(source.priors, model.poses(k).options(), own);
+      warn_of_default(source.drift, is_tuned, own);
+    });
+  }
+  if (model.sources() > 1)
+    on_behalf_of(std::string(kMainSource), warnings, [&](Warnings&) { check_steps_are_followed(model, 0); });
+  warn_of_default(summary.drift, is_tuned, warnings);
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,62 @@
+#include "imu_batch/estimation/source_frames.hpp"
+
+#include "imu_batch/measurements/odometry.hpp"
+#include "imu_batch/measurements/rigid_frames.hpp"
+#include "imu_batch/sensors/spikes.hpp"
+#include "imu_batch/support/error.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct DriftCheckThresholds {
+  /// An odometry's drift is checked if other sources have so many priors meanwhile, this far apart. The IMU
+  /// alone sees only what it gains within a moment, and not even that if the odometry has used the same IMU.
+  std::size_t fewest_priors = 10;
+  Stamp spacing = 3 * kMaxStateSpacing;
+};
+constexpr DriftCheckThresholds kDriftCheck;
+
+bool is_checked(const JointModel& model, const std::vector<Alignment>& alignments, std::size_t source) {
+  const auto offset = [&](std::size_t k) { return alignments[k].calibration.time_offset; };
+  const Span span = model.poses(source).track().span().shifted(offset(source));
+  std::size_t priors = 0;
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    for (const Prior* prior : spaced(all_of(model.poses(k).track().rows), kDriftCheck.spacing))
+      priors += k != source && span.contains(prior->stamp + offset(k)) ? 1 : 0;
+  }
+  return priors >= kDriftCheck.fewest_priors;
+}
+
+std::optional<Frame> given_frame(const JointModel& model, const std::vector<Alignment>& alignments,
+                                 std::size_t source) {
+  if (source == 0) return Frame{};
+  const std::optional<Pose>& given = model.poses(source).options().world_T_frame;
+  if (!given) return std::nullopt;
+  if (model.options().estimate_scale)
+    throw input_error("sources.{}.world_T_frame needs a world of known scale", model.name(source));
+  const auto origin = [&](std::size_t k) {
+    return Vector3(alignments[k].calibration.scale * model.calibration_variable(k).origin());
+  };
+  return Frame{given->rotation, *given * origin(source) - origin(0)};
+}
+
+}  // namespace
+
+void add_frames(JointModel& model, const std::vector<Alignment>& alignments) {
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    const PoseMeasurement& poses = model.poses(k);
+    const std::optional<Frame> given = given_frame(model, alignments, k);
+    const double scale = alignments[k].calibration.scale;
+    if (poses.options().kind == SourceKind::odometry) {
+      model.set_frame(k,
+                      std::make_unique<DriftingFrame>(poses, given, scale, is_checked(model, alignments, k)));
+    } else if (k > 0 || !poses.track().breaks.empty()) {
+      const Pose& found = alignments[k].world_T_path;
+      model.set_frame(
+          k, std::make_unique<RigidFrames>(poses, given.value_or(Frame{found.rotation, found.position}),
+                                           given.has_value(), scale));
+    }
+  }
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,138 @@
+#include "imu_batch/estimation/standstill_trial.hpp"
+
+#include <Eigen/Cholesky>
+
+#include "imu_batch/measurements/standstill.hpp"
+#include "imu_batch/solver/marginals.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// All are dimensionless.
+struct StandstillThresholds {
+  /// An end is cut off if it is this many times as fast as the stretch usually is: a gentle start.
+  double starting_speed = 3;
+  /// The estimate can tell rest from motion if the velocity's sigma is below this share of the platform's
+  /// high speeds, or within this many times its usual size. In a long outage it is neither.
+  double telling_share = 0.1;
+  double high_quantile = 0.9;
+  double usual_sigmas = 3;
+};
+constexpr StandstillThresholds kStandstill;
+
+/// A quiet stretch, as its states.
+struct RestCandidate {
+  QuietStretch stretch;
+  std::size_t first;
+  std::size_t last;
+  /// Takes the errors of the first state's (attitude in the world, position) to the last state.
+  Chain::Carried carried{};
+};
+
+Matrix<6, kNavSize> pose_in_world(const NavState& nav) {
+  Matrix<6, kNavSize> rows = Matrix<6, kNavSize>::Identity();
+  block3(rows, kRotation, kRotation) = nav.rotation.toRotationMatrix();
+  return rows;
+}
+
+std::optional<RestCandidate> candidate_for(const JointModel& model, const QuietStretch& stretch) {
+  const std::vector<Stamp>& stamps = model.graph().stamps;
+  const std::vector<ImuState>& states = model.values().states;
+  auto first = static_cast<std::size_t>(std::lower_bound(stamps.begin(), stamps.end(), stretch.stamp) -
+                                        stamps.begin());
+  auto end =
+      static_cast<std::size_t>(std::upper_bound(stamps.begin(), stamps.end(), stretch.end) - stamps.begin());
+  if (end < first + 2) return std::nullopt;
+  const auto speed = [&](std::size_t i) { return states[i].nav.velocity.norm(); };
+  std::vector<double> speeds;
+  for (std::size_t i = first; i < end; ++i) speeds.push_back(speed(i));
+  const double usual = median(std::move(speeds));
+  if (speed(first) > kStandstill.starting_speed * usual) {
+    while (speed(first) > usual) ++first;
+  }
+  if (speed(end - 1) > kStandstill.starting_speed * usual) {
+    while (speed(end - 1) > usual) --end;
+  }
+  if (end < first + 2) return std::nullopt;
+  return RestCandidate{{stamps[first], stamps[end - 1], stretch.gyro_density, stretch.accel_density},
+                       first,
+                       end - 1,
+                       model.chain().carry(pose_in_world(states[first].nav), first, end - 1)};
+}
+
+/// Whether the estimate turns and moves from the first state to the last by no more than rest allows.
+bool stays_in_place(const JointModel& model, const RestCandidate& candidate) {
+  const std::vector<ImuState>& states = model.values().states;
+  Vector6 motion = Vector6::Zero();
+  for (std::size_t i = candidate.first; i < candidate.last; ++i)
+    part3(motion, kRotation) += so3::log(states[i + 1].nav.rotation * states[i].nav.rotation.conjugate());
+  part3(motion, kPosition) = states[candidate.last].nav.position - states[candidate.first].nav.position;
+
+  const Chain& chain = model.chain();
+  std::array<Workspace, 3> memory;
+  const JacobianFactor difference{.state = candidate.last,
+                                  .by_state = memory[0].as(6, chain.size()),
+                                  .border = memory[1].as(6, 1 + chain.globals())};
+  as_matrix(difference.by_state) = candidate.carried.by_state;
+  as_matrix<6, kNavSize>(difference.by_state) -= pose_in_world(states[candidate.last].nav);
+  as_matrix(difference.border).rightCols(chain.globals()) = candidate.carried.by_globals;
+  const Block spread = memory[2].as(6, 6);
+  project_covariance(difference, chain, spread);
+  Matrix6 covariance = as_matrix<6, 6>(spread) + candidate.carried.noise;
+  covariance.diagonal() += to_seconds(candidate.stretch.end - candidate.stretch.stamp) *
+                           rest_densities(candidate.stretch).cwiseAbs2();
+  return motion.dot(covariance.llt().solve(motion)) < kChiSquare999[6];
+}
+
+Matrix3 velocity_covariance(const Chain& chain, std::size_t i) {
+  return as_matrix(chain.diagonal(i)).block<3, 3>(kVelocity, kVelocity);
+}
+
+/// The largest trace of a velocity's covariance with which the estimate can tell.
+double telling_variance(const JointModel& model) {
+  std::vector<double> speeds;
+  std::vector<double> variances;
+  for (std::size_t i = 0; i < model.graph().stamps.size(); ++i) {
+    speeds.push_back(model.values().states[i].nav.velocity.norm());
+    variances.push_back(velocity_covariance(model.chain(), i).trace());
+  }
+  return std::max(square(kStandstill.telling_share * quantile(std::move(speeds), kStandstill.high_quantile)),
+                  square(kStandstill.usual_sigmas) * median(std::move(variances)));
+}
+
+bool has_no_velocity(const JointModel& model, const RestCandidate& candidate, double telling) {
+  double chi_square = 0;
+  double variance = 0;
+  for (std::size_t i = candidate.first; i <= candidate.last; ++i) {
+    const Matrix3 covariance = velocity_covariance(model.chain(), i);
+    const Vector3& velocity = model.values().states[i].nav.velocity;
+    chi_square += velocity.dot(covariance.inverse() * velocity);
+    variance += covariance.trace();
+  }
+  const auto count = static_cast<double>(candidate.last + 1 - candidate.first);
+  return chi_square < count * kChiSquare999[3] && variance < count * telling;
+}
+
+}  // namespace
+
+Events add_standstill(JointModel& model) {
+  std::vector<RestCandidate> candidates;
+  for (const QuietStretch& stretch : quiet_stretches(model.recording().imu)) {
+    if (auto candidate = candidate_for(model, stretch)) candidates.push_back(std::move(*candidate));
+  }
+  if (candidates.empty()) return {};
+  model.chain().invert();
+  const double telling = telling_variance(model);
+  std::vector<QuietStretch> standing;
+  Events events;
+  for (const RestCandidate& candidate : candidates) {
+    if (!has_no_velocity(model, candidate, telling) || !stays_in_place(model, candidate)) continue;
+    standing.push_back(candidate.stretch);
+    events.push_back(
+        {EventKind::standstill, {candidate.stretch.stamp, candidate.stretch.end}, "the platform stands"});
+  }
+  if (!standing.empty()) model.add(std::make_unique<Standstill>(std::move(standing)));
+  return events;
+}
+
+}  // namespace imu_batch

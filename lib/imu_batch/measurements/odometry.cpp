@@ -1,0 +1,295 @@
+#include "imu_batch/measurements/odometry.hpp"
+
+#include "imu_batch/measurements/outlier_threshold.hpp"
+#include "imu_batch/measurements/seen_frames.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct OdometryThresholds {
+  /// In rad, m, or as a share of the scale: the sigma of a given frame, and the least that a step gains in a
+  /// second. Stiffer steps would make the normal equations lose their digits.
+  double least_sigma = 2e-5;
+  /// In rad/sqrt(s). The frame of planar poses tilts as the vehicle does.
+  double usual_tilting = 0.01;
+  /// Per sqrt(s), as a share of the scale: 3% in a hundred seconds.
+  double usual_scale_drift = 0.003;
+  /// The sigma of the log-normal prior below the usual drift, in natural logarithms.
+  double log_sigma_below = 2;
+};
+constexpr OdometryThresholds kOdometry;
+
+using FrameVector = Vector<kFrameSize>;
+using FrameMatrix = Matrix<kFrameSize, kFrameSize>;
+
+/// How far `to` is from `from`, at its own pivot and in the priors' unit, and the derivatives by moves of
+/// both.
+struct FrameStep {
+  FrameStep(const Frame& from, const Frame& to, double scale) {
+    const Quaternion turn = from.rotation.conjugate() * to.rotation;
+    const Matrix3 into_frame =
+        from.rotation.conjugate().toRotationMatrix() / (scale * std::exp(from.log_scale));
+    const Vector3 travel = into_frame * (to.anchor - from.anchor);
+    residual << so3::log(turn), travel - (to.pivot - from.pivot), to.log_scale - from.log_scale;
+    const Matrix3 by_turn = so3::right_jacobian_inverse(part3(residual, kRotation));
+    block3(by_to, kRotation, kRotation) = by_turn;
+    block3(by_to, kPosition, kPosition) = into_frame;
+    block3(by_from, kRotation, kRotation) = -by_turn.transpose();
+    block3(by_from, kPosition, kRotation) = so3::hat(travel);
+    block3(by_from, kPosition, kPosition) = -into_frame;
+    by_from.block<3, 1>(kPosition, kFrameScale) = part3(by_log_scale, kPosition) = -travel;
+  }
+
+  FrameVector residual;
+  FrameMatrix by_from = -FrameMatrix::Identity();
+  FrameMatrix by_to = FrameMatrix::Identity();
+  FrameVector by_log_scale = FrameVector::Zero();  ///< The calibration's.
+};
+
+}  // namespace
+
+/// Writes the factors of one chunk.
+class DriftingFrame::Writer {
+ public:
+  Writer(const DriftingFrame& frame, const FactorGraph& graph, const Variables& values)
+      : frame_(frame),
+        registry_(graph.registry),
+        values_(values),
+        calibration_(frame.poses_.factors().calibration->id()),
+        scale_(frame.poses_.factors().calibration->at(registry_, values).value.scale),
+        entries_(registry_.segment(frame.variable_)),
+        size_(entries_.size),
+        first_(registry_, shape(false)),
+        steps_(registry_, shape(true)),
+        whitening_(memory_.as(size_, size_)) {
+    masks_.resize(frame.terms_.size(), size_, size_);
+    for (std::size_t k = 0; k < frame.terms_.size(); ++k) {
+      const Term& term = frame.terms_[k];
+      clear(masks_[k]);
+      for (int row = term.rows.first; row < term.rows.end(); ++row) masks_[k](row, row) = 1;
+      components_.push_back({term.noise, masks_[k]});
+    }
+    least_.setConstant(kOdometry.least_sigma);
+    part3(least_, kPosition) /= frame.scale_;
+    part3(free_, kPosition) /= frame.scale_;
+  }
+
+  /// The prior of the frame at state i. The calibration has the scale that holds there.
+  const JacobianFactor& first(std::size_t i) {
+    FrameVector sigmas = frame_.given_ ? least_ : free_;
+    sigmas(kFrameScale) = least_(kFrameScale);
+    const FrameStep step(frame_.given_.value_or(frame_.references_[i]), frame_.at_state(values_, i), scale_);
+    write(first_, step, sigmas);
+    write_by(first_.by_state(entries_), step.by_to, sigmas, i);
+    return first_.finish(frame_.steps_.size(), i);
+  }
+
+  const JacobianFactor& step(std::size_t i) {
+    const Step& link = frame_.steps_[i];
+    FrameVector variances = link.growth(0) * least_.cwiseAbs2();
+    for (std::size_t k = 0; k < components_.size(); ++k) {
+      const Term& term = frame_.terms_[k];
+      const NoiseParameter& parameter = registry_[term.noise];
+      components_[k].scale = link.growth(term.growth) * square(parameter.given / term.unit);
+      variances.segment(term.rows.first, term.rows.size).array() +=
+          components_[k].scale * square(parameter.level);
+    }
+    const FrameVector sigmas = link.is_break ? free_ : variances.cwiseSqrt();
+    const FrameStep step(frame_.at_state(values_, i), frame_.at_state(values_, i + 1), scale_);
+    write(steps_, step, sigmas);
+    write_by(steps_.by_state(entries_), step.by_from, sigmas, i);
+    write_by(steps_.by_next(entries_), step.by_to, sigmas, i + 1);
+
+    JacobianFactor& factor = steps_.factor();
+    as_matrix(whitening_).diagonal() = sigmas.head(size_).cwiseInverse();
+    factor.whitening = whitening_;
+    const bool counts = link.is_covered && !link.is_break;
+    factor.components = std::span(components_).first(counts ? components_.size() : 0);
+    factor.row_noise = std::span(frame_.row_noise_).first(counts ? size_ : 0);
+    return steps_.finish(i, i, counts ? frame_.loss_ : Loss{});
+  }
+
+ private:
+  [[nodiscard]] FactorBuilder::Shape shape(bool between) const {
+    FactorBuilder::Shape result{size_, entries_, between};
+    if (has_scale()) result.globals = {calibration_};
+    return result;
+  }
+  [[nodiscard]] bool has_scale() const { return !registry_[calibration_].basis.row(kLogScale).isZero(0); }
+
+  void write(const FactorBuilder& builder, const FrameStep& step, const FrameVector& sigmas) const {
+    for (int row = 0; row < size_; ++row) builder.residual(row) = step.residual(row) / sigmas(row);
+    if (!has_scale()) return;
+    Matrix<kFrameSize, kCalibrationSize> by_calibration = Matrix<kFrameSize, kCalibrationSize>::Zero();
+    by_calibration.col(kLogScale) = step.by_log_scale.cwiseQuotient(sigmas);
+    builder.set_by_global(calibration_, by_calibration.topRows(size_));
+  }
+
+  void write_by(const Block& block, const FrameMatrix& by_frame, const FrameVector& sigmas,
+                std::size_t i) const {
+    const Vector3 turn = values_[frame_.variable_].col(static_cast<Eigen::Index>(i)).head<3>();
+    const FrameMatrix whitened = sigmas.cwiseInverse().asDiagonal() * by_frame_move(by_frame, turn);
+    as_matrix(block) = whitened.topLeftCorner(size_, size_);
+  }
+
+  const DriftingFrame& frame_;
+  const Registry& registry_;
+  const Variables& values_;
+  GlobalId calibration_;
+  double scale_;
+  Segment entries_;
+  int size_;
+  FactorBuilder first_;
+  FactorBuilder steps_;
+  Workspace memory_;
+  Block whitening_;
+  BlockArray masks_;
+  std::vector<VarianceComponent> components_;
+  FrameVector least_;
+  FrameVector free_ = kFreeFrameSigmas;
+};
+
+DriftingFrame::DriftingFrame(const PoseMeasurement& poses, std::optional<Frame> given, double scale,
+                             bool is_checked)
+    : poses_(poses),
+      odometer_(poses.track()),
+      given_(std::move(given)),
+      scale_(scale),
+      is_checked_(is_checked) {}
+
+void DriftingFrame::declare_half(Registry& registry, int half, const std::optional<Vector3>& given,
+                                 const Vector3& usual) {
+  for (int growth = 0; growth < 3; ++growth) {
+    NoiseParameter parameter;
+    parameter.given = given.value_or(usual)(growth);
+    parameter.tuned = !given;
+    parameter.log_sigma_below = kOdometry.log_sigma_below;
+    parameter.lowest_level = is_checked_ ? 0 : 1;
+    terms_.push_back({registry.add(parameter), {3 * half, 3}, growth, half == kPositionHalf ? scale_ : 1});
+  }
+  std::fill_n(&row_noise_.at(3 * static_cast<std::size_t>(half)), 3, terms_.back().noise);
+}
+
+void DriftingFrame::declare(FactorGraph& graph, const CalibrationVariable& /*calibration*/) {
+  Registry& registry = graph.registry;
+  const EstimatorOptions& options = poses_.options();
+  variable_ = registry.add(StateVariable{options.estimate_scale ? kFrameSize : 6});
+  declare_half(registry, kRotationHalf, options.rotation_drift, kUsualDrift.rotation);
+  declare_half(registry, kPositionHalf, options.position_drift, kUsualDrift.position);
+  const auto add_term = [&](double usual, const Segment& rows) {
+    NoiseParameter parameter;
+    parameter.given = usual;
+    terms_.push_back({registry.add(parameter), rows, 0, 1});
+  };
+  if (options.conventions.planar == true) add_term(kOdometry.usual_tilting, {kRotation, 2});
+  if (options.estimate_scale) add_term(kOdometry.usual_scale_drift, {kFrameScale, 1});
+  graph.factor_sets.push_back(this);
+}
+
+void DriftingFrame::place(const FactorGraph& graph) {
+  const std::vector<PriorTerm>& priors = poses_.factors().priors;
+  references_.assign(graph.stamps.size(), {});
+  steps_.clear();
+  Odometer::Reading before{};
+  for (std::size_t i = 0; i < graph.stamps.size(); ++i) {
+    const Odometer::Reading now =
+        odometer_.at(poses_.placed_clock().uncorrected(graph.stamps[i] - poses_.placed_offset()));
+    references_[i].pivot = now.position - poses_.factors().calibration->origin();
+    if (i > 0) {
+      const Vector3 growth(to_seconds(graph.stamps[i] - graph.stamps[i - 1]),
+                           scale_ * (now.distance - before.distance), now.turning - before.turning);
+      steps_.push_back({growth.cwiseAbs(), false, i > priors.front().state && i <= priors.back().state});
+    }
+    before = now;
+  }
+  const PriorTrack& track = poses_.track();
+  for (std::size_t k = 1; k < priors.size(); ++k) {
+    if (priors[k].state > 0 && track.frame_of(priors[k].stamp) != track.frame_of(priors[k - 1].stamp))
+      steps_[priors[k].state - 1].is_break = true;
+  }
+}
+
+void DriftingFrame::start_values(FactorGraph& graph, Variables& values) {
+  const double scale = poses_.factors().calibration->at(graph.registry, values).value.scale;
+  const SeenFrames seen(poses_, graph, values);
+  for (std::size_t i = 0; i < references_.size(); ++i)
+    references_[i] = seen.at(graph.stamps[i], references_[i].pivot, scale);
+  // The scale's entry has no reference, and so is carried over.
+  values[variable_].topRows<6>().setZero();
+}
+
+void DriftingFrame::before_solve(const FactorGraph& graph, const Variables& values) {
+  const LossKind kind = poses_.options().loss;
+  // Where the starting values are poor, a bounded loss would cut the odometry off for good.
+  loss_.kind = ++solves_ == 1 && kind != LossKind::none ? LossKind::huber : kind;
+  loss_.threshold = outlier_threshold(*this, graph, values, 6);
+}
+
+Staleness DriftingFrame::staleness(const FactorGraph& graph, const Variables& values) const {
+  if (!is_robust()) return Staleness::none;
+  return solves_ == 1 ? Staleness::weights : staleness_of(loss_, outlier_threshold(*this, graph, values, 6));
+}
+
+Frame DriftingFrame::at_state(const Variables& values, std::size_t i) const {
+  return references_[i].moved(values[variable_].col(static_cast<Eigen::Index>(i)));
+}
+
+Frame DriftingFrame::at(const FactorGraph& /*graph*/, const Variables& values, const PriorTerm& prior) const {
+  return at_state(values, prior.state);
+}
+
+void DriftingFrame::extend(const Registry& registry, FactorBuilder::Shape& shape) const {
+  shape.entries.size = std::max(shape.entries.size, registry.segment(variable_).end());
+}
+
+void DriftingFrame::differentiate(const Variables& values, const PriorTerm& prior,
+                                  const FrameJacobian& by_frame, const FactorBuilder& builder) const {
+  const Vector3 turn = values[variable_].col(static_cast<Eigen::Index>(prior.state)).head<3>();
+  const Segment entries = builder.registry().segment(variable_);
+  as_matrix(builder.by_state(entries)) = by_frame_move(by_frame, turn).leftCols(entries.size);
+}
+
+void DriftingFrame::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                              const FactorSink& use) const {
+  Writer writer(*this, graph, values);
+  for (std::size_t i = states.begin; i < states.end; ++i) {
+    if (i == poses_.factors().priors.front().state) use(writer.first(i));
+    if (i < steps_.size()) use(writer.step(i));
+  }
+}
+
+std::optional<DriftResult> DriftingFrame::drift(const FactorGraph& graph, const Variables& values,
+                                                const std::vector<FitStatistic>& fits) const {
+  const EstimatorOptions& options = poses_.options();
+  DriftResult result{kUsualDrift};
+  const double rescaling = poses_.factors().calibration->at(graph.registry, values).value.scale / scale_;
+  for (int growth = 0; growth < 3; ++growth) {
+    result.value.rotation(growth) = graph.registry[terms_.at(growth).noise].value();
+    result.value.position(growth) = rescaling * graph.registry[terms_.at(3 + growth).noise].value();
+  }
+  const bool is_found = is_checked_ && options.estimate_noise;
+  result.is_default = {!is_found && !options.rotation_drift, !is_found && !options.position_drift};
+  result.fit = {fits.at(row_noise_[kRotation].index), fits.at(row_noise_[kPosition].index)};
+  return result;
+}
+
+void DriftingFrame::add_rejected_steps(const FactorGraph& graph, const Variables& values,
+                                       std::vector<PriorFit>& fits) const {
+  const std::vector<PriorTerm>& priors = poses_.factors().priors;
+  const double scale = poses_.factors().calibration->at(graph.registry, values).value.scale;
+  std::size_t k = 0;
+  linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
+    if (factor.weight >= PriorFit::kRejectedWeight) return;
+    while (priors[k].state <= factor.state) ++k;
+    if (factor.weight >= fits[k].weight) return;
+    const FrameStep step(at_state(values, priors[k - 1].state), at_state(values, priors[k].state), scale);
+    fits[k] = {fits[k].stamp,
+               fits[k].position,
+               scale * part3(step.residual, kPosition).norm(),
+               part3(step.residual, kRotation).norm(),
+               as_matrix(factor.border).col(0).norm() / std::sqrt(factor.weight * factor.rows()),
+               factor.weight};
+  });
+}
+
+}  // namespace imu_batch

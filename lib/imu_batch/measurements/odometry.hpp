@@ -1,0 +1,71 @@
+#pragma once
+
+#include "imu_batch/measurements/odometer.hpp"
+#include "imu_batch/measurements/poses.hpp"
+
+namespace imu_batch {
+
+/// The frame of an odometry, as further entries of each state that take a random walk: equation (32) of
+/// docs/method.md. The walk has a robust loss, and a break is a step without weight. An unknown scale walks
+/// too. `poses` must outlive it.
+class DriftingFrame final : public SourceFrame, public FactorSet {
+ public:
+  /// The frame is `given` at the first prior, or else free. `scale` is about the calibration's. Unless the
+  /// drift `is_checked` by another source, tuning may raise it above the usual, and not lower it.
+  DriftingFrame(const PoseMeasurement& poses, std::optional<Frame> given, double scale, bool is_checked);
+
+  void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
+  void place(const FactorGraph& graph) override;
+  /// Puts the frame where it takes each prior to its state.
+  void start_values(FactorGraph& graph, Variables& values) override;
+  void before_solve(const FactorGraph& graph, const Variables& values) override;
+  [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
+
+  [[nodiscard]] Frame at(const FactorGraph& graph, const Variables& values,
+                         const PriorTerm& prior) const override;
+  void extend(const Registry& registry, FactorBuilder::Shape& shape) const override;
+  void differentiate(const Variables& values, const PriorTerm& prior, const FrameJacobian& by_frame,
+                     const FactorBuilder& builder) const override;
+  [[nodiscard]] std::optional<DriftResult> drift(const FactorGraph& graph, const Variables& values,
+                                                 const std::vector<FitStatistic>& fits) const override;
+  void add_rejected_steps(const FactorGraph& graph, const Variables& values,
+                          std::vector<PriorFit>& fits) const override;
+
+  void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                 const FactorSink& use) const override;
+  [[nodiscard]] bool is_robust() const override { return poses_.factors().is_robust(); }
+
+ private:
+  /// One term of a step's variance.
+  struct Term {
+    NoiseId noise;
+    Segment rows;
+    int growth;   ///< The entry of Step::growth that it goes with.
+    double unit;  ///< Of its rows, in that of its parameter.
+  };
+  /// From one state to the next.
+  struct Step {
+    Vector3 growth;  ///< In s, m and rad.
+    bool is_break;
+    bool is_covered;  ///< By the priors.
+  };
+  class Writer;
+
+  void declare_half(Registry& registry, int half, const std::optional<Vector3>& given, const Vector3& usual);
+  [[nodiscard]] Frame at_state(const Variables& values, std::size_t i) const;
+
+  const PoseMeasurement& poses_;
+  Odometer odometer_;
+  std::optional<Frame> given_;
+  double scale_;
+  bool is_checked_;
+  StateVariableId variable_;
+  std::vector<Term> terms_;  ///< Three for the rotation, three for the position, then any others.
+  std::array<NoiseId, kFrameSize> row_noise_{};
+  std::vector<Frame> references_;  ///< For each state: what its entries are a move from.
+  std::vector<Step> steps_;
+  Loss loss_{};
+  int solves_ = 0;
+};
+
+}  // namespace imu_batch

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "imu_batch/measurements/measurement.hpp"
+#include "imu_batch/sensors/quiet.hpp"
+
+namespace imu_batch {
+
+/// The sigmas by which a platform that stands may (turn, move) in a second.
+Vector6 rest_densities(const QuietStretch& stretch);
+
+/// Zero velocity and no turn on each link within some stretches: equation (34) of docs/method.md.
+class Standstill final : public Measurement, public FactorSet {
+ public:
+  /// The stretches are in order, and do not overlap.
+  explicit Standstill(std::vector<QuietStretch> stretches) : stretches_(std::move(stretches)) {}
+
+  void declare(FactorGraph& graph, const CalibrationVariable& /*calibration*/) override {
+    graph.factor_sets.push_back(this);
+  }
+  void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                 const FactorSink& use) const override;
+
+ private:
+  std::vector<QuietStretch> stretches_;
+};
+
+}  // namespace imu_batch
