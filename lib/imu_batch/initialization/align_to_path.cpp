@@ -27,7 +27,7 @@ class PathAligner {
   PathAligner(const AlignmentInput& input, const Alignment& lead)
       : input_(input), lead_(lead), fixes_(without_spikes(input.priors.rows)), result_(lead) {
     result_.calibration = input.options.calibration;
-    result_.clock = {};
+    result_.clock = {input.priors.span().begin + input.priors.span().length() / 2};
     result_.path.clear();
   }
 

@@ -118,7 +118,7 @@ class BreakFinder {
     Eigen::Array2<bool> has_jumped =
         size > least_.max(limit(a, Against::imu)) + kFrameBreaks.damage_sigmas * damage;
     // Poses that go on smoothly are right, and the IMU is wrong.
-    if (apart(a, a + 1) < kMaxStateSpacing)
+    if (apart(a, a + 1) < shortest_gap_)
       has_jumped =
           has_jumped && sizes_of(jumps_.between(a, a + 1, Against::itself)) > limit(a, Against::itself);
     return has_jumped.select(size.inverse(), 0);
@@ -158,6 +158,7 @@ class BreakFinder {
   const std::vector<PoseJumps::Node>& nodes_;
   const ImuLog& imu_;
   Events clock_steps_;
+  Stamp shortest_gap_ = std::min(kMaxStateSpacing, 3 * typical_step(nodes_));
   Sizes least_;
 };
 

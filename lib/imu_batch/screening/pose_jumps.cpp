@@ -4,11 +4,46 @@
 #include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
+namespace {
+
+/// Whether one of the steps within [first, last] is out of line, and no other.
+bool has_one_jump(const Prior* first, const Prior* last) {
+  // A spike has two steps of one size. This leaves room for the noise of the others.
+  constexpr double kLargerFactor = 2.5;
+  const auto duration = [](const Prior* to) { return to_seconds(to->stamp - (to - 1)->stamp); };
+  const auto step = [](const Prior* to) { return Vector3(to->pose.position - (to - 1)->pose.position); };
+  Vector3 usual;
+  for (int axis = 0; axis < 3; ++axis) {
+    std::vector<double> speeds;
+    for (const Prior* to = first + 1; to <= last; ++to) speeds.push_back(step(to)(axis) / duration(to));
+    usual(axis) = median(std::move(speeds));
+  }
+  std::array<double, 2> largest{};
+  for (const Prior* to = first + 1; to <= last; ++to) {
+    const double size = (step(to) - duration(to) * usual).norm();
+    largest = {std::max(largest[0], size), std::clamp(size, largest[1], largest[0])};
+  }
+  return largest[0] > kLargerFactor * largest[1];
+}
+
+/// The neighbours of a lasting jump look like spikes, and are none.
+std::vector<const Prior*> sound_priors(const std::vector<Prior>& rows) {
+  std::vector<const Prior*> sound;
+  for (const Prior* prior : without_spikes(rows)) {
+    if (!sound.empty() && prior - sound.back() > 2 && has_one_jump(sound.back(), prior)) {
+      while (sound.back() + 1 < prior) sound.push_back(sound.back() + 1);
+    }
+    sound.push_back(prior);
+  }
+  return sound;
+}
+
+}  // namespace
 
 PoseJumps::PoseJumps(const PriorTrack& track, const Alignment& alignment) {
   const Calibration& calibration = alignment.calibration;
   const DeadReckoning& imu = alignment.reckoning;
-  for (const Prior* prior : spaced(without_spikes(track.rows), 2 * kShortestSpacing / 5)) {
+  for (const Prior* prior : spaced(sound_priors(track.rows), 2 * kShortestSpacing / 5)) {
     const Stamp stamp = prior->stamp + calibration.time_offset + alignment.clock.correction(prior->stamp);
     if (!imu.span().contains(stamp) || (!nodes_.empty() && stamp <= nodes_.back().stamp)) continue;
     const Pose sensor = Pose{imu.attitude(stamp), imu.position(stamp)} * calibration.imu_T_sensor;
