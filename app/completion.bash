@@ -12,6 +12,8 @@ _imu_batch() {
       compopt -o nospace 2>/dev/null
       ;;
     --output-frame,*) words="imu sensor" ;;
+    --motion,*) words="handheld car multirotor fixed_wing boat rest" ;;
+    --source,*) words=$("$program" simulate --help | awk '/^Kinds of source/ { on = 1; next } !NF { on = 0 } on { print $1 }') ;;
     --output-times,*) words="keyframes imu" ;;
     *,-*) words=$("$program" "$command" --help | grep -oE -- '--[a-z][a-z-]+' | sort -u) ;;
     *) ((COMP_CWORD == 1)) && [[ -n $word ]] && words="run inspect simulate config" ;;

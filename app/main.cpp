@@ -112,7 +112,47 @@ std::string fault_table() {
                 ? fmt::format("  {:<23}{}\n", kind.name, duration)
                 : fmt::format("  {:<23}{:<12}{:<6}{}\n", kind.name, duration, kind.size, kind.size_is);
   }
+  return text + "Those from clock_step on are the priors', or with SOURCE a further source's.\n";
+}
+
+std::string source_table() {
+  std::string text = "Kinds of source, each with a mounting and a clock of its own:\n";
+  for (const auto& [name, description] : kUsualSources)
+    text += fmt::format("  {:<23}{}\n", name, description);
   return text;
+}
+
+void add_scene(CLI::App& command, SimulationOptions& options) {
+  const std::map<std::string, MotionKind> motions{{"handheld", MotionKind::handheld},
+                                                  {"car", MotionKind::car},
+                                                  {"multirotor", MotionKind::multirotor},
+                                                  {"fixed_wing", MotionKind::fixed_wing},
+                                                  {"boat", MotionKind::boat},
+                                                  {"rest", MotionKind::rest}};
+  command
+      .add_option_function<std::string>(
+          "--motion", [&options, motions](const std::string& name) { options.motion = motions.at(name); },
+          "handheld (default), car, multirotor, fixed_wing, boat or rest")
+      ->check(CLI::IsMember(motions).description(""))
+      ->type_name("KIND");
+  command.add_flag_callback(
+      "--positions-only", [&options] { options.has_attitude = false; }, "The priors have no attitude");
+  command
+      .add_option_function<double>(
+          "--prior-sigma", [&options](double sigma) { options.position_noise.sigma.setConstant(sigma); },
+          "Of the priors' positions; default: 0.01")
+      ->check(CLI::Range(0.0, 1e3).description(""))
+      ->type_name("M");
+  command
+      .add_option_function<std::vector<std::string>>(
+          "--source",
+          [&options](const std::vector<std::string>& given) {
+            for (const std::string& name : given)
+              options.sources.push_back(usual_source(name, options.seed + options.sources.size() + 1));
+          },
+          "A further source, written to KIND.tum; may be repeated")
+      ->type_name("KIND")
+      ->allow_extra_args(false);
 }
 
 void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
@@ -134,18 +174,20 @@ void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
   command.add_option("--seed", options.seed, "The same seed gives the same files")
       ->type_name("N")
       ->capture_default_str();
+  add_scene(command, options);
   command
       .add_option_function<std::vector<std::string>>(
           "--fault",
           [&options](const std::vector<std::string>& given) {
             for (const std::string& text : given) options.faults.push_back(parse_fault(text));
           },
-          "KIND[:BEGIN[:DURATION[:SIZE]]], in seconds; may be repeated")
+          "[SOURCE.]KIND[:BEGIN[:DURATION[:SIZE]]], in seconds; may be repeated")
       ->type_name("FAULT")
       ->allow_extra_args(false);
-  command.footer(fault_table() +
+  command.footer(source_table() + "\n" + fault_table() +
                  "\nExamples:\n  imu-batch simulate -o sim --duration 120 && imu-batch sim\n"
-                 "  imu-batch simulate -o sim --fault frozen:10:1.5 --fault bursts:::8");
+                 "  imu-batch simulate -o sim --fault frozen:10:1.5 --fault bursts:::8\n"
+                 "  imu-batch simulate -o sim --motion car --source visual --fault visual.restart");
   command.callback([&] { simulate_dataset(folder, options); });
 }
 

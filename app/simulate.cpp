@@ -7,9 +7,15 @@ namespace imu_batch::app {
 void simulate_dataset(const Path& folder, const SimulationOptions& options) {
   const Simulation simulation = simulate(options);
   write_simulated_dataset(folder, options, simulation);
-  fmt::print(
-      "Wrote    {} simulated IMU samples and {} priors, with ground truth, to {}\nNext     imu-batch {}\n",
-      simulation.recording.imu.samples.size(), simulation.truth.size(), folder.string(), shell_word(folder));
+  std::string command = "imu-batch " + shell_word(folder);
+  if (!options.sources.empty()) command += " --priors " + shell_word(folder / "priors.tum");
+  for (const SimulatedSource& source : options.sources) {
+    command += fmt::format(" {} {}", source.is_odometry() ? "--odometry" : "--priors",
+                           shell_word(folder / file_of(source)));
+  }
+  fmt::print("Wrote    {} simulated IMU samples and {} priors, with ground truth, to {}\nNext     {}\n",
+             simulation.recording.imu.samples.size(), simulation.recording.priors.rows.size(),
+             folder.string(), command);
 }
 
 }  // namespace imu_batch::app

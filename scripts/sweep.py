@@ -22,7 +22,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,7 @@ except ImportError as missing:
 
 Row = dict[str, Any]
 METRICS = ("aligned_translation_m", "aligned_rotation_deg", "translation_m", "rotation_deg")
+SOURCE_KINDS = ("priors", "odometry")
 NOISE_ENDINGS = ("_noise_density", "_random_walk", ".position_sigma", ".rotation_sigma")
 
 
@@ -52,6 +53,7 @@ class Sweep:
     configs: list[str]
     fixed: Row
     grid: dict[str, list[str]]
+    sources: list[tuple[str, str]] = field(default_factory=list)  # An option, and a file within each dataset.
 
     def points(self) -> list[Row]:
         return [dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values())]
@@ -73,9 +75,8 @@ class Sweep:
 def flatten(tree: Row) -> Row:
     flat = {}
     for key, value in tree.items():
-        flat.update(
-            {f"{key}.{name}": inner for name, inner in value.items()} if isinstance(value, dict) else {key: value}
-        )
+        inner = flatten(value) if isinstance(value, dict) else None
+        flat.update({key: value} if inner is None else {f"{key}.{name}": leaf for name, leaf in inner.items()})
     return flat
 
 
@@ -118,16 +119,23 @@ def find_program(given: str | None) -> str:
 
 
 def read_sweep_file(path: Path, sweep: Sweep) -> None:
-    kinds = {"datasets": list, "config": str, "set": dict, "grid": dict}
+    kinds = {"datasets": list, "priors": list, "odometry": list, "config": str, "set": dict, "grid": dict}
     file = yaml.safe_load(path.read_bytes())
     if not isinstance(file, dict) or not all(isinstance(value, kinds.get(key, ())) for key, value in file.items()):
         raise UsageError(
-            f"{path} may only have datasets (a list), config (a path), set and grid (both 'key: value' lines)"
+            f"{path} may only have datasets, priors and odometry (lists), config (a path), "
+            "set and grid (both 'key: value' lines)"
         )
     sweep.datasets += [path.parent / str(dataset) for dataset in file.get("datasets", [])]
+    sweep.sources += [(f"--{kind}", str(name)) for kind in SOURCE_KINDS for name in file.get(kind, [])]
     sweep.configs += [str(path.parent / file["config"])] if "config" in file else []
     sweep.fixed |= {key: spell(value) for key, value in flatten(file.get("set", {})).items()}
     sweep.grid |= {key: expand(key, values) for key, values in flatten(file.get("grid", {})).items()}
+
+
+def source_section(key: str) -> str:
+    """'sources.NAME.' for a key of a further source, and nothing for any other."""
+    return ".".join(key.split(".")[:2]) + "." if key.startswith("sources.") else ""
 
 
 def plan(options: argparse.Namespace) -> Sweep:
@@ -138,16 +146,23 @@ def plan(options: argparse.Namespace) -> Sweep:
         else:
             sweep.datasets.append(path)
     sweep.datasets = list(dict.fromkeys(dataset.resolve() for dataset in sweep.datasets))
+    sweep.sources += [(f"--{kind}", name) for kind in SOURCE_KINDS for name in getattr(options, kind)]
     sweep.configs += [os.path.abspath(config) for config in options.config]
     sweep.fixed |= assignments(options.set)
     sweep.grid |= {key: expand(key, values) for key, values in assignments(options.grid).items()}
     if not sweep.datasets or not sweep.grid:
         raise UsageError("give at least one dataset and one --grid KEY=VALUES, or a sweep file with both")
-    resolved = sweep.resolve(sweep.fixed)
+    # Naming a key of a source brings all its keys into the configuration.
+    sections = {source_section(key) for key in sweep.grid} - {""}
+    resolved = sweep.resolve({f"{section}input": "''" for section in sections} | sweep.fixed)
     for key in sweep.grid.keys() - resolved.keys():
         sweep.resolve({key: "?"})  # The program's message suggests the nearest key.
-    if swept_noise := [key for key in sweep.grid if key.endswith(NOISE_ENDINGS)]:
-        sweep.fixed["estimate.pinned"] = spell(sorted({*resolved["estimate.pinned"], *swept_noise}))
+    for key in sweep.grid:
+        if key.endswith(NOISE_ENDINGS):
+            section = source_section(key)
+            pinned = f"{section}estimate.pinned"
+            resolved[pinned] = sorted({*resolved[pinned], key.replace(section, "priors.") if section else key})
+            sweep.fixed[pinned] = spell(resolved[pinned])
     return sweep
 
 
@@ -181,9 +196,12 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
     common = digest([Path(word) for word in named if isinstance(word, str) and os.path.isfile(word)])
     jobs = []
     for dataset in sweep.datasets:
-        inputs = common + digest(dataset_files(dataset, output))
+        sources = {dataset / name: option for option, name in sweep.sources}
+        files = dataset_files(dataset, output)
+        inputs = common + digest(files + [path for path in sources if path not in files and path.is_file()])
+        named_sources = [word for path, option in sources.items() for word in (option, str(path))]
         for point in sweep.points():
-            arguments = [str(dataset), *sweep.arguments(sweep.fixed | point)]
+            arguments = [str(dataset), *named_sources, *sweep.arguments(sweep.fixed | point)]
             folder = output / "runs" / hashlib.sha256(json.dumps(arguments).encode()).hexdigest()[:16]
             command = [sweep.program, "run", *arguments, "-o", str(folder), "--no-report", "--quiet", "--threads", "1"]
             jobs.append(
@@ -322,10 +340,12 @@ def write_plot(path: Path, sweep: Sweep, errors: np.ndarray, metric: str) -> Non
 def write_best(path: Path, sweep: Sweep, point: Row) -> None:
     """Only what was set is written, so that a dataset's own YAML files still count."""
     settings = sweep.fixed | point
-    defaults = Sweep(sweep.program, [], [], {}, {}).resolve({})
+    resolved = sweep.resolve(settings)
+    sections = {source_section(key) for key in resolved} - {""}
+    defaults = Sweep(sweep.program, [], [], {}, {}).resolve({f"{section}input": "''" for section in sections})
     files = [yaml.safe_load(Path(config).read_bytes().replace(b"%YAML:", b"#")) for config in sweep.configs]
     stated = {"format_version", *settings, *(key for file in files for key in flatten(file or {}))}
-    chosen = {key: value for key, value in sweep.resolve(settings).items() if key in stated or value != defaults[key]}
+    chosen = {key: value for key, value in resolved.items() if key in stated or value != defaults[key]}
     write_whole(path, yaml.safe_dump(chosen, sort_keys=False).encode())
 
 
@@ -375,6 +395,10 @@ def main() -> int:
         metavar="KEY=VALUES",
         help="a,b,c or lin:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT",
     )
+    for kind in SOURCE_KINDS:
+        parser.add_argument(
+            f"--{kind}", action="append", default=[], metavar="FILE", help="as for imu-batch, from each dataset's folder"
+        )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="the same for all runs")
     parser.add_argument("-c", "--config", action="append", default=[], metavar="YAML", help="the same for all runs")
     parser.add_argument(

@@ -157,6 +157,32 @@ def scale_errors(scene: Scene) -> None:
         scene.readings[:, columns] = scene.readings[:, columns] @ (np.eye(3) + (error + error.T) / 2)
 
 
+def change_frame(scene: Scene, since: float, turn: Rotation, shift: np.ndarray) -> None:
+    later = scene.prior_rows(since)
+    quaternions = scene.priors.rotations.as_quat()
+    quaternions[later] = (turn * scene.priors.rotations[later]).as_quat()
+    scene.priors.positions[later] = turn.apply(scene.priors.positions[later]) + shift
+    scene.priors = Track(scene.priors.stamps, scene.priors.positions, Rotation.from_quat(quaternions))
+    scene.event = "frame_break"
+
+
+def restart(scene: Scene, at: float = 25) -> None:
+    """After a second without poses, they go on from the identity."""
+    scene.priors = scene.priors[~scene.prior_rows(at, at + 1)]
+    first = int(scene.prior_rows(at).argmax())
+    turn = scene.priors.rotations[first].inv()
+    change_frame(scene, at, turn, -turn.apply(scene.priors.positions[first]))
+
+
+def early_restart(scene: Scene) -> None:
+    restart(scene, at=8)
+
+
+def jump(scene: Scene) -> None:
+    """From the middle on, the frame is 0.5 m and 3 degrees away."""
+    change_frame(scene, 30, Rotation.from_euler("z", 3, degrees=True), np.array([0.5, 0, 0]))
+
+
 def runaway(scene: Scene) -> None:
     """For the last 12 s the priors gain speed at 0.55 m/s^2. The run must say from when."""
     since = np.maximum(scene.priors.seconds - (LENGTH_S - 12), 0)

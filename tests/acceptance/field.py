@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 import tracks
-from cases import MARGIN_NS, Bench, Figures, Recording, pose_figures
+from cases import MARGIN_NS, Bench, Figures, Recording, pose_figures, settings
 from tracks import Track
 
 
@@ -41,11 +41,12 @@ def in_outage(track: Track, seconds: float) -> np.ndarray:
     return (t > first) & ((t - first) % period < seconds) & ends_in_time
 
 
-def on_withheld(bench: Bench, recording: Recording, fixes: Track, hidden: np.ndarray) -> Figures:
+def on_withheld(bench: Bench, recording: Recording, fixes: Track, hidden: np.ndarray, *options: object) -> Figures:
     """Horizontal error at the hidden fixes, beside that of a cubic spline through the others."""
     given, held = fixes[~hidden], fixes[hidden]
     path = tracks.write_positions(bench.folder / "fixes.csv", given)
-    estimate = bench.run("--imu", imu_of(recording), "--priors", path, "--output-frame", "sensor", times=held.stamps)
+    inputs = ("--imu", imu_of(recording), "--priors", path, *options)
+    estimate = bench.run(*inputs, "--output-frame", "sensor", times=held.stamps)
     errors = (estimate.positions - held.positions)[:, :2]
     spline = CubicSpline(fixes.seconds[~hidden], given.positions)(fixes.seconds[hidden])
     fix_sigma = np.atleast_1d(bench.summary()["noise"]["priors.position_sigma"])[0]
@@ -56,10 +57,20 @@ def on_withheld(bench: Bench, recording: Recording, fixes: Track, hidden: np.nda
     }
 
 
-def outages(bench: Bench, recording: Recording, seconds: float, span: list[float] | None = None) -> Figures:
+def outages(
+    bench: Bench,
+    recording: Recording,
+    seconds: float,
+    span: list[float] | None = None,
+    wheeled: bool = False,
+    odometry: str | None = None,
+) -> Figures:
     """GNSS, lost now and then for some seconds."""
     fixes = fixes_of(recording, span)
-    return on_withheld(bench, recording, fixes, in_outage(fixes, seconds))
+    options = settings({"motion.wheeled": "true"}) if wheeled else []
+    if odometry:
+        options += ["--odometry", str(recording.root / odometry)]
+    return on_withheld(bench, recording, fixes, in_outage(fixes, seconds), *options)
 
 
 def sparse_fixes(bench: Bench, recording: Recording, seconds: float) -> Figures:
@@ -91,3 +102,25 @@ def host_stamped(bench: Bench, recording: Recording) -> Figures:
     path, held = tracks.write_tum(bench.folder / "poses.tum", poses[~hidden]), poses[hidden][::3]
     estimate = bench.run("--imu", imu_of(recording), "--priors", path, "--output-frame", "sensor", times=held.stamps)
     return {**pose_figures(estimate, held), "iterations": bench.summary()["solver"]["iterations"]}
+
+
+def odometry_and_fixes(
+    bench: Bench, recording: Recording, keyframes: Path, seconds: float = 5, start: float = 0
+) -> Figures:
+    """Visual odometry, and one position of the Leica or Vicon in so many seconds. Nothing is calibrated."""
+    stamps = [int(1e9 * float(row[0])) for row in tracks.rows_of(keyframes, None)]
+    files = (recording.root / "mav0" / sensor / "data.csv" for sensor in ("leica0", "vicon0"))
+    rows = tracks.rows_of(next(file for file in files if file.exists()), ",")
+    fixes = tracks.positions_only(np.array([int(row[0]) for row in rows]), np.array([row[1:4] for row in rows], float))
+    fixes = fixes.within(min(stamps) + 2 * MARGIN_NS + int(1e9 * start), max(stamps) - 2 * MARGIN_NS)
+    is_given = np.diff(fixes.seconds // seconds, prepend=-1) > 0
+    given = fixes[is_given]
+    held = fixes[~is_given].within(given.stamps[0], given.stamps[-1])[::3]
+    inputs = ("--imu", recording.imu, "--priors", tracks.write_positions(bench.folder / "fixes.csv", given))
+    estimate = bench.run(
+        *inputs, "--odometry", keyframes, *recording.datasheet, "--output-frame", "sensor", times=held.stamps
+    )
+    return {
+        "position_mm": tracks.position_mm(estimate, held),
+        "position_nees": bench.position_nees(estimate.positions - held.positions, 0.003),
+    }

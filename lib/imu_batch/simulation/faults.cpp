@@ -3,6 +3,7 @@
 #include <charconv>
 #include <span>
 
+#include "imu_batch/simulation/prior_faults.hpp"
 #include "imu_batch/simulation/random.hpp"
 #include "imu_batch/simulation/simulate.hpp"
 
@@ -67,7 +68,11 @@ class FaultMaker {
     const auto last =
         std::find_if(first, log_.end(), [&](const ImuSample& s) { return s.stamp >= span.end; });
     if (first == last) throw input_error("the fault '{}' at {} s meets no sample", usual.name, begin);
-    apply(fault.kind, {first, last}, fault.size.value_or(usual.size));
+    const double size = fault.size.value_or(usual.size);
+    if (fault.kind >= FaultKind::clock_step) return apply_to_priors(fault, {first->stamp, span.end}, size);
+    if (!fault.source.empty())
+      throw input_error("the fault '{}' is the IMU's, and takes no source", usual.name);
+    apply(fault.kind, {first, last}, size);
     if (log_.size() < 2) throw input_error("the fault '{}' leaves no IMU log", usual.name);
   }
 
@@ -112,10 +117,8 @@ class FaultMaker {
         return;
       case FaultKind::gains:
         return distort(draw_intrinsics(size, random_));
-      case FaultKind::clock_step:
-        return step_clock(samples.front().stamp, from_seconds(size));
-      case FaultKind::clock_rate:
-        return skew_clock(1e-6 * size);
+      default:
+        return;
     }
   }
 
@@ -151,23 +154,18 @@ class FaultMaker {
     simulation_.intrinsics = intrinsics.followed_by(simulation_.intrinsics);
   }
 
-  /// Priors that a step back puts among the earlier ones are lost, so that the stamps still rise.
-  void step_clock(Stamp when, Stamp size) {
-    std::vector<Prior> rows;
-    for (Prior prior : simulation_.recording.priors.rows) {
-      prior.stamp += prior.stamp + options_.time_offset >= when ? size : 0;
-      if (rows.empty() || prior.stamp > rows.back().stamp) rows.push_back(prior);
+  /// `span` is on the IMU's clock.
+  void apply_to_priors(const Fault& fault, const Span& span, double size) {
+    PriorTrack* track = fault.source.empty() ? &simulation_.recording.priors : nullptr;
+    Stamp offset = options_.time_offset;
+    for (std::size_t k = 0; k < options_.sources.size(); ++k) {
+      if (options_.sources[k].name != fault.source) continue;
+      track = &simulation_.sources[k].track;
+      offset = options_.sources[k].time_offset;
     }
-    simulation_.recording.priors.rows = std::move(rows);
-  }
-
-  /// The time offset is the given one at the first prior.
-  void skew_clock(double rate) {
-    if (!(std::abs(rate) < 0.5)) throw input_error("a clock_rate must be below 500000 ppm");
-    std::vector<Prior>& rows = simulation_.recording.priors.rows;
-    const Stamp first = rows.front().stamp;
-    for (Prior& prior : rows)
-      prior.stamp = first + from_seconds(to_seconds(prior.stamp - first) / (1 + rate));
+    if (track == nullptr)
+      throw input_error("a fault is of the source '{}', which is not there", fault.source);
+    add_prior_fault(fault.kind, span.shifted(-offset), size, *track);
   }
 
   const SimulationOptions& options_;
@@ -179,13 +177,16 @@ class FaultMaker {
 }  // namespace
 
 Fault parse_fault(std::string_view text) {
-  const std::string_view name = text.substr(0, text.find(':'));
+  const std::string_view whole_name = text.substr(0, text.find(':'));
+  const std::size_t dot = whole_name.find('.');
+  const std::string_view name = whole_name.substr(dot + 1);
   const auto* const kind = std::find_if(kFaultKinds.begin(), kFaultKinds.end(),
                                         [name](const FaultDescription& known) { return known.name == name; });
   if (kind == kFaultKinds.end())
     throw input_error("'{}' is no kind of fault; `imu-batch simulate --help` lists them", name);
   Fault fault{static_cast<FaultKind>(kind - kFaultKinds.begin())};
-  std::string_view rest = text.substr(name.size());
+  if (dot != std::string_view::npos) fault.source = whole_name.substr(0, dot);
+  std::string_view rest = text.substr(whole_name.size());
   constexpr double kLargest = 1e6;
   bool is_valid = true;
   for (std::optional<double>* field : {&fault.begin, &fault.duration, &fault.size}) {

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "imu_batch/sensors/prior.hpp"
@@ -25,6 +26,10 @@ enum class FaultKind {
   gains,
   clock_step,
   clock_rate,
+  outage,
+  restart,
+  jump,
+  displaced,
 };
 
 /// What a fault is called, what its size means, and what holds where nothing is said.
@@ -36,7 +41,7 @@ struct FaultDescription {
 };
 
 /// By FaultKind.
-constexpr std::array<FaultDescription, 16> kFaultKinds{{
+constexpr std::array<FaultDescription, 20> kFaultKinds{{
     {"gap", "", 0, 2},
     {"frozen", "", 0, 2},
     {"interpolated", "", 0, 2},
@@ -53,6 +58,10 @@ constexpr std::array<FaultDescription, 16> kFaultKinds{{
     {"gains", "the largest gain error", 0.03, 0},
     {"clock_step", "how far the priors' clock is set forward, s", 0.1, 1},
     {"clock_rate", "what the time offset gains, ppm", 100, 0},
+    {"outage", "", 0, 10},
+    {"restart", "", 0, 1},
+    {"jump", "how far the priors move for good, m", 0.5, 1},
+    {"displaced", "how far they move for the duration, m", 0.5, 1},
 }};
 
 /// Something that goes wrong in a simulated recording.
@@ -61,9 +70,11 @@ struct Fault {
   std::optional<double> begin{};  ///< In s from the first sample.
   std::optional<double> duration{};
   std::optional<double> size{};
+  std::string source{};  ///< For the kinds from `clock_step` on: a further one, in place of the priors.
 };
 
-/// Reads KIND[:BEGIN[:DURATION[:SIZE]]], in which a number may be left out. Throws if that is not what it is.
+/// Reads [SOURCE.]KIND[:BEGIN[:DURATION[:SIZE]]], in which a number may be left out. Throws if that is not
+/// what it is.
 Fault parse_fault(std::string_view text);
 
 struct SimulationOptions;

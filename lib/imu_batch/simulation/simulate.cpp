@@ -31,6 +31,12 @@ void check_simulation(const SimulationOptions& options) {
   if (options.duration * std::max(options.imu_rate, options.prior_rate) > 5e7 || options.duration > 1e7) {
     throw input_error("a simulation is limited to 50 million rows a file and 10 million seconds");
   }
+  for (const SimulatedSource& source : options.sources) {
+    const double rows = options.duration * source.rate;
+    if (!(rows >= 3 && rows <= 5e7))
+      throw input_error("the source '{}' would have {:.0f} rows, but needs 3 to 50 million", source.name,
+                        rows);
+  }
 }
 
 }  // namespace
@@ -88,6 +94,11 @@ Simulation simulate(const SimulationOptions& options) {
         {stamp - options.time_offset,
          {options.has_attitude ? seen.rotation : Quaternion::Identity(), seen.position / options.scale}});
   }
+  const auto world_T_imu = [&](Stamp stamp) {
+    return options.world_T_level * motion(to_seconds(stamp - options.start)).state.pose();
+  };
+  for (const SimulatedSource& source : options.sources)
+    result.sources.push_back(observe(source, world_T_imu, result.recording.imu.span(), random));
   add_faults(options, result);
   return result;
 }

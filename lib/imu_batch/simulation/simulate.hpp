@@ -4,6 +4,7 @@
 #include "imu_batch/sensors/prior.hpp"
 #include "imu_batch/simulation/faults.hpp"
 #include "imu_batch/simulation/motion.hpp"
+#include "imu_batch/simulation/sources.hpp"
 
 namespace imu_batch {
 
@@ -34,6 +35,7 @@ struct SimulationOptions {
   double motion_phase = 0;  ///< The time in the motion, in s, at which the recording starts.
   Quaternion body_R_imu = Quaternion::Identity();
   std::optional<Span> moving{};  ///< From the start. Outside it the body stands still.
+  std::vector<SimulatedSource> sources{};
 };
 
 struct TrueState {
@@ -48,6 +50,7 @@ struct Simulation {
   std::vector<TrueState> truth;  ///< One for each prior, unless a fault has lost some.
   Calibration calibration;
   ImuIntrinsics intrinsics{};
+  std::vector<ObservedSource> sources{};  ///< One for each of the options'.
 };
 
 /// Observes an analytic motion with a noisy IMU whose biases walk, and a noisy pose sensor, whose stamps fall

@@ -20,7 +20,8 @@ function showVerdict() {
   Object.assign(byId("verdict"), { textContent: parts.join(" "), className: count ? "check" : "" });
   for (const warning of summary.warnings) add(byId("warnings"), "li", warning);
   const line = (name, table) => `${name}: ${table.file} (${table.rows} rows, ${short(table.rate_hz)} Hz, ${short(table.duration_s)} s)`;
-  byId("inputs").textContent = `${line("IMU", summary.imu)}\n${line("Priors", summary.priors)}`;
+  const inputs = [["IMU", summary.imu], [summary.priors.kind === "odometry" ? "Odometry" : "Priors", summary.priors], ...Object.entries(summary.sources)];
+  byId("inputs").textContent = inputs.map((input) => line(...input)).join("\n");
 }
 
 function table(title, head, rows) {
@@ -32,19 +33,49 @@ function table(title, head, rows) {
   });
 }
 
+const degrees = (angles) => angles.map((angle) => (angle * 180) / Math.PI);
+
+// Two rows for a 4x4 matrix.
+function poseRows([turn, shift], m, sigma, statuses) {
+  const angles = [Math.atan2(m[2][1], m[2][2]), -Math.atan2(m[2][0], Math.hypot(m[2][1], m[2][2])), Math.atan2(m[1][0], m[0][0])];
+  return [
+    [`${turn} [deg]`, short(degrees(angles)), short(Math.max(...degrees(sigma.rotation_rad))), statuses[0]],
+    [`${shift} [m]`, short([0, 1, 2].map((i) => m[i][3])), short(Math.max(...sigma.translation_m)), statuses[1]],
+  ];
+}
+
+// What every source has.
+const sensorRows = (c) => [
+  ...poseRows(["roll, pitch, yaw", "lever arm"], c.imu_T_sensor, c.imu_T_sensor_sigma, [c.status.rotation, c.status.lever_arm]),
+  ["time offset [s]", c.time_offset_s.toFixed(5), short(c.time_offset_sigma_s), c.status.time_offset],
+  ["scale [m per unit]", c.scale.toPrecision(5), short(c.scale_sigma), c.status.scale],
+  ["clock rate [ppm]", short(1e6 * c.clock_rate), short(1e6 * c.clock_rate_sigma), c.status.clock_rate],
+];
+
+const PARTS = [["position", "m"], ["rotation", "rad"]];
+const driftRows = (source) => PARTS.filter(() => source.kind === "odometry").map(([part, unit]) => {
+  const drift = source[`${part}_drift`];
+  return [`${part} drift after 1 s, 1 m, 1 rad [${unit}]`, short(drift.value), drift.is_default ? "default or more" : "", short(drift.fit.normalised_rms)];
+});
+
+function showSource([name, source]) {
+  table(`Source ${name}: ${source.rejected} of ${source.rows} rejected`, ["", "value", "sigma", "status"], [
+    ...sensorRows(source.calibration),
+    ...poseRows(["frame's roll, pitch, yaw", "frame's origin"], source.world_T_frame, source.world_T_frame_sigma, ["", ""]),
+  ]);
+  table(`Noise of ${name}`, ["", "used", "", "residual (ideal 1)"], [
+    ...PARTS.filter(([part]) => source.fit[part]).map(([part, unit]) =>
+      [`${part} sigma [${unit}]`, short(source.noise[`${part}_sigma`]), "", short(source.fit[part].normalised_rms)]),
+    ...driftRows(source),
+  ]);
+}
+
 function showTables() {
   const c = summary.calibration;
-  const m = c.imu_T_sensor;
-  const degrees = (angles) => angles.map((angle) => (angle * 180) / Math.PI);
   const diagonal = (matrix) => matrix.map((row, i) => row[i]);
-  const angles = [Math.atan2(m[2][1], m[2][2]), -Math.atan2(m[2][0], Math.hypot(m[2][1], m[2][2])), Math.atan2(m[1][0], m[0][0])];
   table("Calibration", ["", "value", "sigma", "status"], [
-    ["roll, pitch, yaw [deg]", short(degrees(angles)), short(Math.max(...degrees(c.imu_T_sensor_sigma.rotation_rad))), c.status.rotation],
-    ["lever arm [m]", short([0, 1, 2].map((i) => m[i][3])), short(Math.max(...c.imu_T_sensor_sigma.translation_m)), c.status.lever_arm],
-    ["time offset [s]", c.time_offset_s.toFixed(5), short(c.time_offset_sigma_s), c.status.time_offset],
-    ["scale [m per unit]", c.scale.toPrecision(5), short(c.scale_sigma), c.status.scale],
+    ...sensorRows(c),
     ["gravity [m/s²]", short(c.gravity), short(Math.max(...c.gravity_sigma)), c.status.gravity],
-    ["clock rate [ppm]", short(1e6 * c.clock_rate), short(1e6 * c.clock_rate_sigma), c.status.clock_rate],
     ...["gyroscope", "accelerometer"].map((sensor) => [`${sensor} gains`, diagonal(c.imu_intrinsics[sensor]).map((gain) => gain.toFixed(4)).join(", "),
       short(Math.max(...diagonal(c.imu_intrinsics[`${sensor}_sigma`]))), c.status.imu_intrinsics]),
     ...Object.entries(summary.variables ?? {}).map(([key, v]) => [`${key} [${v.unit}]`, [v.value].flat().map((x) => x.toPrecision(5)).join(", "), short(v.sigma), "estimated"]),
@@ -52,13 +83,16 @@ function showTables() {
   const shown = summary.events.slice(0, 30);
   if (shown.length) table("Events", ["kind", ""], shown.map((event) => [event.kind, event.message]));
   if (shown.length < summary.events.length) add(byId("tables"), "p", `summary.json has all ${summary.events.length}.`, "note");
-  table("Noise", ["", "used", "× given", "residual (ideal 1)"],
-    data.noiseRows.map(([key, label, fit]) => [label, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]));
+  table("Noise", ["", "used", "× given", "residual (ideal 1)"], [
+    ...data.noiseRows.map(([key, label, fit]) => [label, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]),
+    ...driftRows(summary.priors),
+  ]);
   for (const part of ["rotation", "position"]) {
     const share = summary.noise[`priors.${part}_correlated_share`];
     const time = summary.noise[`priors.${part}_correlation_time`];
     if (share > 0) add(byId("tables"), "p", `${short(100 * share)}% of the priors' ${part} variance is correlated over ${short(time)} s.`, "note");
   }
+  Object.entries(summary.sources).forEach(showSource);
 }
 
 // Sets the axes to [x0, x1, y0, y1], or to the data. A map gets the same scale on both.
@@ -147,7 +181,8 @@ function banded(axes, aroundZero = false) {
   });
 }
 
-const SHADES = { imu_gap: "#cc333355", imu_stamps: "#f0e44226", clock_step: "#0072b2aa" };
+const SHADES = { imu_gap: "#cc333355", imu_stamps: "#f0e44226", clock_step: "#0072b2aa", standstill: "#009e7320" };
+const furtherColour = (i) => `hsl(${290 + 137 * i} 70% 40% / 70%)`;
 const spansOf = (kind) => summary.events.filter((event) => event.kind === kind).map((event) => [data.imuStart + event.begin_s, event.end_s - event.begin_s]);
 const GAPS = [
   ...[...new Set(summary.events.map((event) => event.kind))].map((kind, i) => [kind, SHADES[kind] ?? `hsl(${30 + 97 * i} 70% 50% / 33%)`, spansOf(kind)]),
@@ -174,16 +209,18 @@ function showPlots() {
     line("estimate", COLOURS[2], points(data.path)),
     ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderWidth: 1 })] : []),
     dots("priors", "#70798599", points(data.priors)),
-    dots("outliers", COLOURS[0], points(data.outliers), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
+    ...data.sources.map((source, i) => dots(source.name, furtherColour(i), points(source.priors))),
+    dots("outliers", COLOURS[0], points([data, ...data.sources].flatMap((source) => source.outliers)), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
   ], { isMap: true });
   const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });
   if (data.error) overTime(`Error against ground truth, in its 3σ envelope${moved}`, "position error [m]", banded(data.error, true));
+  const further = [...data.sources.map((source) => [source.name, source.residuals]), ...data.furtherResiduals];
   overTime("Normalised residuals", "RMS residual [σ]", [
     dots("priors", COLOURS[2] + "b0", points(data.priorResiduals)),
     dots("IMU", COLOURS[0] + "b0", points(data.imuResiduals)),
-    ...data.furtherResiduals.map(([name, rows], i) => dots(name, `hsl(${160 + 137 * i} 70% 40% / 70%)`, points(rows))),
+    ...further.map(([name, rows], i) => dots(name, furtherColour(i), points(rows))),
     ...GAPS.map(([name, colour]) => line(name, colour, [])),
-  ], { yType: data.priorResiduals.some((row) => row[1] > 20) ? "logarithmic" : "linear" });
+  ], { yType: [data.priorResiduals, ...data.sources.map((source) => source.residuals)].flat().some((row) => row[1] > 20) ? "logarithmic" : "linear" });
   overTime("Velocity, with 3σ bands", "velocity [m/s]", banded(data.velocity));
   overTime("Gyroscope bias, with 3σ bands", "bias [rad/s]", banded(data.gyroBias));
   overTime("Accelerometer bias, with 3σ bands", "bias [m/s²]", banded(data.accelBias));

@@ -84,6 +84,7 @@ class Plots {
     put("origin", fmt::format("[{},{},{}]", origin_.x(), origin_.y(), origin_.z()));
     put("noiseRows", script_text(noise_rows(record)));
     add_paths();
+    add_sources();
     add_states();
     add_residuals();
     if (record.evaluation) add_truth(*record.evaluation);
@@ -97,29 +98,55 @@ class Plots {
   }
   [[nodiscard]] double seconds(Stamp output_time) const { return to_seconds(output_time - start_); }
   [[nodiscard]] double imu_seconds(Stamp stamp) const { return seconds(stamp - record_.clock_shift); }
-  [[nodiscard]] double prior_seconds(Stamp stamp) const {
-    return imu_seconds(stamp + record_.estimate.calibration.value.time_offset +
-                       record_.estimate.clock.value.correction(stamp));
+  /// `source` is the estimate's summary, or that of a further source.
+  template <typename Summary>
+  [[nodiscard]] double prior_seconds(const Summary& source, Stamp stamp) const {
+    return imu_seconds(stamp + source.calibration.value.time_offset + source.clock.value.correction(stamp));
   }
 
   template <typename Position>
-  void put_path(std::string_view name, std::size_t count, const Position& position) {
-    put(name, Series(count, {0, 1}, [&](std::size_t i) {
-                const Vector3 point = position(i) - origin_;
-                return std::array{point.x(), point.y()};
-              }).text());
+  [[nodiscard]] std::string path(std::size_t count, const Position& position) const {
+    return Series(count, {0, 1},
+                  [&](std::size_t i) {
+                    const Vector3 point = position(i) - origin_;
+                    return std::array{point.x(), point.y()};
+                  })
+        .text();
+  }
+
+  [[nodiscard]] std::string path_of(const std::vector<PriorFit>& priors, bool rejected) const {
+    std::vector<Vector3> points;
+    for (const PriorFit& prior : priors) {
+      if (prior.rejected() == rejected)
+        points.emplace_back(record_.pivot + record_.output_R_world * (prior.position - record_.pivot));
+    }
+    return path(points.size(), [&](std::size_t i) { return points[i]; });
+  }
+
+  template <typename Summary>
+  [[nodiscard]] std::string residuals_of(const Summary& source) const {
+    return Series(source.priors.size(), {1},
+                  [&](std::size_t i) {
+                    return std::array{prior_seconds(source, source.priors[i].stamp),
+                                      source.priors[i].normalised};
+                  })
+        .text();
   }
 
   void add_paths() {
-    put_path("path", record_.track.size(), [&](std::size_t i) { return record_.track[i].nav.position; });
-    for (const bool rejected : {false, true}) {
-      std::vector<Vector3> points;
-      for (const PriorFit& prior : record_.estimate.priors) {
-        if (prior.rejected() == rejected)
-          points.emplace_back(record_.pivot + record_.output_R_world * (prior.position - record_.pivot));
-      }
-      put_path(rejected ? "outliers" : "priors", points.size(), [&](std::size_t i) { return points[i]; });
+    put("path", path(record_.track.size(), [&](std::size_t i) { return record_.track[i].nav.position; }));
+    put("priors", path_of(record_.estimate.priors, false));
+    put("outliers", path_of(record_.estimate.priors, true));
+  }
+
+  void add_sources() {
+    std::vector<std::string> sources;
+    for (const SourceSummary& source : record_.estimate.sources) {
+      sources.push_back(fmt::format(R"({{"name":{},"priors":{},"outliers":{},"residuals":{}}})",
+                                    script_text(source.name), path_of(source.priors, false),
+                                    path_of(source.priors, true), residuals_of(source)));
     }
+    put("sources", fmt::format("[{}]", fmt::join(sources, ",")));
   }
 
   /// Rows of time, value and sigma, for each axis.
@@ -146,10 +173,7 @@ class Plots {
 
   void add_residuals() {
     const EstimateSummary& estimate = record_.estimate;
-    put("priorResiduals",
-        Series(estimate.priors.size(), {1}, [&](std::size_t i) {
-          return std::array{prior_seconds(estimate.priors[i].stamp), estimate.priors[i].normalised};
-        }).text());
+    put("priorResiduals", residuals_of(estimate));
     const auto residuals = [this](const std::vector<LinkFit>& factors) {
       return Series(factors.size(), {1},
                     [&](std::size_t i) {
@@ -163,9 +187,10 @@ class Plots {
       further.push_back(fmt::format("[{},{}]", script_text(series.name), residuals(series.factors)));
     put("furtherResiduals", fmt::format("[{}]", fmt::join(further, ",")));
     const std::vector<Span>& gaps = record_.priors.gaps;
-    put("priorGaps", Series(gaps.size(), {1}, [&](std::size_t i) {
-                       return std::array{prior_seconds(gaps[i].begin), to_seconds(gaps[i].length())};
-                     }).text());
+    put("priorGaps",
+        Series(gaps.size(), {1}, [&](std::size_t i) {
+          return std::array{prior_seconds(estimate, gaps[i].begin), to_seconds(gaps[i].length())};
+        }).text());
     put("imuStart", fmt::format("{}", imu_seconds(record_.imu.span.begin)));
   }
 
@@ -178,7 +203,7 @@ class Plots {
     const Pose estimate_T_truth = aligned ? evaluation.truth_T_estimate.inverse() : Pose{};
     const auto truth = [&](std::size_t i) { return estimate_T_truth * evaluation.pairs[i].truth; };
     put("aligned", aligned ? "true" : "false");
-    put_path("truth", evaluation.pairs.size(), truth);
+    put("truth", path(evaluation.pairs.size(), truth));
     put_bands("error", evaluation.pairs.size(), [&](std::size_t i, int axis) {
       const TrackPoint& point = record_.track[evaluation.pairs[i].point];
       return std::array<double, 3>{seconds(point.stamp), (point.nav.position - truth(i))(axis),

@@ -10,7 +10,12 @@ namespace imu_batch {
 
 void write_simulated_dataset(const Path& folder, const SimulationOptions& options,
                              const Simulation& simulation) {
-  const std::vector<std::string> names = {"imu.csv", "priors.tum", "groundtruth.tum", "imu.yaml"};
+  std::vector<std::string> names = {"imu.csv", "priors.tum", "groundtruth.tum", "imu.yaml"};
+  for (const SimulatedSource& source : options.sources) {
+    if (std::find(names.begin(), names.end(), file_of(source)) != names.end())
+      throw input_error("two simulated files would be named {}", file_of(source));
+    names.push_back(file_of(source));
+  }
   const std::string mark = "# Simulated by imu-batch";
   for (const std::string& name : names) {
     std::ifstream earlier(folder / name);
@@ -25,7 +30,7 @@ void write_simulated_dataset(const Path& folder, const SimulationOptions& option
   for (const std::string& name : names)
     output.append(name, fmt::format("{} (seed {}); not a real recording.\n", mark, options.seed));
 
-  const auto write_table = [&output](const char* name, std::string text, const auto& rows,
+  const auto write_table = [&output](const std::string& name, std::string text, const auto& rows,
                                      const auto& add_row) {
     for (const auto& row : rows) {
       add_row(text, row);
@@ -42,11 +47,16 @@ void write_simulated_dataset(const Path& folder, const SimulationOptions& option
                 RowText(text, ',', std::to_string(sample.stamp)).fixed(sample.gyro, 7).fixed(sample.accel, 6);
               });
   const std::string poses = "# timestamp tx ty tz qx qy qz qw\n";
-  write_table("priors.tum", options.has_attitude ? poses : "# timestamp tx ty tz\n",
-              simulation.recording.priors.rows, [&options](std::string& text, const Prior& prior) {
-                RowText row(text, ' ', format_seconds(prior.stamp));
-                options.has_attitude ? row.pose(prior.pose) : row.fixed(prior.pose.position);
-              });
+  const auto write_track = [&](const std::string& name, const PriorTrack& track) {
+    write_table(name, track.has_attitude ? poses : "# timestamp tx ty tz\n", track.rows,
+                [&track](std::string& text, const Prior& prior) {
+                  RowText row(text, ' ', format_seconds(prior.stamp));
+                  track.has_attitude ? row.pose(prior.pose) : row.fixed(prior.pose.position);
+                });
+  };
+  write_track("priors.tum", simulation.recording.priors);
+  for (std::size_t k = 0; k < options.sources.size(); ++k)
+    write_track(file_of(options.sources[k]), simulation.sources.at(k).track);
   write_table("groundtruth.tum", poses, simulation.truth, [](std::string& text, const TrueState& state) {
     RowText(text, ' ', format_seconds(state.stamp)).pose(state.nav.pose());
   });
