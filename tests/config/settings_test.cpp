@@ -27,6 +27,26 @@ TEST(Settings, AreReadNestedOrDottedAndWrittenBackWhole) {
   EXPECT_EQ(again.estimator.calibration.gravity, Vector3(0, 9.8, 0));
 }
 
+TEST(Settings, EachSourceHasItsOwnKeysAndIsWrittenBackWhole) {
+  const Settings settings = settings_from(
+      "sources:\n  lidar:\n    input: lio.tum\n    kind: odometry\n    position_sigma: 0.02\n"
+      "    position_drift: [0, 0.01, 0]\n    time_offset: 0.25\n    estimate: {scale: true}\n"
+      "sources.rtk.priors.loss: huber\noutput.frame: lidar\nmotion.wheeled: true\n");
+  const Settings again = settings_from(to_yaml(settings));
+  EXPECT_EQ(to_yaml(again), to_yaml(settings));
+  ASSERT_EQ(again.sources.size(), 2U);
+  const EstimatorOptions& lidar = again.sources[0].options;
+  EXPECT_EQ(again.sources[0].input, "/folder/lio.tum");
+  EXPECT_EQ(lidar.kind, SourceKind::odometry);
+  EXPECT_EQ(lidar.noise.position.sigma, Vector3::Constant(0.02));
+  EXPECT_EQ(lidar.position_drift, Vector3(0, 0.01, 0));
+  EXPECT_EQ(lidar.calibration.time_offset, kSecond / 4);
+  EXPECT_TRUE(lidar.estimate_scale && !again.estimator.estimate_scale && again.estimator.motion.wheeled);
+  EXPECT_EQ(again.sources[1].options.loss, LossKind::huber);
+  EXPECT_EQ(again.estimator.loss, LossKind::dcs);
+  EXPECT_EQ(again.output_source, "lidar");
+}
+
 TEST(Settings, MistakesNameThePlaceAndTheCure) {
   for (const auto& [yaml, message] : std::vector<std::pair<std::string, std::string>>{
            {"\npriors:\n  postion_sigma: 1",
@@ -37,6 +57,10 @@ TEST(Settings, MistakesNameThePlaceAndTheCure) {
            {"priors.position_sigma: 0,02", "must be a positive number"},
            {"factor.type: six", "one of combined, combined_navstate, imu, imu_navstate"},
            {"calibration.imu_T_sensor: [1,0,0,0, 0,1,0,0, 0,0,-1,0]", "proper rotation"},
+           {"sources.vio.postion_sigma: 1", "did you mean 'sources.vio.position_sigma'"},
+           {"sources.imu.input: a.tum", "none of imu, sensor and priors"},
+           {"sources: [a.tum]", "must be sources.NAME.KEY"},
+           {"priors.position_drift: [0, -1, 0]", "priors.position_drift is '0, -1, 0'"},
            {"format_version: 2", "newer release"},
            {"priors.loss: none\npriors: {loss: dcs}", "given twice"},
            {"priors: [", "not valid YAML"},

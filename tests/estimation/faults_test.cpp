@@ -91,7 +91,7 @@ TEST(HeavyTails, AJumpOfThePriorsIsNotBlamedOnTheImu) {
   Simulation simulation = simulate({});
   for (std::size_t i = 150; i < simulation.truth.size(); ++i)
     simulation.recording.priors.rows[i].pose.position.y() += 0.3;
-  const Trial trial(simulation, {});
+  const Trial trial(simulation, {.find_frame_breaks = false});
   EXPECT_THAT(trial.estimator.summary().events, IsEmpty());
   EXPECT_THAT(trial.warnings, Contains(HasSubstr("jump(s) of the priors")));
 }

@@ -97,6 +97,16 @@ TEST(Chain, MatchesTheDenseSolveAndInverse) {
     for (int i = 0; i < kStates; ++i) fill(right_by_state[i], right.middleRows(at(i), size));
     EXPECT_TRUE(near(chain.inverse_form(right_by_state, right.bottomRows(globals)),
                      right.transpose() * inverse * right, 1e-10));
+
+    // What is carried from state 1 to state 4 has the covariances of the rows themselves.
+    const MatrixXd rows = random_matrix(random, 6, 9);
+    const Chain::Carried carried = chain.carry(rows, 1, 4);
+    MatrixXd by_last(6, size + globals);
+    by_last << carried.by_state, carried.by_globals;
+    const MatrixXd last = inverse.bottomRightCorner(size + globals, size + globals);
+    EXPECT_TRUE(near(by_last * last, rows * inverse.block(at(1), at(4), 9, size + globals), 1e-12));
+    EXPECT_TRUE(near(by_last * last * by_last.transpose() + carried.noise,
+                     rows * inverse.block(at(1), at(1), 9, 9) * rows.transpose(), 1e-11));
     chain.invert();
     for (int i = 0; i < kStates; ++i) {
       EXPECT_TRUE(near(as_matrix(chain.diagonal(i)), inverse.block(at(i), at(i), size, size), 1e-12));

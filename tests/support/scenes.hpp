@@ -17,10 +17,21 @@ inline EstimatorOptions told_everything(const SimulationOptions& scene) {
   return options;
 }
 
+/// A simulation's further sources, of which only the kind is told.
+inline std::vector<Source> sources_of(const SimulationOptions& scene, const Simulation& simulation) {
+  std::vector<Source> sources;
+  for (const SimulatedSource& source : scene.sources) {
+    sources.push_back({source.name,
+                       simulation.sources.at(sources.size()).track,
+                       {.kind = source.is_odometry() ? SourceKind::odometry : SourceKind::absolute}});
+  }
+  return sources;
+}
+
 /// An estimate of a simulation, and its errors at the true states.
 struct Trial {
-  Trial(const Simulation& simulation, const EstimatorOptions& options)
-      : estimator(simulation.recording, options, warnings) {
+  Trial(const Simulation& simulation, const EstimatorOptions& options, std::vector<Source> sources = {})
+      : estimator(simulation.recording, std::move(sources), options, warnings) {
     const Smoother smoother = estimator.smoother();
     std::vector<Stamp> stamps;
     for (const TrueState& state : simulation.truth) {
@@ -50,10 +61,21 @@ struct Trial {
     return std::sqrt(sum / static_cast<double>(states.size()));
   }
 
+  [[nodiscard]] Events events(EventKind kind) const {
+    Events found = estimator.summary().events;
+    std::erase_if(found, [kind](const Event& event) { return event.kind != kind; });
+    return found;
+  }
+
   Warnings warnings;
   Estimator estimator;
   std::vector<TrueState> truth;
   std::vector<StateEstimate> states;
 };
+
+inline Trial trial_of(const SimulationOptions& scene, const EstimatorOptions& options = {}) {
+  const Simulation simulation = simulate(scene);
+  return {simulation, options, sources_of(scene, simulation)};
+}
 
 }  // namespace imu_batch

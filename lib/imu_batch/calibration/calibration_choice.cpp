@@ -36,6 +36,10 @@ constexpr std::array<QuantityRule, kQuantities> kRules{{
 constexpr double kKeptDoubt = 0.5;
 constexpr double kTellingSigma = 0.1;
 
+/// Where the data know gravity's direction less well than its prior does, their sigma rests on a few slow
+/// errors, such as a GNSS height's. It counts so many times before it may tilt the world.
+constexpr double kVagueGravity = 2;
+
 /// In usual sigmas: from here on a lever arm is a ship's, or no lever arm at all.
 constexpr double kOddLeverArm = 8;
 
@@ -201,9 +205,14 @@ CalibrationSpace CalibrationChoice::space(const Calibration& reference) const {
 void CalibrationChoice::apply_prior(Quantity quantity, Belief& belief) {
   Knowledge& known = known_.at(quantity);
   const bool may_be_anything = quantity == kMountingRotation && !known.has_stated_sigma;
-  known.agrees =
-      is_free(quantity) && !may_be_anything && belief.allows(free_.at(quantity), square(known.sigma));
-  if (known.agrees) belief.observe(free_.at(quantity), square(known.sigma));
+  const Directions& free = free_.at(quantity);
+  double slack = square(known.sigma);
+  if (quantity == kGravityDirection && is_free(quantity)) {
+    const double widest = spread_along(free.transpose(), belief.covariance).diagonal().maxCoeff();
+    if (widest > slack) slack += (square(kVagueGravity) - 1) * widest;
+  }
+  known.agrees = is_free(quantity) && !may_be_anything && belief.allows(free, slack);
+  if (known.agrees) belief.observe(free, square(known.sigma));
 }
 
 void CalibrationChoice::hold_weak(Quantity quantity, Belief& belief) {

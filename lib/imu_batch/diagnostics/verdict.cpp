@@ -69,6 +69,13 @@ void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
   if (error <
       std::max(kVerdict.detached_interpolations * interpolation, kVerdict.detached_extent_share * extent))
     return;
+  if (!summary.sources.empty()) {
+    warnings.push_back(fmt::format(
+        "the priors wander by {:.2f} m about the path that the IMU and the other sources agree on, so that "
+        "path's place in the world is poorly known",
+        error));
+    return;
+  }
   const std::string finding = fmt::format(
       "the trajectory that the IMU supports lies {:.2f} m from the priors, which move by {:.1f} m. {}", error,
       extent, kLikelyCauses);

@@ -48,8 +48,9 @@ void add_frames(JointModel& model, const std::vector<Alignment>& alignments) {
     const std::optional<Frame> given = given_frame(model, alignments, k);
     const double scale = alignments[k].calibration.scale;
     if (poses.options().kind == SourceKind::odometry) {
-      model.set_frame(k,
-                      std::make_unique<DriftingFrame>(poses, given, scale, is_checked(model, alignments, k)));
+      const std::string section = k == 0 ? "priors." : fmt::format("sources.{}.", model.name(k));
+      model.set_frame(
+          k, std::make_unique<DriftingFrame>(poses, section, given, scale, is_checked(model, alignments, k)));
     } else if (k > 0 || !poses.track().breaks.empty()) {
       const Pose& found = alignments[k].world_T_path;
       model.set_frame(

@@ -9,6 +9,7 @@ enum class LossKind {
   huber,
   cauchy,
   dcs,  ///< Dynamic covariance scaling (Agarwal et al.): quadratic up to the threshold, bounded beyond.
+  heavy_tail,  ///< Quadratic up to the threshold, and like Cauchy's beyond: errors that come in all sizes.
 };
 
 /// A robust loss rho(s) of a squared, whitened residual s.
@@ -26,6 +27,7 @@ struct Loss {
     if (kind == LossKind::cauchy) return {t * std::log1p(s / t), t / (t + s)};
     if (kind == LossKind::none || s <= t) return {s, 1};
     if (kind == LossKind::huber) return {2 * std::sqrt(t * s) - t, std::sqrt(t / s)};
+    if (kind == LossKind::heavy_tail) return {t * (1 + std::log(s / t)), t / s};
     const double shrink = 2 * t / (t + s);
     return {t * (3 * s - t) / (s + t), shrink * shrink};
   }

@@ -6,8 +6,14 @@
 namespace imu_batch {
 
 Odometer::Odometer(const PriorTrack& track) {
+  const std::vector<const Prior*> sound = without_spikes(track.rows);
+  headings_.push_back({sound[0]->stamp, 0});
+  for (std::size_t k = 1; k < sound.size(); ++k) {
+    const Vector3 turn = so3::log(sound[k]->pose.rotation * sound[k - 1]->pose.rotation.conjugate());
+    headings_.push_back({sound[k]->stamp, headings_.back().angle + turn.z()});
+  }
   const Prior* before = nullptr;
-  for (const Prior* prior : spaced(without_spikes(track.rows), kMaxStateSpacing / 2)) {
+  for (const Prior* prior : spaced(sound, kMaxStateSpacing / 2)) {
     Reading now{prior->stamp, prior->pose.position, 0, 0};
     if (before != nullptr) {
       now.distance = readings_.back().distance + (now.position - before->pose.position).norm();
@@ -26,6 +32,14 @@ Odometer::Reading Odometer::at(Stamp stamp) const {
   const double share = to_seconds(stamp - a.stamp) / to_seconds(b.stamp - a.stamp);
   return {stamp, a.position + share * (b.position - a.position), std::lerp(a.distance, b.distance, share),
           std::lerp(a.turning, b.turning, share)};
+}
+
+double Odometer::heading(Stamp stamp) const {
+  const std::size_t k = index_before(headings_, stamp);
+  const Heading& a = headings_[k];
+  if (k + 1 == headings_.size() || stamp <= a.stamp) return a.angle;
+  const Heading& b = headings_[k + 1];
+  return std::lerp(a.angle, b.angle, to_seconds(stamp - a.stamp) / to_seconds(b.stamp - a.stamp));
 }
 
 }  // namespace imu_batch

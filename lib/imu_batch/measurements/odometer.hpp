@@ -18,9 +18,17 @@ class Odometer {
   };
   /// Outside the priors' span it stands.
   [[nodiscard]] Reading at(Stamp stamp) const;
+  /// Likewise, about the frame's z axis since the first prior, with its sign. It follows all but the spikes.
+  [[nodiscard]] double heading(Stamp stamp) const;
 
  private:
+  struct Heading {
+    Stamp stamp;
+    double angle;
+  };
+
   std::vector<Reading> readings_;
+  std::vector<Heading> headings_;
 };
 
 }  // namespace imu_batch

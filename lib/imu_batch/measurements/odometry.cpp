@@ -16,6 +16,12 @@ struct OdometryThresholds {
   double usual_scale_drift = 0.003;
   /// The sigma of the log-normal prior below the usual drift, in natural logarithms.
   double log_sigma_below = 2;
+  /// Of the gain of planar turns. The track of a skid-steered robot is tens of per cent wider than it
+  /// measures.
+  double turn_gain_sigma = 0.2;
+  /// A step counts as rejected from this multiple of the 99.9% point on, as a prior does under the default
+  /// loss.
+  double rejected_square = 3;
 };
 constexpr OdometryThresholds kOdometry;
 
@@ -40,7 +46,18 @@ struct FrameStep {
     by_from.block<3, 1>(kPosition, kFrameScale) = part3(by_log_scale, kPosition) = -travel;
   }
 
+  /// Takes off what the frame does because the odometry, while it turns by `heading` about z and moves by
+  /// `travel`, should have turned by `gain` times that.
+  void expect_turn(double gain, double heading, const Vector3& travel) {
+    const Vector3 half_turn(0, 0, (gain - 1) * heading / 2);
+    const Vector3 bent = so3::exp(half_turn) * travel;
+    part3(residual, kRotation) -= 2 * half_turn;
+    part3(residual, kPosition) -= bent - travel;
+    by_gain << 0, 0, -heading, heading / 2 * bent.cross(Vector3::UnitZ()), 0;
+  }
+
   FrameVector residual;
+  FrameVector by_gain = FrameVector::Zero();
   FrameMatrix by_from = -FrameMatrix::Identity();
   FrameMatrix by_to = FrameMatrix::Identity();
   FrameVector by_log_scale = FrameVector::Zero();  ///< The calibration's.
@@ -57,6 +74,7 @@ class DriftingFrame::Writer {
         values_(values),
         calibration_(frame.poses_.factors().calibration->id()),
         scale_(frame.poses_.factors().calibration->at(registry_, values).value.scale),
+        turn_gain_(frame.turn_gain_ ? values.value(registry_, *frame.turn_gain_)(0) : 1),
         entries_(registry_.segment(frame.variable_)),
         size_(entries_.size),
         first_(registry_, shape(false)),
@@ -95,7 +113,12 @@ class DriftingFrame::Writer {
           components_[k].scale * square(parameter.level);
     }
     const FrameVector sigmas = link.is_break ? free_ : variances.cwiseSqrt();
-    const FrameStep step(frame_.at_state(values_, i), frame_.at_state(values_, i + 1), scale_);
+    FrameStep step(frame_.at_state(values_, i), frame_.at_state(values_, i + 1), scale_);
+    if (frame_.turn_gain_) {
+      step.expect_turn(turn_gain_, link.heading,
+                       frame_.references_[i + 1].pivot - frame_.references_[i].pivot);
+      steps_.set_by_global(*frame_.turn_gain_, FrameVector(step.by_gain.cwiseQuotient(sigmas)).head(size_));
+    }
     write(steps_, step, sigmas);
     write_by(steps_.by_state(entries_), step.by_from, sigmas, i);
     write_by(steps_.by_next(entries_), step.by_to, sigmas, i + 1);
@@ -113,6 +136,7 @@ class DriftingFrame::Writer {
   [[nodiscard]] FactorBuilder::Shape shape(bool between) const {
     FactorBuilder::Shape result{size_, entries_, between};
     if (has_scale()) result.globals = {calibration_};
+    if (between && frame_.turn_gain_) result.globals.push_back(*frame_.turn_gain_);
     return result;
   }
   [[nodiscard]] bool has_scale() const { return !registry_[calibration_].basis.row(kLogScale).isZero(0); }
@@ -137,6 +161,7 @@ class DriftingFrame::Writer {
   const Variables& values_;
   GlobalId calibration_;
   double scale_;
+  double turn_gain_;
   Segment entries_;
   int size_;
   FactorBuilder first_;
@@ -149,10 +174,11 @@ class DriftingFrame::Writer {
   FrameVector free_ = kFreeFrameSigmas;
 };
 
-DriftingFrame::DriftingFrame(const PoseMeasurement& poses, std::optional<Frame> given, double scale,
-                             bool is_checked)
+DriftingFrame::DriftingFrame(const PoseMeasurement& poses, std::string section, std::optional<Frame> given,
+                             double scale, bool is_checked)
     : poses_(poses),
       odometer_(poses.track()),
+      section_(std::move(section)),
       given_(std::move(given)),
       scale_(scale),
       is_checked_(is_checked) {}
@@ -181,7 +207,11 @@ void DriftingFrame::declare(FactorGraph& graph, const CalibrationVariable& /*cal
     parameter.given = usual;
     terms_.push_back({registry.add(parameter), rows, 0, 1});
   };
-  if (options.conventions.planar == true) add_term(kOdometry.usual_tilting, {kRotation, 2});
+  if (options.conventions.planar == true) {
+    add_term(kOdometry.usual_tilting, {kRotation, 2});
+    turn_gain_ =
+        registry.add(GlobalVariable::scalar(section_ + "turn_gain", "", 1, kOdometry.turn_gain_sigma));
+  }
   if (options.estimate_scale) add_term(kOdometry.usual_scale_drift, {kFrameScale, 1});
   graph.factor_sets.push_back(this);
 }
@@ -190,15 +220,18 @@ void DriftingFrame::place(const FactorGraph& graph) {
   const std::vector<PriorTerm>& priors = poses_.factors().priors;
   references_.assign(graph.stamps.size(), {});
   steps_.clear();
+  const auto own_stamp = [&](std::size_t i) {
+    return poses_.placed_clock().uncorrected(graph.stamps[i] - poses_.placed_offset());
+  };
   Odometer::Reading before{};
   for (std::size_t i = 0; i < graph.stamps.size(); ++i) {
-    const Odometer::Reading now =
-        odometer_.at(poses_.placed_clock().uncorrected(graph.stamps[i] - poses_.placed_offset()));
+    const Odometer::Reading now = odometer_.at(own_stamp(i));
     references_[i].pivot = now.position - poses_.factors().calibration->origin();
     if (i > 0) {
       const Vector3 growth(to_seconds(graph.stamps[i] - graph.stamps[i - 1]),
                            scale_ * (now.distance - before.distance), now.turning - before.turning);
-      steps_.push_back({growth.cwiseAbs(), false, i > priors.front().state && i <= priors.back().state});
+      steps_.push_back({growth.cwiseAbs(), false, i > priors.front().state && i <= priors.back().state,
+                        odometer_.heading(own_stamp(i)) - odometer_.heading(own_stamp(i - 1))});
     }
     before = now;
   }
@@ -218,16 +251,26 @@ void DriftingFrame::start_values(FactorGraph& graph, Variables& values) {
   values[variable_].topRows<6>().setZero();
 }
 
-void DriftingFrame::before_solve(const FactorGraph& graph, const Variables& values) {
-  const LossKind kind = poses_.options().loss;
+Loss DriftingFrame::loss_for(const FactorGraph& graph, const Variables& values) const {
+  const EstimatorOptions& options = poses_.options();
+  const double threshold = outlier_threshold(*this, graph, values, 6);
   // Where the starting values are poor, a bounded loss would cut the odometry off for good.
-  loss_.kind = ++solves_ == 1 && kind != LossKind::none ? LossKind::huber : kind;
-  loss_.threshold = outlier_threshold(*this, graph, values, 6);
+  if (solves_ == 0 && options.loss != LossKind::none) return {LossKind::huber, threshold};
+  // Real odometry errs by steps of all sizes, so the drift that is found is that of the smaller half. One
+  // that is stated is taken to be Gaussian.
+  const bool is_found = options.estimate_noise && !(options.position_drift && options.rotation_drift);
+  if (!is_found || options.loss != LossKind::dcs) return {options.loss, threshold};
+  return {LossKind::heavy_tail, threshold * kChiSquareMedian[6] / kChiSquare999[6]};
+}
+
+void DriftingFrame::before_solve(const FactorGraph& graph, const Variables& values) {
+  loss_ = loss_for(graph, values);
+  ++solves_;
 }
 
 Staleness DriftingFrame::staleness(const FactorGraph& graph, const Variables& values) const {
   if (!is_robust()) return Staleness::none;
-  return solves_ == 1 ? Staleness::weights : staleness_of(loss_, outlier_threshold(*this, graph, values, 6));
+  return solves_ == 1 ? Staleness::weights : staleness_of(loss_, loss_for(graph, values).threshold);
 }
 
 Frame DriftingFrame::at_state(const Variables& values, std::size_t i) const {
@@ -279,7 +322,9 @@ void DriftingFrame::add_rejected_steps(const FactorGraph& graph, const Variables
   const double scale = poses_.factors().calibration->at(graph.registry, values).value.scale;
   std::size_t k = 0;
   linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
-    if (factor.weight >= PriorFit::kRejectedWeight) return;
+    const double squares = as_matrix(factor.border).col(0).squaredNorm() / factor.weight;
+    if (factor.weight >= PriorFit::kRejectedWeight || squares < kOdometry.rejected_square * kChiSquare999[6])
+      return;
     while (priors[k].state <= factor.state) ++k;
     if (factor.weight >= fits[k].weight) return;
     const FrameStep step(at_state(values, priors[k - 1].state), at_state(values, priors[k].state), scale);
@@ -287,7 +332,7 @@ void DriftingFrame::add_rejected_steps(const FactorGraph& graph, const Variables
                fits[k].position,
                scale * part3(step.residual, kPosition).norm(),
                part3(step.residual, kRotation).norm(),
-               as_matrix(factor.border).col(0).norm() / std::sqrt(factor.weight * factor.rows()),
+               std::sqrt(squares / factor.rows()),
                factor.weight};
   });
 }

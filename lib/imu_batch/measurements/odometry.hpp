@@ -7,12 +7,14 @@ namespace imu_batch {
 
 /// The frame of an odometry, as further entries of each state that take a random walk: equation (32) of
 /// docs/method.md. The walk has a robust loss, and a break is a step without weight. An unknown scale walks
-/// too. `poses` must outlive it.
+/// too, and the turns of planar poses have a gain, as wheels' do. `poses` must outlive it.
 class DriftingFrame final : public SourceFrame, public FactorSet {
  public:
   /// The frame is `given` at the first prior, or else free. `scale` is about the calibration's. Unless the
   /// drift `is_checked` by another source, tuning may raise it above the usual, and not lower it.
-  DriftingFrame(const PoseMeasurement& poses, std::optional<Frame> given, double scale, bool is_checked);
+  /// `section` is what the source's keys start with.
+  DriftingFrame(const PoseMeasurement& poses, std::string section, std::optional<Frame> given, double scale,
+                bool is_checked);
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   void place(const FactorGraph& graph) override;
@@ -48,18 +50,22 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
     Vector3 growth;  ///< In s, m and rad.
     bool is_break;
     bool is_covered;  ///< By the priors.
+    double heading;   ///< What they turn by about z.
   };
   class Writer;
 
   void declare_half(Registry& registry, int half, const std::optional<Vector3>& given, const Vector3& usual);
+  [[nodiscard]] Loss loss_for(const FactorGraph& graph, const Variables& values) const;
   [[nodiscard]] Frame at_state(const Variables& values, std::size_t i) const;
 
   const PoseMeasurement& poses_;
   Odometer odometer_;
+  std::string section_;
   std::optional<Frame> given_;
   double scale_;
   bool is_checked_;
   StateVariableId variable_;
+  std::optional<GlobalId> turn_gain_;
   std::vector<Term> terms_;  ///< Three for the rotation, three for the position, then any others.
   std::array<NoiseId, kFrameSize> row_noise_{};
   std::vector<Frame> references_;  ///< For each state: what its entries are a move from.

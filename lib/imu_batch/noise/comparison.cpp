@@ -5,12 +5,12 @@
 namespace imu_batch {
 
 NoiseSnapshot::NoiseSnapshot(const JointModel& model)
-    : priors(model.poses().noise(model.registry())),
-      levels(model.registry().noise),
-      widened(model.imu().widened()) {}
+    : levels(model.registry().noise), widened(model.imu().widened()) {
+  for (std::size_t k = 0; k < model.sources(); ++k) priors.push_back(model.poses(k).noise(model.registry()));
+}
 
 void NoiseSnapshot::restore(JointModel& model) const {
-  model.poses().set_noise(model.registry(), priors);
+  for (std::size_t k = 0; k < priors.size(); ++k) model.poses(k).set_noise(model.registry(), priors[k]);
   model.registry().noise = levels;
   model.imu().set_widened(widened);
   model.reweigh();

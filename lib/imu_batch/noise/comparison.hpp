@@ -10,7 +10,7 @@ struct NoiseSnapshot {
   explicit NoiseSnapshot(const JointModel& model);
   void restore(JointModel& model) const;
 
-  PoseNoiseModel priors;
+  std::vector<PoseNoiseModel> priors;  ///< By source.
   std::vector<NoiseParameter> levels;
   std::vector<WidenedStretch> widened;
 };

@@ -47,42 +47,56 @@ bool try_thinning(JointModel& model, TuningSet& set, const NoiseSnapshot& untune
   return true;
 }
 
-void try_second_order(JointModel& model, const std::function<void()>& tune) {
+void try_second_order(JointModel& model, std::size_t source, const std::function<void()>& tune) {
+  PoseMeasurement& poses = model.poses(source);
   const NoiseSnapshot rough(model);
-  if (!has_correlated_error(rough.priors)) return;
+  PoseNoiseModel smooth = rough.priors[source];
+  if (!has_correlated_error(smooth)) return;
   const double before = solved_likelihood(model);
-  PoseNoiseModel smooth = rough.priors;
   PriorErrorModel& error = smooth[kPositionHalf];
   error.is_smooth = true;
   // What the error changes by from one prior to the next starts as white noise.
-  const double step = to_seconds(typical_step(model.poses().factors().priors));
+  const double step = to_seconds(typical_step(poses.factors().priors));
   const auto smoothen = [step](auto& levels) {
     levels.white = std::hypot(levels.white, levels.correlated * std::sqrt(step / levels.time));
     levels.time = std::max(kSmoothness.time_share * levels.time, step);
   };
   smoothen(error);
   if (error.other) smoothen(*error.other);
-  model.poses().set_noise(model.registry(), smooth);
+  poses.set_noise(model.registry(), smooth);
   model.reweigh();
   tune();
   const double after = solved_likelihood(model);
-  if (!has_correlated_error(model.poses().noise(model.registry())) || after < before + kSmoothness.clear_gain)
+  if (!has_correlated_error(poses.noise(model.registry())) || after < before + kSmoothness.clear_gain)
     rough.restore(model);
+}
+
+bool may_be_smooth(const PoseMeasurement& poses) {
+  const EstimatorOptions& options = poses.options();
+  return !poses.track().has_attitude && options.correlation == Correlation::automatic &&
+         is_tuned(options, kPositionHalf, false) && !options.noise.position.is_smooth;
+}
+
+bool has_excess_noise(const JointModel& model) {
+  const Span span{model.graph().stamps.front(), model.graph().stamps.back()};
+  const double allowed = measure_activity(model.recording().imu, span).accelerometer.least;
+  return accelerometer_noise(model) >= kSmoothness.excess_noise * allowed;
 }
 
 }  // namespace
 
 void look_for_smooth_error(JointModel& model, TuningSet& set, const NoiseSnapshot& untuned,
                            const std::function<void()>& tune) {
-  const EstimatorOptions& options = model.options();
-  const bool is_open = !model.recording().priors.has_attitude &&
-                       options.correlation == Correlation::automatic &&
-                       is_tuned(options, kPositionHalf, false) && !options.noise.position.is_smooth;
-  if (!is_open) return;
-  const Span span{model.graph().stamps.front(), model.graph().stamps.back()};
-  const double allowed = measure_activity(model.recording().imu, span).accelerometer.least;
-  if (accelerometer_noise(model) < kSmoothness.excess_noise * allowed) return;
-  if (try_thinning(model, set, untuned, tune)) try_second_order(model, tune);
+  if (model.sources() > 1) {
+    // The other sources keep the accelerometer's noise down, so it gives nothing away.
+    for (std::size_t k = 0; k < model.sources(); ++k) {
+      if (may_be_smooth(model.poses(k))) try_second_order(model, k, tune);
+    }
+  } else if (may_be_smooth(model.poses()) && has_excess_noise(model)) {
+    if (try_thinning(model, set, untuned, tune)) try_second_order(model, 0, tune);
+  } else {
+    return;
+  }
   solved_likelihood(model);
   model.chain().invert();
 }

@@ -10,7 +10,8 @@ namespace imu_batch {
 ///
 /// For a model of positions alone that is tuned on `set` and shows this: tunes again, by calling `tune`, from
 /// `untuned` on priors that are too far apart for the filter, and with a smooth error. Each stays if it
-/// proves better, the first as the new `set`. The chain is left inverted.
+/// proves better, the first as the new `set`. Beside other sources, all positions with a correlated error are
+/// tried with a smooth one. The chain is left inverted.
 void look_for_smooth_error(JointModel& model, TuningSet& set, const NoiseSnapshot& untuned,
                            const std::function<void()>& tune);
 

@@ -11,7 +11,7 @@ struct ThinningThresholds {
   Stamp spacing = 100 * kMillisecond;
   /// Between those of odometry. What it gains in less time is its filter's, or its IMU's, and says little
   /// about the drift between two fixes.
-  Stamp odometry_spacing = 500 * kMillisecond;
+  Stamp odometry_spacing = kSecond;
   /// The most states that tuning uses, which bounds its time. They determine a white noise to about 1%.
   Stamp states = 6000;
   /// With fewer priors than this under the IMU, thinning would leave nothing to tune on.

@@ -267,7 +267,7 @@ class ClockTracker {
 /// Adds the steps that the priors alone suggest: odd steps that the probes confirm, and slips that they do
 /// not rule out.
 void add_suggested_steps(std::vector<PriorClock::Step>& steps, const std::vector<Prior>& rows,
-                         ClockTracker* tracker) {
+                         SourceKind kind, ClockTracker* tracker) {
   const auto is_open = [&](const PriorClock::Step& suggested) {
     const bool is_known = std::any_of(steps.begin(), steps.end(), [&](const PriorClock::Step& step) {
       return std::abs(step.stamp - suggested.stamp) < kClockTracking.same_step;
@@ -285,7 +285,8 @@ void add_suggested_steps(std::vector<PriorClock::Step>& steps, const std::vector
     if (tracker->try_step(step, may_be_loss ? kClockTracking.odd_step_gain : 0)) steps.push_back(step);
   }
   for (const PriorClock::Step& slip : slips_along_track(rows)) {
-    if (is_open(slip)) steps.push_back(slip);
+    // Odometry slips by itself.
+    if (kind == SourceKind::absolute && is_open(slip)) steps.push_back(slip);
   }
   std::sort(steps.begin(), steps.end(), [](const auto& a, const auto& b) { return a.stamp < b.stamp; });
 }
@@ -307,7 +308,8 @@ PriorClock track_clock(const Recording& recording, const Alignment& alignment,
     tracker->join_stretches();
     if (options.find_clock_steps) clock.steps = tracker->steps();
   }
-  if (options.find_clock_steps) add_suggested_steps(clock.steps, rows, tracker ? &*tracker : nullptr);
+  if (options.find_clock_steps)
+    add_suggested_steps(clock.steps, rows, options.kind, tracker ? &*tracker : nullptr);
   if (tracker) clock.rate = tracker->rate();
   if (clock.rate != 0 && !estimates_clock_rate(options)) {
     warnings.push_back(fmt::format(

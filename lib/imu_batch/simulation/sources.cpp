@@ -8,7 +8,7 @@ namespace {
 
 /// A step of the sensor as an odometry counts it.
 Pose counted_step(const SimulatedSource& source, const Pose& step, Random& random) {
-  Vector3 turn = so3::log(step.rotation);
+  Vector3 turn = so3::log(step.rotation) / source.turn_gain;
   const Vector3 growth(1 / source.rate, step.position.norm(), turn.norm());
   const auto error = [&](const Vector3& drift) {
     return Vector3(std::sqrt(growth.dot(drift.cwiseAbs2())) * random.normals());
@@ -49,6 +49,7 @@ SimulatedSource usual_source(std::string_view name, std::uint64_t seed) {
   } else if (name == "wheels") {
     source.imu_T_sensor.rotation = so3::exp({0, 0, 0.02 * random.normal()});
     source.scale = 0.98;
+    source.turn_gain = 1.05;
     source.is_planar = true;
     source.position_noise = source.rotation_noise = {};
   } else if (name != "poses" && name != "visual") {

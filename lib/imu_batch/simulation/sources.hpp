@@ -29,6 +29,7 @@ struct SimulatedSource {
   Vector3 position_drift = Vector3::Zero();
   Vector3 rotation_drift = Vector3::Zero();
   bool is_planar = false;      ///< It counts only the motion in its x-y plane, and the turn about z.
+  double turn_gain = 1;        ///< It turns by this many times what it counts.
   std::optional<Span> span{};  ///< From the start of the recording. Empty is all of it.
 
   [[nodiscard]] bool is_odometry() const { return !position_drift.isZero(0) || !rotation_drift.isZero(0); }
@@ -41,7 +42,7 @@ constexpr std::array<std::array<std::string_view, 2>, 6> kUsualSources{{
     {"visual", "20 Hz odometry of a camera"},
     {"monocular", "the same without a metric scale"},
     {"lidar", "10 Hz odometry that drifts less"},
-    {"wheels", "20 Hz planar odometry, 2% too long; for --motion car"},
+    {"wheels", "20 Hz planar odometry, 2% too long and 5% too straight; for --motion car"},
 }};
 
 /// One of kUsualSources, whose mounting, clock and frame are drawn from the seed. Throws for another name.
