@@ -49,11 +49,14 @@ struct FrameStep {
   /// Takes off what the frame does because the odometry, while it turns by `heading` about z and moves by
   /// `travel`, should have turned by `gain` times that.
   void expect_turn(double gain, double heading, const Vector3& travel) {
-    const Vector3 half_turn(0, 0, (gain - 1) * heading / 2);
-    const Vector3 bent = so3::exp(half_turn) * travel;
-    part3(residual, kRotation) -= 2 * half_turn;
+    constexpr int kYaw = kRotation + 2;
+    const Vector3 bent = so3::exp({0, 0, (gain - 1) * heading / 2}) * travel;
+    // The error is in what the odometry counted. A residual in true turns would reward too small a gain.
+    residual(kYaw) = (residual(kYaw) + heading) / gain - heading;
+    by_from.row(kYaw) /= gain;
+    by_to.row(kYaw) /= gain;
     part3(residual, kPosition) -= bent - travel;
-    by_gain << 0, 0, -heading, heading / 2 * bent.cross(Vector3::UnitZ()), 0;
+    by_gain << 0, 0, -(residual(kYaw) + heading) / gain, heading / 2 * bent.cross(Vector3::UnitZ()), 0;
   }
 
   FrameVector residual;
