@@ -62,7 +62,7 @@ TEST(FrameBreaks, PositionsAreNeverMovedToANewFrame) {
   const Trial trial = trial_of(scene);
   EXPECT_THAT(trial.events(EventKind::frame_break), IsEmpty());
   EXPECT_THAT(trial.warnings, testing::Not(IsEmpty()));
-  EXPECT_NEAR(part3(trial.error(trial.states.size() - 1), kPosition).norm(), 0.5, 0.03);
+  EXPECT_NEAR(trial.error(trial.states.size() - 1).segment<3>(kPosition).norm(), 0.5, 0.03);
 }
 
 TEST(FrameBreaks, AreRefusedWhenStrict) {

@@ -143,9 +143,9 @@ TEST(Odometry, AloneWithItsDriftGivenIsHonestFromBeginningToEnd) {
     for (std::size_t k = 0; k < tenth; ++k) {
       for (const int end : {0, 1}) {
         const std::size_t i = end == 0 ? k : trial.states.size() - 1 - k;
-        tenths(end) +=
-            nees(part3(trial.error(i), kPosition), block3(trial.states[i].covariance, kPosition, kPosition)) /
-            static_cast<double>(3 * tenth * kRuns);
+        tenths(end) += nees(trial.error(i).segment<3>(kPosition),
+                            block3(trial.states[i].covariance, kPosition, kPosition)) /
+                       static_cast<double>(3 * tenth * kRuns);
       }
     }
     const auto variance = [](const StateEstimate& state) {

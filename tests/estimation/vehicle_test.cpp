@@ -51,7 +51,7 @@ TEST(Standstill, IsFoundWhereThePlatformStandsAndHoldsItThere) {
   const Trial without = trial_of(scene, {.motion = {.standstill = Estimate::no}});
   EXPECT_THAT(without.events(EventKind::standstill), IsEmpty());
   const auto last_error = [](const Trial& trial) {
-    return part3(trial.error(trial.states.size() - 5), kVelocity).norm();
+    return trial.error(trial.states.size() - 5).segment<3>(kVelocity).norm();
   };
   EXPECT_LT(last_error(with), last_error(without) / 3);
   EXPECT_LT(with.mean_nees(kPosition, 3), 2);

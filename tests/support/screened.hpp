@@ -8,7 +8,9 @@ namespace imu_batch {
 
 using testing::ElementsAre;
 
-inline ImuLog screened(ImuLog log, EstimatorOptions options = {}) {
+/// Where it is inlined, GCC 12 takes the copy of an empty optional for a read of its value.
+[[gnu::noinline]] inline ImuLog screened(ImuLog log, const EstimatorOptions& given = {}) {
+  EstimatorOptions options = given;
   Warnings warnings;
   screen_imu(log, options, warnings);
   return log;

@@ -46,9 +46,10 @@ Vector6 PoseFactors::whitened(const FactorGraph& graph, const Variables& values,
   auto by_rotation = jacobians->by_state.middleCols<3>(kRotation);
   auto by_position = jacobians->by_state.middleCols<3>(kPosition);
   auto by_velocity = jacobians->by_state.middleCols<3>(kVelocity);
-  by_frame->middleCols<3>(kRotation) = by_position * so3::hat(seen.nav.position) +
-                                       by_velocity * so3::hat(seen.nav.velocity) -
-                                       by_rotation * seen.nav.rotation.conjugate().toRotationMatrix();
+  const double lead = to_seconds(prior.stamp + value.time_offset - graph.stamps[prior.state]);
+  const Vector3 position = seen.nav.position + lead * seen.prior.velocity.value_or(seen.nav.velocity);
+  by_frame->middleCols<3>(kRotation) =
+      by_position * so3::hat(position) - by_rotation * seen.nav.rotation.conjugate().toRotationMatrix();
   const Matrix3 frame_R_world = now.rotation.conjugate().toRotationMatrix();
   by_position = (by_position * frame_R_world).eval();
   by_velocity = (by_velocity * frame_R_world).eval();
