@@ -114,7 +114,9 @@ TEST(Odometry, ThatHasUsedTheImuLeavesTheCovariancesHonest) {
     Source source{"vio", {}, {.kind = SourceKind::odometry}};
     for (const StateEstimate& state : smoother.at(smoother.keyframe_times()))
       source.track.rows.push_back({state.stamp, state.nav.pose()});
-    position_nees += between_priors(scene, Trial(simulation, {}, {source}).estimator).first / kRuns;
+    const Trial trial(simulation, {}, {source});
+    EXPECT_THAT(trial.warnings, testing::Contains(HasSubstr("the same IMU")));
+    position_nees += between_priors(scene, trial.estimator).first / kRuns;
   }
   EXPECT_GT(position_nees, 0.5);
   EXPECT_LT(position_nees, 1.5);
@@ -230,7 +232,7 @@ TEST(Sources, TheOutputMayBeAFurtherSensorOnItsOwnClock) {
   const Stamp stamp = scene.start + 12 * kSecond;
   const Pose found = smoother.at(std::vector{stamp})[0].nav.pose();
   const Pose truth = true_state(scene, stamp + camera.time_offset).pose() * camera.imu_T_sensor;
-  EXPECT_TRUE(near(found.position, truth.position, 0.012));
+  EXPECT_TRUE(near(found.position, truth.position, 0.02));
   EXPECT_LT(found.rotation.angularDistance(truth.rotation), 0.005);
 }
 

@@ -21,13 +21,13 @@ class EveryMeasurement : public testing::Test {
     sources.back().options.conventions.planar = true;
     const EstimatorOptions options{.loss = LossKind::none,
                                    .motion = {.wheeled = true, .lateral_slip = 1, .vertical_slip = 1}};
-    Measurements further;
-    further.push_back(std::make_unique<Standstill>(
-        std::vector<QuietStretch>{{scene.start, scene.start + 3 * kSecond, 5, 20}}));
     Warnings warnings;
-    return initialize(screen(simulation.recording, options, {warnings}, sources), std::move(further),
-                      {warnings})
-        .model;
+    JointModel model =
+        initialize(screen(simulation.recording, options, {warnings}, sources), {}, {warnings}).model;
+    model.add(std::make_unique<Standstill>(
+        std::vector<QuietStretch>{{scene.start, scene.start + 3 * kSecond, 5, 20}},
+        model.imu().intrinsics()));
+    return model;
   }
 
   EveryMeasurement() : model_(start()) { model_.solve({.max_iterations = 5}, 1); }
@@ -87,7 +87,8 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
       if (factor.is_between()) sum += as_matrix(factor.by_next) * of_state(factor.state + 1);
       return sum;
     };
-    constexpr double kStep = 1e-7;
+    // A time offset is rounded to the nanosecond.
+    constexpr double kStep = 1e-4;
     int checked = 0;
     for (const FactorSet* set : model_.graph().factor_sets) {
       const VectorXd analytic = stacked(*set, model_.values(), change);
@@ -95,7 +96,7 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
       const VectorXd numerical =
           (stacked(*set, moved(step, kStep), residual) - stacked(*set, moved(step, -kStep), residual)) /
           (2 * kStep);
-      EXPECT_LT((analytic - numerical).norm(), 1e-5 * numerical.norm()) << typeid(*set).name();
+      EXPECT_LT((analytic - numerical).norm(), 1e-5 * numerical.norm()) << typeid(*set).name() << by_globals;
       ++checked;
     }
     EXPECT_GE(checked, 6);

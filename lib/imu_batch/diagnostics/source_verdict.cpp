@@ -16,8 +16,28 @@ struct SourceVerdictThresholds {
   double significant_sigmas = 4;
   /// The estimate has steps to follow if they vary by this many of its position's sigmas.
   double moving_sigmas = 10;
+  /// It has a motion of its own if what the estimate leaves of its steps is this many times the estimate's,
+  /// faster than this in m/s, which no receiver's error is, and alike from one step to the next, which noise
+  /// is not.
+  double own_motion = 2;
+  double own_speed = 1;
+  std::size_t fewest_steps = 12;
 };
 constexpr SourceVerdictThresholds kSourceVerdict;
+
+bool has_own_motion(const std::vector<Correspondence>& steps, double estimated_spread) {
+  if (steps.size() < kSourceVerdict.fewest_steps) return false;
+  std::vector<double> speeds;
+  std::vector<double> likeness;
+  for (std::size_t k = 1; k < steps.size(); ++k) {
+    const Vector3 left = steps[k].prior - steps[k].imu;
+    speeds.push_back(left.norm());
+    likeness.push_back(left.dot(steps[k - 1].prior - steps[k - 1].imu));
+  }
+  return median(std::move(speeds)) >
+             std::max(kSourceVerdict.own_motion * estimated_spread, kSourceVerdict.own_speed) &&
+         median(std::move(likeness)) > 0;
+}
 
 /// Noise that tuning has raised far enough hides any disagreement from the residuals, but not from a gain.
 void check_steps_are_followed(const JointModel& model, std::size_t source) {
@@ -44,6 +64,10 @@ void check_steps_are_followed(const JointModel& model, std::size_t source) {
     from = &to;
   }
   const Match match = match_correspondences(pairs, Matrix3::Identity());
+  if (has_own_motion(pairs, match.imu_spread)) {
+    throw estimate_error(
+        "it moves in a way that the IMU and the other sources do not: it is likely from another recording");
+  }
   const bool has_moved = match.imu_spread > kSourceVerdict.moving_sigmas * median(std::move(sigmas));
   if (!has_moved || match.gain > kSourceVerdict.least_gain ||
       1 - match.gain < kSourceVerdict.significant_sigmas * match.gain_sigma)
@@ -61,7 +85,7 @@ void warn_of_default(const std::optional<DriftResult>& drift, bool was_tuned, Wa
       fmt::format("{}, so the default holds{}, and the covariances grow with that. State it with "
                   "priors.position_drift and "
                   "priors.rotation_drift",
-                  was_tuned ? "no other source tells how fast the odometry drifts"
+                  was_tuned ? "the data cannot tell how fast the odometry drifts"
                             : "the odometry's drift is neither given nor tuned",
                   was_tuned ? " unless the IMU shows more" : ""));
 }

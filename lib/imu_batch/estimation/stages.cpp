@@ -16,6 +16,7 @@
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/measurements/wheels.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
+#include "imu_batch/noise/odometry_noise.hpp"
 #include "imu_batch/noise/smoothness.hpp"
 #include "imu_batch/noise/tuning.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
@@ -73,10 +74,16 @@ int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment
                    CalibrationChoice& calibration, const Messages& messages) {
   messages.progress("tuning the noise", 0);
   const auto review = [&] { return rein_in_intrinsics(model, messages.warnings); };
-  const NoiseSnapshot untuned(model);
+  NoiseSnapshot untuned(model);
   TuningSummary tuning = tune_with_lever_arm_trial(model, calibration, set.priors, alignment, [&] {
     return maximize_likelihood(model, messages.progress, review);
   });
+  const auto tune_again = [&] {
+    const int earlier = tuning.iterations;
+    tuning = maximize_likelihood(model, messages.progress, review);
+    tuning.iterations += earlier;
+  };
+  look_for_shared_imu(model, untuned, tune_again, messages.warnings);
   look_for_smooth_error(model, set, untuned, [&] {
     tuning.iterations += maximize_likelihood(model, messages.progress).iterations;
   });
@@ -254,8 +261,10 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
                  [&](Warnings&) { calibrations.emplace_back(model, k, own); });
     if (!options.estimate_noise) continue;
     const PoseNoiseModel given = given_noise_of(poses.track(), poses.options(), own);
-    poses.set_noise(model.registry(),
-                    starting_pose_noise(given, poses.options(), own, poses.track().has_attitude));
+    const PoseNoiseModel start = starting_pose_noise(given, poses.options(), own, poses.track().has_attitude);
+    poses.set_noise(model.registry(), start);
+    if (poses.options().kind == SourceKind::odometry)
+      poses.set_least_noise(jitter_levels(poses.track(), start));
   }
   const auto has_moved = [](const Alignment& own) { return own.has_moved(); };
   if (!input.recording->priors.has_attitude &&

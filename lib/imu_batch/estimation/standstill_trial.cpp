@@ -131,7 +131,8 @@ Events add_standstill(JointModel& model) {
     events.push_back(
         {EventKind::standstill, {candidate.stretch.stamp, candidate.stretch.end}, "the platform stands"});
   }
-  if (!standing.empty()) model.add(std::make_unique<Standstill>(std::move(standing)));
+  if (!standing.empty())
+    model.add(std::make_unique<Standstill>(std::move(standing), model.imu().intrinsics()));
   return events;
 }
 

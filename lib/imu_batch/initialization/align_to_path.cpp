@@ -6,7 +6,6 @@
 namespace imu_batch {
 namespace {
 
-/// All are dimensionless.
 struct PathAlignmentThresholds {
   /// With more than this share of the steps' variance unexplained, a match says nothing about the clock or
   /// about gravity.
@@ -19,13 +18,18 @@ struct PathAlignmentThresholds {
   double share_of_all = 1e-3;
   /// The vertical counts as this many times the usual step.
   double vertical_weight = 10;
+  /// Dense positions are compared over this time, in which a platform moves by more than their noise.
+  Stamp dense_spacing = 4 * kMaxStateSpacing;
 };
 constexpr PathAlignmentThresholds kPathAlignment;
 
 class PathAligner {
  public:
-  PathAligner(const AlignmentInput& input, const Alignment& lead)
-      : input_(input), lead_(lead), fixes_(without_spikes(input.priors.rows)), result_(lead) {
+  PathAligner(const AlignmentInput& input, const Alignment& lead, Stamp spacing)
+      : input_(input),
+        lead_(lead),
+        fixes_(spaced(without_spikes(input.priors.rows), spacing)),
+        result_(lead) {
     result_.calibration = input.options.calibration;
     result_.clock = {input.priors.span().begin + input.priors.span().length() / 2};
     result_.path.clear();
@@ -145,7 +149,19 @@ class PathAligner {
 }  // namespace
 
 std::optional<Alignment> align_to_path(const AlignmentInput& input, const Alignment& lead) {
-  return PathAligner(input, lead).run();
+  return PathAligner(input, lead, 0).run();
+}
+
+RoughPath path_along(const ImuLog& imu, const PriorTrack& priors, const Calibration& calibration,
+                     const Alignment& lead) {
+  EstimatorOptions known;
+  known.calibration = calibration;
+  known.estimate_gravity = Estimate::no;
+  std::optional<Alignment> found =
+      PathAligner({imu, priors, known, {}}, lead, kPathAlignment.dense_spacing).run();
+  const bool matches = found && !found->accelerating.excited.empty() &&
+                       found->accelerating.unexplained < kPathAlignment.telling_misfit;
+  return matches ? std::move(found->path) : RoughPath{};
 }
 
 }  // namespace imu_batch

@@ -10,4 +10,9 @@ namespace imu_batch {
 /// on that path.
 std::optional<Alignment> align_to_path(const AlignmentInput& input, const Alignment& lead);
 
+/// Only the path, for dense positions whose `calibration` is roughly known: steps tell their heading better
+/// than accelerations do. Empty unless they match.
+RoughPath path_along(const ImuLog& imu, const PriorTrack& priors, const Calibration& calibration,
+                     const Alignment& lead);
+
 }  // namespace imu_batch

@@ -13,7 +13,9 @@ Odometer::Odometer(const PriorTrack& track) {
     headings_.push_back({sound[k]->stamp, headings_.back().angle + turn.z()});
   }
   const Prior* before = nullptr;
-  for (const Prior* prior : spaced(sound, kMaxStateSpacing / 2)) {
+  std::vector<const Prior*> followed = spaced(sound, kMaxStateSpacing / 2);
+  if (followed.back() != sound.back()) followed.push_back(sound.back());
+  for (const Prior* prior : followed) {
     Reading now{prior->stamp, prior->pose.position, 0, 0};
     if (before != nullptr) {
       now.distance = readings_.back().distance + (now.position - before->pose.position).norm();

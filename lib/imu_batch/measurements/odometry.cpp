@@ -10,8 +10,11 @@ struct OdometryThresholds {
   /// In rad, m, or as a share of the scale: the sigma of a given frame, and the least that a step gains in a
   /// second. Stiffer steps would make the normal equations lose their digits.
   double least_sigma = 2e-5;
-  /// In rad/sqrt(s). The frame of planar poses tilts as the vehicle does.
-  double usual_tilting = 0.01;
+  /// In rad/sqrt(s) and m/sqrt(m). The frame of planar poses tilts as the vehicle does, and rises and sinks
+  /// as it pitches on its springs. These are more than a car or a rover does, and are not tuned: a sigma that
+  /// fitted would reward a larger gain of the gyroscope for shrinking the tilts.
+  double tilting = 0.1;
+  double heave = 0.1;
   /// Per sqrt(s), as a share of the scale: 3% in a hundred seconds.
   double usual_scale_drift = 0.003;
   /// The sigma of the log-normal prior below the usual drift, in natural logarithms.
@@ -24,6 +27,10 @@ struct OdometryThresholds {
   double rejected_square = 3;
 };
 constexpr OdometryThresholds kOdometry;
+
+/// The entries of a step's growth.
+constexpr int kByTime = 0;
+constexpr int kByDistance = 1;
 
 using FrameVector = Vector<kFrameSize>;
 using FrameMatrix = Matrix<kFrameSize, kFrameSize>;
@@ -107,7 +114,7 @@ class DriftingFrame::Writer {
 
   const JacobianFactor& step(std::size_t i) {
     const Step& link = frame_.steps_[i];
-    FrameVector variances = link.growth(0) * least_.cwiseAbs2();
+    FrameVector variances = link.growth(kByTime) * least_.cwiseAbs2();
     for (std::size_t k = 0; k < components_.size(); ++k) {
       const Term& term = frame_.terms_[k];
       const NoiseParameter& parameter = registry_[term.noise];
@@ -193,7 +200,6 @@ void DriftingFrame::declare_half(Registry& registry, int half, const std::option
     parameter.given = given.value_or(usual)(growth);
     parameter.tuned = !given;
     parameter.log_sigma_below = kOdometry.log_sigma_below;
-    parameter.lowest_level = is_checked_ ? 0 : 1;
     terms_.push_back({registry.add(parameter), {3 * half, 3}, growth, half == kPositionHalf ? scale_ : 1});
   }
   std::fill_n(&row_noise_.at(3 * static_cast<std::size_t>(half)), 3, terms_.back().noise);
@@ -205,18 +211,26 @@ void DriftingFrame::declare(FactorGraph& graph, const CalibrationVariable& /*cal
   variable_ = registry.add(StateVariable{options.estimate_scale ? kFrameSize : 6});
   declare_half(registry, kRotationHalf, options.rotation_drift, kUsualDrift.rotation);
   declare_half(registry, kPositionHalf, options.position_drift, kUsualDrift.position);
-  const auto add_term = [&](double usual, const Segment& rows) {
+  if (!is_checked_) keep_usual_drift(registry);
+  const auto add_term = [&](double given, bool tuned, const Segment& rows, int growth, double unit) {
     NoiseParameter parameter;
-    parameter.given = usual;
-    terms_.push_back({registry.add(parameter), rows, 0, 1});
+    parameter.given = given;
+    parameter.tuned = tuned;
+    terms_.push_back({registry.add(parameter), rows, growth, unit});
   };
   if (options.conventions.planar == true) {
-    add_term(kOdometry.usual_tilting, {kRotation, 2});
+    add_term(kOdometry.tilting, false, {kRotation, 2}, kByTime, 1);
+    add_term(kOdometry.heave, false, {kPosition + 2, 1}, kByDistance, scale_);
     turn_gain_ =
         registry.add(GlobalVariable::scalar(section_ + "turn_gain", "", 1, kOdometry.turn_gain_sigma));
   }
-  if (options.estimate_scale) add_term(kOdometry.usual_scale_drift, {kFrameScale, 1});
+  if (options.estimate_scale) add_term(kOdometry.usual_scale_drift, true, {kFrameScale, 1}, kByTime, 1);
   graph.factor_sets.push_back(this);
+}
+
+void DriftingFrame::keep_usual_drift(Registry& registry) {
+  is_checked_ = false;
+  for (const Term& term : std::span(terms_).first(6)) registry[term.noise].lowest_level = 1;
 }
 
 void DriftingFrame::place(const FactorGraph& graph) {
@@ -256,14 +270,15 @@ void DriftingFrame::start_values(FactorGraph& graph, Variables& values) {
 
 Loss DriftingFrame::loss_for(const FactorGraph& graph, const Variables& values) const {
   const EstimatorOptions& options = poses_.options();
-  const double threshold = outlier_threshold(*this, graph, values, 6);
+  const int rows = turn_gain_ ? 3 : 6;  // Planar poses leave the others almost free.
+  const double threshold = outlier_threshold(*this, graph, values, rows);
   // Where the starting values are poor, a bounded loss would cut the odometry off for good.
   if (solves_ == 0 && options.loss != LossKind::none) return {LossKind::huber, threshold};
   // Real odometry errs by steps of all sizes, so the drift that is found is that of the smaller half. One
   // that is stated is taken to be Gaussian.
   const bool is_found = options.estimate_noise && !(options.position_drift && options.rotation_drift);
   if (!is_found || options.loss != LossKind::dcs) return {options.loss, threshold};
-  return {LossKind::heavy_tail, threshold * kChiSquareMedian[6] / kChiSquare999[6]};
+  return {LossKind::heavy_tail, threshold * kChiSquareMedian.at(rows) / kChiSquare999.at(rows)};
 }
 
 void DriftingFrame::before_solve(const FactorGraph& graph, const Variables& values) {

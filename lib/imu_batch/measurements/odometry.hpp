@@ -11,7 +11,7 @@ namespace imu_batch {
 class DriftingFrame final : public SourceFrame, public FactorSet {
  public:
   /// The frame is `given` at the first prior, or else free. `scale` is about the calibration's. Unless the
-  /// drift `is_checked` by another source, tuning may raise it above the usual, and not lower it.
+  /// drift `is_checked` by another source, the usual one is kept.
   /// `section` is what the source's keys start with.
   DriftingFrame(const PoseMeasurement& poses, std::string section, std::optional<Frame> given, double scale,
                 bool is_checked);
@@ -28,6 +28,7 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
   void extend(const Registry& registry, FactorBuilder::Shape& shape) const override;
   void differentiate(const Variables& values, const PriorTerm& prior, const FrameJacobian& by_frame,
                      const FactorBuilder& builder) const override;
+  void keep_usual_drift(Registry& registry) override;
   [[nodiscard]] std::optional<DriftResult> drift(const FactorGraph& graph, const Variables& values,
                                                  const std::vector<FitStatistic>& fits) const override;
   void add_rejected_steps(const FactorGraph& graph, const Variables& values,

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "imu_batch/api/result.hpp"
 #include "imu_batch/factors/prior_term.hpp"
 #include "imu_batch/measurements/calibration_variable.hpp"
 #include "imu_batch/measurements/clock_variable.hpp"
@@ -19,6 +20,8 @@ struct PoseFactors final : FactorSet {
   bool has_attitude = true;
   Loss loss{};
   std::array<NoiseId, 6> row_noise{};  ///< None for the rows that a prior does not have.
+  /// Where other sources vote too, a rejected prior is surely wrong, and does not widen the noise.
+  bool has_rivals = false;
 
   /// The rows that a prior really has.
   [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }
@@ -37,6 +40,9 @@ struct PoseFactors final : FactorSet {
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
   [[nodiscard]] bool is_robust() const override { return loss.kind != LossKind::none; }
+  [[nodiscard]] double least_telling_weight() const override {
+    return has_rivals ? PriorFit::kRejectedWeight : 0;
+  }
   /// Scales the positions along with the scale: on that curve the priors' residuals are linear.
   void bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const override;
 

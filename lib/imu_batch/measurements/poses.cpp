@@ -162,8 +162,8 @@ void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
   const double step = to_seconds(typical_step(factors_.priors));
   for (int row = 0; row < 6; ++row) {
     const double given_sigma = (row / 3 == kPositionHalf ? scale : 1) * given_.at(row / 3).given_sigma.mean();
-    graph.registry[ids_of_row(row).white].lowest_level =
-        std::min(kLeastPriorSigma / given_sigma, kPoses.least_share_of_given);
+    graph.registry[ids_of_row(row).white].lowest_level = std::max(
+        least_white_.at(row / 3), std::min(kLeastPriorSigma / given_sigma, kPoses.least_share_of_given));
     // A correlated error that is faster than the priors could not be told from white noise.
     NoiseParameter& time = graph.registry[ids_of_row(row).time];
     time.lowest_level = step;

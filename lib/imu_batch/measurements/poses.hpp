@@ -19,6 +19,9 @@ class PoseMeasurement final : public Measurement {
   /// For priors that are not in the world's frame. The frame must outlive it.
   void set_frame(const SourceFrame& frame) { factors_.frame = &frame; }
 
+  /// Tells it that the model has other sources of poses or positions.
+  void note_rivals() { factors_.has_rivals = true; }
+
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
   void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
 
@@ -60,6 +63,8 @@ class PoseMeasurement final : public Measurement {
   [[nodiscard]] PoseNoiseModel noise(const Registry& registry) const;
   /// It takes effect with `reweigh`.
   void set_noise(Registry& registry, const PoseNoiseModel& noise);
+  /// Tuning does not go below these white levels, of the (rotations, positions).
+  void set_least_noise(const std::array<double, kPoseHalves>& white) { least_white_ = white; }
 
  private:
   NoiseIds declare_noise(Registry& registry, int half, const PriorErrorModel::Levels& expected) const;
@@ -70,6 +75,7 @@ class PoseMeasurement final : public Measurement {
   const PriorTrack& track_;
   const EstimatorOptions& options_;
   PoseNoiseModel given_;
+  std::array<double, kPoseHalves> least_white_{};
   std::array<NoiseIds, kPoseHalves> noise_ids_{};
   std::array<NoiseIds, kPoseHalves> other_ids_{};
   std::vector<const Prior*> candidates_;

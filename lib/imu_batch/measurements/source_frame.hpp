@@ -53,6 +53,9 @@ class SourceFrame : public Measurement {
   virtual void differentiate(const Variables& values, const PriorTerm& prior, const FrameJacobian& by_frame,
                              const FactorBuilder& builder) const = 0;
 
+  /// From now on, tuning may raise its drift above the usual, and not lower it.
+  virtual void keep_usual_drift(Registry& /*registry*/) {}
+
   /// Nothing for a frame that stands. `fits` has the fit of each noise parameter.
   [[nodiscard]] virtual std::optional<DriftResult> drift(const FactorGraph& /*graph*/,
                                                          const Variables& /*values*/,

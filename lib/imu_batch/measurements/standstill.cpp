@@ -25,7 +25,10 @@ Vector6 rest_densities(const QuietStretch& stretch) {
 
 void Standstill::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                            const FactorSink& use) const {
-  FactorBuilder builder(graph.registry, {6, {0, kNavSize}, true});
+  FactorBuilder builder(graph.registry, {6, {0, kNavSize}, true, {intrinsics_.id()}});
+  // The motion counts as the IMU reads it. Otherwise a larger gain would be rewarded for shrinking the noise.
+  const ImuIntrinsics gains = intrinsics_.at(graph.registry, values);
+  Matrix<6, kIntrinsicsSize> by_gains = Matrix<6, kIntrinsicsSize>::Zero();
   auto by_state = as_matrix<6, kNavSize>(builder.factor().by_state);
   auto by_next = as_matrix<6, kNavSize>(builder.factor().by_next);
   for (std::size_t i = states.begin; i < std::min(states.end, graph.stamps.size() - 1); ++i) {
@@ -37,10 +40,21 @@ void Standstill::linearize(const FactorGraph& graph, const Variables& values, co
     const double moving = root / densities(kPosition);
     const NavState& nav = values.states[i].nav;
     const Vector3 turn = so3::log(nav.rotation.conjugate() * values.states[i + 1].nav.rotation);
-    as_matrix(builder.factor().border).col(0) << turning * turn, moving * nav.velocity;
-    block3(by_next, 0, kRotation) = turning * so3::right_jacobian_inverse(turn);
-    block3(by_state, 0, kRotation) = -block3(by_next, 0, kRotation).transpose();
-    block3(by_state, 3, kVelocity).diagonal().setConstant(moving);
+    const Matrix3 imu_R_world = nav.rotation.conjugate().toRotationMatrix();
+    const Vector3 velocity = imu_R_world * nav.velocity;
+    const Matrix3 by_turn = turning * gains.gyroscope;
+    const Matrix3 by_velocity = moving * gains.accelerometer;
+    const Matrix3 h_inverse = so3::right_jacobian_inverse(turn);
+    as_matrix(builder.factor().border).col(0) << by_turn * turn, by_velocity * velocity;
+    block3(by_next, 0, kRotation) = by_turn * h_inverse;
+    block3(by_state, 0, kRotation) = -by_turn * h_inverse.transpose();
+    block3(by_state, 3, kRotation) = by_velocity * so3::hat(velocity);
+    block3(by_state, 3, kVelocity) = by_velocity * imu_R_world;
+    for (int axis = 0; axis < 3; ++axis) {
+      block3(by_gains, 3, 3 * axis).diagonal().setConstant(moving * velocity(axis));
+      block3(by_gains, 0, 9 + 3 * axis).diagonal().setConstant(turning * turn(axis));
+    }
+    builder.set_by_global(intrinsics_.id(), by_gains);
     use(builder.finish(i, i));
   }
 }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "imu_batch/measurements/intrinsics_variable.hpp"
 #include "imu_batch/measurements/measurement.hpp"
 #include "imu_batch/sensors/quiet.hpp"
 
@@ -12,7 +13,8 @@ Vector6 rest_densities(const QuietStretch& stretch);
 class Standstill final : public Measurement, public FactorSet {
  public:
   /// The stretches are in order, and do not overlap.
-  explicit Standstill(std::vector<QuietStretch> stretches) : stretches_(std::move(stretches)) {}
+  Standstill(std::vector<QuietStretch> stretches, const IntrinsicsVariable& intrinsics)
+      : stretches_(std::move(stretches)), intrinsics_(intrinsics) {}
 
   void declare(FactorGraph& graph, const CalibrationVariable& /*calibration*/) override {
     graph.factor_sets.push_back(this);
@@ -22,6 +24,7 @@ class Standstill final : public Measurement, public FactorSet {
 
  private:
   std::vector<QuietStretch> stretches_;
+  IntrinsicsVariable intrinsics_;
 };
 
 }  // namespace imu_batch

@@ -51,11 +51,13 @@ std::size_t JointModel::add_source(std::shared_ptr<const Source> source, const P
   add_variables(origin);
   add_poses(source->track, source->options, noise);
   sources_.back().input = std::move(source);
+  for (const PoseSource& each : sources_) each.poses->note_rivals();
   return sources_.size() - 1;
 }
 
 void JointModel::set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame) {
   poses(source).set_frame(*frame);
+  sources_[source].frame = frame.get();
   add(std::move(frame));
 }
 

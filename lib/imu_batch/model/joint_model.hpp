@@ -82,6 +82,8 @@ class JointModel {
   [[nodiscard]] const PoseMeasurement& poses(std::size_t source = 0) const {
     return *sources_.at(source).poses;
   }
+  /// Of a source that was given one.
+  [[nodiscard]] SourceFrame& frame(std::size_t source) { return *sources_.at(source).frame; }
   [[nodiscard]] const CalibrationVariable& calibration_variable(std::size_t source = 0) const {
     return *sources_.at(source).calibration;
   }
@@ -120,6 +122,7 @@ class JointModel {
     std::unique_ptr<CalibrationVariable> calibration;
     std::unique_ptr<ClockVariable> clock;
     PoseMeasurement* poses = nullptr;
+    SourceFrame* frame = nullptr;
   };
 
   void add_variables(const Vector3& origin);

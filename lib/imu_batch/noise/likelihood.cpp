@@ -145,7 +145,9 @@ class Scorer {
   void visit(const Chunk& chunk, const Use& use) const {
     const StatedDerivatives stated(graph_.registry);
     for (std::size_t k = 0; k < graph_.factor_sets.size(); ++k) {
-      linearize_touching(*graph_.factor_sets[k], graph_, values_, chunk, [&](const JacobianFactor& factor) {
+      const FactorSet& set = *graph_.factor_sets[k];
+      linearize_touching(set, graph_, values_, chunk, [&](const JacobianFactor& factor) {
+        if (factor.weight < set.least_telling_weight()) return;
         if (own_derivatives_[k]) {
           use(factor, *own_derivatives_[k]);
         } else if (!factor.row_noise.empty() || !factor.components.empty()) {

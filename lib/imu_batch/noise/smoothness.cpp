@@ -17,6 +17,9 @@ struct SmoothnessThresholds {
   double fallen_share = 0.5;
   /// The log-likelihood that the smooth error must gain: odds of 20 to 1.
   double clear_gain = 3;
+  /// Beside other sources, with their robust losses, two tunings differ by up to this for each prior by
+  /// chance. Within it the larger error is kept, as too small a covariance is the worse fault.
+  double doubt_per_prior = 0.25;
   /// A smooth error is about as far correlated as one of first order at this share of the time.
   double time_share = 0.5;
 };
@@ -66,8 +69,13 @@ void try_second_order(JointModel& model, std::size_t source, const std::function
   poses.set_noise(model.registry(), smooth);
   model.reweigh();
   tune();
-  const double after = solved_likelihood(model);
-  if (!has_correlated_error(poses.noise(model.registry())) || after < before + kSmoothness.clear_gain)
+  const double gain = solved_likelihood(model) - before;
+  const PoseNoiseModel found = poses.noise(model.registry());
+  const double doubt = model.sources() > 1
+                           ? kSmoothness.doubt_per_prior * static_cast<double>(poses.factors().priors.size())
+                           : 0;
+  const bool is_safer = found[kPositionHalf].correlated > rough.priors[source][kPositionHalf].correlated;
+  if (!has_correlated_error(found) || gain < kSmoothness.clear_gain - (is_safer ? doubt : 0))
     rough.restore(model);
 }
 

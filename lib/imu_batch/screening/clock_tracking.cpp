@@ -318,9 +318,12 @@ PriorClock track_clock(const Recording& recording, const Alignment& alignment,
     clock.rate = 0;
   }
   if (clock.steps.size() > kClockTracking.most_steps) {
-    warnings.push_back(fmt::format(
-        "the time offset changes more often than the limit of {} times; none of the changes is corrected",
-        kClockTracking.most_steps));
+    // In an odometry they are its own errors, such as a wheel's slips, which its noise takes up.
+    if (options.kind == SourceKind::absolute) {
+      warnings.push_back(fmt::format(
+          "the time offset changes more often than the limit of {} times; none of the changes is corrected",
+          kClockTracking.most_steps));
+    }
     clock.steps.clear();
   }
   return clock;

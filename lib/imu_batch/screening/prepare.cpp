@@ -30,8 +30,8 @@ struct AgreementThresholds {
   /// Noise in the IMU lowers a gain, so one is only judged if the IMU's activity is this many times its
   /// least.
   double clear_activity = 6;
-  /// An odometry whose gain is this far from one has an unknown scale.
-  double odometry_gain_error = 0.1;
+  /// An odometry whose gain is this far from one has an unknown scale. A lever arm gives it half of that.
+  double odometry_gain_error = 0.25;
 };
 constexpr AgreementThresholds kAgreement;
 

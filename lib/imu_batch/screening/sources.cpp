@@ -15,6 +15,8 @@ namespace {
 struct SourceThresholds {
   /// Positions that are further apart show too little of the accelerations, and are matched with a path.
   Stamp sparse_step = 3 * kMaxStateSpacing;
+  /// Denser ones take their heading from the path of poses that covers this share of them.
+  double covered_share = 0.95;
   /// A path's gain is not one beyond this many sigmas, and this share: more than any odometry's scale error.
   double significant_sigmas = 3;
   double gain_error = 0.35;
@@ -137,32 +139,49 @@ class SourceScreening {
     copy_imu_conventions(is_first ? conventions : open, main_.conventions);
     const bool needs_path = entrants_.size() > 1 || source.options.kind == SourceKind::odometry ||
                             !recording_.priors.breaks.empty();
-    if (needs_path && alignments_[k].path.empty())
-      alignments_[k].path = path_of(recording_.imu, recording_.priors, alignments_[k]);
+    if (needs_path && alignments_[k].path.empty()) alignments_[k].path = lay_path(alignments_[k]);
+  }
+
+  /// The alignment whose path covers most of `span`, and how much.
+  [[nodiscard]] std::pair<std::size_t, Stamp> lead_for(const Span& span) const {
+    std::pair<std::size_t, Stamp> best{0, 0};
+    for (std::size_t k = 0; k < alignments_.size(); ++k) {
+      const Stamp overlap = alignments_[k].path.empty() ? 0 : span.overlap(span_of(alignments_[k].path));
+      if (overlap > best.second) best = {k, overlap};
+    }
+    return best;
+  }
+
+  /// For the source that is in the recording.
+  [[nodiscard]] RoughPath lay_path(const Alignment& own) const {
+    const PriorTrack& track = recording_.priors;
+    const Span span = track.span().shifted(own.calibration.time_offset);
+    const auto [lead, overlap] = lead_for(span);
+    const bool is_covered =
+        to_seconds(overlap) > kSources.covered_share * to_seconds(span.overlap(recording_.imu.span()));
+    if (!track.has_attitude && is_covered && !alignments_[lead].turning.excited.empty()) {
+      RoughPath path = path_along(recording_.imu, track, own.calibration, alignments_[lead]);
+      if (!path.empty()) return path;
+    }
+    return path_of(recording_.imu, track, own);
   }
 
   /// For the source that is in the recording. False if no path covers it.
   bool follow_path(std::size_t k, Warnings& warnings) {
     EstimatorOptions& options = entrants_[k].options;
-    const Span own = recording_.priors.span().shifted(options.calibration.time_offset);
-    const auto overlap = [&own](const Alignment& a) {
-      return a.path.empty() ? 0 : own.overlap(span_of(a.path));
-    };
-    const auto lead =
-        std::max_element(alignments_.begin(), alignments_.end(),
-                         [&](const Alignment& a, const Alignment& b) { return overlap(a) < overlap(b); });
-    if (overlap(*lead) <= 0) return false;
+    const auto [lead, overlap] = lead_for(recording_.priors.span().shifted(options.calibration.time_offset));
+    if (overlap == 0) return false;
     const AlignmentInput input{recording_.imu, recording_.priors, options, nearby_offsets(options)};
-    std::optional<Alignment> found = align_to_path(input, *lead);
+    std::optional<Alignment> found = align_to_path(input, alignments_[lead]);
     const bool unit_is_open = !options.conventions.position_unit && !options.estimate_scale;
     if (found && unit_is_open && !found->accelerating.excited.empty() &&
         found->accelerating.gain * options.calibration.scale > kSources.least_millimetres) {
       reinterpret(options, warnings, "positions are in millimetres",
                   read_in_millimetres({recording_.imu, recording_.priors, options}));
-      found = align_to_path(input, *lead);
+      found = align_to_path(input, alignments_[lead]);
     }
     if (!found) return false;
-    check_steps(*found, options, entrants_[static_cast<std::size_t>(lead - alignments_.begin())].name);
+    check_steps(*found, options, entrants_[lead].name);
     alignments_[k] = std::move(*found);
     return true;
   }

@@ -59,6 +59,8 @@ class FactorSet {
   [[nodiscard]] virtual std::string name() const { return {}; }
   /// Whether the factors have a robust loss.
   [[nodiscard]] virtual bool is_robust() const { return false; }
+  /// A factor that the loss leaves less weight than this says nothing about the noise.
+  [[nodiscard]] virtual double least_telling_weight() const { return 0; }
   /// May bend the step that led to `to`, whose globals moved by `to.globals - from.globals`, along a curve
   /// with the same tangent.
   virtual void bend_step(const FactorGraph& /*graph*/, const Variables& /*from*/, Variables& /*to*/) const {}
