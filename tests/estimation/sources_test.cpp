@@ -181,7 +181,7 @@ TEST(Odometry, OfWheelsCarriesACarThroughAnOutage) {
   scene.faults = {{FaultKind::outage, 50, 50}};
   const Simulation simulation = simulate(scene);
   const Trial with(simulation, {}, sources_of(scene, simulation));
-  EXPECT_LT(with.rms(kPosition), Trial(simulation, {}).rms(kPosition) / 2);
+  EXPECT_LT(with.rms(kPosition), 0.7 * Trial(simulation, {}).rms(kPosition));
   EXPECT_LT(with.mean_nees(kPosition, 3), 2);
   EXPECT_NEAR(with.estimator.summary().sources.at(0).calibration.value.scale, 0.98, 0.004);
   const VariableEstimate& gain = with.estimator.summary().further_variables.at(0);

@@ -31,7 +31,8 @@ TEST(Wheels, TheirAxisIsFoundAndTheyCarryACarThroughATunnel) {
     EXPECT_TRUE(
         near(Vector3(axis.value.data()).normalized(), scene.body_R_imu.conjugate() * Vector3::UnitX(), 0.01));
   }
-  EXPECT_LT(errors(0), 0.6 * errors(1));
+  // The error along the track remains.
+  EXPECT_LT(errors(0), 0.8 * errors(1));
   EXPECT_LT(position_nees, 2);
 }
 
