@@ -106,3 +106,14 @@ def test_no_report_leaves_none_from_an_earlier_run(dataset, out, result):
     shutil.copytree(result, out)
     imu_batch(dataset, "-o", out, "--no-report")
     assert not (out / "report.html").exists()
+
+
+def test_the_page_shows_every_source(tmp_path, out):
+    imu_batch("simulate", "-o", tmp_path, "--source", "visual", "--source", "gnss", "--fault", "visual.restart")
+    priors = "--priors", tmp_path / "priors.tum", "--priors", tmp_path / "gnss.tum"
+    imu_batch(tmp_path, *priors, "--odometry", tmp_path / "visual.tum", "-o", out)
+    seen = in_chromium(out / "report.html")
+    for name in ("visual", "gnss"):
+        assert name in seen["text"]
+        assert any(name in label and count > 20 for label, count in seen["points"].items())
+    assert any("frame" in name and spans for name, spans in seen["shaded"])

@@ -214,3 +214,5 @@ def test_the_recipes_in_the_manual_run(tmp_path):
     assert summary(tmp_path / "metric")["calibration"]["scale"] == pytest.approx(4, rel=0.005)
     assert summary(tmp_path / "attitude")["ground_truth"]["unaligned"]["rotation_rmse_deg"] < 0.5
     assert summary(tmp_path / "camera")["output"]["rows"] == 1001
+    for name, limit in {"fused": 0.3, "joined": 0.05, "tunnel": 1.5, "counted": 0.7}.items():
+        assert summary(tmp_path / name)["ground_truth"]["unaligned"]["translation_rmse_m"] < limit, name

@@ -100,3 +100,18 @@ def test_a_dask_cluster_gives_the_same_results(out, tmp_path):
             process.wait()
     call(*SWEEP, *grid, "-o", tmp_path / "local")
     assert [row["translation_m"] for row in rows(out)] == [row["translation_m"] for row in rows(tmp_path / "local")]
+
+
+def test_a_further_source_s_noise_is_swept_and_pinned(tmp_path, out):
+    scene = tmp_path / "scene"
+    imu_batch("simulate", "-o", scene, "--duration", 15, "--source", "lidar")
+    key = "sources.lidar.position_sigma"
+    call(*SWEEP, scene, "--priors", "priors.tum", "--odometry", "lidar.tum", "--grid", f"{key}=0.003,0.03", "-o", out)
+    assert len(rows(out)) == 2
+    for row in rows(out):
+        used = summary(out / row["folder"])["sources"]["lidar"]["noise"]["position_sigma"]
+        assert used == pytest.approx(float(row[key]), rel=0.01)
+    inputs = "--priors", scene / "priors.tum", "--odometry", scene / "lidar.tum"
+    imu_batch(scene, *inputs, "-c", out / "best.yaml", "-o", tmp_path / "best")
+    best = min(float(row["aligned_translation_m"]) for row in rows(out))
+    assert summary(tmp_path / "best")["ground_truth"]["aligned"]["translation_rmse_m"] == pytest.approx(best, rel=1e-6)

@@ -172,6 +172,12 @@ def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
         sys.exit("the two programs did not reach the same optimum")
 
 
+def length_row(hours: float, now: tuple[float, float], earlier: tuple[float, float] | None) -> str:
+    """`now` and `earlier` are seconds and megabytes."""
+    ratios = f"{now[0] / earlier[0]:.1f} | {now[1] / earlier[1]:.1f}" if earlier else " | "
+    return f"| {hours:g} | {now[0]:.2f} | {now[1]:.0f} | {ratios} |"
+
+
 def against_length(program: Path, scratch: Path, hours: float) -> None:
     print("\n| simulated hours | seconds | peak MB | time over the row above | memory over it |")
     print("| --- " * 5 + "|")
@@ -180,8 +186,25 @@ def against_length(program: Path, scratch: Path, hours: float) -> None:
         folder = simulate(program, scratch / "long", "--duration", 3600 * length)
         runs = [run(program, scratch / f"out{length}", folder) for _ in range(3)]
         now = (median(one.seconds for one in runs), median(one.megabytes for one in runs))
-        ratios = f"{now[0] / earlier[0]:.1f} | {now[1] / earlier[1]:.1f}" if earlier else " | "
-        print(f"| {length:g} | {now[0]:.2f} | {now[1]:.0f} | {ratios} |", flush=True)
+        print(length_row(length, now, earlier), flush=True)
+        earlier = now
+
+
+def with_odometry(program: Path, scratch: Path, hours: float) -> None:
+    """20 Hz odometry with a fix each second, beside the same poses as the only priors."""
+    print("\n| simulated hours with odometry | seconds | peak MB | time over the row above | memory over it ", end="")
+    print("| time over the same poses' as priors |\n" + "| --- " * 6 + "|")
+    earlier = None
+    for length in (hours / 100, hours / 10, hours):
+        scene = ("--duration", 3600 * length, "--prior-rate", 1, "--positions-only", "--source", "visual")
+        folder = simulate(program, scratch / "long", *scene)
+        imu, poses, out = ("--imu", folder / "imu.csv"), folder / "visual.tum", scratch / f"fused{length}"
+        fused, alone = [], []
+        for _ in range(3):
+            fused.append(run(program, out, *imu, "--priors", folder / "priors.tum", "--odometry", poses))
+            alone.append(run(program, out, *imu, "--priors", poses).seconds)
+        now = (median(one.seconds for one in fused), median(one.megabytes for one in fused))
+        print(f"{length_row(length, now, earlier)} {now[0] / median(alone):.2f} |", flush=True)
         earlier = now
 
 
@@ -200,6 +223,7 @@ def main() -> None:
             against_release(options.program, options.release, Path(scratch), 3 * options.repeats)
         if options.hours:
             against_length(options.program, Path(scratch), options.hours)
+            with_odometry(options.program, Path(scratch), options.hours / 4)
 
 
 if __name__ == "__main__":
