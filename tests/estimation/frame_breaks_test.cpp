@@ -51,7 +51,8 @@ TEST(FrameBreaks, OfOdometryAreOneFreeStepEvenWithANewScale) {
 }
 
 TEST(FrameBreaks, AShortDisplacedStretchStaysAnOutlier) {
-  const Trial trial = trial_of({.faults = {{FaultKind::displaced, 12, 2}}});
+  const Trial trial =
+      trial_of({.imu_T_sensor = {{1, 0, 0, 0}, {0.1, -0.3, 0.1}}, .faults = {{FaultKind::displaced, 12, 2}}});
   EXPECT_THAT(trial.events(EventKind::frame_break), IsEmpty());
   EXPECT_EQ(trial.events(EventKind::priors_rejected).size(), 1U);
   EXPECT_LT(trial.rms(kPosition), 0.01);

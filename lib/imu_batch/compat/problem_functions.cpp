@@ -30,7 +30,7 @@ NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const
                         bool has_attitude) {
   given = NoiseTranslation::joined(
       NoiseTranslation::imu(given),
-      starting_pose_noise(NoiseTranslation::poses(given), options, alignment, has_attitude));
+      starting_pose_noise(NoiseTranslation::poses(given), options, alignment, {{}, has_attitude}));
   return given;
 }
 

@@ -69,12 +69,32 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
   model.timing = timing;
 }
 
+/// Poses beside other sources start far off, where the loss rejects nothing, and their correlated error would
+/// take in a displaced stretch for good. So they are first solved without one.
+void reject_before_correlating(JointModel& model, const NoiseSnapshot& untuned) {
+  bool has_any = false;
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    PoseMeasurement& poses = model.poses(k);
+    PoseNoiseModel noise = untuned.priors[k];
+    if (!poses.track().has_attitude || !has_correlated_error(noise) || has_placeholder_axes(poses.options()))
+      continue;
+    for (PriorErrorModel& error : noise) error.correlated = 0;
+    poses.set_noise(model.registry(), noise);
+    has_any = true;
+  }
+  if (!has_any) return;
+  model.reweigh();
+  solved_likelihood(model);
+  untuned.restore(model);
+}
+
 /// Tunes on the priors that the model was started with, and judges the values. Returns the iterations.
 int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment,
                    CalibrationChoice& calibration, const Messages& messages) {
   messages.progress("tuning the noise", 0);
   const auto review = [&] { return rein_in_intrinsics(model, messages.warnings); };
   NoiseSnapshot untuned(model);
+  if (model.sources() > 1) reject_before_correlating(model, untuned);
   TuningSummary tuning = tune_with_lever_arm_trial(model, calibration, set.priors, alignment, [&] {
     return maximize_likelihood(model, messages.progress, review);
   });
@@ -261,7 +281,7 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
                  [&](Warnings&) { calibrations.emplace_back(model, k, own); });
     if (!options.estimate_noise) continue;
     const PoseNoiseModel given = given_noise_of(poses.track(), poses.options(), own);
-    const PoseNoiseModel start = starting_pose_noise(given, poses.options(), own, poses.track().has_attitude);
+    const PoseNoiseModel start = starting_pose_noise(given, poses.options(), own, poses.track());
     poses.set_noise(model.registry(), start);
     if (poses.options().kind == SourceKind::odometry)
       poses.set_least_noise(jitter_levels(poses.track(), start));

@@ -12,20 +12,6 @@ struct OdometryNoiseThresholds {
 };
 constexpr OdometryNoiseThresholds kOdometryNoise;
 
-/// The sigma of the white noise that would make the positions as rough. Motion adds to it.
-double position_roughness(const std::vector<const Prior*>& priors) {
-  const auto bend = [&priors](std::size_t k) {
-    const auto [before, here, after] = std::tie(*priors[k - 1], *priors[k], *priors[k + 1]);
-    const double share = to_seconds(here.stamp - before.stamp) / to_seconds(after.stamp - before.stamp);
-    return Vector3(here.pose.position - (1 - share) * before.pose.position - share * after.pose.position);
-  };
-  if (priors.size() < 4) return std::numeric_limits<double>::infinity();
-  double squares = 0;
-  for (std::size_t k = 2; k + 1 < priors.size(); ++k) squares += (bend(k) - bend(k - 1)).squaredNorm();
-  // The change of a bend has five times the noise's variance, in each of three axes.
-  return std::sqrt(squares / static_cast<double>(15 * (priors.size() - 3)));
-}
-
 }  // namespace
 
 std::array<double, kPoseHalves> jitter_levels(const PriorTrack& track, const PoseNoiseModel& start) {

@@ -2,6 +2,7 @@
 
 #include "imu_batch/noise/heavy_tails.hpp"
 #include "imu_batch/noise/likelihood.hpp"
+#include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
 namespace {
@@ -54,6 +55,10 @@ struct TuningThresholds {
   double least_centre = 1e-3;
   /// The priors' noise starts at no less than this level, because the alignment's scatter is rough.
   double least_starting_level = 0.03;
+  /// That of poses includes their lever arm's swing, and a start that wide would take in outliers. So it
+  /// counts as at most this many times their own roughness at this spacing.
+  double most_scatter = 2;
+  Stamp roughness_spacing = 100 * kMillisecond;
   /// A correlation time starts at this share of the given one, since it comes down less readily than it
   /// rises.
   double starting_time_share = 0.5;
@@ -302,11 +307,17 @@ class Tuner {
 }  // namespace
 
 PoseNoiseModel starting_pose_noise(PoseNoiseModel given, const EstimatorOptions& options,
-                                   const Alignment& alignment, bool has_attitude) {
+                                   const Alignment& alignment, const PriorTrack& priors) {
+  double position_scatter = alignment.position_scatter;
+  if (priors.has_attitude && options.kind == SourceKind::absolute) {
+    const double roughness =
+        position_roughness(spaced(without_spikes(priors.rows), kTuning.roughness_spacing));
+    if (roughness > 0) position_scatter = std::min(position_scatter, kTuning.most_scatter * roughness);
+  }
   for (int half = 0; half < kPoseHalves; ++half) {
-    if (!is_tuned(options, half, has_attitude)) continue;
+    if (!is_tuned(options, half, priors.has_attitude)) continue;
     PriorErrorModel& error = given.at(half);
-    const double scatter = half == kRotationHalf ? alignment.rotation_scatter : alignment.position_scatter;
+    const double scatter = half == kRotationHalf ? alignment.rotation_scatter : position_scatter;
     error.white =
         scatter > 0 ? std::max(scatter / error.given_sigma.mean(), kTuning.least_starting_level) : 1;
     error.correlated = options.correlation == Correlation::automatic ? error.white : 0;

@@ -8,7 +8,7 @@ namespace imu_batch {
 /// Where tuning starts: the given values, but no prior tighter than the alignment found it, so that
 /// neither the attitudes nor the robust loss begin by trusting noise.
 PoseNoiseModel starting_pose_noise(PoseNoiseModel given, const EstimatorOptions& options,
-                                   const Alignment& alignment, bool has_attitude);
+                                   const Alignment& alignment, const PriorTrack& priors);
 
 struct TuningSummary {
   int iterations = 0;

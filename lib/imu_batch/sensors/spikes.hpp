@@ -14,4 +14,7 @@ std::vector<const Prior*> without_spikes(const std::vector<Prior>& rows);
 /// Those of `priors` that lie at least about `spacing` apart, starting with the first.
 std::vector<const Prior*> spaced(const std::vector<const Prior*>& priors, Stamp spacing);
 
+/// The sigma of the white noise that would make the positions as rough. Motion adds to it.
+double position_roughness(const std::vector<const Prior*>& priors);
+
 }  // namespace imu_batch
