@@ -2,6 +2,7 @@
 
 #include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
+#include "imu_batch/io/datasets/source_files.hpp"
 #include "imu_batch/io/tables/table.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -30,78 +31,11 @@ Path yaml_beside(const Path& table) {
   return table.filename() == "data.csv" && is_present(yaml) ? yaml : Path();
 }
 
-bool is_same_file(const Path& a, const Path& b) {
-  std::error_code ignored;
-  return std::filesystem::equivalent(a, b, ignored);
-}
-
 /// What a Kalibr IMU file or a sensor.yaml says of the IMU, under this program's keys.
 Entries imu_entries(const Entries& file) {
   Entries entries = noise_entries(file);
   for (Entry& entry : intrinsics_entries(file)) entries.push_back(std::move(entry));
   return entries;
-}
-
-/// That of its file, or of the folder of a EuRoC sensor. A number tells it from those that are `taken`.
-std::string source_name(const Path& file, const std::vector<std::string>& taken) {
-  std::string stem = (file.filename() == "data.csv" ? file.parent_path().filename() : file.stem()).string();
-  stem.resize(std::min(stem.size(), kLongestSourceName / 2));
-  for (char& c : stem) c = std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '-' ? c : '_';
-  if (stem.empty()) stem = "source";
-  std::string name = stem;
-  for (int number = 2; std::find(taken.begin(), taken.end(), name) != taken.end(); ++number)
-    name = fmt::format("{}_{}", stem, number);
-  return name;
-}
-
-void add_sources(Settings& settings, const Request& request) {
-  std::vector<std::string> taken{"imu", "sensor", std::string(kMainSource)};
-  for (const auto& [files, kind] : {std::pair(&request.further_priors, SourceKind::absolute),
-                                    {&request.odometry, SourceKind::odometry}}) {
-    for (const Path& file : *files) {
-      const bool is_main = settings.input.priors.empty() ||
-                           (request.input.priors.empty() && is_same_file(file, settings.input.priors));
-      if (is_main) {
-        settings.input.priors = file;
-        settings.estimator.kind = kind;
-        continue;
-      }
-      // A configuration may have named the same file.
-      const auto known =
-          std::find_if(settings.sources.begin(), settings.sources.end(), [&](const SourceSettings& source) {
-            return is_same_file(source.input, file) &&
-                   std::find(taken.begin(), taken.end(), source.name) == taken.end();
-          });
-      SourceSettings& source =
-          known != settings.sources.end() ? *known : settings.source(source_name(file, taken));
-      taken.push_back(source.name);
-      source.input = file;
-      source.options.kind = kind;
-    }
-  }
-}
-
-void check_sources(Settings& settings, const Path& main) {
-  for (std::size_t k = 0; k < settings.sources.size(); ++k) {
-    const SourceSettings& source = settings.sources[k];
-    if (source.name == settings.output_source) settings.output.source = k + 1;
-    if (source.input.empty() && !main.empty())
-      throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
-                        source.name);
-    const auto is_same = [&](const SourceSettings& other) {
-      return &other != &source && is_same_file(other.input, source.input);
-    };
-    if (is_same_file(source.input, main) ||
-        std::any_of(settings.sources.begin(), settings.sources.end(), is_same))
-      throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
-  }
-  if (settings.output_source.empty() || settings.output.source > 0) return;
-  if (main.empty() || settings.output_source != source_name(main, {})) {
-    std::string names = "imu, sensor";
-    for (const SourceSettings& source : settings.sources) names += ", " + source.name;
-    throw input_error("output.frame is '{}', but must be one of {}", settings.output_source, names);
-  }
-  settings.output_source.clear();
 }
 
 void apply_user_settings(Settings& settings, const Request& request, const std::vector<Entries>& configs,
