@@ -397,7 +397,7 @@ def main() -> int:
     )
     for kind in SOURCE_KINDS:
         parser.add_argument(
-            f"--{kind}", action="append", default=[], metavar="FILE", help="as for imu-batch, from each dataset's folder"
+            f"--{kind}", action="append", default=[], metavar="FILE", help="as for imu-batch, in each dataset's folder"
         )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="the same for all runs")
     parser.add_argument("-c", "--config", action="append", default=[], metavar="YAML", help="the same for all runs")
