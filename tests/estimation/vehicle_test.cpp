@@ -1,3 +1,4 @@
+#include "imu_batch/simulation/random_scene.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {
@@ -57,6 +58,13 @@ TEST(Standstill, IsFoundWhereThePlatformStandsAndHoldsItThere) {
   EXPECT_LT(last_error(with), last_error(without) / 3);
   EXPECT_LT(with.mean_nees(kPosition, 3), 2);
   EXPECT_EQ(with.warnings.size(), without.warnings.size());
+}
+
+TEST(Standstill, DoesNotMistakeANoisyGyroscopeForEvidenceOnGravity) {
+  // A consumer IMU that lies on its side for five minutes, under rare and poor poses.
+  const Trial trial = trial_of(random_scene(83));
+  EXPECT_THAT(trial.events(EventKind::standstill), testing::Not(IsEmpty()));
+  EXPECT_LT(trial.estimator.summary().mean_bias.accel.norm(), 0.5);
 }
 
 TEST(Standstill, IsNotConstantSpeedNorHoveringNorASlowTurn) {

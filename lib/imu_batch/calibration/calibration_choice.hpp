@@ -17,6 +17,8 @@ class CalibrationChoice {
 
   [[nodiscard]] CalibrationSpace space(const Calibration& reference) const;
 
+  /// Whether `narrow` has left gravity free although the motion does not reveal it.
+  [[nodiscard]] bool has_vague_gravity() const { return vague_gravity_; }
   [[nodiscard]] bool is_free(Quantity quantity) const { return free_.at(quantity).cols() > 0; }
 
   /// Given the solution in `solved` and the covariance of its coordinates, holds the directions that turned

@@ -50,6 +50,19 @@ void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings&
   model.imu().expect_gyro_bias(alignment.gyro_bias + turn / duration, rates.most / std::sqrt(duration));
 }
 
+/// Where the states must stand, the gyroscope's noise seems to tell gravity from the accelerometer's bias. So
+/// the calibration stays as it was without that, and is free only for the marginals.
+void solve_with_calibration_held(JointModel& model, SolverSummary& solver, Warnings& warnings) {
+  const CalibrationVariable& variable = model.calibration_variable();
+  const CalibrationSpace space = variable.space(model.registry());
+  const Eigen::VectorXd coordinates = model.values()[variable.id()];
+  model.set_calibration({model.calibration()});
+  solve_model(model, Precision::full, solver, warnings);
+  model.set_calibration(space);
+  model.set_basis(variable.id(), space.basis, coordinates);
+  model.factorize();
+}
+
 /// Inverts the chain of a solved model, with the doubt of its held calibration in it. Returns the scale's
 /// shift.
 double find_marginals(JointModel& model, const std::vector<SourceCalibration>& calibrations,
@@ -177,7 +190,9 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   // Narrowing a source moves the coordinates of those after it.
   for (std::size_t k = model.sources(); k-- > 0;)
     on_behalf_of(model.name(k), messages.warnings, [&](Warnings&) { tuned.calibrations[k].narrow(model); });
-  if (calibrating || options.estimate_noise || !summary.events.empty())
+  if (!summary.events.empty() && tuned.calibrations[0].choice().has_vague_gravity())
+    solve_with_calibration_held(model, summary.solver, messages.warnings);
+  else if (calibrating || options.estimate_noise || !summary.events.empty())
     solve_model(model, Precision::full, summary.solver, messages.warnings);
 
   messages.progress("solving", 0.9);
