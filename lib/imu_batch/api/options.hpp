@@ -204,8 +204,8 @@ enum class OutputFrame { imu, sensor };
 struct OutputOptions {
   OutputFrame frame = OutputFrame::imu;
   bool align_gravity = false;
-  std::size_t source =
-      0;  ///< Whose sensor: zero for the main source, or one more than a further one's index.
+  /// Whose sensor: zero for the main source, or one more than a further one's index.
+  std::size_t source = 0;
 };
 
 }  // namespace imu_batch

@@ -328,8 +328,7 @@ void CalibrationChoice::warn(Warnings& warnings) const {
     if (known.has_stated_sigma || (!partly && status_.at(q) != CalibrationStatus::held)) continue;
     warnings.push_back(fmt::format(
         "the motion does not reveal {}the {}, which is held at its given value{}, {}. Revealing it needs {}; "
-        "or "
-        "state it, with calibration.{}_sigma",
+        "or state it, with calibration.{}_sigma",
         partly ? "all of " : "", kQuantityNames.at(q), partly ? " in the unobservable direction" : "",
         known.is_exact ? std::string("and counted as exact")
                        : fmt::format("with a sigma of {} {} in the covariances", known.sigma, rule.unit),

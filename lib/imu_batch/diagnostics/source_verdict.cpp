@@ -74,8 +74,7 @@ void check_steps_are_followed(const JointModel& model, std::size_t source) {
     return;
   throw estimate_error(
       "it follows {:.0f}% of the motion that the IMU and the other sources agree on: it is likely from "
-      "another "
-      "recording, or needs calibration.time_offset",
+      "another recording, or needs calibration.time_offset",
       100 * match.gain);
 }
 
@@ -83,8 +82,7 @@ void warn_of_default(const std::optional<DriftResult>& drift, bool was_tuned, Wa
   if (!drift || !(drift->is_default[0] || drift->is_default[1])) return;
   warnings.push_back(
       fmt::format("{}, so the default holds{}, and the covariances grow with that. State it with "
-                  "priors.position_drift and "
-                  "priors.rotation_drift",
+                  "priors.position_drift and priors.rotation_drift",
                   was_tuned ? "the data cannot tell how fast the odometry drifts"
                             : "the odometry's drift is neither given nor tuned",
                   was_tuned ? " unless the IMU shows more" : ""));

@@ -38,8 +38,7 @@ constexpr StageThresholds kStages;
 void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings& warnings) {
   warnings.emplace_back(
       "the motion does not reveal the heading, which is arbitrary, as its covariance says; with positions "
-      "alone "
-      "that needs changes of acceleration");
+      "alone that needs changes of acceleration");
   model.open_heading_variance = square(std::numbers::pi) / 3;
   const DeadReckoning& imu = alignment.reckoning;
   const Activity& rates = alignment.activity.gyroscope;

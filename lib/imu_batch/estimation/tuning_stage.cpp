@@ -24,7 +24,7 @@ constexpr TuningStageThresholds kTuningStage;
 
 constexpr std::string_view kLinksUnsettled =
     "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still count "
-    "too much. If the priors are odometry, which jumps, use --set estimate.varying_noise=false";
+    "too much. If the priors are odometry, which jumps, give them with --odometry";
 
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
 void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
@@ -85,8 +85,8 @@ int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment
   if (!tuning.settled && calibration.has_odd_lever_arm(model.calibration())) {
     throw estimate_error(
         "the IMU and the priors agree only with a lever arm of {:.1f} m, and with no steady noise. The "
-        "priors "
-        "likely drift, or their scale wanders; --set estimate.extrinsic=false follows them as they are",
+        "priors likely drift, or their scale wanders; give poses with --odometry, or follow them as they "
+        "are with --set estimate.extrinsic=false",
         model.calibration().imu_T_sensor.position.norm());
   }
   if (!tuning.settled) {

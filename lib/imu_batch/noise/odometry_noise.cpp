@@ -42,8 +42,7 @@ void look_for_shared_imu(JointModel& model, NoiseSnapshot& untuned, const std::f
 
   warnings.emplace_back(
       "the odometry agrees with the IMU better than the IMU's noise allows, so it has likely used the same "
-      "IMU. "
-      "If the IMU is that good, state its noise");
+      "IMU. If the IMU is that good, state its noise");
   untuned.restore(model);
   for (const auto& [value, level] : expected)
     model.registry()[model.imu().factors().noise.at(value)].lowest_level = level;

@@ -236,8 +236,7 @@ class ReadingChoice {
     const Vector3 gravity = as_read_->calibration.gravity;
     const std::string doubt = fmt::format(
         "the IMU and the priors agree as well if {} as if gravity points another way than given; settle it "
-        "with "
-        "--set {}, or with --set calibration.gravity=[{:.2f},{:.2f},{:.2f}]",
+        "with --set {}, or with --set calibration.gravity=[{:.2f},{:.2f},{:.2f}]",
         rival->finding(), rival->setting(), gravity.x(), gravity.y(), gravity.z());
     if (rival->cost < as_read.cost) throw input_error("{}", doubt);
     warnings.push_back(doubt + ", which is what was assumed");
