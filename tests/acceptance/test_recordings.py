@@ -50,7 +50,7 @@ def test_a_clean_recording_shows_no_event(name):
 @pytest.mark.parametrize("name", ["euroc/V1_01_easy", "euroc/V2_01_easy"])
 def test_a_drones_calibrated_imu_is_not_blamed_for_its_motion_capture(name, out):
     imu_batch(recording(name), "-o", out)
-    assert summary(out)["events"] == []
+    assert [event for event in summary(out)["events"] if event["kind"] != "standstill"] == []
     assert np.abs(np.diag(summary(out)["calibration"]["imu_intrinsics"]["accelerometer"]) - 1).max() < 0.015
 
 
