@@ -91,6 +91,19 @@ TEST_P(Likelihood, GradientMatchesFiniteDifferencesForEachKindOfParameter) {
 }
 
 /// Where the covariance has no mixed second derivative, that of the least cost is twice the information.
+TEST_P(Likelihood, GradientNeedsAStepAfterTheLevelsMoveHoweverLooseTheTolerance) {
+  for (int k = 0; k < count(); k += 2) model_.registry().noise[k].level *= 0.9;
+  model_.reweigh();
+  const auto gradient_after = [this](const SolverOptions& options) {
+    model_.solve(options, 1);
+    return VectorXd(score_likelihood(model_.graph(), model_.values(), model_.chain()).gradient);
+  };
+  const VectorXd unmoved = gradient_after({.tolerance = 1});
+  const VectorXd stepped = gradient_after({.tolerance = 1, .min_iterations = 1});
+  const VectorXd exact = gradient_after({.tolerance = 1e-13});
+  EXPECT_LT((stepped - exact).norm(), 0.02 * (unmoved - exact).norm());
+}
+
 TEST_P(Likelihood, InformationMatchesFiniteDifferencesOfTheLeastCost) {
   constexpr double kStep = 1e-2;
   Chain chain;

@@ -99,6 +99,9 @@ class Tuner {
     SolverOptions loose = model_.options().solver;
     loose.tolerance = kTuning.solver_tolerance;
     loose.max_iterations = first ? kTuning.first_solver_iterations : kTuning.solver_iterations;
+    // States that stay where the last levels put them argue for those levels, the more so the more states
+    // there are, and the levels would swing.
+    loose.min_iterations = 1;
     model_.solve(loose, first ? JointModel::kMostRounds : kTuning.solver_rounds);
     const LikelihoodScore apart = score_likelihood(model_.graph(), model_.values(), model_.chain());
     if (!first && leading_levels_are_near()) release_followers(apart);

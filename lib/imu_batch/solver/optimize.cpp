@@ -64,7 +64,8 @@ bool gauss_newton(const FactorGraph& graph, Variables& values, const SolverOptio
     summary.converged = decrement <= slack * small_step &&
                         chain.largest_decrement() <= slack * kGaussNewton.worst_state * options.tolerance;
     earlier_decrement = decrement;
-    if (summary.converged || summary.iterations >= options.max_iterations) return true;
+    const bool may_stop = summary.converged && summary.iterations >= options.min_iterations;
+    if (may_stop || summary.iterations >= options.max_iterations) return true;
 
     const double ceiling = here.cost + kGaussNewton.cost_rounding * std::abs(here.cost) +
                            kGaussNewton.negligible_rise * small_step;

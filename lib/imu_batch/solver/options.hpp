@@ -32,6 +32,8 @@ struct SolverOptions {
   /// Converged when the next step's squared length, in standard deviations, is below this per state, and
   /// no state has a few hundred times as much.
   double tolerance = 1e-6;
+  /// Gauss-Newton takes so many steps however short they are.
+  int min_iterations = 0;
 };
 
 struct SolverSummary {
