@@ -40,6 +40,20 @@ else()
 endif()
 find_package(nlohmann_json REQUIRED)
 find_package(CLI11 REQUIRED)
+# These have no CMake package that every system ships, so the library links to their files.
+set(reader_libraries)
+set(reader_folders)
+foreach(row "sqlite3;sqlite3.h;libsqlite3-dev" "lz4;lz4frame.h;liblz4-dev" "zstd;zstd.h;libzstd-dev" "bz2;bzlib.h;libbz2-dev"
+            "z;zlib.h;zlib1g-dev" "GeographicLib;GeographicLib/LocalCartesian.hpp;libgeographiclib-dev;Geographic")
+  list(POP_FRONT row name header package)
+  find_library(IMU_BATCH_${name}_LIBRARY NAMES ${name} ${row})
+  find_path(IMU_BATCH_${name}_INCLUDE ${header})
+  if(NOT IMU_BATCH_${name}_LIBRARY OR NOT IMU_BATCH_${name}_INCLUDE)
+    message(FATAL_ERROR "The library ${name} is missing: install ${package}, or run scripts/setup")
+  endif()
+  list(APPEND reader_libraries ${IMU_BATCH_${name}_LIBRARY})
+  list(APPEND reader_folders ${IMU_BATCH_${name}_INCLUDE})
+endforeach()
 
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${IMU_BATCH_WERROR}>:-Werror>
                     $<$<CXX_COMPILER_ID:GNU>:-fno-semantic-interposition> -fno-math-errno)
@@ -69,5 +83,6 @@ set(CPACK_DEBIAN_PACKAGE_SECTION science)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # The program needs only shared libraries. These are for the sweep script and for using the library.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3, python3-venv")
-set(CPACK_DEBIAN_PACKAGE_SUGGESTS "libceres-dev, libeigen3-dev, libfmt-dev, libgoogle-glog-dev, libtbb-dev, libyaml-cpp-dev")
+string(CONCAT CPACK_DEBIAN_PACKAGE_SUGGESTS "libbz2-dev, libceres-dev, libeigen3-dev, libfmt-dev, libgeographiclib-dev, "
+       "libgoogle-glog-dev, liblz4-dev, libsqlite3-dev, libtbb-dev, libyaml-cpp-dev, libzstd-dev, zlib1g-dev")
 include(CPack)

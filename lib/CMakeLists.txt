@@ -35,7 +35,9 @@ target_compile_features(imu_batch PUBLIC cxx_std_20)
 # Eigen's alignment would otherwise follow -march, and with it the layout of every struct. 16 is what a
 # packaged Ceres was built with.
 target_compile_definitions(imu_batch PUBLIC EIGEN_MAX_ALIGN_BYTES=16 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
-target_link_libraries(imu_batch PUBLIC Eigen3::Eigen Ceres::ceres fmt::fmt PRIVATE TBB::tbb ${yaml_target})
+target_link_libraries(imu_batch PUBLIC Eigen3::Eigen Ceres::ceres fmt::fmt PRIVATE TBB::tbb ${yaml_target}
+                      ${reader_libraries})
+target_include_directories(imu_batch SYSTEM PRIVATE ${reader_folders})
 # The allocator would follow it even so. GCC uses a precompiled header only if nothing is included before it.
 set(allocator imu_batch/support/eigen_allocator.hpp)
 string(CONCAT allocator_path $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <optional>
 #include <vector>
 
+#include "imu_batch/geometry/geodetic.hpp"
 #include "imu_batch/geometry/pose.hpp"
 #include "imu_batch/sensors/imu.hpp"
 
@@ -23,6 +25,8 @@ struct PriorTrack {
   /// The first stamp of each frame after the first. Screening has joined those frames to the first, roughly.
   std::vector<Stamp> breaks{};
   Events events{};  ///< One for each of them.
+  /// Of latitudes and longitudes: the place from which the positions count east, north and up.
+  std::optional<Geodetic> origin{};
 
   [[nodiscard]] Span span() const { return span_of(rows); }
   /// How many breaks lie at or before a stamp.
