@@ -41,9 +41,21 @@ setting::Value output_frame(Settings& s) {
       [&s, released] { return s.output_source.empty() ? released.get() : setting::quoted(s.output_source); }};
 }
 
-/// The keys of the priors and the calibration are those of `e` and `priors_time_unit`.
-std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>& priors_time_unit,
-                         const Path& folder) {
+setting::Value stated_gravity(Settings& s, Vector3& gravity) {
+  setting::Value value = setting::vector(gravity);
+  value.set = [&s, set = value.set](const setting::Words& words) { return s.gravity_is_stated = set(words); };
+  return value;
+}
+
+/// Where the keys of one source's file go.
+struct FileKeys {
+  std::optional<Stamp>& time_unit;
+  std::vector<std::string>& columns;
+  Path& times;
+};
+
+/// The keys of the priors and the calibration are those of `e` and `file`.
+std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file, const Path& folder) {
   using namespace setting;  // NOLINT(google-build-using-namespace)
   Conventions& c = e.conventions;
   const auto time_unit = [](std::optional<Stamp>& unit) {
@@ -57,9 +69,10 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>&
   constexpr Range kTime{1e-3, 1e6, "a number from 0.001 to 1e6"};
   constexpr Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
   return {
-      {"input.dataset", "The dataset folder. Relative paths start at the file that gives them.",
+      {"input.dataset", "The dataset folder or bag. Relative paths start at the file that gives them.",
        path(s.input.dataset, folder)},
-      {"input.imu", "The IMU log, in place of the dataset's.", path(s.input.imu, folder)},
+      {"input.imu", "The IMU log, as a file or a topic, in place of the dataset's.",
+       path(s.input.imu, folder)},
       {"input.priors", "The poses or positions, in place of the dataset's.", path(s.input.priors, folder)},
       {"input.ground_truth", "What the result is scored against. It never enters the estimate.",
        path(s.input.ground_truth, folder)},
@@ -86,6 +99,9 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>&
       {"imu.accelerometer_bias_sigma", "Of the loose prior on the first bias, m/s^2.",
        per_axis(e.accel_bias_sigma, kPositive)},
       {"imu.time_unit", "Of the log's stamps.", time_unit(s.imu_time_unit)},
+      {"imu.columns",
+       "A name for each column, in place of the header, such as [t, ax, ay, az, _, gx, gy, gz].",
+       names(s.imu_columns)},
       {"imu.gyroscope_unit", "Of the log's angular rates.",
        choice(c.gyro_unit, {{"auto", std::nullopt}, {"rad/s", 1.0}, {"deg/s", kDegree}})},
       {"imu.accelerometer_unit", "Of the log's accelerations.",
@@ -128,7 +144,12 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>&
                        {"cauchy", LossKind::cauchy},
                        {"huber", LossKind::huber},
                        {"none", LossKind::none}})},
-      {"priors.time_unit", "Of the priors' stamps.", time_unit(priors_time_unit)},
+      {"priors.time_unit", "Of the priors' stamps.", time_unit(file.time_unit)},
+      {"priors.columns",
+       "A name for each column, in place of the header, such as [t, _, x, y, z]; _ skips one.",
+       names(file.columns)},
+      {"priors.times", "A file with a stamp for each row, if they have none. By default KITTI's times.txt.",
+       path(file.times, folder)},
       {"priors.position_unit", "Of the priors' positions.",
        choice(c.position_unit, {{"auto", std::nullopt}, {"m", 1.0}, {"cm", 1e-2}, {"mm", 1e-3}})},
       {"priors.quaternion_order", "Of the four columns.",
@@ -147,8 +168,10 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>&
        number(e.max_time_offset, {0, 3600, "a number from 0 to 3600"})},
       {"calibration.scale", "Metres per unit of the priors.",
        number(e.calibration.scale, {1e-6, 1e6, "a positive number (1e-6 to 1e6)"})},
-      {"calibration.gravity", "In the priors' world, m/s^2. Its size is never estimated.",
-       vector(e.calibration.gravity)},
+      {"calibration.gravity",
+       "In the priors' world, m/s^2. Its size is never estimated. Unless it is set, a geodetic world has its "
+       "normal gravity.",
+       stated_gravity(s, e.calibration.gravity)},
       {"calibration.rotation_sigma",
        "Of the sensor's given rotation, rad. auto is 1 if that is the identity.",
        number_or_auto(e.calibration_sigmas.rotation, kSigma)},
@@ -161,6 +184,9 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, std::optional<Stamp>&
        number_or_auto(e.calibration_sigmas.scale, kSigma)},
       {"calibration.gravity_sigma", "Of gravity's given direction, rad. auto is 0.03 if that is down z.",
        number_or_auto(e.calibration_sigmas.gravity, kSigma)},
+
+      {"world.origin", "[latitude, longitude, height] of the east-north-up world. auto is the first fix.",
+       place_or_auto(s.world_origin)},
 
       {"estimate.noise", "Find the noise from the data, starting at the values above.",
        flag(e.estimate_noise)},
@@ -227,8 +253,17 @@ bool is_source_name(std::string_view name) {
          name != kMainSource;
 }
 
+bool is_in_own_section(std::string_view key) {
+  const auto section_of = [](std::string_view name) { return name.substr(0, name.find('.')); };
+  Settings unused;
+  const std::vector<Key> keys = keys_of(unused, {});
+  return section_of(key) == "sources" || key == "format_version" ||
+         std::any_of(keys.begin(), keys.end(),
+                     [&](const Key& own) { return section_of(own.name) == section_of(key); });
+}
+
 std::vector<Key> keys_of(Settings& s, const Path& folder) {
-  return keys_of(s, s.estimator, s.priors_time_unit, folder);
+  return keys_of(s, s.estimator, {s.priors_time_unit, s.priors_columns, s.priors_times}, folder);
 }
 
 std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder) {
@@ -240,7 +275,7 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
       {"input", "Its poses or positions.", setting::path(source.input, folder)},
       {"world_T_frame", "The pose of its frame in the world, m; for odometry at its first pose.",
        setting::pose_or_auto(source.options.world_T_frame)}};
-  for (Key& key : keys_of(s, source.options, source.time_unit, folder)) {
+  for (Key& key : keys_of(s, source.options, {source.time_unit, source.columns, source.times}, folder)) {
     if (key.name.starts_with(kOwn)) {
       key.name.remove_prefix(kOwn.size());
     } else if (!(key.name.starts_with("calibration.") || key.name.starts_with("estimate.")) ||

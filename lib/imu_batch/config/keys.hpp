@@ -17,6 +17,9 @@ std::vector<Key> keys_of(Settings& s, const Path& folder);
 /// A further source has the main one's keys, without the section `priors`, and less those of the whole run.
 std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder);
 
+/// Whether a key starts as one of these does.
+bool is_in_own_section(std::string_view key);
+
 bool is_source_name(std::string_view name);
 
 }  // namespace imu_batch

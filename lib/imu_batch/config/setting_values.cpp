@@ -176,6 +176,36 @@ Value drift_or_auto(std::optional<Vector3>& target) {
           [&target] { return target ? spell(*target) : std::string("auto"); }};
 }
 
+Value place_or_auto(std::optional<Geodetic>& target) {
+  return {"auto or [latitude, longitude, height], in degrees and metres",
+          [&target](const Words& words) {
+            const std::vector<double> v = numbers_in(words, -1e9, 1e9);
+            target = v.size() == 3 ? std::optional(Geodetic{v[0], v[1], v[2]}) : std::nullopt;
+            return target ? target->is_valid() : words == Words{"auto"};
+          },
+          [&target] {
+            return target ? spell(Vector3(target->latitude, target->longitude, target->height))
+                          : std::string("auto");
+          }};
+}
+
+Value names(std::vector<std::string>& target) {
+  return {"a list of names",
+          [&target](const Words& words) {
+            target = words == Words{""} ? Words() : words;
+            if (target.size() != 1) return true;
+            Cells cells;
+            split_cells(words[0], words[0].find(',') != std::string::npos ? ',' : ' ', cells);
+            target.assign(cells.begin(), cells.end());
+            return true;
+          },
+          [&target] {
+            Words spelled;
+            for (const std::string& name : target) spelled.push_back(setting::quoted(name));
+            return fmt::format("[{}]", fmt::join(spelled, ", "));
+          }};
+}
+
 Value path(Path& target, const Path& folder, const Words& keywords) {
   return {
       "a path",

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "imu_batch/geometry/geodetic.hpp"
 #include "imu_batch/geometry/pose.hpp"
 #include "imu_batch/io/tables/cells.hpp"
 #include "imu_batch/io/tables/text_file.hpp"
@@ -47,6 +48,10 @@ Value pose(Pose& target);
 Value pose_or_auto(std::optional<Pose>& target);
 /// One of the two of OdometryDrift, likewise.
 Value drift_or_auto(std::optional<Vector3>& target);
+/// Empty is spelled `auto`.
+Value place_or_auto(std::optional<Geodetic>& target);
+/// A list, or one text with commas or spaces between them.
+Value names(std::vector<std::string>& target);
 Value path(Path& target, const Path& folder, const Words& keywords = {});
 
 std::string quoted(std::string_view text);

@@ -36,6 +36,8 @@ struct SourceSettings {
   Path input{};
   std::optional<Stamp> time_unit{};
   EstimatorOptions options = default_options();
+  std::vector<std::string> columns{};
+  Path times{};
 };
 
 /// Everything that decides a run's result.
@@ -50,6 +52,11 @@ struct Settings {
   std::vector<SourceSettings> sources{};
   /// The further source that `output.frame` names, or empty. `resolve` finds its number for `output`.
   std::string output_source{};
+  std::vector<std::string> imu_columns{};
+  std::vector<std::string> priors_columns{};
+  Path priors_times{};
+  std::optional<Geodetic> world_origin{};
+  bool gravity_is_stated = false;
 
   /// The entry of that name, which is added if there is none. Throws if it cannot be a source's name.
   SourceSettings& source(const std::string& name);

@@ -10,14 +10,18 @@
 namespace imu_batch {
 namespace {
 
+constexpr std::size_t kMostDocuments = 64;
+
 class Flattener {
  public:
   explicit Flattener(std::string name) : name_(std::move(name)) {}
 
-  Entries run(const YAML::Node& root) && {
-    if (!root.IsMap() && !root.IsNull())
-      throw input_error("{} is not a YAML file of 'key: value' lines", name_);
-    walk_map(root, "", 0);
+  Entries run(const std::vector<YAML::Node>& documents) && {
+    for (const YAML::Node& root : documents) {
+      if (!root.IsMap() && !root.IsNull())
+        throw input_error("{} is not a YAML file of 'key: value' lines", name_);
+      walk_map(root, "", 0);
+    }
     return std::move(entries_);
   }
 
@@ -60,6 +64,22 @@ class Flattener {
   std::size_t work_ = 0;
 };
 
+/// Those between lines of three dashes. The parser's own loop over them never ends at some faults.
+std::vector<YAML::Node> load_documents(const std::string& text) {
+  std::vector<YAML::Node> documents;
+  std::size_t lines = 0;
+  for (std::size_t begin = 0; begin < text.size();) {
+    if (documents.size() == kMostDocuments) throw YAML::Exception({}, "it has too many documents");
+    const std::size_t end = std::min(text.find("\n---", begin), text.size() - 1) + 1;
+    const std::string part = text.substr(begin, end - begin);
+    // The blank lines keep the numbers of the others.
+    documents.push_back(YAML::Load(std::string(lines, '\n') + part));
+    lines += static_cast<std::size_t>(std::count(part.begin(), part.end(), '\n'));
+    begin = end;
+  }
+  return documents;
+}
+
 void check_brackets(const std::string& name, std::string_view text) {
   int depth = 0;
   bool comment = false;
@@ -81,7 +101,7 @@ Entries parse_yaml(const std::string& name, std::string text) {
   for (std::size_t at = 0; (at = text.find("\u00A0", at)) != std::string::npos;) text.erase(at, 1)[at] = ' ';
   check_brackets(name, text);
   try {
-    return Flattener(name).run(YAML::Load(text));
+    return Flattener(name).run(load_documents(text));
   } catch (const YAML::Exception& error) {
     const bool tabs = text.find("\n\t") != std::string::npos;
     throw input_error("{}, line {}: not valid YAML ({}){}", name, error.mark.line + 1, excerpt(error.msg),
