@@ -86,6 +86,12 @@ std::string Dialect::text() const {
   return fmt::format("separated by {}{}", name, decimal_comma ? ", with decimal commas" : "");
 }
 
+std::string_view take_line(std::string_view& text) {
+  const std::string_view line = text.substr(0, text.find('\n'));
+  text.remove_prefix(std::min(line.size() + 1, text.size()));
+  return line;
+}
+
 std::string_view trim(std::string_view text) {
   constexpr std::string_view kHardSpace = "\u00A0";
   while (!text.empty() && (is_blank(text.front()) || text.starts_with(kHardSpace))) {

@@ -20,6 +20,8 @@ struct Dialect {
 
 using Cells = std::vector<std::string_view>;
 
+/// Removes the first line from `text`, and returns it.
+std::string_view take_line(std::string_view& text);
 std::string_view trim(std::string_view text);
 std::string lower_case(std::string_view text);
 

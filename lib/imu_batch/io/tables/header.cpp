@@ -3,6 +3,8 @@
 #include <array>
 #include <cctype>
 
+#include "imu_batch/io/tables/calendar.hpp"
+
 namespace imu_batch {
 namespace {
 
@@ -52,8 +54,8 @@ Cells split_spaced_names(std::string_view line) {
 }  // namespace
 
 Header::Header(std::string file, const Cells& cells) : file_(std::move(file)) {
-  constexpr std::array<std::string_view, 15> kUnits = {"s",    "sec",  "ms",  "us",  "ns",   "m", "mm", "cm",
-                                                       "rads", "degs", "dps", "ms2", "mps2", "g", "rad"};
+  constexpr std::array<std::string_view, 16> kUnits = {
+      "deg", "s", "sec", "ms", "us", "ns", "m", "mm", "cm", "rads", "degs", "dps", "ms2", "mps2", "g", "rad"};
   for (const std::string_view cell : cells) {
     std::size_t split = cell.find_first_of("[(");
     // A unit may also be a suffix, as in time_ns or gyro_x_deg_s.
@@ -63,12 +65,17 @@ Header::Header(std::string file, const Cells& cells) : file_(std::move(file)) {
         split = at;
     }
     split = std::min(split, cell.size());
-    Label label{letters_of(cell.substr(0, split)), letters_of(cell.substr(split))};
+    Label label{letters_of(cell.substr(0, split)), letters_of(cell.substr(split)), std::string(cell)};
     for (const std::string_view prefix : {"field", "imu"}) {
       if (label.name.starts_with(prefix)) label.name.erase(0, prefix.size());
     }
     labels_.push_back(std::move(label));
   }
+}
+
+Header::Header(std::string file, const std::vector<std::string>& names)
+    : Header(std::move(file), Cells(names.begin(), names.end())) {
+  settled_ = true;
 }
 
 Header::Header(const Table& table) : file_(table.name()) {
@@ -79,8 +86,13 @@ Header::Header(const Table& table) : file_(table.name()) {
       if (separator != ' ') split_cells(line, separator, cells);
       if (cells.size() < 2 && table.first_row().size() > 1) continue;
       Header header(file_, cells);
+      // Between spaces, the row has one cell for both.
+      const std::optional<std::size_t> date = header.find({"date"});
+      if (date && *date < table.first_row().size() && parse_calendar(table.first_row()[*date]) &&
+          header.name(*date + 1) == "time")
+        header.labels_.erase(header.labels_.begin() + static_cast<std::ptrdiff_t>(*date));
       // In "columns: t x y z", the words before the time name no column.
-      const std::size_t surplus = cells.size() - std::min(cells.size(), table.first_row().size());
+      const std::size_t surplus = header.size() - std::min(header.size(), table.first_row().size());
       if (separator == ' ' && surplus > 0 && header.time() == surplus) {
         header.labels_.erase(header.labels_.begin(),
                              header.labels_.begin() + static_cast<std::ptrdiff_t>(surplus));
@@ -100,7 +112,7 @@ bool Header::mentions_quaternion() const {
 
 std::size_t Header::known() const {
   return (time() ? 1 : 0) + gyroscope().size() + accelerometer().size() + position().size() +
-         quaternion().size();
+         geodetic().size() + quaternion().size();
 }
 
 std::optional<std::size_t> Header::find(Names names) const {
@@ -129,6 +141,14 @@ Columns Header::find_axes(Names stems, std::string_view axes) const {
   return {};
 }
 
+Columns Header::find_each(std::initializer_list<Names> entries) const {
+  Columns columns;
+  for (const Names& names : entries) {
+    if (const auto column = find(names)) columns.push_back(*column);
+  }
+  return columns.size() == entries.size() ? columns : Columns{};
+}
+
 std::optional<std::size_t> Header::time() const {
   return find({"headerstamp", "timestamp", "timestamps", "timestampns", "stamp", "time", "timens", "times",
                "t", "ts", "unixtime", "seconds", "sec", "secs"});
@@ -145,10 +165,31 @@ Columns Header::accelerometer() const {
 }
 
 Columns Header::position() const {
-  return find_axes({"prsr", "poseposition", "poseposeposition", "transformtranslation", "position",
-                    "translation", "point", "pos", "p", "t", ""});
+  Columns columns = find_axes({"prsr", "poseposition", "poseposeposition", "transformtranslation", "position",
+                               "translation", "point", "pos", "p", "t", ""});
+  return !columns.empty()
+             ? columns
+             : find_each({{"east", "easting"}, {"north", "northing"}, {"up", "height", "altitude"}});
 }
 
-Columns Header::quaternion() const { return find_axes(kQuaternionStems, "xyzw"); }
+Columns Header::geodetic() const {
+  for (const std::string stem : {"", "gps", "gnss", "location"}) {
+    Columns columns = find_each(
+        {{stem + "latitude", stem + "lat"}, {stem + "longitude", stem + "lon", stem + "lng", stem + "long"}});
+    if (!columns.empty()) return columns;
+  }
+  return {};
+}
+
+Columns Header::quaternion() const {
+  Columns columns = find_axes(kQuaternionStems, "xyzw");
+  // Nothing else has a w beside its x, y and z, whatever comes before them.
+  for (auto label = labels_.begin(); columns.empty() && label != labels_.end(); ++label) {
+    if (!label->name.ends_with('w')) continue;
+    columns = find_axes({std::string_view(label->name).substr(0, label->name.size() - 1)}, "xyzw");
+    if (!columns.empty() && Columns(columns.begin(), columns.end() - 1) == position()) columns.clear();
+  }
+  return columns;
+}
 
 }  // namespace imu_batch

@@ -11,6 +11,8 @@ struct ImuRowThresholds {
   double interleaved_share = 0.1;
   /// But each sensor must be in this share of them.
   double least_sensor_share = 0.01;
+  /// In any unit, counts of a 24-bit converter included.
+  double largest_reading = 1e7;
 };
 constexpr ImuRowThresholds kImuRows;
 
@@ -51,11 +53,12 @@ std::vector<ImuSample> merged_by_time(std::vector<ImuSample> samples) {
 
 }  // namespace
 
-std::pair<ImuLog, Stamp> imu_from_rows(const Table& table, const Rows& rows, std::string_view header_unit,
-                                       const TimeHints& hints, Repairs& repairs) {
+std::pair<ImuLog, Stamp> imu_from_rows(const Rows& rows, std::string_view header_unit, const TimeHints& hints,
+                                       Repairs& repairs) {
   const bool interleaved = is_interleaved(rows);
   std::vector<std::size_t> usable;
   for (std::size_t i = 0; i < rows.size(); ++i) {
+    check_size(rows, i, kImuAxes, kImuRows.largest_reading, repairs);
     const ImuSample sample = sample_of(rows, i);
     if (is_whole(sample) || (interleaved && has_one_sensor(sample))) {
       usable.push_back(i);
@@ -63,7 +66,7 @@ std::pair<ImuLog, Stamp> imu_from_rows(const Table& table, const Rows& rows, std
       repairs.note("with a NaN or a missing value", rows.lines[i]);
     }
   }
-  Timeline timeline = stamp_rows(table, rows, usable, header_unit, hints);
+  Timeline timeline = stamp_rows(rows, usable, header_unit, hints, repairs);
   ImuLog log;
   const auto fill_log = [&] {
     log.samples.clear();
@@ -76,7 +79,7 @@ std::pair<ImuLog, Stamp> imu_from_rows(const Table& table, const Rows& rows, std
   log.events = mend_displaced_stamps(log.samples);
   separate_shared_stamps(log.samples);
   for (std::size_t i = 0; i < log.samples.size(); ++i) timeline.rows[i].first = log.samples[i].stamp;
-  put_in_order(timeline, table, rows, repairs);
+  put_in_order(timeline, rows, repairs);
   fill_log();
   return {std::move(log), timeline.unit};
 }

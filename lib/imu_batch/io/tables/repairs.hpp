@@ -12,13 +12,22 @@ namespace imu_batch {
 /// Counts the rows of one file that were mended or left out.
 class Repairs {
  public:
-  Repairs(std::string file, bool strict) : file_(std::move(file)), strict_(strict) {}
+  /// A bag's rows are `messages`, and so are its lines.
+  Repairs(std::string file, bool strict, bool messages = false)
+      : file_(std::move(file)),
+        strict_(strict),
+        row_(messages ? "message" : "row"),
+        line_(messages ? "message" : "line") {}
+
+  [[nodiscard]] const std::string& file() const { return file_; }
+  [[nodiscard]] std::string place(std::size_t line) const {
+    return fmt::format("{}, {} {}", file_, line_, line);
+  }
 
   /// `fault` completes "a row ...". Throws under `strict`.
   void note(std::string_view fault, std::size_t line, std::string_view remedy = "left out") {
     if (strict_)
-      throw input_error("{}, line {}: a row {}; --strict refuses what would be {}", file_, line, fault,
-                        remedy);
+      throw input_error("{}: a {} {}; --strict refuses what would be {}", place(line), row_, fault, remedy);
     auto kind =
         std::find_if(kinds_.begin(), kinds_.end(), [&](const Kind& known) { return known.fault == fault; });
     if (kind == kinds_.end()) kind = kinds_.insert(kind, {fault, remedy, line, 0});
@@ -28,8 +37,9 @@ class Repairs {
 
   void report(Warnings& warnings) const {
     for (const Kind& kind : kinds_) {
-      warnings.push_back(fmt::format("{}: {} row{} {} (first at line {}): {}", file_, kind.count,
-                                     kind.count == 1 ? "" : "s", kind.fault, kind.first_line, kind.remedy));
+      warnings.push_back(fmt::format("{}: {} {}{} {} (first at {} {}): {}", file_, kind.count, row_,
+                                     kind.count == 1 ? "" : "s", kind.fault, line_, kind.first_line,
+                                     kind.remedy));
     }
   }
 
@@ -43,6 +53,8 @@ class Repairs {
 
   std::string file_;
   bool strict_;
+  std::string_view row_;
+  std::string_view line_;
   std::vector<Kind> kinds_;
 };
 

@@ -2,184 +2,80 @@
 
 #include <numeric>
 
-#include "imu_batch/io/tables/header.hpp"
+#include "imu_batch/io/tables/calendar.hpp"
+#include "imu_batch/io/tables/gnss_logs.hpp"
 #include "imu_batch/io/tables/imu_rows.hpp"
+#include "imu_batch/io/tables/pose_columns.hpp"
 
 namespace imu_batch {
 namespace {
 
-struct TableThresholds {
-  /// Rounding to one decimal changes a quaternion's length by less. With more, the columns are something
-  /// else.
-  double quaternion_length_error = 0.1;
-  /// A whole number of more digits than this is a calendar time in nanoseconds, and one of up to the second
-  /// can be one in seconds.
-  std::size_t most_digits_below_nanoseconds = 15;
-  std::size_t most_digits_of_seconds = 10;
-};
-constexpr TableThresholds kTables;
+/// A whole number of up to so many digits can be a calendar time in seconds.
+constexpr std::size_t kMostDigitsOfSeconds = 10;
 
-Columns consecutive(std::size_t first, std::size_t count) {
-  Columns columns(count);
-  std::iota(columns.begin(), columns.end(), first);
-  return columns;
-}
+/// Those of the gyroscope, and then the accelerometer.
+Columns imu_columns(const NamedTable& table) {
+  const Header& header = table.header();
+  const Columns gyroscope = header.gyroscope();
+  const Columns accelerometer = header.accelerometer();
+  Columns columns = gyroscope;
+  columns.insert(columns.end(), accelerometer.begin(), accelerometer.end());
+  if (columns.size() == kImuAxes) return columns;
 
-void append(Columns& columns, const Columns& more) {
-  columns.insert(columns.end(), more.begin(), more.end());
-}
-
-Vector3 vector_at(std::span<const double> row, std::size_t first) {
-  return {row[first], row[first + 1], row[first + 2]};
-}
-
-/// Whether the first `count` values are finite. Throws at one that no sensor gives.
-bool all_finite(const Table& table, const Rows& rows, std::size_t row, std::size_t count, double limit) {
-  bool finite = true;
-  for (const double value : rows[row].first(count)) {
-    finite = finite && std::isfinite(value);
-    if (std::isfinite(value) && std::abs(value) > limit) {
-      throw input_error("{}, line {}: {:g} is too large to be a measurement; mend or remove that row",
-                        table.name(), rows.lines[row], value);
-    }
+  Columns placed = table.placed();
+  placed.resize(std::min<std::size_t>(placed.size(), kImuAxes));
+  const bool fits = placed.size() == kImuAxes && header.quaternion().empty() &&
+                    std::equal(columns.begin(), columns.end(), placed.begin() + (gyroscope.empty() ? 3 : 0));
+  if (fits) return placed;
+  const std::string& name = table.table().name();
+  if (!columns.empty()) {
+    throw input_error(
+        "{} has {}, and is not recognised as an IMU log; export it with both, or name the columns with "
+        "imu.columns",
+        name,
+        gyroscope.empty() ? "an accelerometer's columns but no gyroscope's"
+                          : "a gyroscope's columns but no accelerometer's");
   }
-  return finite;
+  throw input_error(
+      "{} has {} columns, which are not recognised as an IMU log; name them in a header line (t gx gy gz ax "
+      "ay az), "
+      "or with imu.columns",
+      name, table.table().first_row().size());
 }
 
-std::string describe_table(std::string_view content, const Table& table, bool by_name, Stamp unit) {
-  return fmt::format("{}; columns by {}, {}; stamps in {}", content, by_name ? "name" : "position",
-                     table.dialect().text(), time_unit_name(unit));
+/// Beside an IMU's readings, a slower sensor's are missing from most rows, or are repeated in them.
+void keep_own_rows(Rows& rows) {
+  rows.erase_if([&rows](std::size_t i) {
+    const auto is_same = [](double a, double b) { return a == b || (std::isnan(a) && std::isnan(b)); };
+    return std::isnan(rows[i][0]) ||
+           (i > 0 && std::equal(rows[i].begin(), rows[i].end(), rows[i - 1].begin(), is_same));
+  });
 }
 
-/// Where the parts of a pose are. All but the position may be empty.
-struct PoseLayout {
-  std::size_t time = 0;
-  Columns position;
-  Columns quaternion;  ///< x, y, z, w.
-  /// Each either three sigmas, or the six entries of a covariance's upper triangle.
-  Columns rotation_spread;
-  Columns position_spread;
-};
-
-Columns named_spread(const Header& header, const std::string& triangle, Names stems, Names single) {
-  Columns columns;
-  for (const char* entry : {"11", "12", "13", "22", "23", "33"}) {
-    if (const auto column = header.find({triangle + entry})) columns.push_back(*column);
-  }
-  if (columns.size() == 6) return columns;
-  columns = header.find_axes(stems);
-  if (const auto column = header.find(single); column && columns.empty()) columns.assign(3, *column);
-  return columns;
-}
-
-PoseLayout pose_layout(const Table& table, const Header& header, std::optional<bool> scalar_first) {
-  PoseLayout layout{
-      header.time().value_or(0), header.position(), header.quaternion(),
-      named_spread(header, "pr", {"sigmar", "stdr", "sigmarot", "stdrot", "rotationsigma"},
-                   {"rotationsigma", "sigmarot"}),
-      named_spread(header, "pt",
-                   {"sigma", "std", "sd", "sigmap", "stdp", "sigmat", "sigmapos", "stdpos", "positionsigma"},
-                   {"positionsigma", "sigmapos", "sigma"})};
-  const std::size_t width = table.first_row().size();
-
-  if (layout.position.empty() || (layout.quaternion.empty() && header.mentions_quaternion())) {
-    const Columns usual = consecutive(1, 3);
-    if (layout.time != 0 || (width != 4 && width < 8) ||
-        (!layout.position.empty() && layout.position != usual) ||
-        (!layout.quaternion.empty() &&
-         *std::min_element(layout.quaternion.begin(), layout.quaternion.end()) != 4) ||
-        !header.accelerometer().empty() || header.find({"lat", "latitude"})) {
-      throw input_error(
-          "{} has {} columns, which are not recognised as poses (t x y z qx qy qz qw) or positions (t x y "
-          "z); "
-          "name them so in a header line",
-          table.name(), width);
-    }
-    layout.position = usual;
-    if (layout.quaternion.empty() && width >= 8) {
-      // EuRoC and VINS write whole nanoseconds, or further states, and put w first. OpenVINS has 20 columns.
-      const std::string& stamp = table.first_row()[0];
-      const bool euroc = table.dialect().separator != ' ' &&
-                         stamp.size() > kTables.most_digits_below_nanoseconds &&
-                         stamp.find_first_of(".,eE") == std::string::npos;
-      layout.quaternion = width != 20 && (euroc || width >= 11) ? Columns{5, 6, 7, 4} : consecutive(4, 4);
-    }
-    if (width == 20 && header.size() == 0) {
-      layout.rotation_spread = consecutive(8, 6);
-      layout.position_spread = consecutive(14, 6);
-    }
-  }
-  if (scalar_first && !layout.quaternion.empty()) {
-    std::sort(layout.quaternion.begin(), layout.quaternion.end());
-    if (*scalar_first)
-      std::rotate(layout.quaternion.begin(), layout.quaternion.begin() + 1, layout.quaternion.end());
-  }
-  return layout;
-}
-
-/// Zero, which stands for none, unless the values make a positive definite matrix.
-Matrix3 covariance_from(std::span<const double> v, double unit) {
-  Matrix3 covariance = Matrix3::Zero();
-  if (v.size() == 3) covariance.diagonal() = vector_at(v, 0).cwiseProduct(vector_at(v, 0).cwiseAbs());
-  if (v.size() == 6) covariance << v[0], v[1], v[2], v[1], v[3], v[4], v[2], v[4], v[5];
-  const bool positive = covariance.allFinite() && covariance(0, 0) > 1e-24 && covariance.trace() < 1e24 &&
-                        covariance.topLeftCorner<2, 2>().determinant() > 0 && covariance.determinant() > 0;
-  return positive ? Matrix3(square(unit) * covariance) : Matrix3::Zero();
-}
-
-/// The rows in which the pose is known.
-std::vector<std::size_t> tracked_rows(const Table& table, const Rows& rows, bool has_attitude,
-                                      Repairs& repairs) {
-  std::vector<std::size_t> usable;
-  bool has_left_origin = false;
-  for (std::size_t i = 0; i < rows.size(); ++i) {
-    const std::span<const double> row = rows[i];
-    const double length = has_attitude ? std::hypot(vector_at(row, 3).norm(), row[6]) : 1;
-    // A track may start at the origin, but never returns to it exactly.
-    const bool at_origin = vector_at(row, 0).isZero(0) && (!has_attitude || vector_at(row, 3).isZero(0));
-    if (!all_finite(table, rows, i, has_attitude ? 7 : 3, 1e12) || length == 0 ||
-        (at_origin && has_left_origin)) {
-      repairs.note("of NaN or zeros, as where tracking was lost", rows.lines[i]);
-      continue;
-    }
-    if (std::abs(length - 1) > kTables.quaternion_length_error) {
-      throw input_error(
-          "{}, line {}: the quaternion has length {:.3g}, not 1; mend that row, or name the columns in a "
-          "header "
-          "(t x y z qx qy qz qw)",
-          table.name(), rows.lines[i], length);
-    }
-    has_left_origin = has_left_origin || !at_origin;
-    usable.push_back(i);
-  }
-  return usable;
+std::string content_of(const PoseColumns& columns, const PoseRows& poses) {
+  constexpr std::array<std::string_view, 4> kForms = {"xyzw", "rotation vectors", "matrices",
+                                                      "roll, pitch, yaw"};
+  const std::string_view form =
+      columns.is_scalar_first() ? "wxyz" : kForms.at(static_cast<std::size_t>(columns.form));
+  return fmt::format("{}{}{}", poses.has_attitude ? fmt::format("poses ({})", form) : "positions",
+                     poses.metres == 1      ? ""
+                     : poses.metres == 1e-3 ? " in mm"
+                                            : " in cm",
+                     poses.rotation_spread + poses.position_spread > 0 ? " with per-row uncertainty" : "");
 }
 
 }  // namespace
 
 Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableOptions& options,
                          Warnings& warnings) {
-  const Table table(name, std::move(text), 7);
-  const Header header(table);
-  const std::size_t time = header.time().value_or(0);
-  Columns columns = header.gyroscope();
-  append(columns, header.accelerometer());
-  const bool by_name = columns.size() == 6;
-  if (!by_name) {
-    const bool as_usual = columns.empty() || header.gyroscope() == consecutive(1, 3) ||
-                          header.accelerometer() == consecutive(4, 3);
-    if (time != 0 || !as_usual || table.first_row().size() < 7 || !header.quaternion().empty()) {
-      throw input_error(
-          "{} has {} columns, which are not recognised as an IMU log; name them in a header line (t gx gy gz "
-          "ax ay az)",
-          name, table.first_row().size());
-    }
-    columns = consecutive(1, 6);
-  }
+  const NamedTable table(name, std::move(text), NamedTable::Sensor::imu, options);
+  const Header& header = table.header();
+  const Columns columns = imu_columns(table);
   Repairs repairs(name, options.strict);
-  const Rows rows = table.read(time, columns, repairs);
-  for (std::size_t i = 0; i < rows.size(); ++i) all_finite(table, rows, i, 6, 1e7);
-  auto [log, time_unit] = imu_from_rows(table, rows, header.unit(time), options.time, repairs);
+  Rows rows = table.read(columns, repairs, warnings);
+  if (table.is_shared())
+    rows.erase_if([&rows](std::size_t i) { return Vector6::Map(rows[i].data()).array().isNaN().all(); });
+  auto [log, time_unit] = imu_from_rows(rows, table.time_unit(), options.time, repairs);
   repairs.report(warnings);
 
   const std::string rate_unit = header.unit(columns[0]);
@@ -191,58 +87,65 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
   }
   const std::string content =
       fmt::format("gyroscope{} and accelerometer{}", degrees ? " in deg/s" : "", in_g ? " in g" : "");
-  return {std::move(log), describe_table(content, table, by_name, time_unit)};
+  const bool by_name = !header.gyroscope().empty() && !header.accelerometer().empty();
+  return {std::move(log), table.describe(content, by_name, time_unit)};
 }
 
 Parsed<PriorTrack> parse_poses(const std::string& name, std::string text, const TableOptions& options,
                                Warnings& warnings) {
-  const Table table(name, std::move(text), 4);
-  const Header header(table);
-  const PoseLayout layout = pose_layout(table, header, options.conventions.scalar_first);
-  PriorTrack track{{},
-                   !layout.quaternion.empty(),
-                   !layout.quaternion.empty() && layout.quaternion[3] < layout.quaternion[0]};
-  if (!track.has_attitude && header.find({"yaw", "roll", "rx", "r11"})) {
-    warnings.push_back(name + ": attitudes are read from quaternions only, so just its positions are used");
-  }
-  Columns columns = layout.position;
-  for (const Columns* more : {&layout.quaternion, &layout.rotation_spread, &layout.position_spread})
-    append(columns, *more);
   Repairs repairs(name, options.strict);
-  const Rows rows = table.read(layout.time, columns, repairs);
-  const Timeline timeline = order_by_time(table, rows, tracked_rows(table, rows, track.has_attitude, repairs),
-                                          header.unit(layout.time), options.time, repairs);
-
-  const std::string length_unit = options.conventions.position_unit ? "" : header.unit(layout.position[0]);
-  const double metres = length_unit == "mm" ? 1e-3 : length_unit == "cm" ? 1e-2 : 1;
-  const bool degrees =
-      layout.rotation_spread.size() == 3 && header.unit(layout.rotation_spread[0]).starts_with("deg");
-  const std::size_t spreads = layout.rotation_spread.size() + layout.position_spread.size();
-  track.rows.reserve(timeline.rows.size());
-  for (const auto& [stamp, index] : timeline.rows) {
-    const std::span<const double> row = rows[index];
-    const Prior prior{
-        stamp,
-        {track.has_attitude ? Quaternion(row[6], row[3], row[4], row[5]).normalized()
-                            : Quaternion::Identity(),
-         metres * vector_at(row, 0)},
-        covariance_from(row.last(spreads).first(layout.rotation_spread.size()), degrees ? kDegree : 1),
-        covariance_from(row.last(layout.position_spread.size()), metres)};
-    if ((!layout.rotation_spread.empty() && prior.rotation_covariance(0, 0) == 0) ||
-        (!layout.position_spread.empty() && prior.position_covariance(0, 0) == 0)) {
-      repairs.note("with a sigma or covariance that is not positive", rows.lines[index],
-                   "given the usual sigma");
-    }
-    track.rows.push_back(prior);
+  if (options.columns.empty() && options.body.empty()) {
+    std::optional<Parsed<PoseRows>> log = read_rtklib(text, repairs);
+    if (!log) log = read_nmea(text, options.time, repairs);
+    if (log) return {track_from_rows(log->data, options, repairs, warnings).first, log->format};
   }
-  repairs.report(warnings);
-  const std::string content =
-      fmt::format("{}{}{}",
-                  !track.has_attitude  ? "positions"
-                  : track.scalar_first ? "poses (wxyz)"
-                                       : "poses (xyzw)",
-                  metres != 1 ? " in " + length_unit : "", spreads > 0 ? " with per-row uncertainty" : "");
-  return {std::move(track), describe_table(content, table, !header.position().empty(), timeline.unit)};
+  const NamedTable table(name, std::move(text), NamedTable::Sensor::priors, options);
+  const auto finish = [&](PoseRows& poses, const std::string& content, bool by_name) {
+    if (table.is_shared()) keep_own_rows(poses.rows);
+    auto [track, time_unit] = track_from_rows(poses, options, repairs, warnings);
+    return Parsed<PriorTrack>{std::move(track), table.describe(content, by_name, time_unit)};
+  };
+  if (std::optional<PoseRows> fixes = read_fix_columns(table, repairs, warnings)) {
+    const bool has_attitude = !table.header().quaternion().empty() || table.header().find({"yaw", "roll"});
+    return finish(
+        *fixes,
+        has_attitude ? "geodetic fixes, less their attitudes, which are an estimate" : "geodetic fixes",
+        true);
+  }
+  const PoseColumns columns(table, options);
+  PoseRows poses = columns.read(table, options, repairs, warnings);
+  Parsed<PriorTrack> parsed = finish(poses, content_of(columns, poses), !table.header().position().empty());
+  parsed.data.scalar_first = columns.is_scalar_first();
+  return parsed;
+}
+
+bool holds_imu_and_priors(const std::string& name, std::string text) {
+  const TableOptions options;
+  return NamedTable(name, std::move(text), NamedTable::Sensor::imu, options).is_shared();
+}
+
+std::string evo_layout(const std::string& name, std::string text) {
+  const TableOptions options;
+  const NamedTable table(name, std::move(text), NamedTable::Sensor::priors, options);
+  const std::vector<std::string>& row = table.table().first_row();
+  const std::vector<std::string>& preamble = table.table().preamble();
+  const bool is_plain = table.placed().size() >= 7 && table.placed()[0] == 1 &&
+                        table.header().geodetic().empty() && metres_in(table.header().unit(1)) == 1 &&
+                        !table.table().dialect().decimal_comma &&
+                        std::all_of(preamble.begin(), preamble.end(),
+                                    [](const std::string& line) { return line.starts_with('#'); });
+  if (!is_plain) return {};
+  const PoseColumns columns(table, options);
+  const double stamp = parse_number(row[0]).value_or(std::numeric_limits<double>::quiet_NaN());
+  const char separator = table.table().dialect().separator;
+  if (columns.position != Columns{1, 2, 3}) return {};
+  // It takes the first for seconds, and the second for nanoseconds.
+  if (separator == ' ' && row.size() == 8 && columns.attitude == Columns{4, 5, 6, 7} && stamp < 1e10)
+    return "tum";
+  if (separator == ',' && columns.attitude == Columns{5, 6, 7, 4} && stamp >= 0 &&
+      row[0].find('.') == std::string::npos)
+    return "euroc";
+  return {};
 }
 
 std::vector<Stamp> parse_times(const std::string& name, std::string text, const TableOptions& options,
@@ -251,7 +154,7 @@ std::vector<Stamp> parse_times(const std::string& name, std::string text, const 
   const Header header(table);
   const std::vector<std::string>& first = table.first_row();
   if (table.dialect().separator == ',' && header.size() < 2 && first.size() == 2 &&
-      first[0].size() <= kTables.most_digits_of_seconds &&
+      first[0].size() <= kMostDigitsOfSeconds &&
       (first[0] + first[1]).find_first_not_of("0123456789") == std::string::npos) {
     throw input_error(
         "{}: '{},{}' may be one number with a decimal comma or two columns; use a decimal point, or name "
@@ -259,9 +162,11 @@ std::vector<Stamp> parse_times(const std::string& name, std::string text, const 
         name, first[0], excerpt(first[1]));
   }
   Repairs repairs(name, options.strict);
-  const Rows rows = table.read(0, {}, repairs);
-  const Timeline timeline =
-      order_by_time(table, rows, consecutive(0, rows.size()), header.unit(0), options.time, repairs);
+  const Rows rows = table.read(
+      {parse_calendar(first[0]) ? TimeColumns::Kind::calendar : TimeColumns::Kind::number}, {}, {}, repairs);
+  std::vector<std::size_t> all(rows.size());
+  std::iota(all.begin(), all.end(), 0);
+  const Timeline timeline = order_by_time(rows, all, header.unit(0), options.time, repairs);
   repairs.report(warnings);
   std::vector<Stamp> stamps;
   stamps.reserve(timeline.rows.size());

@@ -15,6 +15,11 @@ struct TableOptions {
   /// Where a unit is given here, the header's is ignored, and the numbers come back as they are written.
   Conventions conventions{};
   bool strict = false;
+  std::vector<std::string> columns{};  ///< Their names, in the place of the header's.
+  std::string body{};                  ///< Which one to take from an export of motion capture.
+  std::optional<Geodetic> origin{};    ///< Of east, north and up. Empty takes the first fix.
+  /// Asked for a stamp for each row, if the table has none. It may throw, or give none either.
+  std::function<std::vector<Stamp>()> stamps{};
 };
 
 template <typename Data>
@@ -27,6 +32,10 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
                          Warnings& warnings);
 Parsed<PriorTrack> parse_poses(const std::string& name, std::string text, const TableOptions& options,
                                Warnings& warnings);
+/// Whether a table names both an IMU's columns and those of poses or fixes.
+bool holds_imu_and_priors(const std::string& name, std::string text);
+/// What evo calls the layout of a table of poses, "tum" or "euroc". Empty if it would misread it.
+std::string evo_layout(const std::string& name, std::string text);
 /// The first column, rising.
 std::vector<Stamp> parse_times(const std::string& name, std::string text, const TableOptions& options,
                                Warnings& warnings);

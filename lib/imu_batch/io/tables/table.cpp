@@ -1,8 +1,10 @@
 #include "imu_batch/io/tables/table.hpp"
 
+#include <array>
 #include <cmath>
 #include <limits>
 
+#include "imu_batch/io/tables/calendar.hpp"
 #include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
@@ -15,24 +17,57 @@ constexpr std::size_t kMostPreambleLines = 20;
 /// This many numbers end in equally many decimals only if their format is fixed.
 constexpr std::size_t kRowsForFixedDecimals = 30;
 
-/// Removes the first line from `text`, and returns it.
-std::string_view take_line(std::string_view& text) {
-  const std::string_view line = text.substr(0, text.find('\n'));
-  text.remove_prefix(std::min(line.size() + 1, text.size()));
-  return line;
+/// What a spreadsheet writes for a cell that it cannot compute or show.
+bool starts_with_spreadsheet_error(std::string_view line) {
+  constexpr std::array<std::string_view, 6> kErrors = {"#VALUE!", "#REF!", "#NAME?",
+                                                       "#DIV/0!", "#NUM!", "#N/A"};
+  return std::any_of(kErrors.begin(), kErrors.end(),
+                     [line](std::string_view error) { return line.starts_with(error); });
 }
 
 bool has_no_data(std::string_view line) {
   const std::size_t first = line.find_first_not_of(" \t\r,;|\"");
   return first == std::string_view::npos ||
          (first == line.find_first_not_of(" \t\"") &&
-          (line[first] == '#' || line[first] == '%' || line[first] == '/'));
+          (line[first] == '#' || line[first] == '%' || line[first] == '/') &&
+          !starts_with_spreadsheet_error(line.substr(first)));
+}
+
+/// Between spaces, a date and the time of day after it are one cell.
+void split_row(std::string_view line, char separator, Cells& cells) {
+  split_cells(line, separator, cells);
+  for (std::size_t k = 0; separator == ' ' && k + 1 < cells.size(); ++k) {
+    if (!is_date(cells[k]) || cells[k + 1].find(':') != 2) continue;
+    cells[k] = {cells[k].data(),
+                static_cast<std::size_t>(cells[k + 1].data() - cells[k].data()) + cells[k + 1].size()};
+    cells.erase(cells.begin() + static_cast<std::ptrdiff_t>(k) + 1);
+  }
+}
+
+/// A calendar stamp counts as its seconds.
+std::optional<double> value_of(std::string_view cell, const Dialect& dialect) {
+  if (const auto stamp = parse_calendar(cell)) return stamp->minus({});
+  return parse_number(cell, dialect.decimal_comma);
 }
 
 int count_numbers(const Cells& cells, const Dialect& dialect) {
   return static_cast<int>(std::count_if(cells.begin(), cells.end(), [&](std::string_view cell) {
-    return parse_number(cell, dialect.decimal_comma).has_value();
+    return value_of(cell, dialect).has_value();
   }));
+}
+
+std::optional<ExactNumber> time_of(const Cells& cells, const TimeColumns& time, bool decimal_comma) {
+  using Kind = TimeColumns::Kind;
+  if (time.kind == Kind::line) return ExactNumber{};
+  if (time.kind == Kind::calendar) return parse_calendar(cells[time.first]);
+  if (time.kind == Kind::date_and_clock) return parse_calendar(cells[time.first], cells[time.second]);
+  const std::optional<ExactNumber> first = parse_exact(cells[time.first], decimal_comma);
+  if (time.kind == Kind::number || !first) return first;
+  const std::optional<ExactNumber> second = parse_exact(cells[time.second], decimal_comma);
+  if (!second) return std::nullopt;
+  if (time.kind == Kind::week_and_seconds) return from_gps_week(*first, *second);
+  if (first->billionths != 0 || second->whole < 0 || second->whole > kSecond / time.part) return std::nullopt;
+  return ExactNumber{first->whole, static_cast<std::int32_t>(second->whole * time.part)};
 }
 
 /// The dialect in which the first lines hold the most numbers.
@@ -49,7 +84,7 @@ Dialect find_dialect(std::string_view text) {
       const Dialect dialect{separator, decimal_comma};
       int numbers = 0;
       for (const std::string_view line : sample) {
-        split_cells(line, separator, cells);
+        split_row(line, separator, cells);
         numbers += count_numbers(cells, dialect);
       }
       if (numbers > most) std::tie(best, most) = std::pair(dialect, numbers);
@@ -71,7 +106,7 @@ bool starts_data(const Cells& cells, const Dialect& dialect, int least_numbers) 
   const int numbers = count_numbers(cells, dialect);
   const auto filled =
       std::count_if(cells.begin(), cells.end(), [](std::string_view cell) { return !cell.empty(); });
-  if (least_numbers == 1) return parse_number(cells[0], dialect.decimal_comma).has_value();
+  if (least_numbers == 1) return value_of(cells[0], dialect).has_value();
   // A damaged first row has to count as data, or it would pass for a title.
   return numbers >= std::min(least_numbers, 3) && 2L * numbers >= filled && !counts_up(cells);
 }
@@ -91,15 +126,49 @@ struct Table::Part {
   std::size_t lines = 0;
 };
 
+void Rows::erase_if(const std::function<bool(std::size_t)>& is_unwanted) {
+  std::vector<std::size_t> kept;
+  for (std::size_t row = 0; row < size(); ++row) {
+    if (!is_unwanted(row)) kept.push_back(row);
+  }
+  for (std::size_t k = 0; k < kept.size(); ++k) {
+    times[k] = times[kept[k]];
+    lines[k] = lines[kept[k]];
+    for (std::size_t column = 0; column < columns; ++column)
+      values[k * columns + column] = (*this)[kept[k]][column];
+  }
+  times.resize(kept.size());
+  lines.resize(kept.size());
+  values.resize(kept.size() * columns);
+}
+
+void check_size(const Rows& rows, std::size_t row, std::size_t count, double limit, const Repairs& repairs) {
+  for (const double value : rows[row].first(count)) {
+    if (std::isfinite(value) && std::abs(value) > limit) {
+      throw input_error("{}: {:g} is too large to be a measurement; mend or remove that row",
+                        repairs.place(rows.lines[row]), value);
+    }
+  }
+}
+
 Table::Table(std::string name, std::string text, int least_numbers)
     : name_(std::move(name)), text_(std::move(text)), dialect_(find_dialect(text_)) {
+  find_data(0, [&](const Cells& cells) { return starts_data(cells, dialect_, least_numbers); });
+}
+
+Table::Table(std::string name, std::string text, const Dialect& dialect, std::size_t head_lines)
+    : name_(std::move(name)), text_(std::move(text)), dialect_(dialect) {
+  find_data(head_lines, [this](const Cells& cells) { return count_numbers(cells, dialect_) > 0; });
+}
+
+void Table::find_data(std::size_t head_lines, const std::function<bool(const Cells&)>& starts) {
   Cells cells;
   for (std::string_view rest = text_; !rest.empty(); ++data_line_) {
     data_start_ = text_.size() - rest.size();
     const std::string_view line = take_line(rest);
-    split_cells(line, dialect_.separator, cells);
-    if (!has_no_data(line) && starts_data(cells, dialect_, least_numbers)) {
-      while (!parse_number(cells.back(), dialect_.decimal_comma)) cells.pop_back();
+    split_row(line, dialect_.separator, cells);
+    if (data_line_ > head_lines && !has_no_data(line) && starts(cells)) {
+      while (!value_of(cells.back(), dialect_)) cells.pop_back();
       first_row_.assign(cells.begin(), cells.end());
       return;
     }
@@ -111,25 +180,46 @@ Table::Table(std::string name, std::string text, int least_numbers)
   throw input_error("{} has no rows of numbers; it starts with '{}'", name_, excerpt(take_line(start)));
 }
 
-void Table::read_part(std::string_view text, std::size_t time_column, std::span<const std::size_t> columns,
-                      Part& part) const {
+std::vector<std::vector<double>> Table::sample(bool spread) const {
+  constexpr std::size_t kRows = 100;
+  std::string_view rest = std::string_view(text_).substr(data_start_);
+  const std::size_t stride = spread ? rest.size() / kRows : 0;
+  std::vector<std::vector<double>> rows;
+  Cells cells;
+  while (!rest.empty() && rows.size() < kRows) {
+    const std::string_view line = take_line(rest);
+    if (has_no_data(line)) continue;
+    split_row(line, dialect_.separator, cells);
+    std::vector<double>& row = rows.emplace_back();
+    for (const std::string_view cell : cells)
+      row.push_back(value_of(cell, dialect_).value_or(std::numeric_limits<double>::quiet_NaN()));
+    if (stride <= 2 * line.size()) continue;
+    rest.remove_prefix(std::min(stride - 2 * line.size(), rest.size()));
+    take_line(rest);
+  }
+  return rows;
+}
+
+void Table::read_part(std::string_view text, const TimeColumns& time_columns,
+                      std::span<const std::size_t> columns, const RowRules& rules, Part& part) const {
   const std::size_t needed =
-      1 + std::max(time_column, columns.empty() ? 0 : *std::max_element(columns.begin(), columns.end()));
+      1 + std::max({time_columns.first, time_columns.second,
+                    columns.empty() ? 0 : *std::max_element(columns.begin(), columns.end())});
   // Where a cell is lost or gained, the ones after it would be read in the wrong column.
   const std::size_t usual = std::max(needed, first_row_.size());
   const bool shifts = dialect_.separator == ' ' && !columns.empty();
   Cells cells;
   std::vector<double>& values = part.rows.values;
   const auto parse = [&]() -> std::string {
-    const bool longer =
-        !columns.empty() && cells.size() > usual && parse_number(cells[usual], dialect_.decimal_comma);
+    const bool longer = !columns.empty() && !rules.may_be_longer && cells.size() > usual &&
+                        parse_number(cells[usual], dialect_.decimal_comma);
     if (cells.size() < (shifts ? usual : needed) || longer) {
       return fmt::format("{} columns where {} are expected", cells.size(), usual);
     }
-    const std::optional<ExactNumber> time = parse_exact(cells[time_column], dialect_.decimal_comma);
+    const std::optional<ExactNumber> time = time_of(cells, time_columns, dialect_.decimal_comma);
     if (!time)
-      return fmt::format("'{}' in column {} is not a time stamp", excerpt(cells[time_column]),
-                         time_column + 1);
+      return fmt::format("'{}' in column {} is not a time stamp", excerpt(cells[time_columns.first]),
+                         time_columns.first + 1);
     for (const std::size_t column : columns) {
       const std::optional<double> value = parse_number(cells[column], dialect_.decimal_comma);
       if (!value && !cells[column].empty()) {
@@ -139,7 +229,7 @@ void Table::read_part(std::string_view text, std::size_t time_column, std::span<
     }
     const auto empty = [&](std::size_t column) { return cells[column].empty(); };
     if (!columns.empty() && std::all_of(columns.begin(), columns.end(), empty)) {
-      part.faults.push_back({part.lines, {}, true});
+      if (!rules.may_be_empty) part.faults.push_back({part.lines, {}, true});
     } else {
       part.rows.times.push_back(*time);
       part.rows.lines.push_back(part.lines);
@@ -149,7 +239,7 @@ void Table::read_part(std::string_view text, std::size_t time_column, std::span<
   for (; !text.empty() && part.malformed <= kMostScratchRows; ++part.lines) {
     const std::string_view line = take_line(text);
     if (has_no_data(line)) continue;
-    split_cells(line, dialect_.separator, cells);
+    split_row(line, dialect_.separator, cells);
     std::string message = parse();
     values.resize(part.rows.size() * columns.size());
     // Files that were joined repeat their header.
@@ -178,6 +268,11 @@ bool Table::last_number_is_cut() const {
 }
 
 Rows Table::read(std::size_t time_column, std::span<const std::size_t> columns, Repairs& repairs) const {
+  return read({TimeColumns::Kind::number, time_column}, columns, {}, repairs);
+}
+
+Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, const RowRules& rules,
+                 Repairs& repairs) const {
   constexpr std::size_t kBytesPerPart = std::size_t{1} << 17U;
   const std::string_view data = std::string_view(text_).substr(data_start_);
   const auto line_start = [&](std::size_t at) {
@@ -186,7 +281,7 @@ Rows Table::read(std::size_t time_column, std::span<const std::size_t> columns, 
   std::vector<Part> parts(chunk_count(data.size(), kBytesPerPart));
   for_each_chunk(data.size(), kBytesPerPart, [&](Chunk chunk) {
     const std::size_t begin = line_start(chunk.begin);
-    read_part(data.substr(begin, line_start(chunk.end) - begin), time_column, columns, parts[chunk.index]);
+    read_part(data.substr(begin, line_start(chunk.end) - begin), time, columns, rules, parts[chunk.index]);
   });
 
   Rows rows{columns.size(), {}, {}, {}};
@@ -228,6 +323,9 @@ Rows Table::read(std::size_t time_column, std::span<const std::size_t> columns, 
     rows.lines.pop_back();
     rows.values.resize(rows.size() * columns.size());
   }
+  for (std::size_t k = 0; time.kind == TimeColumns::Kind::line && k < rows.size(); ++k)
+    rows.times[k].whole = static_cast<std::int64_t>(rows.lines[k] - data_line_);
+  if (time.kind != TimeColumns::Kind::number) rows.time_unit = kSecond;
   return rows;
 }
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
@@ -50,19 +51,54 @@ std::string to_utf8(std::string_view bytes, const Encoding& encoding) {
   return text;
 }
 
+/// The bytes of the character that `text` starts with, or zero if it is not fit to print.
+std::size_t printable_length(std::string_view text) {
+  const auto first = static_cast<unsigned char>(text[0]);
+  const auto length = static_cast<std::size_t>(std::countl_one(first));
+  if (length == 0) return first >= ' ' && first != 0x7F ? 1 : 0;
+  if (length == 1 || length > std::min<std::size_t>(4, text.size())) return 0;
+  std::uint32_t code = first & (0x7FU >> length);
+  for (const unsigned char next : text.substr(1, length - 1)) {
+    if ((next & 0xC0U) != 0x80) return 0;
+    code = code << 6U | (next & 0x3FU);
+  }
+  constexpr std::array<std::uint32_t, 5> kLowest = {0, 0, 0xA0, 0x800, 0x10000};
+  // Line separators, changes of direction, halves of UTF-16 pairs, and two codes that XML forbids.
+  const bool is_odd = (code >= 0x2028 && code <= 0x202E) || (code >= 0x2066 && code <= 0x2069) ||
+                      (code >= 0xD800 && code < 0xE000) || code == 0xFFFE || code == 0xFFFF;
+  return code >= kLowest.at(length) && code <= 0x10FFFF && !is_odd ? length : 0;
+}
+
 void refuse_other_formats(std::string_view head, const std::string& name) {
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 8> kSignatures{{
-      {"#ROSBAG", "a ROS bag; export its topic with `rostopic echo -b FILE -p TOPIC > FILE.csv`"},
-      {"\x89MCAP", "a ROS 2 bag (MCAP); export its topic as CSV"},
-      {"SQLite format", "an SQLite database, such as a ROS 2 bag; export its topic as CSV"},
+  constexpr std::string_view kWebPage = "a web page, not the data; download the raw file";
+  constexpr std::string_view kGraph =
+      "a g2o pose graph, whose poses have no times; write each vertex with its stamp, as t x y z qx qy qz qw";
+  constexpr std::string_view kColmapPart =
+      "a part of a COLMAP model that has no poses; those are in images.txt, which has no times";
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 19> kSignatures{{
+      {"#ROSBAG V2.0", "a ROS bag, where a text file is needed"},
+      {"#ROS", "a ROS bag of a version before 2.0; convert it with `rosbag fix`"},
+      {"\x89MCAP", "a ROS 2 bag (MCAP), where a text file is needed"},
+      {"SQLite format", "an SQLite database, such as a ROS 2 bag, where a text file is needed"},
       {"version https://git-lfs", "a Git LFS pointer, not the data; fetch that with `git lfs pull`"},
       {"PK\x03\x04", "a zip archive or a spreadsheet workbook; unpack it, or save it as CSV"},
       {"\x1F\x8B", "a gzip archive; unpack it"},
-      {"<!DOCTYPE", "a web page, not the data; download the raw file"},
-      {"<html", "a web page, not the data; download the raw file"},
+      {"\x28\xB5\x2F\xFD", "a zstd archive; unpack it"},
+      {"ULog\x01", "a PX4 log; export its topics with `ulog2csv`"},
+      {"\xB5\x62", "a u-blox binary log; make a .pos file of it with RTKLIB, or export NMEA"},
+      {"<!DOCTYPE", kWebPage},
+      {"<html", kWebPage},
+      {"VERTEX_", kGraph},
+      {"EDGE_", kGraph},
+      {"PARAMS_SE", kGraph},
+      {"FIX ", kGraph},
+      {"# Image list with", kColmapImages},
+      {"# Camera list with", kColmapPart},
+      {"# 3D point list with", kColmapPart},
   }};
+  const std::string_view first = head.substr(head.starts_with("\xEF\xBB\xBF") ? 3 : 0);
   for (const auto& [signature, what] : kSignatures) {
-    if (head.starts_with(signature)) throw input_error("{} is {}", name, what);
+    if (first.starts_with(signature)) throw input_error("{} is {}", name, what);
   }
   head = head.substr(0, 1024);
   const auto controls = std::count_if(head.begin(), head.end(), [](unsigned char c) { return c < '\t'; });
@@ -140,12 +176,30 @@ std::string read_text(const Path& path, const TextLimits& limits) {
   return decode_text(std::move(bytes), name);
 }
 
+std::string printable(std::string_view text) {
+  std::string result;
+  while (!text.empty()) {
+    const std::size_t length = printable_length(text);
+    result += length > 0 ? text.substr(0, length) : "?";
+    text.remove_prefix(std::max<std::size_t>(length, 1));
+  }
+  return result;
+}
+
+std::string shell_word(const Path& path) {
+  std::string text = path.string();
+  if (text.find_first_of(" \t\n'\"\\$`&|;<>()[]{}*?!#~") == std::string::npos) return text;
+  std::string word = "'";
+  for (const char c : text) word += c == '\'' ? std::string("'\\''") : std::string(1, c);
+  return word + "'";
+}
+
 std::string excerpt(std::string_view text) {
   constexpr std::size_t kLength = 60;
   std::string result(text.substr(0, kLength));
   std::replace_if(
       result.begin(), result.end(), [](unsigned char c) { return c < ' ' || c == 0x7F; }, ' ');
-  return text.size() > kLength ? result + "..." : result;
+  return printable(result) + (text.size() > kLength ? "..." : "");
 }
 
 }  // namespace imu_batch

@@ -11,6 +11,11 @@ using Path = std::filesystem::path;
 
 constexpr std::size_t kMaxLineLength = 65'536;
 
+/// Completes "FILE is ...".
+constexpr std::string_view kColmapImages =
+    "COLMAP's list of images, whose poses have no times; write each with its stamp, as t x y z qx qy qz qw, "
+    "and set priors.inverted=true and estimate.scale=true";
+
 struct TextLimits {
   std::size_t bytes;
   std::size_t lines;
@@ -23,6 +28,12 @@ std::string read_text(const Path& path, const TextLimits& limits);
 
 /// The same for the contents of a file, which `name` stands for in messages.
 std::string decode_text(std::string bytes, const std::string& name);
+
+/// With a question mark for each control character, and for each byte that is no part of UTF-8.
+std::string printable(std::string_view text);
+
+/// As one word of a shell command.
+std::string shell_word(const Path& path);
 
 /// A short, printable piece of a user's text, for a message.
 std::string excerpt(std::string_view text);

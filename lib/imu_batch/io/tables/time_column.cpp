@@ -84,31 +84,32 @@ std::string_view time_unit_name(Stamp unit) {
   return "?";
 }
 
-Timeline order_by_time(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
-                       std::string_view header_unit, const TimeHints& hints, Repairs& repairs) {
-  Timeline timeline = stamp_rows(table, rows, usable, header_unit, hints);
-  put_in_order(timeline, table, rows, repairs);
+Timeline order_by_time(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
+                       const TimeHints& hints, Repairs& repairs) {
+  Timeline timeline = stamp_rows(rows, usable, header_unit, hints, repairs);
+  put_in_order(timeline, rows, repairs);
   return timeline;
 }
 
-Timeline stamp_rows(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
-                    std::string_view header_unit, const TimeHints& hints) {
+Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
+                    const TimeHints& hints, const Repairs& repairs) {
   if (usable.empty())
-    throw input_error("{} has no usable row: all are NaN, zero or incomplete", table.name());
-  Timeline timeline{hints.unit ? *hints.unit : choose_unit(rows, usable, header_unit, hints.near), {}};
+    throw input_error("{} has no usable row: all are NaN, zero or incomplete", repairs.file());
+  const std::optional<Stamp> known = rows.time_unit ? rows.time_unit : hints.unit;
+  Timeline timeline{known ? *known : choose_unit(rows, usable, header_unit, hints.near), {}};
   timeline.rows.reserve(usable.size());
   for (const std::size_t row : usable) {
     const std::optional<Stamp> stamp = rows.times[row].times(timeline.unit);
     if (!stamp) {
-      throw input_error("{}, line {}: in {}, the stamp lies after the year 2112; mend that row", table.name(),
-                        rows.lines[row], time_unit_name(timeline.unit));
+      throw input_error("{}: in {}, the stamp lies after the year 2112; mend that row",
+                        repairs.place(rows.lines[row]), time_unit_name(timeline.unit));
     }
     timeline.rows.emplace_back(*stamp, row);
   }
   return timeline;
 }
 
-void put_in_order(Timeline& timeline, const Table& table, const Rows& rows, Repairs& repairs) {
+void put_in_order(Timeline& timeline, const Rows& rows, Repairs& repairs) {
   auto& order = timeline.rows;
   bool sorted = true;
   for (std::size_t i = 1; i < order.size(); ++i) {
@@ -129,7 +130,7 @@ void put_in_order(Timeline& timeline, const Table& table, const Rows& rows, Repa
     throw input_error(
         "{}: {} rows share only {} different stamps, so the stamps have lost digits, as in a spreadsheet; "
         "export them again in full",
-        table.name(), order.size(), kept);
+        repairs.file(), order.size(), kept);
   }
   order.resize(kept);
 }

@@ -21,13 +21,18 @@ struct Timeline {
 };
 
 /// Finds the unit, and puts the rows in `usable` in order, keeping the first of those that share a stamp.
-Timeline order_by_time(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
-                       std::string_view header_unit, const TimeHints& hints, Repairs& repairs);
+Timeline order_by_time(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
+                       const TimeHints& hints, Repairs& repairs);
+inline Timeline order_by_time(const Table& /*table*/, const Rows& rows,
+                              const std::vector<std::size_t>& usable, std::string_view header_unit,
+                              const TimeHints& hints, Repairs& repairs) {
+  return order_by_time(rows, usable, header_unit, hints, repairs);
+}
 
 /// The two halves of that. The first gives the stamps in the order of `usable`.
-Timeline stamp_rows(const Table& table, const Rows& rows, const std::vector<std::size_t>& usable,
-                    std::string_view header_unit, const TimeHints& hints);
-void put_in_order(Timeline& timeline, const Table& table, const Rows& rows, Repairs& repairs);
+Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
+                    const TimeHints& hints, const Repairs& repairs);
+void put_in_order(Timeline& timeline, const Rows& rows, Repairs& repairs);
 
 std::string_view time_unit_name(Stamp unit);
 

@@ -1,0 +1,27 @@
+#pragma once
+
+#include "imu_batch/io/tables/cells.hpp"
+
+/// Dates and times of day. There are no leap seconds.
+namespace imu_batch {
+
+constexpr std::int64_t kSecondsInDay = 86'400;
+
+/// Since 1970. Empty if there is no such day.
+std::optional<std::int64_t> days_of(int year, int month, int day);
+
+/// Whether a cell has the shape of 2025-03-01 or 2025/03/01.
+inline bool is_date(std::string_view cell) {
+  return cell.size() == 10 && (cell[4] == '-' || cell[4] == '/') && cell[7] == cell[4];
+}
+
+/// Seconds since 1970, from such a date and hh:mm:ss, with any decimals and any zone: Z, UTC, +02, +0200 or
+/// +02:00.
+std::optional<ExactNumber> parse_calendar(std::string_view date, std::string_view clock);
+/// The same from one cell, in which a T, a space or an underscore parts the two.
+std::optional<ExactNumber> parse_calendar(std::string_view cell);
+
+/// Seconds since 1970, from a GPS week and the seconds within it.
+std::optional<ExactNumber> from_gps_week(const ExactNumber& week, const ExactNumber& seconds);
+
+}  // namespace imu_batch

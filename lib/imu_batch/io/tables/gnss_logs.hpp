@@ -1,0 +1,24 @@
+#pragma once
+
+#include "imu_batch/io/tables/named_table.hpp"
+#include "imu_batch/io/tables/pose_rows.hpp"
+
+/// The three kinds of text that hold fixes. Each reader gives nothing for a text of another kind.
+namespace imu_batch {
+
+std::optional<Parsed<PoseRows>> read_rtklib(std::string_view text, Repairs& repairs);
+
+/// A log without dates is put on the day that is nearest to `hints.near`.
+std::optional<Parsed<PoseRows>> read_nmea(std::string_view text, const TimeHints& hints, Repairs& repairs);
+
+/// For a table that names a latitude and a longitude, or Earth-centred coordinates, and no other position.
+std::optional<PoseRows> read_fix_columns(const NamedTable& table, Repairs& repairs, Warnings& warnings);
+
+/// For a receiver that gives no sigma: the usual one of each kind of solution at a dilution of one. Only
+/// their ratios count, since tuning scales them all.
+Matrix3 usual_fix_covariance(int nmea_quality, double dilution);
+
+/// Whether GGA's quality is that of a fix, and not of none, of dead reckoning or of manual input.
+constexpr bool is_nmea_fix(int quality) { return quality > 0 && quality != 6 && quality != 7; }
+
+}  // namespace imu_batch

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "imu_batch/io/tables/column_shapes.hpp"
+#include "imu_batch/io/tables/exports.hpp"
+#include "imu_batch/io/tables/header.hpp"
+#include "imu_batch/io/tables/sensor_tables.hpp"
+
+namespace imu_batch {
+
+/// A table with the names of its columns, whether the user, its header or its shape gives them, and with its
+/// time found.
+class NamedTable {
+ public:
+  enum class Sensor { imu, priors };
+  /// `options` must outlive it.
+  NamedTable(const std::string& name, std::string text, Sensor sensor, const TableOptions& options);
+
+  [[nodiscard]] const Table& table() const { return table_; }
+  [[nodiscard]] const Header& header() const { return header_; }
+  [[nodiscard]] const ColumnShapes& shapes() const { return shapes_; }
+  /// The key by which a user names its columns.
+  [[nodiscard]] std::string_view key() const {
+    return sensor_ == Sensor::imu ? "imu.columns" : "priors.columns";
+  }
+
+  /// The columns that count by their place, in order: all but the time and the rows' numbers. Empty where the
+  /// names are stated, or put the time among the others.
+  [[nodiscard]] Columns placed() const;
+  /// Whether it has the columns of both sensors, whose rows may then take turns.
+  [[nodiscard]] bool is_shared() const;
+
+  /// Throws if there is no time. Warns of a doubtful one, and of stated names that are not used.
+  [[nodiscard]] Rows read(const Columns& columns, Repairs& repairs, Warnings& warnings) const;
+  /// As the header has it.
+  [[nodiscard]] std::string time_unit() const { return header_.unit(time_.first); }
+  [[nodiscard]] std::string describe(std::string_view content, bool by_name, Stamp unit) const;
+
+ private:
+  void find_time();
+  bool find_named_time();
+  void find_unnamed_time();
+  [[nodiscard]] bool starts_with_row_numbers() const;
+  void stamp_frames(Rows& rows) const;
+
+  Sensor sensor_;
+  const TableOptions& options_;
+  std::optional<Export> export_;
+  Table table_;
+  ColumnShapes shapes_;
+  Header header_;
+  std::string what_;
+  bool has_row_numbers_ = false;
+  TimeColumns time_{TimeColumns::Kind::line};
+  double frame_rate_ = 0;  ///< If the time counts frames.
+  std::string doubt_;      ///< About the time.
+};
+
+}  // namespace imu_batch
