@@ -1,0 +1,24 @@
+#pragma once
+
+#include "imu_batch/io/bags/collector.hpp"
+
+/// The three kinds of file that bags are kept in. Each is read from front to back, and needs no index. Each
+/// throws an input error at damage, and tells the collector if the file is only cut off.
+namespace imu_batch {
+
+/// One file of a bag.
+struct BagFile {
+  Path path;
+  ByteStream& bytes;  ///< From its start, and decompressed if the whole file is compressed.
+  bool is_compressed;
+};
+
+constexpr std::string_view kRos1Magic = "#ROSBAG V2.0\n";
+constexpr std::string_view kMcapMagic = "\x89MCAP0\r\n";
+constexpr std::string_view kSqliteMagic = "SQLite format 3";
+
+void read_ros1_bag(const BagFile& file, Collector& collector);
+void read_mcap(const BagFile& file, Collector& collector);
+void read_sqlite_bag(const BagFile& file, Collector& collector);
+
+}  // namespace imu_batch

@@ -1,0 +1,173 @@
+#include "imu_batch/io/bags/frames.hpp"
+
+#include <deque>
+#include <map>
+
+#include "imu_batch/io/bags/topic_choice.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// As tf2 buffers ten seconds by default, no consumer of the bag would bridge more.
+constexpr Stamp kLongestLinkGap = 10 * kSecond;
+
+bool changes(const Topic& link, std::size_t columns) {
+  for (std::size_t i = 1; i < link.rows.size(); ++i) {
+    if (!std::equal(link.rows[0].begin(), link.rows[0].begin() + static_cast<std::ptrdiff_t>(columns),
+                    link.rows[i].begin()))
+      return true;
+  }
+  return false;
+}
+
+/// A static transform may be replaced, and the last one holds.
+bool is_fixed(const Topic& link) {
+  return link.name.find("tf_static:") != std::string::npos || !changes(link, 7);
+}
+
+/// One link of a chain, which goes from its parent to its child unless it `is_upward`.
+class ChainLink {
+ public:
+  ChainLink(const Topic& link, bool is_upward) : is_fixed_(is_fixed(link)) {
+    for (std::size_t i = is_fixed_ ? link.rows.size() - 1 : 0; i < link.rows.size(); ++i) {
+      const std::span<const double> v = link.rows[i];
+      const Quaternion rotation(v[6], v[3], v[4], v[5]);
+      const Pose pose{rotation.normalized(), Vector3::Map(v.data())};
+      if (pose.position.allFinite() && std::abs(rotation.norm() - 1) < 0.5)
+        poses_.push_back({link.rows.times[i].whole, is_upward ? pose.inverse() : pose});
+    }
+    std::stable_sort(poses_.begin(), poses_.end(),
+                     [](const Timed& a, const Timed& b) { return a.stamp < b.stamp; });
+  }
+
+  struct Timed {
+    Stamp stamp;
+    Pose pose;
+  };
+  [[nodiscard]] const std::vector<Timed>& poses() const { return poses_; }
+  [[nodiscard]] bool moves() const { return !is_fixed_; }
+
+  [[nodiscard]] std::optional<Pose> at(Stamp stamp) const {
+    if (poses_.empty()) return std::nullopt;
+    const std::size_t k = index_before(poses_, stamp);
+    const Timed& a = poses_[k];
+    if (is_fixed_ || a.stamp == stamp) return a.pose;
+    if (stamp < a.stamp || k + 1 == poses_.size() || poses_[k + 1].stamp - a.stamp > kLongestLinkGap)
+      return std::nullopt;
+    const Timed& b = poses_[k + 1];
+    const double share = to_seconds(stamp - a.stamp) / to_seconds(b.stamp - a.stamp);
+    return Pose{a.pose.rotation.slerp(share, b.pose.rotation),
+                a.pose.position + share * (b.pose.position - a.pose.position)};
+  }
+
+ private:
+  bool is_fixed_;
+  std::vector<Timed> poses_;
+};
+
+using LinkChain = std::vector<std::pair<const Topic*, bool>>;
+
+/// The shortest way from one frame to another.
+std::optional<LinkChain> chain_between(const Bag& bag, const std::string& from, const std::string& to) {
+  std::multimap<std::string_view, const Topic*> touching;
+  for (const Topic& link : bag.links) touching.insert({{link.frame, &link}, {link.child_frame, &link}});
+  // From the end, so that each frame knows its next link.
+  std::map<std::string_view, const Topic*> onward{{to, nullptr}};
+  const auto other_end = [](const Topic* link, std::string_view frame) -> std::string_view {
+    return link->frame == frame ? link->child_frame : link->frame;
+  };
+  for (std::deque<std::string_view> open{to}; !open.empty(); open.pop_front()) {
+    for (auto [link, end] = touching.equal_range(open.front()); link != end; ++link) {
+      const std::string_view next = other_end(link->second, open.front());
+      if (onward.emplace(next, link->second).second) open.push_back(next);
+    }
+  }
+  if (from.empty() || to.empty() || !onward.contains(from)) return std::nullopt;
+  LinkChain chain;
+  for (std::string_view frame = from; frame != to; frame = other_end(chain.back().first, frame))
+    chain.emplace_back(onward[frame], onward[frame]->child_frame == frame);
+  return chain;
+}
+
+std::optional<Pose> compose(const std::vector<ChainLink>& links, Stamp stamp) {
+  Pose whole;
+  for (const ChainLink& link : links) {
+    const std::optional<Pose> step = link.at(stamp);
+    if (!step) return std::nullopt;
+    whole = whole * *step;
+  }
+  return whole;
+}
+
+std::vector<ChainLink> links_of(const LinkChain& chain) {
+  std::vector<ChainLink> links;
+  for (const auto& [link, is_upward] : chain) links.emplace_back(*link, is_upward);
+  return links;
+}
+
+}  // namespace
+
+bool travels(const Topic& link) { return !is_fixed(link) && changes(link, 3); }
+
+std::optional<Pose> fixed_transform(const Bag& bag, const std::string& a, const std::string& b) {
+  const std::optional<LinkChain> chain = chain_between(bag, a, b);
+  if (!chain ||
+      !std::all_of(chain->begin(), chain->end(), [](const auto& link) { return is_fixed(*link.first); }))
+    return std::nullopt;
+  return compose(links_of(*chain), 0);
+}
+
+std::optional<Topic> poses_between(const Bag& bag, const std::string& parent, const std::string& child) {
+  const LinkChain chain = chain_between(bag, parent, child).value_or(LinkChain());
+  const std::vector<ChainLink> links = links_of(chain);
+  const auto lead =
+      std::find_if(links.rbegin(), links.rend(), [](const ChainLink& link) { return link.moves(); });
+  if (lead == links.rend()) return std::nullopt;
+  const Topic& model = *chain[static_cast<std::size_t>(links.rend() - lead - 1)].first;
+  Topic result{fmt::format("/tf:{}.{}", parent, child),
+               model.type,
+               Content::poses,
+               model.messages,
+               model.arrivals,
+               {7, {}, {}, {}, 1},
+               model.unstamped,
+               parent,
+               child};
+  Rows& rows = result.rows;
+  for (const ChainLink::Timed& own : lead->poses()) {
+    const std::optional<Pose> pose = compose(links, own.stamp);
+    if (!pose) continue;
+    rows.times.push_back({own.stamp});
+    rows.lines.push_back(rows.size());
+    rows.values.insert(rows.values.end(), pose->position.begin(), pose->position.end());
+    rows.values.insert(rows.values.end(), pose->rotation.coeffs().begin(), pose->rotation.coeffs().end());
+  }
+  return result;
+}
+
+std::shared_ptr<const Topic> find_topic(const std::shared_ptr<const Bag>& bag, std::string_view name) {
+  const std::string wanted = fmt::format("{}{}", name.starts_with('/') ? "" : "/", name);
+  const Topic* found = nullptr;
+  for (const std::vector<Topic>* list : {&bag->topics, &bag->links}) {
+    // A topic may have been recorded with two types.
+    for (const Topic& topic : *list) {
+      if (topic.name == wanted && (found == nullptr || topic.rows.size() > found->rows.size()))
+        found = &topic;
+    }
+  }
+  if (found != nullptr && found->content != Content::transforms) return {bag, found};
+  const std::size_t colon = wanted.find("tf:");
+  // A frame's name may have dots too.
+  for (std::size_t dot = wanted.find('.', colon); dot != std::string::npos; dot = wanted.find('.', dot + 1)) {
+    if (auto poses = poses_between(*bag, wanted.substr(colon + 3, dot - colon - 3), wanted.substr(dot + 1)))
+      return std::make_shared<const Topic>(std::move(*poses));
+  }
+  const std::string finding =
+      found != nullptr ? fmt::format("needs a pair of frames, as {}:PARENT.CHILD", wanted)
+      : colon != std::string::npos
+          ? fmt::format("has no moving chain of frames for '{}'", printable(wanted))
+          : fmt::format("has no topic '{}', and there is no such file", printable(wanted));
+  throw input_error("{} {}. It has:\n{}", bag->path.string(), finding, list_topics(*bag));
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <memory>
+
+#include "imu_batch/geometry/pose.hpp"
+#include "imu_batch/io/bags/bag.hpp"
+
+/// The tree of frames that /tf and /tf_static make.
+namespace imu_batch {
+
+/// Whether a link's position ever changes, which that of a joint or a mounting does not.
+bool travels(const Topic& link);
+
+/// a_T_b, if only links that never change lie between the two.
+std::optional<Pose> fixed_transform(const Bag& bag, const std::string& a, const std::string& b);
+
+/// The poses of `child` in `parent`, at the stamps of the changing link that is nearest to the child. The
+/// other links are interpolated. Nothing if no chain joins the two, or none of its links changes.
+std::optional<Topic> poses_between(const Bag& bag, const std::string& parent, const std::string& child);
+
+/// A topic by its name, with or without the slash, or a pair of frames as /tf:PARENT.CHILD. Throws, with the
+/// choices, if there is none.
+std::shared_ptr<const Topic> find_topic(const std::shared_ptr<const Bag>& bag, std::string_view name);
+
+}  // namespace imu_batch

@@ -1,0 +1,100 @@
+#include "imu_batch/io/bags/topic_data.hpp"
+
+#include "imu_batch/io/tables/imu_rows.hpp"
+#include "imu_batch/io/tables/pose_rows.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// In rad^2. An attitude that is this uncertain about every axis stands for none.
+constexpr double kNoAttitudeVariance = 100;
+
+void check_messages(const std::string& name, const Topic& topic, bool strict, Warnings& warnings) {
+  if (topic.rows.size() == 0) throw input_error("{} has no messages", name);
+  const auto report = [&](const std::string& finding) {
+    if (strict) throw input_error("{}: {}; --strict refuses that", name, finding);
+    warnings.push_back(fmt::format("{}: {}", name, finding));
+  };
+  if (topic.unstamped > 0)
+    report(
+        fmt::format("{} message(s) have a stamp of zero, so their time of arrival is used", topic.unstamped));
+  if (!topic.other_frame.empty())
+    report(fmt::format("its frames change, as to '{}', so it may mix two sensors", topic.other_frame));
+}
+
+bool has_attitudes(const Topic& topic) {
+  const Rows& rows = topic.rows;
+  for (std::size_t i = 0; rows.columns >= 7 && topic.content != Content::fixes && i < rows.size(); ++i) {
+    const bool is_vague = topic.content == Content::uncertain_poses &&
+                          std::min({rows[i][7], rows[i][10], rows[i][12]}) >= kNoAttitudeVariance;
+    if (!Eigen::Vector4d::Map(&rows[i][3]).isZero(0) && !is_vague) return true;
+  }
+  return false;
+}
+
+void remove_columns(Rows& rows, std::size_t first, std::size_t count) {
+  std::size_t kept = 0;
+  for (std::size_t k = 0; k < rows.values.size(); ++k) {
+    if (k % rows.columns < first || k % rows.columns >= first + count) rows.values[kept++] = rows.values[k];
+  }
+  rows.values.resize(kept);
+  rows.columns -= count;
+}
+
+}  // namespace
+
+Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+                            Warnings& warnings) {
+  if (topic.content != Content::imu)
+    throw input_error("{} has messages of {}, but an IMU log needs sensor_msgs/Imu", name, topic.type);
+  check_messages(name, topic, options.strict, warnings);
+  for (const auto& [column, sensor] : {std::pair(0U, "angular rate"), {3U, "acceleration"}}) {
+    std::size_t row = 0;
+    while (row < topic.rows.size() && std::isnan(topic.rows[row][column])) ++row;
+    if (row == topic.rows.size())
+      throw input_error("{} has no {}: its messages say that they lack one", name, sensor);
+  }
+  Repairs repairs(name, options.strict, true);
+  ImuLog log = imu_from_rows(topic.rows, {}, {}, repairs).first;
+  repairs.report(warnings);
+  return {std::move(log), fmt::format("gyroscope and accelerometer; {}", topic.type)};
+}
+
+Parsed<PriorTrack> track_of_topic(const std::string& name, const Topic& topic, SourceKind kind,
+                                  const TableOptions& options, Warnings& warnings) {
+  if (!topic.is_source()) {
+    throw input_error(
+        "{} has messages of {}, but a source needs PoseStamped, PoseWithCovarianceStamped, TransformStamped, "
+        "PointStamped, Odometry or NavSatFix, in ROS's own encoding",
+        name, topic.type);
+  }
+  check_messages(name, topic, options.strict, warnings);
+  Repairs repairs(name, options.strict, true);
+  PoseRows poses{topic.rows, has_attitudes(topic)};
+  poses.may_lack_spread = true;
+  poses.is_geodetic = topic.content == Content::fixes;
+  const bool is_uncertain = topic.content == Content::uncertain_poses;
+  if (!poses.has_attitude && !poses.is_geodetic)
+    remove_columns(poses.rows, 3, poses.rows.columns - (is_uncertain ? 9 : 3));
+  if (poses.is_geodetic || (is_uncertain && kind == SourceKind::absolute)) {
+    poses.rotation_spread = poses.has_attitude ? 6 : 0;
+    poses.position_spread = 6;
+  }
+  poses.rows.erase_if([&](std::size_t i) {
+    // Below zero are "no fix" and "unknown".
+    const bool is_invalid = poses.is_geodetic && poses.rows[i].back() < 0;
+    if (is_invalid) repairs.note(kNoFix, poses.rows.lines[i]);
+    return is_invalid;
+  });
+  PriorTrack track = track_from_rows(poses, options, repairs, warnings).first;
+  const bool has_covariances = std::any_of(track.rows.begin(), track.rows.end(), [](const Prior& prior) {
+    return prior.position_covariance(0, 0) > 0;
+  });
+  return {std::move(track), fmt::format("{}{}; {}",
+                                        poses.is_geodetic    ? "geodetic fixes"
+                                        : poses.has_attitude ? "poses"
+                                                             : "positions",
+                                        has_covariances ? " with their covariances" : "", topic.type)};
+}
+
+}  // namespace imu_batch

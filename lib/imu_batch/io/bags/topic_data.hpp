@@ -1,0 +1,17 @@
+#pragma once
+
+#include "imu_batch/io/bags/bag.hpp"
+#include "imu_batch/io/tables/sensor_tables.hpp"
+
+/// A topic as the data that a table would give, with the same repairs. `name` stands for it in messages.
+namespace imu_batch {
+
+Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+                            Warnings& warnings);
+
+/// The covariances of odometry are left out: they have grown since its start, and say nothing of one pose's
+/// noise.
+Parsed<PriorTrack> track_of_topic(const std::string& name, const Topic& topic, SourceKind kind,
+                                  const TableOptions& options, Warnings& warnings);
+
+}  // namespace imu_batch
