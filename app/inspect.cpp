@@ -1,4 +1,6 @@
 #include "commands.hpp"
+#include "imu_batch/io/bags/topic_choice.hpp"
+#include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
@@ -77,11 +79,17 @@ void print_findings(Findings findings, const ImuLog& imu) {
 }  // namespace
 
 void inspect(const Request& request) {
-  const Resolved run = resolve(request);
+  Resolved run = resolve(request);
   const DatasetFiles& files = run.files;
-  if (files.imu.empty() && files.priors.empty()) require_recording(files, run.settings.input);
+  for (const auto& [key, bag] : run.bags->all())
+    fmt::print("Bag      {}: {}\n{}\n", bag->path.string(), bag->format, list_topics(*bag));
+  if (files.imu.empty() && files.priors.empty() && files.choices.empty())
+    require_recording(files, run.settings.input);
   Findings findings;
-  Warnings& suspicions = findings.suspicions;
+  Warnings& suspicions = findings.suspicions = run.warnings;
+  // The topics are listed already.
+  if (!files.choices.empty())
+    suspicions.push_back("a run would stop: " + files.choices.substr(0, files.choices.find(" It has:")));
   Recording recording;
   std::optional<Span> imu_span;
   if (!files.imu.empty()) {
@@ -98,6 +106,7 @@ void inspect(const Request& request) {
                 priors.format, Extent::of(priors.data.rows, find_gaps(priors.data.rows, kDropoutFactor)));
     if (!files.priors_yaml.empty()) fmt::print("  mounting {}\n", files.priors_yaml.string());
     recording.priors = std::move(priors.data);
+    place_world(recording.priors, run.settings);
   }
   std::vector<Source> sources;
   for (const SourceSettings& source : run.settings.sources) {
@@ -108,6 +117,7 @@ void inspect(const Request& request) {
     sources.push_back({source.name, std::move(read.data), source.options});
   }
   if (!files.ground_truth.empty()) fmt::print("Truth    {}\n", files.ground_truth.string());
+  print_world_and_unused(run);
   if (imu_span && !files.priors.empty()) {
     const Stamp overlap =
         imu_span->overlap(recording.priors.span().shifted(run.settings.estimator.calibration.time_offset));

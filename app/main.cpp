@@ -8,12 +8,15 @@
 #include "imu_batch/simulation/random_scene.hpp"
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/parallel.hpp"
+#include "terminal.hpp"
 
 namespace imu_batch::app {
 namespace {
 
 constexpr const char* kRunExamples = R"(Examples:
   imu-batch V1_02_medium -o out
+  imu-batch flight.bag
+  imu-batch drive.mcap --priors /gps/fix --odometry /tf:odom.base_link
   imu-batch --imu imu.csv --priors poses.tum --output-times imu
   imu-batch --imu imu.csv --priors gnss.csv --odometry vio.tum --set motion.wheeled=true
   imu-batch --imu imu.csv --priors keyframes.txt --extrinsic camchain.yaml --set estimate.scale=true
@@ -54,9 +57,10 @@ void add_settings(CLI::App& command, Request& request) {
 void add_inputs(CLI::App& command, Request& request) {
   command
       .add_option("DATASET", request.input.dataset,
-                  "A EuRoC or TUM-VI folder, or one with imu.csv and priors.tum")
-      ->type_name("DIR");
-  command.add_option("--imu", request.input.imu, "The IMU log")->type_name("FILE");
+                  "A ROS bag, a EuRoC or TUM-VI folder, or one with imu.csv and priors.tum")
+      ->type_name("PATH");
+  command.add_option("--imu", request.input.imu, "The IMU log: a table, BAG:TOPIC, or a /topic of DATASET")
+      ->type_name("INPUT");
   command
       .add_option_function<std::vector<Path>>(
           "--priors",
@@ -65,10 +69,10 @@ void add_inputs(CLI::App& command, Request& request) {
             request.further_priors.assign(given.begin() + 1, given.end());
           },
           "Poses or positions whose error stays bounded; may be repeated")
-      ->type_name("FILE")
+      ->type_name("INPUT")
       ->allow_extra_args(false);
   command.add_option("--odometry", request.odometry, "Poses whose error grows; may be repeated")
-      ->type_name("FILE")
+      ->type_name("INPUT")
       ->allow_extra_args(false);
   command
       .add_option("--extrinsic", request.extrinsic,
@@ -212,7 +216,11 @@ int dispatch(std::vector<std::string> words) {
       *program.add_subcommand("config", "Print every setting with its default, unit and meaning");
   add_settings(config, options.request);
   config.footer("Example:\n  imu-batch config > my.yaml");
-  config.callback([&] { fmt::print("{}", to_yaml(resolve(options.request).settings)); });
+  config.callback([&] {
+    const Resolved resolved = resolve(options.request);
+    print_warnings(resolved.warnings);
+    fmt::print("{}", to_yaml(resolved.settings));
+  });
 
   if (words.empty() || words[0] == "-h" || words[0] == "--help") {
     fmt::print(words.empty() ? stderr : stdout, "{}{}", program.help(),

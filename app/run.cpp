@@ -5,6 +5,7 @@
 #include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/report/report.hpp"
+#include "imu_batch/io/results/geodetic_files.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -21,10 +22,11 @@ struct Inputs {
 };
 
 Inputs read_inputs(RunRecord& record) {
-  const Resolved& run = record.run;
+  Resolved& run = record.run;
   Inputs inputs;
   const ImuLog& imu = inputs.recording.imu = read_imu(run, record.warnings).data;
   PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), record.warnings).data;
+  place_world(priors, run.settings);
   record.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
   for (const SourceSettings& source : run.settings.sources) {
     inputs.sources.push_back(
@@ -38,6 +40,7 @@ Inputs read_inputs(RunRecord& record) {
   if (run.settings.has_times_file())
     inputs.requested_times = read_output_times(run, output_clock, record.warnings);
   inputs.truth = read_ground_truth(run, output_clock, record.warnings);
+  run.bags.reset();
   return inputs;
 }
 
@@ -98,9 +101,10 @@ void produce(const RunOptions& options, RunRecord& record) {
   ProgressBar bar(options.quiet);
   record.version = version();
   record.run = resolve(options.request);
+  record.warnings = record.run.warnings;
   const Settings& settings = record.run.settings;
   require_recording(record.run.files, settings.input);
-  OutputFolder folder(options.output, kResultFiles, input_files(options.request, record.run));
+  OutputFolder folder(options.output, all_result_files(), input_files(options.request, record.run));
   Inputs inputs = read_inputs(record);
   const double reading = whole.elapsed();
 
@@ -127,6 +131,7 @@ void produce(const RunOptions& options, RunRecord& record) {
     record.warnings.emplace_back(
         "the result is not scored: fewer than three of its rows lie within 10 ms of the ground truth's");
   }
+  write_geodetic_files(folder, record);
   write_outliers(folder, record.estimate.priors, record.estimate.sources);
   folder.append("imu_noise.yaml", to_kalibr_yaml(record.estimate.noise.imu, record.imu.rate));
   if (!record.estimate.intrinsics.value.is_ideal())

@@ -1,5 +1,7 @@
 #include "terminal.hpp"
 
+#include "imu_batch/io/datasets/inputs.hpp"
+
 #include <fmt/ranges.h>
 #include <unistd.h>
 
@@ -112,9 +114,9 @@ void print_validation(const Validation& found) {
 std::string evo_command(const RunRecord& record, const Path& output) {
   const std::string trajectory = shell_word(output / "trajectory.tum");
   const Path& truth = record.run.files.ground_truth;
-  if (!record.evaluation) return fmt::format("evo_traj tum {} --plot", trajectory);
-  return fmt::format("evo_ape {} {} {} --align", truth.extension() == ".csv" ? "euroc" : "tum",
-                     shell_word(truth), trajectory);
+  const std::string layout = record.evaluation ? evo_layout_of(truth) : "";
+  if (layout.empty()) return fmt::format("evo_traj tum {} --plot", trajectory);
+  return fmt::format("evo_ape {} {} {} --align", layout, shell_word(truth), trajectory);
 }
 
 }  // namespace
@@ -150,12 +152,12 @@ std::string describe(const Extent& extent) {
              : fmt::format("{}, {} gap(s) of up to {:.2f} s", text, extent.gaps.size(), to_seconds(longest));
 }
 
-std::string shell_word(const Path& path) {
-  std::string text = path.string();
-  if (text.find_first_of(" \t\n'\"\\$`&|;<>()[]{}*?!#~") == std::string::npos) return text;
-  std::string word = "'";
-  for (const char c : text) word += c == '\'' ? std::string("'\\''") : std::string(1, c);
-  return word + "'";
+void print_world_and_unused(const Resolved& run) {
+  if (const auto& origin = run.settings.world_origin) {
+    fmt::print("World    east, north and up from latitude {:.9f}, longitude {:.9f}, height {:.3f} m\n",
+               origin->latitude, origin->longitude, origin->height);
+  }
+  for (const std::string& line : run.unused) fmt::print("Unused   {}\n", line);
 }
 
 void print_summary(const RunRecord& record, const Path& output) {
@@ -163,6 +165,7 @@ void print_summary(const RunRecord& record, const Path& output) {
   fmt::print("IMU      {}: {}\n", record.run.files.imu.string(), describe(record.imu));
   fmt::print("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
              describe(record.priors), record.has_attitude ? "" : ", positions only");
+  print_world_and_unused(record.run);
   fmt::print("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
              estimate.solver.iterations, estimate.rejected(), record.timing.total);
   if (estimate.validation) print_validation(*estimate.validation);

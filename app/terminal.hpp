@@ -31,7 +31,7 @@ std::string describe(const Extent& extent);
 
 void print_summary(const RunRecord& record, const Path& output);
 
-/// As one word of a shell command.
-std::string shell_word(const Path& path);
+/// The origin of a geodetic world, and what was passed over in the bag and the YAML files.
+void print_world_and_unused(const Resolved& run);
 
 }  // namespace imu_batch::app

@@ -1,10 +1,11 @@
 #include "imu_batch/io/datasets/dataset.hpp"
 
-#include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
+#include "imu_batch/io/datasets/bag_inputs.hpp"
+#include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/datasets/source_files.hpp"
-#include "imu_batch/io/tables/table.hpp"
-#include "imu_batch/support/error.hpp"
+#include "imu_batch/io/datasets/user_yaml.hpp"
+#include "imu_batch/io/tables/sensor_tables.hpp"
 
 namespace imu_batch {
 namespace {
@@ -31,41 +32,135 @@ Path yaml_beside(const Path& table) {
   return table.filename() == "data.csv" && is_present(yaml) ? yaml : Path();
 }
 
-/// What a Kalibr IMU file or a sensor.yaml says of the IMU, under this program's keys.
-Entries imu_entries(const Entries& file) {
-  Entries entries = noise_entries(file);
-  for (Entry& entry : intrinsics_entries(file)) entries.push_back(std::move(entry));
-  return entries;
+bool is_shared_table(const Path& file) {
+  std::string text = read_text(file, kTableLimits);
+  try {
+    return holds_imu_and_priors(file.string(), std::move(text));
+  } catch (const Error&) {
+    return false;
+  }
 }
 
-void apply_user_settings(Settings& settings, const Request& request, const std::vector<Entries>& configs,
-                         const Pose& body_T_imu) {
-  for (std::size_t i = 0; i < configs.size(); ++i) {
-    const bool own_form = std::any_of(configs[i].begin(), configs[i].end(), [](const Entry& entry) {
-      return entry.key.starts_with("imu.") || entry.key.starts_with("priors.") ||
-             entry.key.starts_with("estimate.") || entry.key.starts_with("motion.") ||
-             entry.key.starts_with("sources.");
-    });
-    const Entries kalibr = own_form ? Entries() : imu_entries(configs[i]);
-    for (const Entry& entry : kalibr.size() > 1 ? kalibr : configs[i])
-      apply_entry(settings, entry, request.configs[i].parent_path());
+/// The YAML files of a run, and the order in which they apply.
+class Resolver {
+ public:
+  explicit Resolver(Request request) : request_(std::move(request)) {
+    run_.bags = std::make_shared<Bags>();
+    for (const Path& path : request_.configs) configs_.emplace_back(path, UserYaml::Role::configuration);
+    if (!request_.extrinsic.empty()) extrinsic_.emplace(request_.extrinsic, UserYaml::Role::sensor);
   }
-  if (!request.extrinsic.empty())
-    apply_extrinsic(settings, read_yaml(request.extrinsic), request.extrinsic.string(), body_T_imu);
-  // The files that a configuration names belong to its own dataset.
-  if (!request.input.dataset.empty() && !settings.input.dataset.empty() &&
-      !is_same_file(request.input.dataset, settings.input.dataset)) {
-    settings.input = {};
-    for (SourceSettings& source : settings.sources) source.input.clear();
+
+  Resolved run() && {
+    // The user's settings go on top of the dataset's, but also say which dataset it is.
+    complete_request(user_settings().input);
+    Settings first = user_settings();
+    locate(first);
+    if (!run_.files.imu_yaml.empty()) {
+      imu_yaml_.emplace(run_.files.imu_yaml, UserYaml::Role::imu);
+      first = user_settings();
+      locate(first);
+    }
+    mount(run_.files.priors, run_.settings.estimator, true);
+    for (const SourceSettings& source : first.sources)
+      mount(source.input, run_.settings.source(source.name).options, false);
+    apply_yaml_and_request(run_.settings);
+    name_topics(run_.settings, *run_.bags);
+    check_sources(run_.settings, run_.files.priors);
+
+    if (imu_yaml_) imu_yaml_->report(body_is_used_, run_);
+    for (const UserYaml& config : configs_) config.report(body_is_used_, run_);
+    if (extrinsic_) extrinsic_->report(true, run_);
+    run_.bags->report_cuts(run_.settings.estimator.strict, run_.warnings);
+    return std::move(run_);
   }
-  for (const auto member :
-       {&InputPaths::dataset, &InputPaths::imu, &InputPaths::priors, &InputPaths::ground_truth}) {
-    if (!(request.input.*member).empty()) settings.input.*member = request.input.*member;
+
+ private:
+  /// Names the inputs that a DATASET gives which is no folder of tables.
+  void complete_request(const InputPaths& given) {
+    const Path& dataset = given.dataset;
+    std::error_code ignored;
+    const bool is_folder = std::filesystem::is_directory(dataset, ignored);
+    if (is_bag(dataset) && (!is_folder || locate_files({dataset, {}, {}, {}}).imu.empty())) {
+      InputPaths known = given;
+      if (is_folder) known.priors = locate_files(given).priors;
+      choose_topics(known, request_, run_);
+      dataset_is_file_ = !is_folder;
+    } else if (std::filesystem::is_regular_file(dataset, ignored) && is_shared_table(dataset)) {
+      if (given.imu.empty()) request_.input.imu = dataset;
+      if (given.priors.empty()) request_.input.priors = dataset;
+      dataset_is_file_ = true;
+    }
   }
-  add_sources(settings, request);
-  for (const std::string& assignment : request.assignments)
-    apply_entry(settings, parse_assignment(assignment));
-}
+
+  void locate(Settings& settings) {
+    name_topics(settings, *run_.bags);
+    if (dataset_is_file_) settings.input.dataset.clear();
+    DatasetFiles files = locate_files(settings.input);
+    files.choices = std::move(run_.files.choices);
+    if (imu_yaml_) files.imu_yaml = imu_yaml_->path();
+    run_.files = std::move(files);
+  }
+
+  /// The IMU's T_BS, from the last file that has one.
+  [[nodiscard]] Pose body_T_imu() const {
+    Pose pose = imu_yaml_ ? body_T_sensor(imu_yaml_->entries()).value_or(Pose{}) : Pose{};
+    for (const UserYaml& config : configs_) pose = body_T_sensor(config.entries()).value_or(pose);
+    return pose;
+  }
+
+  void apply_sensor(const UserYaml& file, Calibration& calibration) {
+    Settings mounted;
+    mounted.estimator.calibration = calibration;
+    apply_extrinsic(mounted, file.entries(), file.path().string(), body_T_imu());
+    calibration = mounted.estimator.calibration;
+    body_is_used_ = body_is_used_ || body_T_sensor(file.entries());
+  }
+
+  /// From a bag's transforms, or from the sensor.yaml beside a table.
+  void mount(const Path& input, EstimatorOptions& options, bool is_main) {
+    options.calibration.imu_T_sensor = mounting_from_tf(run_.files.imu, input, *run_.bags).value_or(Pose{});
+    const Path path = yaml_beside(input);
+    if (path.empty()) return;
+    const UserYaml file(path, UserYaml::Role::sensor);
+    if (body_T_sensor(file.entries())) apply_sensor(file, options.calibration);
+    file.report(true, run_);
+    if (!is_main) run_.source_yamls.push_back(path);
+  }
+
+  Settings user_settings() {
+    Settings settings;
+    apply_yaml_and_request(settings);
+    return settings;
+  }
+
+  void apply_yaml_and_request(Settings& settings) {
+    if (imu_yaml_) imu_yaml_->apply(settings);
+    for (const UserYaml& config : configs_) config.apply(settings);
+    if (extrinsic_) apply_sensor(*extrinsic_, settings.estimator.calibration);
+    // The files that a configuration names belong to its own dataset.
+    const InputPaths& asked = request_.input;
+    if (!asked.dataset.empty() && !settings.input.dataset.empty() &&
+        !is_same_input(asked.dataset, settings.input.dataset)) {
+      settings.input = {};
+      for (SourceSettings& source : settings.sources) source.input.clear();
+    }
+    for (const auto member :
+         {&InputPaths::dataset, &InputPaths::imu, &InputPaths::priors, &InputPaths::ground_truth}) {
+      if (!(asked.*member).empty()) settings.input.*member = asked.*member;
+    }
+    add_sources(settings, request_);
+    for (const std::string& assignment : request_.assignments)
+      apply_entry(settings, parse_assignment(assignment));
+  }
+
+  Request request_;
+  std::vector<UserYaml> configs_;
+  std::optional<UserYaml> extrinsic_;
+  std::optional<UserYaml> imu_yaml_;
+  bool dataset_is_file_ = false;
+  bool body_is_used_ = false;
+  Resolved run_;
+};
 
 }  // namespace
 
@@ -75,8 +170,10 @@ DatasetFiles locate_files(const InputPaths& given) {
   if (!root.empty() && !std::filesystem::is_directory(root, ignored)) {
     if (!is_present(root)) throw input_error("the dataset folder {} does not exist", root.string());
     read_text(root, kTableLimits);  // Names a bag or an archive as what it is.
-    throw input_error("{} is a file, but DATASET is a folder; give files with --imu and --priors",
-                      root.string());
+    throw input_error(
+        "{} is a file, but DATASET is a folder, a bag, or a table with both an IMU's columns and fixes; give "
+        "other files with --imu and --priors",
+        root.string());
   }
   const auto choose = [&root](const Path& path, std::initializer_list<const char*> names) {
     return path.empty() ? first_present(root, names) : path;
@@ -90,16 +187,19 @@ DatasetFiles locate_files(const InputPaths& given) {
   files.priors_yaml = yaml_beside(files.priors);
   files.ground_truth = choose(given.ground_truth,
                               {"groundtruth.tum", "state_groundtruth_estimate0/data.csv", "groundtruth.txt"});
-  if (given.ground_truth.empty() && is_same_file(files.ground_truth, files.priors))
+  if (given.ground_truth.empty() && is_same_input(files.ground_truth, files.priors))
     files.ground_truth.clear();
   return files;
 }
 
 void require_recording(const DatasetFiles& files, const InputPaths& given) {
+  if (!files.choices.empty() && (files.imu.empty() || files.priors.empty()))
+    throw input_error("{}", files.choices);
   const std::string where = given.dataset.empty() ? "was given" : "is in " + given.dataset.string();
   if (files.imu.empty()) {
     throw input_error(
-        "no IMU log {}; give a dataset folder with imu.csv, mav0/imu0/data.csv or dso/imu.txt, or --imu FILE",
+        "no IMU log {}; give a dataset folder with imu.csv, mav0/imu0/data.csv or dso/imu.txt, a bag, or "
+        "--imu FILE",
         where);
   }
   if (!files.priors.empty()) return;
@@ -114,38 +214,6 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
       where);
 }
 
-Resolved resolve(const Request& request) {
-  std::vector<Entries> configs;
-  for (const Path& path : request.configs) configs.push_back(read_yaml(path));
-  // The user's settings go on top of the dataset's, but also say which dataset it is.
-  Settings first;
-  apply_user_settings(first, request, configs, {});
-  Resolved result{{}, locate_files(first.input)};
-
-  Pose body_T_imu;
-  if (!result.files.imu_yaml.empty()) {
-    const Entries file = read_yaml(result.files.imu_yaml);
-    for (const Entry& entry : imu_entries(file)) apply_entry(result.settings, entry);
-    body_T_imu = body_T_sensor(file).value_or(Pose{});
-  }
-  if (!result.files.priors_yaml.empty()) {
-    const Entries file = read_yaml(result.files.priors_yaml);
-    if (body_T_sensor(file))
-      apply_extrinsic(result.settings, file, result.files.priors_yaml.string(), body_T_imu);
-  }
-  for (const SourceSettings& source : first.sources) {
-    SourceSettings& own = result.settings.source(source.name);
-    const Path yaml = yaml_beside(source.input);
-    const Entries file = yaml.empty() ? Entries() : read_yaml(yaml);
-    if (!body_T_sensor(file)) continue;
-    Settings mounted;
-    apply_extrinsic(mounted, file, yaml.string(), body_T_imu);
-    own.options.calibration = mounted.estimator.calibration;
-    result.source_yamls.push_back(yaml);
-  }
-  apply_user_settings(result.settings, request, configs, body_T_imu);
-  check_sources(result.settings, result.files.priors);
-  return result;
-}
+Resolved resolve(const Request& request) { return Resolver(request).run(); }
 
 }  // namespace imu_batch

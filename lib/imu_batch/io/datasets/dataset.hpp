@@ -1,18 +1,23 @@
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "imu_batch/config/settings.hpp"
+#include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
 
-/// The files of a run. Any may be empty.
+class Bags;
+
+/// The files of a run, or its topics as BAG:TOPIC. Any may be empty.
 struct DatasetFiles {
   Path imu;
   Path imu_yaml;
   Path priors;
   Path priors_yaml;
   Path ground_truth;
+  std::string choices{};  ///< Why a bag has given no IMU log or no priors, and what it offers.
 };
 
 /// Completes the given paths from the dataset's layout. Throws if the dataset is not a folder.
@@ -36,10 +41,16 @@ struct Resolved {
   Settings settings;
   DatasetFiles files;
   std::vector<Path> source_yamls{};  ///< The files that gave the mountings of further sources.
+  std::shared_ptr<Bags>
+      bags{};  ///< Those that were read to find the topics. They may be let go after the inputs.
+  std::vector<std::string>
+      unused{};  ///< A line for each topic and YAML file of which something was passed over.
+  Warnings warnings{};
 };
 
-/// Applies, with later ones winning: the defaults, the dataset's own YAML files, the configuration files,
-/// the extrinsic file, and the assignments. A configuration file may also be a Kalibr IMU file.
+/// Applies, with later ones winning: the defaults, a bag's mountings, the dataset's own YAML files, the
+/// configuration files, the extrinsic file, and the assignments. A configuration file may also be a Kalibr
+/// IMU file.
 Resolved resolve(const Request& request);
 
 }  // namespace imu_batch

@@ -1,40 +1,122 @@
 #include "imu_batch/io/datasets/inputs.hpp"
 
 #include "imu_batch/api/source_messages.hpp"
+#include "imu_batch/io/bags/byte_stream.hpp"
+#include "imu_batch/io/bags/topic_data.hpp"
+#include "imu_batch/io/datasets/input_name.hpp"
 
 namespace imu_batch {
+namespace {
+
+struct WorldThresholds {
+  /// In rad. The plumb line departs from the ellipsoid's normal by about twenty seconds of arc in mountains.
+  double deflection = 1e-4;
+  double earth_radius = 6.4e6;
+};
+constexpr WorldThresholds kWorld;
+
+std::shared_ptr<const Topic> topic_of(const Resolved& run, const InputName& input) {
+  if (!is_bag(input.file)) return nullptr;
+  return run.bags ? run.bags->topic(input) : Bags().topic(input);
+}
+
+/// KITTI keeps the times of poses/00.txt in sequences/00/times.txt.
+Path times_file_of(const SourceSettings& source) {
+  if (!source.times.empty()) return source.times;
+  const Path folder = source.input.parent_path();
+  std::error_code ignored;
+  for (const Path& path : {folder / ".." / "sequences" / source.input.stem() / "times.txt",
+                           folder / "times.txt", folder / "timestamps.txt"}) {
+    if (std::filesystem::exists(path, ignored)) return path;
+  }
+  return {};
+}
+
+Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source, const Span& near,
+                              Warnings& warnings) {
+  const InputName input(source.input);
+  TableOptions options{{source.time_unit, near},
+                       source.options.conventions,
+                       run.settings.estimator.strict,
+                       source.columns,
+                       input.part,
+                       run.settings.world_origin};
+  if (const auto topic = topic_of(run, input))
+    return track_of_topic(source.input.string(), *topic, source.options.kind, options, warnings);
+  bool has_used_times = false;
+  options.stamps = [&] {
+    const Path times = times_file_of(source);
+    has_used_times = true;
+    return times.empty() ? std::vector<Stamp>()
+                         : parse_times(times.string(), read_text(times, kTableLimits),
+                                       {options.time, {}, true}, warnings);
+  };
+  Parsed<PriorTrack> parsed =
+      parse_poses(input.file.string(), read_text(input.file, kTableLimits), options, warnings);
+  if (!source.times.empty() && !has_used_times)
+    warnings.push_back(
+        fmt::format("{} has times of its own, so priors.times is not used", input.file.string()));
+  return parsed;
+}
+
+SourceSettings main_source_of(const Resolved& run) {
+  const Settings& settings = run.settings;
+  return {{},
+          run.files.priors,
+          settings.priors_time_unit,
+          settings.estimator,
+          settings.priors_columns,
+          settings.priors_times};
+}
+
+}  // namespace
 
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) {
-  const EstimatorOptions& options = run.settings.estimator;
-  return parse_imu(run.files.imu.string(), read_text(run.files.imu, kTableLimits),
-                   {{run.settings.imu_time_unit, {}}, options.conventions, options.strict}, warnings);
+  const Settings& settings = run.settings;
+  const InputName input(run.files.imu);
+  const TableOptions options{{settings.imu_time_unit, {}},
+                             settings.estimator.conventions,
+                             settings.estimator.strict,
+                             settings.imu_columns,
+                             input.part};
+  if (const auto topic = topic_of(run, input))
+    return imu_of_topic(run.files.imu.string(), *topic, options, warnings);
+  return parse_imu(input.file.string(), read_text(input.file, kTableLimits), options, warnings);
 }
 
 Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings) {
-  return read_source(run, {{}, run.files.priors, run.settings.priors_time_unit, run.settings.estimator}, imu,
-                     warnings);
+  return read_source(run, main_source_of(run), imu, warnings);
 }
 
 Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
                                const std::optional<Span>& imu, Warnings& warnings) {
   const Span near = imu.value_or(Span{0, 100 * kSecond}).shifted(-source.options.calibration.time_offset);
   Parsed<PriorTrack> parsed;
-  on_behalf_of(source.name, warnings, [&](Warnings& own) {
-    parsed = parse_poses(
-        source.input.string(), read_text(source.input, kTableLimits),
-        {{source.time_unit, near}, source.options.conventions, run.settings.estimator.strict}, own);
-  });
+  on_behalf_of(source.name, warnings, [&](Warnings& own) { parsed = read_track(run, source, near, own); });
   return parsed;
 }
 
+void place_world(const PriorTrack& priors, Settings& settings) {
+  if (priors.origin) settings.world_origin = priors.origin;
+  if (!settings.world_origin || settings.gravity_is_stated) return;
+  EstimatorOptions& options = settings.estimator;
+  const Vector3 first = priors.origin ? priors.rows.front().pose.position : Vector3::Zero();
+  const PlaceAndAxes start = first.isZero(0) ? PlaceAndAxes{*settings.world_origin, Matrix3::Identity()}
+                                             : EastNorthUp(*settings.world_origin).place_at(first);
+  options.calibration.gravity = -normal_gravity(start.place) * start.frame_R_local.col(2);
+  if (!priors.origin || options.calibration_sigmas.gravity > 0) return;
+  // The vertical turns as the platform travels.
+  std::vector<double> distances;
+  for (const Prior& fix : priors.rows) distances.push_back((fix.pose.position - first).norm());
+  options.calibration_sigmas.gravity = kWorld.deflection + median(std::move(distances)) / kWorld.earth_radius;
+}
+
 std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings) {
-  const Path& path = run.files.ground_truth;
-  if (path.empty()) return std::nullopt;
-  const bool strict = run.settings.estimator.strict;
+  if (run.files.ground_truth.empty()) return std::nullopt;
   try {
-    return parse_poses(path.string(), read_text(path, kTableLimits), {{{}, near}, {}, strict}, warnings).data;
+    return read_track(run, {{}, run.files.ground_truth, {}, {}}, near, warnings).data;
   } catch (const Error& error) {
-    if (strict || !run.settings.input.ground_truth.empty()) throw;
+    if (run.settings.estimator.strict || !run.settings.input.ground_truth.empty()) throw;
     warnings.push_back(fmt::format("the result is not scored against ground truth: {}", error.what()));
     return std::nullopt;
   }
@@ -46,12 +128,26 @@ std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warn
                      {{{}, near}, {}, run.settings.estimator.strict}, warnings);
 }
 
+std::string evo_layout_of(const Path& input) {
+  // Its first rows tell, and a pipe cannot be read again.
+  std::error_code ignored;
+  if (!std::filesystem::is_regular_file(input, ignored)) return {};
+  try {
+    return evo_layout(input.string(), std::string(FileStream(input).peek()));
+  } catch (const Error&) {
+    return {};
+  }
+}
+
 std::vector<Path> input_files(const Request& request, const Resolved& run) {
   const DatasetFiles& files = run.files;
   std::vector<Path> paths{files.imu,         files.imu_yaml,     files.priors,
                           files.priors_yaml, files.ground_truth, request.extrinsic};
   paths.insert(paths.end(), request.configs.begin(), request.configs.end());
-  for (const SourceSettings& source : run.settings.sources) paths.push_back(source.input);
+  paths.push_back(times_file_of(main_source_of(run)));
+  for (const SourceSettings& source : run.settings.sources)
+    paths.insert(paths.end(), {source.input, times_file_of(source)});
+  for (Path& path : paths) path = InputName(path).file;
   paths.insert(paths.end(), run.source_yamls.begin(), run.source_yamls.end());
   if (run.settings.has_times_file()) paths.push_back(run.settings.output_times);
   return paths;

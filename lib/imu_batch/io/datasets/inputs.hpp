@@ -7,7 +7,7 @@
 #include "imu_batch/io/datasets/dataset.hpp"
 #include "imu_batch/io/tables/sensor_tables.hpp"
 
-/// Reads the tables of a run, as its settings say.
+/// Reads the tables and topics of a run, as its settings say.
 namespace imu_batch {
 
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings);
@@ -18,10 +18,17 @@ Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& i
 Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
                                const std::optional<Span>& imu, Warnings& warnings);
 
+/// For a world that the priors or `world.origin` put on the Earth: states its origin, and its gravity unless
+/// the user has. Further sources and ground truth are read after this.
+void place_world(const PriorTrack& priors, Settings& settings);
+
 /// Empty if there is none. Ground truth that was not asked for and cannot be read gives only a warning.
 std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings);
 
 std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warnings& warnings);
+
+/// What evo calls the layout of that input, "tum" or "euroc". Empty if it would not read it right.
+std::string evo_layout_of(const Path& input);
 
 /// Every file that the run reads.
 std::vector<Path> input_files(const Request& request, const Resolved& run);

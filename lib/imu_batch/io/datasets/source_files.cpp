@@ -1,13 +1,19 @@
 #include "imu_batch/io/datasets/source_files.hpp"
 
-#include "imu_batch/support/error.hpp"
+#include "imu_batch/io/datasets/input_name.hpp"
 
 namespace imu_batch {
 namespace {
 
-/// That of its file, or of the folder of a EuRoC sensor. A number tells it from those that are `taken`.
+/// That of its file, of the folder of a EuRoC sensor, or the last word of its topic or body. A number tells
+/// it from those that are `taken`.
 std::string source_name(const Path& file, const std::vector<std::string>& taken) {
   std::string stem = (file.filename() == "data.csv" ? file.parent_path().filename() : file.stem()).string();
+  const std::string part = InputName(file).part;
+  const std::string last = part.empty() && !file.filename().string().starts_with("tf:") ? ""
+                           : part.empty() ? file.filename().string()
+                                          : part;
+  if (!last.empty()) stem = last.substr(last.find_last_of("/.") + 1);
   stem.resize(std::min(stem.size(), kLongestSourceName / 2));
   for (char& c : stem) c = std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '-' ? c : '_';
   if (stem.empty()) stem = "source";
@@ -19,18 +25,13 @@ std::string source_name(const Path& file, const std::vector<std::string>& taken)
 
 }  // namespace
 
-bool is_same_file(const Path& a, const Path& b) {
-  std::error_code ignored;
-  return std::filesystem::equivalent(a, b, ignored);
-}
-
 void add_sources(Settings& settings, const Request& request) {
   std::vector<std::string> taken{"imu", "sensor", std::string(kMainSource)};
   for (const auto& [files, kind] : {std::pair(&request.further_priors, SourceKind::absolute),
                                     {&request.odometry, SourceKind::odometry}}) {
     for (const Path& file : *files) {
       const bool is_main = settings.input.priors.empty() ||
-                           (request.input.priors.empty() && is_same_file(file, settings.input.priors));
+                           (request.input.priors.empty() && is_same_input(file, settings.input.priors));
       if (is_main) {
         settings.input.priors = file;
         settings.estimator.kind = kind;
@@ -39,7 +40,7 @@ void add_sources(Settings& settings, const Request& request) {
       // A configuration may have named the same file.
       const auto known =
           std::find_if(settings.sources.begin(), settings.sources.end(), [&](const SourceSettings& source) {
-            return is_same_file(source.input, file) &&
+            return is_same_input(source.input, file) &&
                    std::find(taken.begin(), taken.end(), source.name) == taken.end();
           });
       SourceSettings& source =
@@ -59,9 +60,9 @@ void check_sources(Settings& settings, const Path& main) {
       throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
                         source.name);
     const auto is_same = [&](const SourceSettings& other) {
-      return &other != &source && is_same_file(other.input, source.input);
+      return &other != &source && is_same_input(other.input, source.input);
     };
-    if (is_same_file(source.input, main) ||
+    if (is_same_input(source.input, main) ||
         std::any_of(settings.sources.begin(), settings.sources.end(), is_same))
       throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
   }

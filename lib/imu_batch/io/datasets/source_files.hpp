@@ -5,8 +5,6 @@
 /// Which file is which source, and what it is called.
 namespace imu_batch {
 
-bool is_same_file(const Path& a, const Path& b);
-
 /// The first of the request's files becomes the main source unless there is one, and the others further ones.
 void add_sources(Settings& settings, const Request& request);
 

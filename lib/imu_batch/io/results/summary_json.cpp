@@ -1,5 +1,7 @@
 #include "imu_batch/io/results/summary_json.hpp"
 
+#include "imu_batch/io/datasets/inputs.hpp"
+
 namespace imu_batch {
 namespace {
 
@@ -193,7 +195,9 @@ Json evaluation_json(const RunRecord& record) {
     if (evaluation.has_attitude) json["rotation_rmse_deg"] = found.rotation_deg;
     return json;
   };
+  const std::string layout = evo_layout_of(record.run.files.ground_truth);
   return {{"file", record.run.files.ground_truth.string()},
+          {"evo_layout", layout.empty() ? Json() : Json(layout)},
           {"pairs", evaluation.pairs.size()},
           {"unaligned", errors(evaluation.unaligned)},
           {"aligned", errors(evaluation.aligned)}};
@@ -253,6 +257,9 @@ Json summary_of(const RunRecord& record) {
     summary["sources"][estimate.sources[k].name] =
         source_json(estimate.sources[k], record.run.settings.sources.at(k).input, record.sources.at(k));
   }
+  summary["unused"] = record.run.unused;
+  if (const auto& origin = record.run.settings.world_origin)
+    summary["world"]["origin"] = {origin->latitude, origin->longitude, origin->height};
   add_variables(estimate.further_variables, summary);
   add_noise(record, summary);
   if (estimate.validation) summary["validation"] = validation_json(*estimate.validation, record.has_attitude);

@@ -1,0 +1,79 @@
+#include "imu_batch/io/datasets/bag_inputs.hpp"
+
+#include "imu_batch/io/bags/frames.hpp"
+#include "imu_batch/io/bags/topic_choice.hpp"
+#include "imu_batch/io/datasets/input_name.hpp"
+
+namespace imu_batch {
+namespace {
+
+Path topic_input(const Path& bag, const Topic& topic) { return bag.string() + ":" + topic.name; }
+
+enum class Role { imu, priors, odometry };
+
+void name_topic(Path& input, Role role, const Path& dataset, Bags& bags) {
+  InputName name(input);
+  std::error_code ignored;
+  const bool is_file =
+      std::filesystem::exists(name.file, ignored) && !std::filesystem::is_directory(name.file, ignored);
+  if (!is_bag(name.file)) {
+    if (is_file || !input.is_absolute() || !is_bag(dataset)) return;
+    std::tie(name.file, name.part) = std::pair(dataset, input.string());
+  }
+  if (!name.part.empty()) {
+    input = topic_input(name.file, *bags.topic(name));
+    return;
+  }
+  const TopicChoice choice(*bags.open(name.file));
+  const Topic* topic = role == Role::imu      ? choice.imu()
+                       : role == Role::priors ? choice.priors()
+                                              : choice.odometry();
+  if (topic == nullptr) throw input_error("{}", choice.explain(role == Role::imu, role != Role::imu, false));
+  input = topic_input(name.file, *topic);
+}
+
+}  // namespace
+
+void choose_topics(const InputPaths& given, Request& request, Resolved& run) {
+  if (!given.imu.empty() && !given.priors.empty()) return;
+  const Path& bag = given.dataset;
+  const TopicChoice choice(*run.bags->open(bag));
+  if (given.imu.empty() && choice.imu() != nullptr) request.input.imu = topic_input(bag, *choice.imu());
+  const bool has_sources = choice.priors() != nullptr || choice.odometry() != nullptr;
+  if (given.priors.empty() && has_sources) {
+    if (choice.priors() != nullptr) request.input.priors = topic_input(bag, *choice.priors());
+    if (choice.odometry() != nullptr) request.odometry.push_back(topic_input(bag, *choice.odometry()));
+    run.unused = choice.left_out();
+  }
+  const bool lacks_imu = given.imu.empty() && choice.imu() == nullptr;
+  const bool lacks_sources = given.priors.empty() && !has_sources;
+  if (lacks_imu || lacks_sources) run.files.choices = choice.explain(lacks_imu, lacks_sources, true);
+}
+
+void name_topics(Settings& settings, Bags& bags) {
+  const auto role_of = [](const EstimatorOptions& options) {
+    return options.kind == SourceKind::odometry ? Role::odometry : Role::priors;
+  };
+  InputPaths& input = settings.input;
+  name_topic(input.imu, Role::imu, input.dataset, bags);
+  name_topic(input.priors, role_of(settings.estimator), input.dataset, bags);
+  name_topic(input.ground_truth, Role::priors, input.dataset, bags);
+  for (SourceSettings& source : settings.sources)
+    name_topic(source.input, role_of(source.options), input.dataset, bags);
+}
+
+std::optional<Pose> mounting_from_tf(const Path& imu, const Path& source, Bags& bags) {
+  const InputName imu_name(imu);
+  const InputName source_name(source);
+  if (!is_bag(imu_name.file) || !is_bag(source_name.file)) return std::nullopt;
+  const std::string imu_frame = bags.topic(imu_name)->frame;
+  const std::shared_ptr<const Topic> topic = bags.topic(source_name);
+  // The header of a fix names the antenna. That of a pose names the world.
+  const std::string& sensor_frame = topic->content == Content::fixes ? topic->frame : topic->child_frame;
+  for (const Path& bag : {source_name.file, imu_name.file}) {
+    if (auto mounting = fixed_transform(*bags.open(bag), imu_frame, sensor_frame)) return mounting;
+  }
+  return std::nullopt;
+}
+
+}  // namespace imu_batch
