@@ -124,3 +124,28 @@ def odometry_and_fixes(
         "position_mm": tracks.position_mm(estimate, held),
         "position_nees": bench.position_nees(estimate.positions - held.positions, 0.003),
     }
+
+
+def same_as_tables(bench: Bench, recording: Recording, topic: str | None = None) -> Figures:
+    """A bag beside the tables that were exported from it."""
+    tables = bench.run("--imu", imu_of(recording), "--priors", recording.root / "poses.tum")
+    choice = ("--priors", topic) if topic else ()
+    return pose_figures(bench.run(recording.root / "recording.bag", *choice, times=tables.stamps), tables)
+
+
+def as_it_comes(bench: Bench, recording: Recording) -> Figures:
+    """How long the trajectory of a bag is, when no option is given."""
+    return {"seconds": float(bench.run(recording.root).seconds[-1])}
+
+
+def geodetic(bench: Bench, recording: Recording, file: str) -> Figures:
+    """From a receiver's own file to the antenna's latitudes and longitudes."""
+    origin = tracks.read_table(recording.root / "fixes.csv")[1][0]
+    fixes = fixes_of(recording)[8:-8]
+    options = ["--output-frame", "sensor", *settings({"world.origin": origin.tolist()})]
+    local = bench.run("--imu", imu_of(recording), "--priors", recording.root / file, *options, times=fixes.stamps)
+    places = np.loadtxt(bench.out / "geodetic.csv", delimiter=",", usecols=(1, 2, 3))
+    return {
+        "position_mm": tracks.position_mm(local, fixes),
+        "round_trip_mm": 1e3 * tracks.rms(tracks.east_north_up(places, origin) - local.positions),
+    }

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
+import bag_writing
 import cases
 import check
 import tracks
@@ -95,3 +97,35 @@ def test_files_of_different_recordings_are_refused(tmp_path, out):
     other.stamps = other.stamps + flight.truth.stamps[0] - other.stamps[0]
     priors = tracks.write_tum(tmp_path / "priors.tum", other)
     assert "different recordings" in imu_batch("--imu", flight.imu, "--priors", priors, "-o", out, code=3).stderr
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "words"),
+    [
+        ("--priors", "fast_lio_pos_log.txt", "200 rows"),
+        ("--priors", "motive.csv", "1200 rows, 120 Hz"),
+        ("--priors", "qualisys_6d.tsv:Foot IMU", "189 rows, 256 Hz"),
+        ("--priors", "qualisys_6d.tsv", "several bodies"),
+        ("--priors", "phone_all_in_one.csv", "geodetic fixes"),
+        ("--imu", "phone_all_in_one.csv", "599 rows, 1 Hz"),
+        ("--imu", "xsens_without_gyroscope.txt", "no gyroscope"),
+        ("--priors", "phone_odometry.csv", "poses (xyzw)"),
+        ("--priors", "vins_mono_result.csv", "poses (wxyz)"),
+        ("--priors", "openvins_with_covariance.txt", "per-row uncertainty"),
+    ],
+)
+def test_another_tools_file_is_read_or_named(option, name, words):
+    refused = words in ("several bodies", "no gyroscope")
+    done = imu_batch("inspect", option, recording("formats") / name, code=2 if refused else 0)
+    assert words in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["bags/imu_only_mcap", "bags/poses_only.mcap", "bags/turtlebot_sqlite", "field/drone_slow_imu/recording.bag"],
+)
+def test_inspect_counts_the_messages_that_rosbags_counts(name):
+    lines = [line.split() for line in imu_batch("inspect", recording(name)).stdout.splitlines()]
+    with AnyReader([recording(name)], default_typestore=bag_writing.store_of(2)) as reader:
+        counts = {topic: info.msgcount for topic, info in reader.topics.items()}
+    assert {line[0]: int(line[2]) for line in lines if line and line[0] in counts} == counts
