@@ -138,10 +138,14 @@ def source_section(key: str) -> str:
     return ".".join(key.split(".")[:2]) + "." if key.startswith("sources.") else ""
 
 
+def is_bag_file(path: Path) -> bool:
+    return any(suffix in (".bag", ".mcap", ".db3") for suffix in path.suffixes) and path.suffix not in (".yaml", ".yml")
+
+
 def plan(options: argparse.Namespace) -> Sweep:
     sweep = Sweep(find_program(options.program), [], [], {}, {})
     for path in options.inputs:
-        if path.is_file():
+        if path.is_file() and not is_bag_file(path):
             read_sweep_file(path.resolve(), sweep)
         else:
             sweep.datasets.append(path)
@@ -177,12 +181,14 @@ def digest(paths: list[Path]) -> str:
 
 
 def dataset_files(dataset: Path, output: Path) -> list[Path]:
-    """The tables and YAML files at the depths at which imu-batch looks, which leaves the images out."""
-    found = [path for pattern in ("*", "*/*", "mav0/*/*") for path in sorted(dataset.glob(pattern))]
+    """The tables, bags and YAML files at the depths at which imu-batch looks, which leaves the images out."""
+    found = [dataset] + [path for pattern in ("*", "*/*", "mav0/*/*") for path in sorted(dataset.glob(pattern))]
     return [
         path
         for path in found
-        if path.suffix in (".csv", ".tum", ".txt", ".yaml") and path.is_file() and output not in path.parents
+        if (path.suffix in (".csv", ".tsv", ".tum", ".txt", ".pos", ".nmea", ".yaml") or is_bag_file(path))
+        and path.is_file()
+        and output not in path.parents
     ]
 
 
@@ -223,22 +229,14 @@ def write_whole(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-def score(folder: Path, cwd: str) -> Row:
-    summary = json.loads((folder / "summary.json").read_text())
-    if "ground_truth" not in summary:
-        raise ValueError("there is no ground truth at the output times")
-    path = Path(cwd, summary["ground_truth"]["file"])
-    read = (
-        file_interface.read_euroc_csv_trajectory if path.suffix == ".csv" else file_interface.read_tum_trajectory_file
-    )
-    truth, estimate = sync.associate_trajectories(
-        read(path), file_interface.read_tum_trajectory_file(folder / "trajectory.tum")
-    )
-    row = {"seconds": summary["timing_s"]["total"], "warnings": len(summary["warnings"])}
+def errors_by_evo(truth_file: Path, layout: str, trajectory: Path) -> Row:
+    read = file_interface.read_euroc_csv_trajectory if layout == "euroc" else file_interface.read_tum_trajectory_file
+    truth, estimate = sync.associate_trajectories(read(truth_file), file_interface.read_tum_trajectory_file(trajectory))
     relations = {
         "translation_m": metrics.PoseRelation.translation_part,
         "rotation_deg": metrics.PoseRelation.rotation_angle_deg,
     }
+    row = {}
     for prefix in ("", "aligned_"):
         if prefix:
             estimate.align(truth)
@@ -246,6 +244,20 @@ def score(folder: Path, cwd: str) -> Row:
             error = metrics.APE(relation)
             error.process_data((truth, estimate))
             row[prefix + name] = float(error.get_statistic(metrics.StatisticsType.rmse))
+    return row
+
+
+def score(folder: Path, cwd: str) -> Row:
+    """By evo, or by the program's own figures for ground truth that evo cannot read, such as a bag's topic."""
+    summary = json.loads((folder / "summary.json").read_text())
+    if "ground_truth" not in summary:
+        raise ValueError("there is no ground truth at the output times")
+    truth = summary["ground_truth"]
+    row = {"seconds": summary["timing_s"]["total"], "warnings": len(summary["warnings"])}
+    if layout := truth.get("evo_layout"):
+        return row | errors_by_evo(Path(cwd, truth["file"]), layout, folder / "trajectory.tum")
+    for prefix, alignment in (("", "unaligned"), ("aligned_", "aligned")):
+        row |= {prefix + name.replace("_rmse", ""): value for name, value in truth[alignment].items()}
     return row
 
 

@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+import bag_writing as bags
 from harness import PROGRAM, ROOT, SHIPPED, TOOLS, call, imu_batch, summary
 
 SWEEP = (sys.executable, ROOT / "scripts/sweep.py", "--program", PROGRAM)
@@ -115,3 +116,28 @@ def test_a_further_source_s_noise_is_swept_and_pinned(tmp_path, out):
     imu_batch(scene, *inputs, "-c", out / "best.yaml", "-o", tmp_path / "best")
     best = min(float(row["aligned_translation_m"]) for row in rows(out))
     assert summary(tmp_path / "best")["ground_truth"]["aligned"]["translation_rmse_m"] == pytest.approx(best, rel=1e-6)
+
+
+def test_a_bag_is_a_dataset_and_a_changed_one_is_run_again(tmp_path, out):
+    stamps, readings, poses = bags.read_simulation(SHIPPED)
+    truth = f"input.ground_truth={SHIPPED / 'groundtruth.tum'}"
+    for count in (90, 60):
+        bag = bags.write_mcap(
+            tmp_path / "a.mcap", bags.imu_messages(stamps, readings) + bags.pose_messages(poses[:count])
+        )
+        call(*SWEEP, bag, "--priors", "/pose", "--set", truth, "--grid", "priors.position_sigma=0.01,0.03", "-o", out)
+        assert [summary(out / row["folder"])["priors"]["rows"] for row in rows(out)] == [count, count]
+
+
+def test_ground_truth_that_evo_cannot_read_gets_the_same_scores(tmp_path):
+    poses = [line.split() for line in (SHIPPED / "groundtruth.tum").read_text().splitlines() if line[0] != "#"]
+    lines = ["x,y,z,qx,qy,qz,qw,time", *(",".join([*pose[1:], pose[0]]) for pose in poses)]
+    (tmp_path / "truth.csv").write_text("\n".join(lines) + "\n")
+    scores = {}
+    for layout, truth in (("tum", SHIPPED / "groundtruth.tum"), (None, tmp_path / "truth.csv")):
+        out = tmp_path / str(layout)
+        call(*SWEEP, SHIPPED, "--set", f"input.ground_truth={truth}", "--grid", "priors.loss=dcs", "-o", out)
+        (row,) = rows(out)
+        assert summary(out / row["folder"])["ground_truth"]["evo_layout"] == layout
+        scores[layout] = {key: float(value) for key, value in row.items() if key.endswith(("_m", "_deg"))}
+    assert len(scores[None]) == 4 and scores[None] == pytest.approx(scores["tum"], rel=1e-4)
