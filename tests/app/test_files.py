@@ -26,6 +26,21 @@ def test_each_layout_gives_what_the_plain_tables_give(layout, tmp_path):
     assert figures["position_mm"] < 0.3 and figures["rotation_deg"] < 0.01
 
 
+@pytest.mark.parametrize("layout", [layouts.motive, layouts.vicon_tracker])
+def test_an_export_may_have_been_through_a_spreadsheet(layout, tmp_path):
+    lines = layout(LOGS)["priors"].splitlines()
+    lines.insert(20, "")
+    forms = {
+        "plain": layout(LOGS)["priors"],
+        "continental": "\r\n".join(lines).replace(",", ";").replace(".", ",") + "\r\n",
+        "quoted": "".join('"' + line.replace(",", '"\t"') + '"\n' for line in lines),
+    }
+    for name, text in forms.items():
+        (tmp_path / name).write_text(text)
+    said = {imu_batch("inspect", "--priors", tmp_path / name).stdout.split("  rows")[1] for name in forms}
+    assert len(said) == 1 and f"{len(LOGS.poses)} rows" in said.pop()
+
+
 def test_kittis_poses_find_their_times(result, tmp_path, out):
     for folder in ("poses", "sequences/07"):
         (tmp_path / folder).mkdir(parents=True)
@@ -66,6 +81,12 @@ def test_a_file_with_kalibrs_keys_keeps_its_other_sections(tmp_path, out):
     assert "these keys are not used: gyroscope_noise\n" in done.stderr and f"Unused   {path}: rostopic" in done.stdout
     path.write_text("gyroscope_noise_density: 0.003\noutput: {time: imu}\n")
     assert "did you mean 'output.times'" in imu_batch(SHIPPED, "-c", path, "-o", out, code=2).stderr
+
+
+def test_a_camchain_in_the_wrong_place_is_sent_to_the_right_one(tmp_path, out):
+    (path := tmp_path / "camchain.yaml").write_text("cam0:\n  cam_overlaps: [1]\n  T_cam_imu: [[1, 0], [0, 1]]\n")
+    for option in ("-c", "--priors"):
+        assert "with --extrinsic" in imu_batch(SHIPPED, option, path, "-o", out, code=2).stderr
 
 
 def test_a_datasets_file_may_be_in_the_programs_own_form(dataset, out):

@@ -103,6 +103,16 @@ TEST_F(Layouts, ZeroStampsOfMessagesGiveWayToTheirArrival) {
   EXPECT_THAT(warnings_, testing::ElementsAre(HasSubstr("times of arrival")));
 }
 
+TEST_F(Layouts, AMessagesOwnStampIsReadOrReported) {
+  EXPECT_EQ(poses("Time,header.stamp.nsecs,header.stamp.secs,x,y,z\n" + rows("{t},5,{k},{p}")).rows[3].stamp,
+            3 * kSecond + 5);
+  EXPECT_THAT(warnings_, testing::IsEmpty());
+  EXPECT_EQ(
+      poses("Time,header.stamp.secs,header.stamp.nsecs,x,y,z\n" + rows("{t},{k}.5,5,{p}")).rows[3].stamp,
+      300 * kMillisecond);
+  EXPECT_THAT(warnings_, testing::ElementsAre(HasSubstr("times of arrival")));
+}
+
 TEST_F(Layouts, AnAttitudeIsReadOrReported) {
   expect_poses("t,px,py,pz,x,y,z,w\n" + rows("{t},{p},{q}"));
   expect_poses("t,att.x,att.y,att.z,att.w,x,y,z\n" + rows("{t},{q},{p}"));
@@ -158,6 +168,7 @@ TEST_F(Layouts, FilesWithoutTimesSayWhatTheyAre) {
   EXPECT_THAT(refusal(rows("VERTEX_SE3:QUAT {k} {p} {q}", " ")), HasSubstr("g2o pose graph"));
   EXPECT_THAT(refusal("# Image list with two lines of data per image:\n"), HasSubstr("COLMAP"));
   EXPECT_THAT(refusal(rows("{k} {q} {p} 1 frame{k}.jpg\n", " ")), HasSubstr("COLMAP"));
+  EXPECT_THAT(refusal("#timestamp [ns],filename\n" + rows("{k},{k}.png")), HasSubstr("--output-times"));
   EXPECT_THAT(refusal(rows("{t},{p}") + "#VALUE!,1,2,3\n2,1,2,3\n"), HasSubstr("line 13: '#VALUE!'"));
 }
 

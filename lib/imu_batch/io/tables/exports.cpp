@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 
+#include "imu_batch/io/tables/table.hpp"
 #include "imu_batch/io/tables/text_file.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -68,10 +69,20 @@ double frame_rate(std::string_view cell, const std::string& file) {
   return rate;
 }
 
+/// The tools write commas, but a spreadsheet may have saved the file since.
+Dialect dialect_of(std::string_view text) {
+  const std::size_t frame = std::min(text.find("\nFrame"), text.find("\n\"Frame\""));
+  if (frame == std::string_view::npos) return {};
+  const std::size_t after = text.find_first_of(",;\t", frame);
+  const char separator = after == std::string_view::npos ? ',' : text[after];
+  return {separator, separator != ',' && find_dialect(text.substr(frame)).decimal_comma};
+}
+
 /// Above the line that starts with Frame, each column has a type, a name and a quantity.
 Export motive_export(const std::string& file, std::string_view text, const std::string& wanted) {
   constexpr std::string_view kWhat = "an export of Motive";
-  const Head head(text, ',');
+  const Dialect dialect = dialect_of(text);
+  const Head head(text, dialect.separator);
   const std::size_t axes = head.line_with(0, "Frame");
   const std::size_t types = head.line_with(1, "Type");
   const std::size_t names = head.line_with(1, "Name");
@@ -87,8 +98,8 @@ Export motive_export(const std::string& file, std::string_view text, const std::
     throw input_error("{} is {} with Euler angles; export it with the rotation type Quaternion", file, kWhat);
   const std::string_view length = head.value_after(0, "Length Units");
   const std::string_view unit = length == "Millimeters" ? "mm" : length == "Centimeters" ? "cm" : "m";
-  Export result{
-      fmt::format("Motive's body {}", body.name), std::vector<std::string>(body.first), {}, axes + 1};
+  Export result{fmt::format("Motive's body {}", body.name), std::vector<std::string>(body.first), dialect,
+                axes + 1};
   result.names[1] = "time[s]";
   for (std::size_t column = body.first;
        is_body(column) && head.cell(names, column) == head.cell(names, body.first); ++column) {
@@ -100,10 +111,24 @@ Export motive_export(const std::string& file, std::string_view text, const std::
   return result;
 }
 
-/// A section has its title, its rate, the bodies' names, the columns' names and their units, and ends at a
-/// blank line. The R columns are a rotation vector, or with RW a quaternion.
+/// The next section's title follows an empty row.
+std::size_t first_section_length(std::string_view text) {
+  bool after_empty = false;
+  for (std::string_view rest = text; !rest.empty();) {
+    const std::size_t length = text.size() - rest.size();
+    const std::string_view line = take_line(rest);
+    const std::size_t first = line.find_first_not_of(" \t\r,;\"");
+    if (after_empty && first < line.size() && line[first] >= 'A' && line[first] <= 'Z') return length;
+    after_empty = first == std::string_view::npos;
+  }
+  return text.size();
+}
+
+/// A section has its title, its rate, the bodies' names, the columns' names and their units. The R columns
+/// are a rotation vector, or with RW a quaternion.
 Export vicon_export(const std::string& file, std::string_view text, const std::string& wanted) {
-  const Head head(text, ',');
+  const Dialect dialect = dialect_of(text);
+  const Head head(text, dialect.separator);
   std::vector<Body> bodies;
   for (std::size_t column = 2; column < head.width(2); ++column) {
     const std::string_view title = head.cell(2, column);
@@ -111,7 +136,7 @@ Export vicon_export(const std::string& file, std::string_view text, const std::s
   }
   const Body& body = chosen_body(bodies, wanted, file, "an export of Vicon");
   const std::size_t end = &body == &bodies.back() ? head.width(3) : (&body + 1)->first;
-  Export result{fmt::format("Vicon's body {}", body.name), std::vector<std::string>(body.first), {}, 5};
+  Export result{fmt::format("Vicon's body {}", body.name), std::vector<std::string>(body.first), dialect, 5};
   result.names[0] = fmt::format("frame({}Hz)", frame_rate(head.cell(1, 0), file));
   bool has_quaternion = false;
   for (std::size_t column = body.first; column < end; ++column)
@@ -121,8 +146,7 @@ Export vicon_export(const std::string& file, std::string_view text, const std::s
     if (name.starts_with('R')) name.replace(0, 1, has_quaternion ? "q" : "rotvec");
     result.names.push_back(fmt::format("{}[{}]", name, head.cell(4, column)));
   }
-  result.length = std::min(text.find("\n\n"), text.find("\n\r\n"));
-  if (result.length != std::string_view::npos) ++result.length;
+  result.length = first_section_length(text);
   return result;
 }
 
@@ -161,11 +185,11 @@ Export qualisys_export(const std::string& file, std::string_view text, const std
 
 std::optional<Export> recognise_export(const std::string& name, std::string_view text,
                                        const std::string& body) {
-  const std::string_view title = trim(text.substr(0, text.find_first_of(",\t\n")));
+  const std::string_view title = Head(text.substr(0, text.find_first_of(",;\t\n")), ',').cell(0, 0);
   if (title == "Format Version") return motive_export(name, text, body);
   if (title == "NO_OF_FRAMES" || title == "FILE_VERSION") return qualisys_export(name, text, body);
   if ((title == "Objects" || title == "Segments" || title == "Trajectories") &&
-      Head(text, ',').cell(3, 1) == "Sub Frame")
+      Head(text, dialect_of(text).separator).cell(3, 1) == "Sub Frame")
     return vicon_export(name, text, body);
   return std::nullopt;
 }

@@ -44,18 +44,20 @@ std::optional<TimeColumns> seconds_and_part(const Header& header, const ColumnSh
                                                                       {"usec", 1000}}};
   const auto whole_name = [&](std::size_t column) { return header.name(column) + header.unit(column); };
   std::optional<TimeColumns> found;
-  for (std::size_t column = 1; column < header.size(); ++column) {
+  for (std::size_t column = 0; column < header.size(); ++column) {
     const std::string name = whole_name(column);
     const auto* const part =
         std::find_if(kParts.begin(), kParts.end(), [&](const auto& p) { return name.ends_with(p.first); });
     if (part == kParts.end()) continue;
     const std::string stem = name.substr(0, name.size() - part->first.size());
-    const std::string before = whole_name(column - 1);
-    const bool is_pair = before == stem + "sec" || before == stem + "secs" || before == stem + "seconds" ||
-                         before == stem + "s";
-    if (is_pair && shapes.has_whole_numbers(column - 1, 1e10) && shapes.has_whole_numbers(column, 1e9) &&
-        (!found || stem.starts_with("header")))
-      found = {TimeKind::seconds_and_part, column - 1, column, part->second};
+    for (const std::size_t other : {column + 1, column - 1}) {
+      const std::string whole = other < header.size() ? whole_name(other) : "";
+      const bool is_pair =
+          whole == stem + "sec" || whole == stem + "secs" || whole == stem + "seconds" || whole == stem + "s";
+      if (is_pair && shapes.has_whole_numbers(other, 1e10) && shapes.has_whole_numbers(column, 1e9) &&
+          (!found || stem.starts_with("header")))
+        found = {TimeKind::seconds_and_part, other, column, part->second};
+    }
   }
   return found;
 }
@@ -129,6 +131,9 @@ bool NamedTable::find_named_time() {
   if (is_unset && clock) {
     found = {TimeKind::number, *clock};
     doubt_ = "the messages' own stamps are zero, so their times of arrival are used";
+  } else if (found && found->first == clock && header_.find({"headerstampsecs", "headerstampsec"})) {
+    doubt_ =
+        "the messages' own stamps are not whole seconds and their parts, so their times of arrival are used";
   }
   if (const std::optional<std::size_t> counter = found ? std::nullopt : counter_of(header_)) {
     frame_rate_ = rate_in(header_.text(*counter));

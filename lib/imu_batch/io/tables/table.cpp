@@ -70,27 +70,13 @@ std::optional<ExactNumber> time_of(const Cells& cells, const TimeColumns& time, 
   return ExactNumber{first->whole, static_cast<std::int32_t>(second->whole * time.part)};
 }
 
-/// The dialect in which the first lines hold the most numbers.
-Dialect find_dialect(std::string_view text) {
-  std::vector<std::string_view> sample;
-  while (!text.empty() && sample.size() < 100) {
-    if (const std::string_view line = take_line(text); !has_no_data(line)) sample.push_back(line);
-  }
-  Dialect best;
-  int most = 0;
-  Cells cells;
-  for (const bool decimal_comma : {false, true}) {
-    for (const char separator : {';', ',', '\t', ' ', '|'}) {
-      const Dialect dialect{separator, decimal_comma};
-      int numbers = 0;
-      for (const std::string_view line : sample) {
-        split_row(line, separator, cells);
-        numbers += count_numbers(cells, dialect);
-      }
-      if (numbers > most) std::tie(best, most) = std::pair(dialect, numbers);
-    }
-  }
-  return best;
+/// Of a file without rows of numbers.
+std::string_view advice_for(std::string_view name, std::string_view start) {
+  if (name.ends_with(".yaml") || name.ends_with(".yml"))
+    return "; give a sensor's YAML file with --extrinsic, and a configuration with -c";
+  if (start.find("filename") != std::string_view::npos)
+    return "; a list of images has no poses, but its stamps will do for --output-times";
+  return "";
 }
 
 /// Whether these are the labels 0, 1, 2, ... that pandas gives to unnamed columns.
@@ -112,6 +98,28 @@ bool starts_data(const Cells& cells, const Dialect& dialect, int least_numbers) 
 }
 
 }  // namespace
+
+Dialect find_dialect(std::string_view text) {
+  std::vector<std::string_view> sample;
+  while (!text.empty() && sample.size() < 100) {
+    if (const std::string_view line = take_line(text); !has_no_data(line)) sample.push_back(line);
+  }
+  Dialect best;
+  int most = 0;
+  Cells cells;
+  for (const bool decimal_comma : {false, true}) {
+    for (const char separator : {';', ',', '\t', ' ', '|'}) {
+      const Dialect dialect{separator, decimal_comma};
+      int numbers = 0;
+      for (const std::string_view line : sample) {
+        split_row(line, separator, cells);
+        numbers += count_numbers(cells, dialect);
+      }
+      if (numbers > most) std::tie(best, most) = std::pair(dialect, numbers);
+    }
+  }
+  return best;
+}
 
 /// What one stretch of lines gave. Its line numbers start at zero.
 struct Table::Part {
@@ -176,8 +184,10 @@ void Table::find_data(std::size_t head_lines, const std::function<bool(const Cel
     preamble_.emplace(preamble_.begin(), line);
     if (preamble_.size() > kMostPreambleLines) preamble_.pop_back();
   }
-  std::string_view start = text_;
-  throw input_error("{} has no rows of numbers; it starts with '{}'", name_, excerpt(take_line(start)));
+  std::string_view whole = text_;
+  const std::string_view start = take_line(whole);
+  throw input_error("{} has no rows of numbers; it starts with '{}'{}", name_, excerpt(start),
+                    advice_for(name_, start));
 }
 
 std::vector<std::vector<double>> Table::sample(bool spread) const {

@@ -97,4 +97,7 @@ class Table {
   std::size_t data_line_ = 1;
 };
 
+/// The dialect in which the first lines hold the most numbers.
+Dialect find_dialect(std::string_view text);
+
 }  // namespace imu_batch
