@@ -1,11 +1,16 @@
-// A libFuzzer target for the table reader and the configuration: any input is read or refused with an
-// Error, and what is read is in order.
+// A libFuzzer target for the reader that $IMU_BATCH_READER names: any input is read or refused with an Error,
+// and what is read is in order.
 
 #include <cstdint>
 #include <cstdlib>
 
+#include "imu_batch/io/bags/byte_stream.hpp"
+#include "imu_batch/io/bags/frames.hpp"
+#include "imu_batch/io/bags/message_types.hpp"
+#include "imu_batch/io/bags/scratch_folder.hpp"
+#include "imu_batch/io/bags/topic_choice.hpp"
+#include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
-#include "imu_batch/io/tables/sensor_tables.hpp"
 
 namespace imu_batch {
 namespace {
@@ -21,39 +26,97 @@ void require_in_order(const std::vector<Row>& rows, const Finite& finite) {
     require(finite(rows[i]) && (i == 0 || rows[i - 1].stamp < rows[i].stamp));
 }
 
-void read_as(int kind, const std::string& text) {
+void check(const ImuLog& log) {
+  require_in_order(log.samples, [](const ImuSample& s) { return s.gyro.allFinite() && s.accel.allFinite(); });
+}
+
+void check(const PriorTrack& track) {
+  require_in_order(track.rows, [](const Prior& p) {
+    return p.pose.matrix().allFinite() && p.position_covariance.allFinite();
+  });
+}
+
+void attempt(const std::function<void(Warnings&)>& read) {
   Warnings warnings;
+  try {
+    read(warnings);
+  } catch (const Error&) {
+    return;
+  }
+}
+
+const TableOptions kNear{{{}, Span{0, 100 * kSecond}}};
+
+void fuzz_table(const std::string& text) {
+  attempt([&](Warnings& warnings) { check(parse_imu("", text, {}, warnings).data); });
+  attempt([&](Warnings& warnings) { check(parse_poses("", text, kNear, warnings).data); });
+  attempt([&](Warnings& warnings) { require(!parse_times("", text, kNear, warnings).empty()); });
+  attempt([&](Warnings&) { evo_layout("", text); });
+}
+
+void fuzz_configuration(const std::string& text) {
   Settings settings;
-  const TableOptions near{{{}, Span{0, 100 * kSecond}}};
-  if (kind == 0) {
-    require_in_order(parse_imu("", text, {}, warnings).data.samples,
-                     [](const ImuSample& s) { return s.gyro.allFinite() && s.accel.allFinite(); });
-  } else if (kind == 1) {
-    require_in_order(parse_poses("", text, near, warnings).data.rows,
-                     [](const Prior& p) { return p.pose.matrix().allFinite(); });
-  } else if (kind == 2) {
-    require(!parse_times("", text, near, warnings).empty());
-  } else if (kind == 3) {
+  attempt([&](Warnings&) {
     for (const Entry& entry : parse_yaml("", text)) apply_entry(settings, entry);
     require(!to_yaml(settings).empty());
-  } else if (kind == 4) {
+  });
+  attempt([&](Warnings&) {
     apply_extrinsic(settings, parse_yaml("", text), "", {});
     require(settings.estimator.calibration.imu_T_sensor.matrix().allFinite());
-  } else {
-    apply_entry(settings, parse_assignment(text));
+  });
+  attempt([&](Warnings&) { apply_entry(settings, parse_assignment(text)); });
+}
+
+/// The number of the ROS and the type, the definition, and the message, with a zero after the first two.
+void fuzz_message(std::string_view bytes) {
+  std::array<std::string_view, 2> head;
+  for (std::string_view& part : head) {
+    part = bytes.substr(0, bytes.find('\0'));
+    bytes.remove_prefix(std::min(part.size() + 1, bytes.size()));
   }
+  const MessageType* type = head[0].empty() ? nullptr : MessageType::named(head[0].substr(1));
+  if (type == nullptr) return;
+  std::vector<double> values;
+  try {
+    type->layout(head[1], head[0][0] == '1' ? MessageEncoding::ros1 : MessageEncoding::cdr)
+        .decode(bytes, [&](const FieldValues& fields) { type->append_row(fields, values); });
+  } catch (const BagFault&) {
+    return;
+  }
+}
+
+void fuzz_bag(const std::string& bytes) {
+  static const ScratchFolder folder;
+  std::ofstream(folder.path() / "bag", std::ios::binary) << bytes;
+  const auto bag = std::make_shared<const Bag>(read_bag(folder.path() / "bag"));
+  const std::string listed = list_topics(*bag) + TopicChoice(*bag).explain(true, true, true);
+  require(std::none_of(listed.begin(), listed.end(), [](unsigned char c) { return c < ' ' && c != '\n'; }));
+  const auto read_track = [](const Topic& topic, Warnings& warnings) {
+    check(track_of_topic("", topic, SourceKind::absolute, {}, warnings).data);
+  };
+  for (const Topic& topic : bag->topics) {
+    attempt([&](Warnings& warnings) { check(imu_of_topic("", topic, {}, warnings).data); });
+    attempt([&](Warnings& warnings) { read_track(topic, warnings); });
+  }
+  attempt([&](Warnings& warnings) { read_track(*find_topic(bag, "/tf:map.imu_link"), warnings); });
+  require(fixed_transform(*bag, "imu_link", "marker").value_or(Pose{}).matrix().allFinite());
+}
+
+void fuzz(std::string_view reader, const std::string& bytes, Warnings& warnings) {
+  if (reader == "table") return fuzz_table(decode_text(bytes, ""));
+  if (reader == "gnss") return check(parse_poses(".pos", decode_text(bytes, ""), kNear, warnings).data);
+  if (reader == "configuration") return fuzz_configuration(decode_text(bytes, ""));
+  if (reader == "message") return fuzz_message(bytes);
+  fuzz_bag(bytes);
 }
 
 }  // namespace
 }  // namespace imu_batch
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
-  if (size == 0) return 0;
-  try {
-    // The last byte picks the reader.
-    imu_batch::read_as(data[size - 1] % 6, imu_batch::decode_text({data, data + size - 1}, ""));
-  } catch (const imu_batch::Error&) {
-    return 0;
-  }
+  static const char* const reader = std::getenv("IMU_BATCH_READER");
+  imu_batch::attempt([&](imu_batch::Warnings& warnings) {
+    imu_batch::fuzz(reader != nullptr ? reader : "table", {data, data + size}, warnings);
+  });
   return 0;
 }
