@@ -57,7 +57,8 @@ def test_a_cut_bag_is_read_as_far_as_it_is_whole(name, tmp_path, out):
 def test_a_cut_database_gives_every_whole_message_also_those_that_span_pages(tmp_path, out):
     odometry = bags.pose_messages(POSES, "/odom", bags.ODOMETRY) + bags.image_messages([STAMPS[-1] + 10**9], 3000)
     with sqlite3.connect(bag := file_of("sqlite3_none", tmp_path, RECORDING[: len(STAMPS)] + odometry)) as database:
-        database.executescript("DROP INDEX timestamp_idx; DROP TABLE message_definitions; PRAGMA page_size = 512; VACUUM")
+        database.executescript("DROP INDEX timestamp_idx; DROP TABLE message_definitions")
+        database.executescript("PRAGMA page_size = 512; VACUUM")
     imu_batch(bag, "--priors", "/odom", "-o", whole := tmp_path / "whole")
     bag.write_bytes(bag.read_bytes()[:-300])
     assert "was cut off" in imu_batch(bag, "--priors", "/odom", "-o", out).stderr
