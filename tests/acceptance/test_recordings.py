@@ -103,7 +103,7 @@ def test_files_of_different_recordings_are_refused(tmp_path, out):
     ("option", "name", "words"),
     [
         ("--priors", "fast_lio_pos_log.txt", "200 rows"),
-        ("--priors", "motive.csv", "1200 rows, 120 Hz"),
+        ("--priors", "motive.csv", "1190 rows"),  # Ten of its frames have no pose.
         ("--priors", "qualisys_6d.tsv:Foot IMU", "189 rows, 256 Hz"),
         ("--priors", "qualisys_6d.tsv", "several bodies"),
         ("--priors", "phone_all_in_one.csv", "geodetic fixes"),
