@@ -9,17 +9,17 @@ namespace {
 /// In rad^2. An attitude that is this uncertain about every axis stands for none.
 constexpr double kNoAttitudeVariance = 100;
 
-void check_messages(const std::string& name, const Topic& topic, bool strict, Warnings& warnings) {
-  if (topic.rows.size() == 0) throw input_error("{} has no messages", name);
-  const auto report = [&](const std::string& finding) {
-    if (strict) throw input_error("{}: {}; --strict refuses that", name, finding);
-    warnings.push_back(fmt::format("{}: {}", name, finding));
-  };
-  if (topic.unstamped > 0)
-    report(
-        fmt::format("{} message(s) have a stamp of zero, so their time of arrival is used", topic.unstamped));
-  if (!topic.other_frame.empty())
-    report(fmt::format("its frames change, as to '{}', so it may mix two sensors", topic.other_frame));
+void check_messages(const Topic& topic, const Repairs& repairs, Warnings& warnings) {
+  if (topic.rows.size() == 0) throw input_error("{} has no messages", repairs.file());
+  if (topic.unstamped > 0) {
+    repairs.warn(
+        fmt::format("{} message(s) have a stamp of zero, so their time of arrival is used", topic.unstamped),
+        warnings);
+  }
+  if (!topic.other_frame.empty()) {
+    repairs.warn(fmt::format("its frames change, as to '{}', so it may mix two sensors", topic.other_frame),
+                 warnings);
+  }
 }
 
 bool has_attitudes(const Topic& topic) {
@@ -47,14 +47,14 @@ Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const T
                             Warnings& warnings) {
   if (topic.content != Content::imu)
     throw input_error("{} has messages of {}, but an IMU log needs sensor_msgs/Imu", name, topic.type);
-  check_messages(name, topic, options.strict, warnings);
+  Repairs repairs(name, options.strict, true);
+  check_messages(topic, repairs, warnings);
   for (const auto& [column, sensor] : {std::pair(0U, "angular rate"), {3U, "acceleration"}}) {
     std::size_t row = 0;
     while (row < topic.rows.size() && std::isnan(topic.rows[row][column])) ++row;
     if (row == topic.rows.size())
       throw input_error("{} has no {}: its messages say that they lack one", name, sensor);
   }
-  Repairs repairs(name, options.strict, true);
   ImuLog log = imu_from_rows(topic.rows, {}, {}, repairs).first;
   repairs.report(warnings);
   return {std::move(log), fmt::format("gyroscope and accelerometer; {}", topic.type)};
@@ -68,8 +68,8 @@ Parsed<PriorTrack> track_of_topic(const std::string& name, const Topic& topic, S
         "PointStamped, Odometry or NavSatFix, in ROS's own encoding",
         name, topic.type);
   }
-  check_messages(name, topic, options.strict, warnings);
   Repairs repairs(name, options.strict, true);
+  check_messages(topic, repairs, warnings);
   PoseRows poses{topic.rows, has_attitudes(topic)};
   poses.may_lack_spread = true;
   poses.is_geodetic = topic.content == Content::fixes;

@@ -11,6 +11,7 @@ namespace {
 struct WorldThresholds {
   /// In rad. The plumb line departs from the ellipsoid's normal by about twenty seconds of arc in mountains.
   double deflection = 1e-4;
+  /// In m. The vertical turns by the distance travelled over this.
   double earth_radius = 6.4e6;
 };
 constexpr WorldThresholds kWorld;

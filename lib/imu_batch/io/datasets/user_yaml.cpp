@@ -48,7 +48,7 @@ bool UserYaml::is_applied(const Entry& entry) const {
 
 void UserYaml::apply(Settings& settings) const {
   for (const Entry& entry : entries_) {
-    if (is_applied(entry) && is_among(head_of(entry.key), "T_cam_imu T_imu_cam"))
+    if (is_among(head_of(entry.key), "T_cam_imu T_imu_cam") && is_applied(entry))
       throw input_error("{} is a Kalibr camchain; give it with --extrinsic", path_.string());
   }
   for (const Entry& entry : of_imu_) apply_entry(settings, entry);

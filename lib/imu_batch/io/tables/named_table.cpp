@@ -232,8 +232,7 @@ Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnin
         name, what_.empty() ? "" : what_ + ", and ", key(),
         sensor_ == Sensor::imu ? "" : ", or give a file of them with priors.times");
   }
-  if (!doubt_.empty() && options_.strict) throw input_error("{}: {}; --strict refuses that", name, doubt_);
-  if (!doubt_.empty()) warnings.push_back(fmt::format("{}: {}", name, doubt_));
+  if (!doubt_.empty()) repairs.warn(doubt_, warnings);
   for (std::size_t k = 0; k < options_.columns.size(); ++k) {
     const bool is_time = !is_timeless && (k == time_.first || (k > 0 && k == time_.second));
     if (options_.columns[k] != "_" && !is_time &&

@@ -24,6 +24,12 @@ class Repairs {
     return fmt::format("{}, {} {}", file_, line_, line);
   }
 
+  /// For a doubt about the whole file. Throws under `strict`.
+  void warn(std::string_view finding, Warnings& warnings) const {
+    if (strict_) throw input_error("{}: {}; --strict refuses that", file_, finding);
+    warnings.push_back(fmt::format("{}: {}", file_, finding));
+  }
+
   /// `fault` completes "a row ...". Throws under `strict`.
   void note(std::string_view fault, std::size_t line, std::string_view remedy = "left out") {
     if (strict_)
