@@ -13,6 +13,7 @@ namespace imu_batch {
 using kernels::Block;
 using kernels::Mode;
 using kernels::multiply;
+using kernels::Pattern;
 using kernels::Scratch;
 
 /// An untransposed block as an Eigen matrix; with a size, its top left corner.
@@ -30,6 +31,20 @@ inline void clear(const Block& block) {
 /// Copies a block with its padding into one of the same shape.
 inline void copy(const Block& from, const Block& to) {
   std::memcpy(to.data, from.data, sizeof(double) * from.rows * from.row_step);
+}
+
+/// Writes the transpose of `from` into `to`, and clears the padding.
+inline void transpose(const Block& from, const Block& to) {
+  clear(to);
+  as_matrix(to) = as_matrix(from).transpose();
+}
+
+/// Completes a symmetric block from its upper triangle.
+inline void mirror(const Block& block) {
+  for (int row = 1; row < block.rows; ++row) {
+    double* const left = block.data + row * block.row_step;
+    for (int column = 0; column < row; ++column) left[column] = block.data[column * block.row_step + row];
+  }
 }
 
 /// An array of padded blocks of one shape. Their contents are undefined until written.

@@ -1,5 +1,6 @@
 #include "imu_batch/linalg/kernels.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <cstring>
 
@@ -15,93 +16,144 @@ using Lanes8 [[gnu::vector_size(64)]] = double;
 template <typename V>
 constexpr std::ptrdiff_t kWidth = sizeof(V) / sizeof(double);
 
-/// Rows x Columns entries of the product, held in registers while the inner index runs.
-template <typename V, int Rows, int Columns>
-[[gnu::always_inline]] inline void tile(const Block& c, Mode mode, const Block& a, const Block& b, int row,
-                                        int column) {
-  constexpr int kVectors = Columns / kWidth<V>;
-  V sum[Rows][kVectors] = {};
-  const double* left = a.data + row * a.row_step;
-  const double* right = b.data + column;
-  for (int k = 0; k < a.columns; ++k, left += a.column_step, right += b.row_step) {
+/// Some rows of a product, and the part of the inner index that they need.
+struct Panel {
+  double* c;
+  const double* a;
+  const double* b;
+  int inner;
+};
+
+struct Steps {
+  std::ptrdiff_t c_row;
+  std::ptrdiff_t a_row;
+  std::ptrdiff_t a_column;
+  std::ptrdiff_t b_row;
+  double sign;
+  bool keep;
+};
+
+/// Rows x Vectors entries of the product, held in registers while the inner index runs.
+template <typename V, int Rows, int Vectors>
+[[gnu::always_inline]] inline void tile(const Panel& panel, const Steps& steps, int column, int first) {
+  V sum[Rows][Vectors] = {};
+  const double* left = panel.a + first * steps.a_column;
+  const double* right = panel.b + first * steps.b_row + column;
+  for (int k = first; k < panel.inner; ++k, left += steps.a_column, right += steps.b_row) {
 #pragma GCC unroll 8
-    for (int v = 0; v < kVectors; ++v) {
+    for (int v = 0; v < Vectors; ++v) {
       V factor;
       std::memcpy(&factor, right + v * kWidth<V>, sizeof(V));
 #pragma GCC unroll 8
-      for (int r = 0; r < Rows; ++r) sum[r][v] += left[r * a.row_step] * factor;
+      for (int r = 0; r < Rows; ++r) sum[r][v] += left[r * steps.a_row] * factor;
     }
   }
-  const double sign = mode == Mode::assign || mode == Mode::add ? 1 : -1;
-  const bool keep = mode == Mode::add || mode == Mode::subtract;
-  double* const first = c.data + row * c.row_step + column;
-  const std::ptrdiff_t step = c.row_step;
+  double* const corner = panel.c + column;
 #pragma GCC unroll 8
   for (int r = 0; r < Rows; ++r) {
 #pragma GCC unroll 8
-    for (int v = 0; v < kVectors; ++v) {
-      double* const place = first + r * step + v * kWidth<V>;
+    for (int v = 0; v < Vectors; ++v) {
+      double* const place = corner + r * steps.c_row + v * kWidth<V>;
       V result = {};
-      if (keep) std::memcpy(&result, place, sizeof(V));
-      result += sign * sum[r][v];
+      if (steps.keep) std::memcpy(&result, place, sizeof(V));
+      result += steps.sign * sum[r][v];
       std::memcpy(place, &result, sizeof(V));
     }
   }
 }
 
-/// All rows of one band of columns. Most sizes are multiples of three.
-template <typename V, int Rows, int Columns>
-[[gnu::always_inline]] inline void band(const Block& c, Mode mode, const Block& a, const Block& b,
-                                        int column) {
-  int row = 0;
-  for (; row + Rows <= c.rows; row += Rows) tile<V, Rows, Columns>(c, mode, a, b, row, column);
-  if constexpr (Rows > 3) {
-    for (; row + 3 <= c.rows; row += 3) tile<V, 3, Columns>(c, mode, a, b, row, column);
+/// The rows from `row` on, Rows at a time. Returns the first one that is left.
+template <typename V, int Rows>
+[[gnu::always_inline]] inline int panels(const Block& c, const Block& a, const Block& b, const Steps& steps,
+                                         Pattern pattern, int row) {
+  constexpr int kWide = kWidth<V>;
+  const int vectors = (c.columns + kWide - 1) / kWide;
+  for (; row + Rows <= c.rows; row += Rows) {
+    const Panel panel{c.data + row * c.row_step, a.data + row * a.row_step, b.data,
+                      pattern == Pattern::lower_a ? std::min(row + Rows, a.columns) : a.columns};
+    for (int v = pattern == Pattern::upper_c ? row / kWide : 0; v < vectors;) {
+      const int column = v * kWide;
+      const int first = pattern == Pattern::lower_b ? column : 0;
+      // A narrow tile waits for its own sums, so five and six vectors are split evenly.
+      const int left = vectors - v;
+      if (left == 4 || left > 6) {
+        tile<V, Rows, 4>(panel, steps, column, first);
+        v += 4;
+      } else if (left >= 3) {
+        tile<V, Rows, 3>(panel, steps, column, first);
+        v += 3;
+      } else if (left == 2) {
+        tile<V, Rows, 2>(panel, steps, column, first);
+        v += 2;
+      } else {
+        tile<V, Rows, 1>(panel, steps, column, first);
+        v += 1;
+      }
+    }
   }
-  for (; row < c.rows; ++row) tile<V, 1, Columns>(c, mode, a, b, row, column);
+  return row;
 }
 
+/// Most sizes are multiples of three.
 template <typename V>
-[[gnu::always_inline]] inline void multiply_with(const Block& c, Mode mode, const Block& a, const Block& b) {
+[[gnu::always_inline]] inline void multiply_with(const Block& c, Mode mode, const Block& a, const Block& b,
+                                                 Pattern pattern) {
+  const Steps steps{c.row_step,
+                    a.row_step,
+                    a.column_step,
+                    b.row_step,
+                    mode == Mode::assign || mode == Mode::add ? 1.0 : -1.0,
+                    mode == Mode::add || mode == Mode::subtract};
   constexpr bool kManyRegisters = kWidth<V> == 8;
-  const int columns = padded(c.columns);
-  int column = 0;
-  if constexpr (kManyRegisters) {
-    for (; column + 24 <= columns; column += 24) band<V, 6, 24>(c, mode, a, b, column);
-  }
-  if constexpr (kWidth<V> >= 4) {
-    for (; column + 16 <= columns; column += 16) band<V, kManyRegisters ? 5 : 3, 16>(c, mode, a, b, column);
-  }
-  for (; column < columns; column += 8) band<V, kWidth<V> >= 4 ? 5 : 3, 8>(c, mode, a, b, column);
+  int row = 0;
+  if constexpr (kManyRegisters) row = panels<V, 6>(c, a, b, steps, pattern, row);
+  row = panels<V, 3>(c, a, b, steps, pattern, row);
+  row = panels<V, 2>(c, a, b, steps, pattern, row);
+  panels<V, 1>(c, a, b, steps, pattern, row);
 }
 
-/// Gaussian elimination on [A | I], a row at a time. Square roots stay off the chain of pivots.
-template <typename V, int Columns>
-[[gnu::always_inline]] inline bool eliminate(const Block& block) {
-  constexpr int kVectors = Columns / kWidth<V>;
-  alignas(64) double upper[Columns][Columns];
-  alignas(64) double inverse[Columns][Columns];
+/// Clears the padding that a product in vectors of V does not reach, if it is assigned.
+template <typename V, auto MultiplyPart>
+void multiply_whole(const Block& c, Mode mode, const Block& a, const Block& b) {
+  MultiplyPart(c, mode, a, b, Pattern::full);
+  if (mode == Mode::add || mode == Mode::subtract) return;
+  constexpr int kWide = kWidth<V>;
+  for (int column = (c.columns + kWide - 1) / kWide * kWide; column < padded(c.columns); column += kWide) {
+    for (int row = 0; row < c.rows; ++row) std::memset(&c(row, column), 0, sizeof(V));
+  }
+}
+
+/// Gaussian elimination on [A | I], a row at a time, for the rows whose diagonal lies in vector Own. Of A,
+/// only that vector and those after it matter, and of the other half only those up to it. Square roots stay
+/// off the chain of pivots.
+template <typename V, int Columns, int Own = 0>
+[[gnu::always_inline]] inline bool eliminate(const Block& block, double (&upper)[Columns][Columns],
+                                             double (&inverse)[Columns][Columns],
+                                             double (&reciprocal)[Columns]) {
+  constexpr int kWide = kWidth<V>;
+  constexpr int kVectors = Columns / kWide;
   static constexpr double kUnit[2 * kMaxSize] = {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0,
                                                  0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1};
-  double reciprocal[Columns];
-  for (int k = 0; k < block.rows; ++k) {
+  for (int k = Own * kWide; k < std::min((Own + 1) * kWide, block.rows); ++k) {
     double* const row = block.data + k * block.row_step;
     V left[kVectors];
-    V right[kVectors];
+    V right[Own + 1];
 #pragma GCC unroll 12
-    for (int v = 0; v < kVectors; ++v) {
-      std::memcpy(&left[v], row + v * kWidth<V>, sizeof(V));
-      std::memcpy(&right[v], kUnit + kMaxSize - k + v * kWidth<V>, sizeof(V));
-    }
+    for (int v = Own; v < kVectors; ++v) std::memcpy(&left[v], row + v * kWidth<V>, sizeof(V));
+#pragma GCC unroll 12
+    for (int v = 0; v <= Own; ++v) std::memcpy(&right[v], kUnit + kMaxSize - k + v * kWidth<V>, sizeof(V));
     double pivot = row[k];
     for (int j = 0; j < k; ++j) {
       const double factor = upper[j][k] * reciprocal[j];
       pivot -= factor * upper[j][k];
+      V earlier;
 #pragma GCC unroll 12
-      for (int v = 0; v < kVectors; ++v) {
-        V earlier;
+      for (int v = Own; v < kVectors; ++v) {
         std::memcpy(&earlier, upper[j] + v * kWidth<V>, sizeof(V));
         left[v] -= factor * earlier;
+      }
+#pragma GCC unroll 12
+      for (int v = 0; v <= Own; ++v) {
         std::memcpy(&earlier, inverse[j] + v * kWidth<V>, sizeof(V));
         right[v] -= factor * earlier;
       }
@@ -110,20 +162,31 @@ template <typename V, int Columns>
     reciprocal[k] = 1 / pivot;
     const double scale = std::sqrt(reciprocal[k]);
 #pragma GCC unroll 12
+    for (int v = Own; v < kVectors; ++v) std::memcpy(upper[k] + v * kWidth<V>, &left[v], sizeof(V));
+#pragma GCC unroll 12
     for (int v = 0; v < kVectors; ++v) {
-      std::memcpy(upper[k] + v * kWidth<V>, &left[v], sizeof(V));
-      std::memcpy(inverse[k] + v * kWidth<V>, &right[v], sizeof(V));
-      const V scaled = scale * right[v];
+      const V entries = v <= Own ? right[std::min(v, Own)] : V{};
+      std::memcpy(inverse[k] + v * kWidth<V>, &entries, sizeof(V));
+      const V scaled = scale * entries;
       std::memcpy(row + v * kWidth<V>, &scaled, sizeof(V));
     }
   }
+  if constexpr (Own + 1 < kVectors) return eliminate<V, Columns, Own + 1>(block, upper, inverse, reciprocal);
   return true;
+}
+
+template <typename V, int Columns>
+[[gnu::always_inline]] inline bool invert_within(const Block& block) {
+  alignas(64) double upper[Columns][Columns];
+  alignas(64) double inverse[Columns][Columns];
+  double reciprocal[Columns];
+  return eliminate<V, Columns>(block, upper, inverse, reciprocal);
 }
 
 template <typename V>
 [[gnu::always_inline]] inline bool invert_with(const Block& block) {
-  if (block.rows <= 8) return eliminate<V, 8>(block);
-  return block.rows <= 16 ? eliminate<V, 16>(block) : eliminate<V, kMaxSize>(block);
+  if (block.rows <= 8) return invert_within<V, 8>(block);
+  return block.rows <= 16 ? invert_within<V, 16>(block) : invert_within<V, kMaxSize>(block);
 }
 
 /// Takes kMaxSize rows at a time. With X = L^-1 and U = X11 A12:
@@ -152,20 +215,27 @@ bool invert_any(const Block& block) {
   return true;
 }
 
-void multiply_portable(const Block& c, Mode mode, const Block& a, const Block& b) {
-  multiply_with<Lanes2>(c, mode, a, b);
+template <typename V, auto MultiplyPart, auto InvertSmall>
+Kernels version(const char* name) {
+  return {name, multiply_whole<V, MultiplyPart>, invert_any<multiply_whole<V, MultiplyPart>, InvertSmall>,
+          MultiplyPart};
+}
+
+void multiply_portable(const Block& c, Mode mode, const Block& a, const Block& b, Pattern pattern) {
+  multiply_with<Lanes2>(c, mode, a, b, pattern);
 }
 bool invert_portable(const Block& block) { return invert_with<Lanes2>(block); }
 
 #if defined(__x86_64__)
-[[gnu::target("avx2,fma")]] void multiply_avx2(const Block& c, Mode mode, const Block& a, const Block& b) {
-  multiply_with<Lanes4>(c, mode, a, b);
+[[gnu::target("avx2,fma")]] void multiply_avx2(const Block& c, Mode mode, const Block& a, const Block& b,
+                                               Pattern pattern) {
+  multiply_with<Lanes4>(c, mode, a, b, pattern);
 }
 [[gnu::target("avx2,fma")]] bool invert_avx2(const Block& block) { return invert_with<Lanes4>(block); }
 
-[[gnu::target("avx512f,fma")]] void multiply_avx512(const Block& c, Mode mode, const Block& a,
-                                                    const Block& b) {
-  multiply_with<Lanes8>(c, mode, a, b);
+[[gnu::target("avx512f,fma")]] void multiply_avx512(const Block& c, Mode mode, const Block& a, const Block& b,
+                                                    Pattern pattern) {
+  multiply_with<Lanes8>(c, mode, a, b, pattern);
 }
 [[gnu::target("avx512f,fma")]] bool invert_avx512(const Block& block) { return invert_with<Lanes8>(block); }
 #endif
@@ -174,14 +244,13 @@ bool invert_portable(const Block& block) { return invert_with<Lanes2>(block); }
 
 const std::vector<Kernels>& available() {
   static const std::vector<Kernels> versions = [] {
-    std::vector<Kernels> found{
-        {"portable", multiply_portable, invert_any<multiply_portable, invert_portable>}};
+    std::vector<Kernels> found{version<Lanes2, multiply_portable, invert_portable>("portable")};
 #if defined(__x86_64__)
     __builtin_cpu_init();
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      found.push_back({"avx2", multiply_avx2, invert_any<multiply_avx2, invert_avx2>});
+      found.push_back(version<Lanes4, multiply_avx2, invert_avx2>("avx2"));
       if (__builtin_cpu_supports("avx512f"))
-        found.push_back({"avx512", multiply_avx512, invert_any<multiply_avx512, invert_avx512>});
+        found.push_back(version<Lanes8, multiply_avx512, invert_avx512>("avx512"));
     }
 #endif
     return found;

@@ -35,6 +35,15 @@ struct Block {
 
 enum class Mode { assign, add, subtract, assign_negative };
 
+/// What a product may leave out.
+enum class Pattern {
+  full,
+  lower_a,  ///< `a` is zero above the 3x3 blocks of its diagonal.
+
+  lower_b,  ///< `b` is zero above its diagonal.
+  upper_c,  ///< Only the diagonal of `c` and what is above it are wanted. The rest is undefined afterwards.
+};
+
 struct Kernels {
   const char* name;
 
@@ -43,7 +52,11 @@ struct Kernels {
   void (*multiply)(const Block& c, Mode mode, const Block& a, const Block& b);
 
   /// Replaces a symmetric, padded block L L^T of any size by L^-1. False if it is not positive definite.
+  /// Only its upper triangle is read.
   bool (*invert_cholesky)(const Block& block);
+
+  /// Like `multiply`, but it may leave the padding of c as it is.
+  void (*multiply_part)(const Block& c, Mode mode, const Block& a, const Block& b, Pattern pattern);
 };
 
 /// The versions that this processor can run, the portable one first and the fastest last.
@@ -56,6 +69,10 @@ inline const Kernels& fastest() {
 
 inline void multiply(const Block& c, Mode mode, const Block& a, const Block& b) {
   fastest().multiply(c, mode, a, b);
+}
+
+inline void multiply(const Block& c, Mode mode, const Block& a, const Block& b, Pattern pattern) {
+  fastest().multiply_part(c, mode, a, b, pattern);
 }
 
 /// Stack memory for one block of at most kMaxSize rows and columns, cleared at first.
