@@ -1,5 +1,7 @@
 #include "imu_batch/linalg/chain.hpp"
 
+#include <numeric>
+
 #include "imu_batch/linalg/workspace.hpp"
 #include "support/checks.hpp"
 
@@ -14,6 +16,12 @@ void fill(const Block& block, const MatrixXd& values) {
   as_matrix(block) = values;
 }
 
+Block place(Workspace& workspace, const MatrixXd& values) {
+  const Block block = workspace.as(static_cast<int>(values.rows()), static_cast<int>(values.cols()));
+  fill(block, values);
+  return block;
+}
+
 TEST(Kernels, EveryVersionMultipliesAsEigenDoes) {
   Random random(6);
   for (int trial = 0; trial < 300; ++trial) {
@@ -25,15 +33,36 @@ TEST(Kernels, EveryVersionMultipliesAsEigenDoes) {
     const std::array<MatrixXd, 4> expected{product, c + product, c - product, -product};
     for (const kernels::Kernels& version : kernels::available()) {
       std::array<Workspace, 3> workspaces;
-      const auto place = [](Workspace& workspace, const MatrixXd& values) {
-        const Block block = workspace.as(static_cast<int>(values.rows()), static_cast<int>(values.cols()));
-        fill(block, values);
-        return block;
-      };
       const Block result = place(workspaces[0], c);
       version.multiply(result, static_cast<Mode>(trial % 4), place(workspaces[1], a).transposed(),
                        place(workspaces[2], b));
       EXPECT_TRUE(near(as_matrix(result), expected.at(trial % 4), 1e-13)) << version.name;
+    }
+  }
+}
+
+TEST(Kernels, EveryVersionLeavesOutOnlyWhatThePatternAllows) {
+  Random random(9);
+  for (int trial = 0; trial < 200; ++trial) {
+    const auto size = [&] { return static_cast<int>(random.uniform(1, kLargest + 1)); };
+    const auto pattern = static_cast<Pattern>(1 + trial % 3);
+    const int inner = size();
+    const int rows = pattern == Pattern::lower_b ? size() : inner;
+    const int columns = pattern == Pattern::lower_a ? size() : inner;
+    MatrixXd a = random_matrix(random, rows, inner);
+    MatrixXd b = random_matrix(random, inner, columns);
+    for (int row = 0; pattern == Pattern::lower_a && row < rows; ++row)
+      a.row(row).tail(std::max(inner - row / 3 * 3 - 3, 0)).setZero();
+    if (pattern == Pattern::lower_b) b.triangularView<Eigen::StrictlyUpper>().setZero();
+    const MatrixXd c = random_matrix(random, rows, columns);
+    for (const kernels::Kernels& version : kernels::available()) {
+      std::array<Workspace, 3> workspaces;
+      const Block result = place(workspaces[0], c);
+      version.multiply_part(result, Mode::subtract, place(workspaces[1], a), place(workspaces[2], b),
+                            pattern);
+      MatrixXd error = as_matrix(result) - (c - a * b);
+      if (pattern == Pattern::upper_c) error.triangularView<Eigen::StrictlyLower>().setZero();
+      EXPECT_LT(error.cwiseAbs().maxCoeff(), 1e-13) << version.name << ", trial " << trial;
     }
   }
 }
@@ -45,7 +74,7 @@ TEST(Kernels, EveryVersionInvertsACholeskyFactor) {
     for (const kernels::Kernels& version : kernels::available()) {
       Workspace workspace;
       const Block block = workspace.as(size, size);
-      fill(block, matrix);
+      fill(block, matrix.triangularView<Eigen::Upper>());
       ASSERT_TRUE(version.invert_cholesky(block));
       EXPECT_TRUE(near(as_matrix(block), matrix.llt().matrixL().solve(MatrixXd::Identity(size, size)), 1e-11))
           << version.name;
@@ -56,9 +85,14 @@ TEST(Kernels, EveryVersionInvertsACholeskyFactor) {
   }
 }
 
-TEST(Chain, MatchesTheDenseSolveAndInverse) {
+constexpr int kStates = 5;
+
+class ChainWithMiddle : public testing::TestWithParam<int> {};
+INSTANTIATE_TEST_SUITE_P(Each, ChainWithMiddle, testing::Range(0, kStates));
+
+TEST_P(ChainWithMiddle, MatchesTheDenseSolveAndInverse) {
   Random random(8);
-  constexpr int kStates = 5;
+  const int middle = GetParam();
   for (const auto& [size, globals] : {std::pair(15, 0), {15, 4}, {21, 10}, {16, 16}, {39, 3}, {27, 70}}) {
     const int border = kStates * size;
     const auto at = [size = size](int i) { return static_cast<Eigen::Index>(i) * size; };
@@ -75,13 +109,19 @@ TEST(Chain, MatchesTheDenseSolveAndInverse) {
 
     Chain chain;
     chain.resize(kStates, size, globals);
+    chain.meet_at(middle);
     for (int i = 0; i < kStates; ++i) {
       fill(chain.diagonal(i), hessian.block(at(i), at(i), size, size));
-      if (i + 1 < kStates) fill(chain.coupling(i), hessian.block(at(i), at(i + 1), size, size));
+      if (i != middle)
+        fill(chain.inward_coupling(i), hessian.block(at(i), at(i < middle ? i + 1 : i - 1), size, size));
       fill(chain.border(i), side.middleRows(at(i), size));
     }
     fill(chain.corner(), side.bottomRows(1 + globals));
-    ASSERT_TRUE(chain.factorize());
+    for (const Chain::End end : {Chain::kLast, Chain::kFirst}) {
+      ASSERT_TRUE(chain.eliminate_from(end, chain.length_from(end) / 2));
+      ASSERT_TRUE(chain.eliminate_from(end, chain.length_from(end)));
+    }
+    ASSERT_TRUE(chain.eliminate_middle() && chain.finish());
 
     const MatrixXd inverse = hessian.inverse();
     const Chain::Step step = chain.step();
@@ -98,15 +138,21 @@ TEST(Chain, MatchesTheDenseSolveAndInverse) {
     EXPECT_TRUE(near(chain.inverse_form(right_by_state, right.bottomRows(globals)),
                      right.transpose() * inverse * right, 1e-10));
 
-    // What is carried from state 1 to state 4 has the covariances of the rows themselves.
+    // What is carried to the middle has the covariances of the rows themselves.
     const MatrixXd rows = random_matrix(random, 6, 9);
-    const Chain::Carried carried = chain.carry(rows, 1, 4);
-    MatrixXd by_last(6, size + globals);
-    by_last << carried.by_state, carried.by_globals;
-    const MatrixXd last = inverse.bottomRightCorner(size + globals, size + globals);
-    EXPECT_TRUE(near(by_last * last, rows * inverse.block(at(1), at(4), 9, size + globals), 1e-12));
-    EXPECT_TRUE(near(by_last * last * by_last.transpose() + carried.noise,
-                     rows * inverse.block(at(1), at(1), 9, 9) * rows.transpose(), 1e-11));
+    std::vector<Eigen::Index> reached(size + globals);
+    std::iota(reached.begin(), reached.begin() + size, at(middle));
+    std::iota(reached.begin() + size, reached.end(), border);
+    for (const int from : {1, kStates - 1}) {
+      const Chain::Carried carried = chain.carry(rows, from, middle);
+      MatrixXd map(6, size + globals);
+      map << carried.by_state, carried.by_globals;
+      const MatrixXd there = inverse(reached, reached);
+      EXPECT_TRUE(near(map * there, rows * inverse(Eigen::seqN(at(from), 9), reached), 1e-12));
+      EXPECT_TRUE(near(map * there * map.transpose() + carried.noise,
+                       rows * inverse.block(at(from), at(from), 9, 9) * rows.transpose(), 1e-11));
+    }
+    EXPECT_THROW(static_cast<void>(chain.carry(rows, middle, (middle + 1) % kStates)), std::logic_error);
     chain.invert();
     for (int i = 0; i < kStates; ++i) {
       EXPECT_TRUE(near(as_matrix(chain.diagonal(i)), inverse.block(at(i), at(i), size, size), 1e-12));

@@ -25,6 +25,7 @@ GraphTranslation::GraphTranslation(const Graph& source, const Values& values) {
   anchor.anchor = source.anchor;
   links.calibration = priors.calibration = &calibration;
   links.links = source.links;
+  links.is_triangular = false;
   copy_whitening(source.link_whitening, source.links.size(), links.whitening);
   priors.priors = source.priors;
   priors.has_attitude = source.has_attitude;

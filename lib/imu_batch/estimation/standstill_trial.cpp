@@ -25,8 +25,9 @@ struct RestCandidate {
   QuietStretch stretch;
   std::size_t first;
   std::size_t last;
-  /// Takes the errors of the first state's (attitude in the world, position) to the last state.
-  Chain::Carried carried{};
+  std::size_t meeting;  ///< Of those, the nearest to the chain's middle.
+  /// They take the errors of the first and of the last state's (attitude in the world, position) there.
+  std::array<Chain::Carried, 2> carried;
 };
 
 Matrix<6, kNavSize> pose_in_world(const NavState& nav) {
@@ -54,10 +55,15 @@ std::optional<RestCandidate> candidate_for(const JointModel& model, const QuietS
     while (speed(end - 1) > usual) --end;
   }
   if (end < first + 2) return std::nullopt;
+  const std::size_t meeting = std::clamp(model.chain().middle(), first, end - 1);
+  const auto carry = [&](std::size_t i) {
+    return model.chain().carry(pose_in_world(states[i].nav), i, meeting);
+  };
   return RestCandidate{{stamps[first], stamps[end - 1], stretch.gyro_density, stretch.accel_density},
                        first,
                        end - 1,
-                       model.chain().carry(pose_in_world(states[first].nav), first, end - 1)};
+                       meeting,
+                       {carry(first), carry(end - 1)}};
 }
 
 /// Whether the estimate turns and moves from the first state to the last by no more than rest allows.
@@ -70,15 +76,15 @@ bool stays_in_place(const JointModel& model, const RestCandidate& candidate) {
 
   const Chain& chain = model.chain();
   std::array<Workspace, 3> memory;
-  const JacobianFactor difference{.state = candidate.last,
+  const JacobianFactor difference{.state = candidate.meeting,
                                   .by_state = memory[0].as(6, chain.size()),
                                   .border = memory[1].as(6, 1 + chain.globals())};
-  as_matrix(difference.by_state) = candidate.carried.by_state;
-  as_matrix<6, kNavSize>(difference.by_state) -= pose_in_world(states[candidate.last].nav);
-  as_matrix(difference.border).rightCols(chain.globals()) = candidate.carried.by_globals;
+  const auto& [first, last] = candidate.carried;
+  as_matrix(difference.by_state) = first.by_state - last.by_state;
+  as_matrix(difference.border).rightCols(chain.globals()) = first.by_globals - last.by_globals;
   const Block spread = memory[2].as(6, 6);
   project_covariance(difference, chain, spread);
-  Matrix6 covariance = as_matrix<6, 6>(spread) + candidate.carried.noise;
+  Matrix6 covariance = as_matrix<6, 6>(spread) + first.noise + last.noise;
   covariance.diagonal() += to_seconds(candidate.stretch.end - candidate.stretch.stamp) *
                            rest_densities(candidate.stretch).cwiseAbs2();
   return motion.dot(covariance.llt().solve(motion)) < kChiSquare999[6];

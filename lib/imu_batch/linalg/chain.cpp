@@ -5,6 +5,7 @@
 #include <string>
 
 #include "imu_batch/linalg/workspace.hpp"
+#include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
 
@@ -16,7 +17,6 @@ void Chain::require(Content content) const {
 }
 
 void Chain::resize(std::size_t states, int size, int globals) {
-  content_ = Content::hessian;
   states_ = states;
   size_ = size;
   globals_ = globals;
@@ -24,40 +24,77 @@ void Chain::resize(std::size_t states, int size, int globals) {
   coupling_.resize(states, size, size);
   border_.resize(states, kernels::padded(size), 1 + globals);
   corner_.resize(1, 1 + globals, 1 + globals);
+  reduced_.resize(kEnds, 1 + globals, 1 + globals);
+  meet_at(std::max<std::size_t>(states, 1) - 1);
+}
+
+void Chain::meet_at(std::size_t middle) {
+  content_ = Content::hessian;
+  middle_ = middle;
+  fronts_ = {};
+  for (const End end : {kFirst, kLast}) clear(reduced_[end]);
+}
+
+/// Takes an eliminated state's part from its neighbour.
+void Chain::pass_inward(std::size_t i) const {
+  const Block link = inward_coupling(i);
+  multiply(diagonal(inward(i)), Mode::subtract, link.transposed(), link, Pattern::upper_c);
+  multiply(border(inward(i)), Mode::subtract, link.transposed(), border(i), Pattern::full);
+}
+
+bool Chain::factor_state(std::size_t i, End end, Front& front, const Block& memory) const {
+  const auto whiten = [&](const Block& block) {
+    const Block old = Block::over(memory.data, block.rows, block.columns);
+    copy(block, old);
+    multiply(block, Mode::assign, diagonal(i), old, Pattern::lower_a);
+  };
+  if (!kernels::fastest().invert_cholesky(diagonal(i))) return false;
+  const Block side = border(i);
+  whiten(side);
+  if (i != middle_) whiten(inward_coupling(i));
+  double own = 0;
+  for (int row = 0; row < size_; ++row) own += side(row, 0) * side(row, 0);
+  front.decrement += own;
+  front.largest_decrement = std::max(front.largest_decrement, own);
+  if (globals_ > 0) multiply(reduced_[end], Mode::add, side.transposed(), side, Pattern::upper_c);
+  return true;
+}
+
+bool Chain::eliminate_from(End end, std::size_t count) {
+  require(Content::hessian);
+  Workspace workspace;
+  const Block memory = workspace.as(size_, std::max(size_, 1 + globals_));
+  Front front = fronts_.at(end);
+  for (; front.done < count; ++front.done) {
+    if (front.done > 0) pass_inward(state_from(end, front.done - 1));
+    if (!factor_state(state_from(end, front.done), end, front, memory)) return false;
+  }
+  fronts_.at(end) = front;
+  return true;
+}
+
+bool Chain::eliminate_middle() {
+  require(Content::hessian);
+  for (const End end : {kFirst, kLast}) {
+    if (length_from(end) > 0) pass_inward(state_from(end, length_from(end) - 1));
+  }
+  Workspace workspace;
+  return factor_state(middle_, kFirst, fronts_[kFirst], workspace.as(size_, 1 + globals_));
 }
 
 bool Chain::eliminate(std::size_t begin, std::size_t end) {
-  Workspace workspace;
-  const auto whiten = [&](std::size_t i, const Block& block) {
-    const Block old = workspace.as(block.rows, block.columns);
-    copy(block, old);
-    multiply(block, Mode::assign, diagonal(i), old);
-  };
-  if (begin == 0) {
-    // The caller may have filled the blocks anew without a resize.
-    content_ = Content::hessian;
-    decrement_ = largest_decrement_ = 0;
-  }
-  require(Content::hessian);
-  for (std::size_t i = begin; i < end; ++i) {
-    if (!kernels::fastest().invert_cholesky(diagonal(i))) return false;
-    const Block side = border(i);
-    whiten(i, side);
-    double own = 0;
-    for (int row = 0; row < size_; ++row) own += side(row, 0) * side(row, 0);
-    decrement_ += own;
-    largest_decrement_ = std::max(largest_decrement_, own);
-    if (globals_ > 0) multiply(corner(), Mode::subtract, side.transposed(), side);
-    if (i + 1 == states_) break;
-    whiten(i, coupling(i));
-    multiply(diagonal(i + 1), Mode::subtract, coupling(i).transposed(), coupling(i));
-    multiply(border(i + 1), Mode::subtract, coupling(i).transposed(), side);
-  }
-  return true;
+  // The caller may have filled the blocks anew without a resize.
+  if (begin == 0) meet_at(std::max<std::size_t>(states_, 1) - 1);
+  return eliminate_from(kFirst, std::min(end, middle_)) &&
+         (end < states_ || begin == end || eliminate_middle());
 }
 
 bool Chain::finish() {
   require(Content::hessian);
+  for (const End end : {kFirst, kLast}) {
+    mirror(reduced_[end]);
+    as_matrix(corner()) -= as_matrix(reduced_[end]);
+  }
   Workspace workspace;
   const Block root = workspace.as(globals_, globals_);
   as_matrix(root) = as_matrix(corner()).bottomRightCorner(globals_, globals_);
@@ -65,57 +102,90 @@ bool Chain::finish() {
   global_covariance_ = as_matrix(root).transpose().lazyProduct(as_matrix(root));
   const Eigen::VectorXd gradient = as_matrix(corner()).col(0).tail(globals_);
   global_step_ = -global_covariance_.lazyProduct(gradient);
-  decrement_ -= gradient.dot(global_step_);
-  largest_decrement_ = std::max(largest_decrement_, -gradient.dot(global_step_));
+  const double own = -gradient.dot(global_step_);
+  decrement_ = fronts_[kFirst].decrement + fronts_[kLast].decrement + own;
+  largest_decrement_ = std::max({fronts_[kFirst].largest_decrement, fronts_[kLast].largest_decrement, own});
   content_ = Content::factor;
   return std::isfinite(decrement_);
 }
 
+template <typename Make>
+void Chain::from_the_middle(const Make& make) const {
+  make()(middle_);
+  for_each_chunk(kEnds, 1, [&](Chunk one) {
+    const auto end = static_cast<End>(one.index);
+    auto work = make();
+    for (std::size_t count = length_from(end); count-- > 0;) work(state_from(end, count));
+  });
+}
+
 Chain::Step Chain::step() const {
   require(Content::factor);
-  Step result{Eigen::MatrixXd::Zero(size_, static_cast<Eigen::Index>(states_)), global_step_};
-  Workspace workspace;
-  const Block rows = workspace.as(2, size_);
-  const Block sum = rows.part(0, 0, 1, size_);
-  const Block solved = rows.part(1, 0, 1, size_);
+  Step result{Eigen::MatrixXd(size_, static_cast<Eigen::Index>(states_)), global_step_};
   Eigen::VectorXd weights(1 + globals_);
   weights << 1, global_step_;
-  for (std::size_t i = states_; i-- > 0;) {
-    const Block side = border(i);
-    const Block next = coupling(i);
-    for (int row = 0; row < size_; ++row) {
-      double total = Eigen::Map<const Eigen::VectorXd>(&side(row, 0), 1 + globals_).dot(weights);
-      if (i + 1 < states_) {
-        total += Eigen::Map<const Eigen::VectorXd>(&next(row, 0), size_)
-                     .dot(Eigen::Map<const Eigen::VectorXd>(solved.data, size_));
-      }
-      sum(0, row) = total;
-    }
-    multiply(solved, Mode::assign_negative, sum, diagonal(i));
-    result.states.col(static_cast<Eigen::Index>(i)) = Eigen::Map<const Eigen::VectorXd>(solved.data, size_);
-  }
+  from_the_middle([&] {
+    return [&, workspace = Workspace()](std::size_t i) mutable {
+      const Block rows = workspace.as(2, size_);
+      auto sum = Eigen::VectorXd::Map(rows.data, size_);
+      sum.noalias() = as_matrix(border(i)) * weights;
+      if (i != middle_)
+        sum.noalias() +=
+            as_matrix(inward_coupling(i)) * result.states.col(static_cast<Eigen::Index>(inward(i)));
+      const Block solved = rows.part(1, 0, 1, size_);
+      multiply(solved, Mode::assign_negative, rows.part(0, 0, 1, size_), diagonal(i), Pattern::lower_b);
+      result.states.col(static_cast<Eigen::Index>(i)) = Eigen::VectorXd::Map(solved.data, size_);
+    };
+  });
   return result;
 }
 
 Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const {
   require(Content::factor);
   const int columns = states[0].columns;
-  std::array<Workspace, 3> workspaces;
-  const Block solved = workspaces[0].as(size_, columns);
-  const Block form = workspaces[1].as(columns, columns);
-  const Block carried = workspaces[2].as(1 + globals_, columns);
-  for (std::size_t i = 0; i < states_; ++i) {
-    if (i > 0) multiply(states[i], Mode::subtract, coupling(i - 1).transposed(), solved);
-    multiply(solved, Mode::assign, diagonal(i), states[i]);
-    multiply(form, Mode::add, solved.transposed(), solved);
-    multiply(carried, Mode::add, border(i).transposed(), solved);
+  struct Sums {
+    std::array<Workspace, 3> memory;
+    Block solved;
+    Block form;
+    Block carried;
+  };
+  std::array<Sums, kEnds> sums{};
+  const auto add = [&](std::size_t i, const Sums& to) {
+    multiply(to.solved, Mode::assign, diagonal(i), states[i], Pattern::lower_a);
+    multiply(to.form, Mode::add, to.solved.transposed(), to.solved, Pattern::upper_c);
+    multiply(to.carried, Mode::add, border(i).transposed(), to.solved, Pattern::full);
+  };
+  const auto pass_on = [&](std::size_t i, const Sums& from) {
+    multiply(states[inward(i)], Mode::subtract, inward_coupling(i).transposed(), from.solved, Pattern::full);
+  };
+  for_each_chunk(kEnds, 1, [&](Chunk one) {
+    const auto end = static_cast<End>(one.index);
+    Sums& own = sums.at(end);
+    own.solved = own.memory[0].as(size_, columns);
+    own.form = own.memory[1].as(columns, columns);
+    own.carried = own.memory[2].as(1 + globals_, columns);
+    for (std::size_t count = 0; count < length_from(end); ++count) {
+      if (count > 0) pass_on(state_from(end, count - 1), own);
+      add(state_from(end, count), own);
+    }
+  });
+  for (const End end : {kFirst, kLast}) {
+    if (length_from(end) > 0) pass_on(state_from(end, length_from(end) - 1), sums.at(end));
   }
-  globals -= as_matrix(carried).bottomRows(globals_);
-  return as_matrix(form) + globals.transpose() * global_covariance_ * globals;
+  add(middle_, sums[kFirst]);
+  Eigen::MatrixXd form = Eigen::MatrixXd::Zero(columns, columns);
+  for (const Sums& own : sums) {
+    mirror(own.form);
+    form += as_matrix(own.form);
+    globals -= as_matrix(own.carried).bottomRows(globals_);
+  }
+  return form + globals.transpose() * global_covariance_ * globals;
 }
 
-Chain::Carried Chain::carry(const Eigen::MatrixXd& rows, std::size_t first, std::size_t later) const {
+Chain::Carried Chain::carry(const Eigen::MatrixXd& rows, std::size_t from, std::size_t to) const {
   require(Content::factor);
+  if (to != std::clamp(to, std::min(from, middle_), std::max(from, middle_)))
+    throw std::logic_error("a state can only be carried toward the middle of the chain");
   const auto columns = static_cast<int>(rows.rows());
   std::array<Workspace, 4> workspaces;
   const Block pending = workspaces[0].as(size_, columns);
@@ -123,11 +193,11 @@ Chain::Carried Chain::carry(const Eigen::MatrixXd& rows, std::size_t first, std:
   const Block noise = workspaces[2].as(columns, columns);
   const Block by_border = workspaces[3].as(1 + globals_, columns);
   as_matrix(pending).topRows(rows.cols()) = rows.transpose();
-  for (std::size_t i = first; i < later; ++i) {
+  for (std::size_t i = from; i != to; i = inward(i)) {
     multiply(solved, Mode::assign, diagonal(i), pending);
     multiply(noise, Mode::add, solved.transposed(), solved);
     multiply(by_border, Mode::subtract, border(i).transposed(), solved);
-    multiply(pending, Mode::assign_negative, coupling(i).transposed(), solved);
+    multiply(pending, Mode::assign_negative, inward_coupling(i).transposed(), solved);
   }
   return {as_matrix(pending).transpose(), as_matrix(by_border).bottomRows(globals_).transpose(),
           as_matrix(noise)};
@@ -158,31 +228,48 @@ void Chain::set_global_marginal(int first, const Eigen::MatrixXd& covariance) {
 void Chain::invert() {
   require(Content::factor);
   content_ = Content::covariance;
-  // Given the later state and the globals, x(i) = -K x(i + 1) - G globals + noise of covariance (L L^T)^-1.
-  std::array<Workspace, 3> workspaces;
-  const Block root = workspaces[0].as(size_, size_);
-  const Block k_transposed = workspaces[1].as(size_, size_);
-  const Block g_transposed = workspaces[2].as(globals_, size_);
-  const Block corner_covariance{global_covariance_.data(), globals_, globals_, globals_};
-  for (std::size_t i = states_; i-- > 0;) {
-    const bool has_next = i + 1 < states_;
-    copy(diagonal(i), root);
-    multiply(diagonal(i), Mode::assign, root.transposed(), root);
-    if (has_next) {
-      multiply(k_transposed, Mode::assign, coupling(i).transposed(), root);
-      multiply(coupling(i), Mode::assign_negative, diagonal(i + 1), k_transposed);
-    }
-    if (globals_ > 0) {
-      multiply(g_transposed, Mode::assign, border(i).part(0, 1, size_, globals_).transposed(), root);
-      multiply(global_covariance(i), Mode::assign_negative, corner_covariance, g_transposed);
-      if (has_next) {
-        multiply(global_covariance(i), Mode::subtract, global_covariance(i + 1), k_transposed);
-        multiply(coupling(i), Mode::subtract, global_covariance(i + 1).transposed(), g_transposed);
-      }
-      multiply(diagonal(i), Mode::subtract, g_transposed.transposed(), global_covariance(i));
-    }
-    if (has_next) multiply(diagonal(i), Mode::subtract, k_transposed.transposed(), coupling(i));
+  clear(global_covariance_block());
+  as_matrix(global_covariance_block()) = global_covariance_;
+  from_the_middle([&] {
+    return [this, memory = std::array<Workspace, 3>()](std::size_t i) mutable {
+      invert_state(i, memory[0].as(size_, size_), memory[1].as(size_, size_), memory[2].as(globals_, size_));
+    };
+  });
+}
+
+/// Given the inward state and the globals, x(i) = -K x(inward) - G globals + noise of covariance (L L^T)^-1.
+void Chain::invert_state(std::size_t i, const Block& root, const Block& k_transposed,
+                         const Block& g_transposed) const {
+  const Block own = diagonal(i);
+  const Block with_globals = global_covariance(i);
+  copy(own, root);
+  multiply(own, Mode::assign, root.transposed(), root, Pattern::upper_c);
+  if (i != middle_)
+    multiply(k_transposed, Mode::assign, inward_coupling(i).transposed(), root, Pattern::lower_b);
+  if (globals_ > 0) {
+    multiply(g_transposed, Mode::assign, border(i).part(0, 1, size_, globals_).transposed(), root,
+             Pattern::lower_b);
+    multiply(with_globals, Mode::assign_negative, global_covariance_block(), g_transposed);
+    if (i != middle_) multiply(with_globals, Mode::subtract, global_covariance(inward(i)), k_transposed);
   }
+  if (i > middle_) {
+    // The same transposed, since the coupling is to hold Cov(i, i - 1).
+    multiply(coupling(i - 1), Mode::assign_negative, k_transposed.transposed(), diagonal(i - 1));
+    if (globals_ > 0) {
+      multiply(coupling(i - 1), Mode::subtract, g_transposed.transposed(), global_covariance(i - 1));
+      multiply(own, Mode::subtract, with_globals.transposed(), g_transposed, Pattern::upper_c);
+    }
+    multiply(own, Mode::subtract, coupling(i - 1), k_transposed, Pattern::upper_c);
+    return mirror(own);
+  }
+  if (globals_ > 0) multiply(own, Mode::subtract, g_transposed.transposed(), with_globals, Pattern::upper_c);
+  if (i < middle_) {
+    multiply(coupling(i), Mode::assign_negative, diagonal(i + 1), k_transposed);
+    if (globals_ > 0)
+      multiply(coupling(i), Mode::subtract, global_covariance(i + 1).transposed(), g_transposed);
+    multiply(own, Mode::subtract, k_transposed.transposed(), coupling(i), Pattern::upper_c);
+  }
+  mirror(own);
 }
 
 }  // namespace imu_batch

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "imu_batch/linalg/block.hpp"
 
 namespace imu_batch {
@@ -15,12 +17,19 @@ namespace imu_batch {
 ///   diagonal(i)   H(i, i)                   L(i)^-1             Cov(i, i)
 ///   coupling(i)   H(i, i + 1)               L(i)^-1 times it    Cov(i + 1, i)
 ///   border(i)     [gradient, H(i, global)]  L(i)^-1 times it    see global_covariance(i)
+///
+/// The states are eliminated from both ends toward a middle one, so that two threads can share the work.
+/// From that state on, coupling(i) holds H(i + 1, i) instead, and then L(i + 1)^-1 times it.
 class Chain {
  public:
   enum class Content { hessian, factor, covariance };
 
   /// Prepares for a Hessian. `size` is a state's dimension, and `globals` the border's. Nothing is cleared.
+  /// The middle is the last state.
   void resize(std::size_t states, int size, int globals);
+  /// Chooses another middle, before the Hessian is filled in.
+  void meet_at(std::size_t middle);
+  [[nodiscard]] std::size_t middle() const { return middle_; }
 
   [[nodiscard]] Content content() const { return content_; }
   void require(Content content) const;
@@ -31,14 +40,26 @@ class Chain {
 
   [[nodiscard]] Block diagonal(std::size_t i) const { return diagonal_[i]; }
   [[nodiscard]] Block coupling(std::size_t i) const { return coupling_[i]; }
+  /// The coupling of a state with its neighbour toward the middle.
+  [[nodiscard]] Block inward_coupling(std::size_t i) const { return coupling_[i < middle_ ? i : i - 1]; }
   [[nodiscard]] Block border(std::size_t i) const {
     return Block::over(border_[i].data, size_, 1 + globals_);
   }
   /// The global variables' rows of the border, below a row that nothing reads.
   [[nodiscard]] Block corner() const { return corner_[0]; }
 
-  /// Eliminates the states [begin, end), the earlier ones being done and state `end` being filled:
-  /// equation (8). False if the system is not positive definite.
+  enum End { kFirst, kLast, kEnds };
+  /// The number of states between that end and the middle, without the middle.
+  [[nodiscard]] std::size_t length_from(End end) const {
+    return end == kFirst ? middle_ : states_ - 1 - middle_;
+  }
+  /// Goes on eliminating until `count` of those are done, by equation (8). They must be filled, though of a
+  /// diagonal block only the upper triangle. The two ends may run at the same time. False if the system is
+  /// not positive definite.
+  [[nodiscard]] bool eliminate_from(End end, std::size_t count);
+  /// Once both ends have reached it.
+  [[nodiscard]] bool eliminate_middle();
+  /// Eliminates the states [begin, end) toward the last one, the earlier ones being done.
   [[nodiscard]] bool eliminate(std::size_t begin, std::size_t end);
   /// Ends the factorisation, once all states are eliminated. The chain then holds the factor.
   [[nodiscard]] bool finish();
@@ -60,15 +81,15 @@ class Chain {
   /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factor; uses `states` up.
   [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const;
 
-  /// Some rows of a state's error, as  by_state x(later) + by_globals globals + independent noise.
+  /// Some rows of a state's error, as  by_state x(to) + by_globals globals + independent noise.
   struct Carried {
     Eigen::MatrixXd by_state;
     Eigen::MatrixXd by_globals;
     Eigen::MatrixXd noise;  ///< Its covariance.
   };
-  /// That for `rows` times the first entries of state `first`, which relates two states that are no
-  /// neighbours in the time of those between them. Needs the factor.
-  [[nodiscard]] Carried carry(const Eigen::MatrixXd& rows, std::size_t first, std::size_t later) const;
+  /// That for `rows` times the first entries of state `from`, which relates two states that are no
+  /// neighbours in the time of those between them. `to` lies between `from` and the middle. Needs the factor.
+  [[nodiscard]] Carried carry(const Eigen::MatrixXd& rows, std::size_t from, std::size_t to) const;
 
   /// Raises the variance of direction^T globals to `variance`, as if less were known about it. Needs
   /// the factor.
@@ -88,7 +109,32 @@ class Chain {
     return Block::over(border_[i].data, globals_, size_);
   }
 
+  /// Cov(global, global) as a padded block, after invert().
+  [[nodiscard]] Block global_covariance_block() const {
+    return Block::over(reduced_[kFirst].data, globals_, globals_);
+  }
+
  private:
+  /// What the elimination from one end has done.
+  struct Front {
+    std::size_t done = 0;
+    double decrement = 0;
+    double largest_decrement = 0;
+  };
+
+  /// The state that is `count` from that end.
+  [[nodiscard]] std::size_t state_from(End end, std::size_t count) const {
+    return end == kFirst ? count : states_ - 1 - count;
+  }
+  [[nodiscard]] std::size_t inward(std::size_t i) const { return i < middle_ ? i + 1 : i - 1; }
+  void pass_inward(std::size_t i) const;
+  [[nodiscard]] bool factor_state(std::size_t i, End end, Front& front, const Block& memory) const;
+  void invert_state(std::size_t i, const Block& root, const Block& k_transposed,
+                    const Block& g_transposed) const;
+  /// Calls the worker that `make` returns on the middle, and then on the other states from there outward.
+  template <typename Make>
+  void from_the_middle(const Make& make) const;
+
   Content content_ = Content::hessian;
   std::size_t states_ = 0;
   int size_ = 0;
@@ -101,6 +147,9 @@ class Chain {
   Eigen::VectorXd global_step_;
   double decrement_ = 0;
   double largest_decrement_ = 0;
+  std::size_t middle_ = 0;
+  std::array<Front, kEnds> fronts_{};
+  BlockArray reduced_;  ///< What each end takes from the corner: its upper triangle.
 };
 
 }  // namespace imu_batch

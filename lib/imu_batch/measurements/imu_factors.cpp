@@ -106,6 +106,7 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
   auto by_next = as_matrix<kStateSize, kStateSize>(raw_next);
   ImuJacobians jacobians{by_state, by_next, by_gravity};
   Matrix3 rotation_by_shift;
+  const Pattern pattern = is_triangular ? Pattern::lower_a : Pattern::full;
 
   for (std::size_t i = states.begin; i < std::min(states.end, links.size()); ++i) {
     const Vector15 residual =
@@ -119,9 +120,9 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
     for (int row = 0; row < kStateSize; ++row) raw_border(row, 0) = residual(row);
     factor.whitening = whitening[i];
     const Block weight = terms ? terms->in_reading_units(factor.whitening) : factor.whitening;
-    multiply(factor.by_state, Mode::assign, weight, raw_state);
-    multiply(factor.by_next, Mode::assign, weight, raw_next);
-    multiply(factor.border, Mode::assign, weight, raw_border);
+    multiply(factor.by_state, Mode::assign, weight, raw_state, pattern);
+    multiply(factor.by_next, Mode::assign, weight, raw_next, pattern);
+    multiply(factor.border, Mode::assign, weight, raw_border, pattern);
     if (graph.tunable) factor.components = variance_components(graph.registry, i, tuned_components);
     use(builder.finish(i, i));
   }

@@ -15,6 +15,7 @@ struct ImuFactors final : FactorSet {
   /// Each link's 15x15 square-root information. For the uncombined factor types it is block diagonal:
   /// the IMU factor, and the bias between-factor.
   BlockArray whitening;
+  bool is_triangular = true;  ///< Whether those are all zero above their diagonals.
   std::array<NoiseId, ImuNoiseModel::kLevels> noise{};
 
   /// While the intrinsics are free: what the links were integrated with, and Interval::by_correction of each.

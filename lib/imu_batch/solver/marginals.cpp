@@ -15,14 +15,16 @@ void project_covariance(const JacobianFactor& factor, const Chain& chain, const 
   clear(result);
   const auto add = [&](const Block& product, const Block& jacobian) {
     const Block transposed = transposed_memory.as(jacobian.columns, rows);
-    clear(transposed);
-    as_matrix(transposed) = as_matrix(jacobian).transpose();
-    multiply(result, Mode::add, product, transposed);
+    transpose(jacobian, transposed);
+    multiply(result, Mode::add, product, transposed, Pattern::full);
+  };
+  const auto halve = [](const Block& block) {
+    Eigen::VectorXd::Map(block.data, block.rows * block.row_step) *= 0.5;
   };
   const auto add_state = [&](std::size_t state, const Block& jacobian, bool with_next) {
     const Block product = product_memory.as(rows, columns);
     multiply(product, Mode::assign, jacobian, factor.within(chain.diagonal(state)));
-    Eigen::VectorXd::Map(product.data, rows * product.row_step) *= 0.5;
+    halve(product);
     if (with_next) multiply(product, Mode::add, factor.by_next, factor.within(chain.coupling(state)));
     if (globals > 0) {
       multiply(product, Mode::add, by_globals,
@@ -33,11 +35,9 @@ void project_covariance(const JacobianFactor& factor, const Chain& chain, const 
   add_state(factor.state, factor.by_state, factor.is_between());
   if (factor.is_between()) add_state(factor.state + 1, factor.by_next, false);
   if (globals > 0) {
-    const Block half = transposed_memory.as(globals, globals);
-    clear(half);
-    as_matrix(half) = chain.global_covariance().topLeftCorner(globals, globals) / 2;
     const Block product = product_memory.as(rows, globals);
-    multiply(product, Mode::assign, by_globals, half);
+    multiply(product, Mode::assign, by_globals, chain.global_covariance_block().part(0, 0, globals, globals));
+    halve(product);
     add(product, by_globals);
   }
   for (int a = 0; a < rows; ++a) {

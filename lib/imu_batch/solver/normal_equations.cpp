@@ -1,12 +1,12 @@
 #include "imu_batch/solver/normal_equations.hpp"
 
 #include <array>
-#include <utility>
 
 namespace imu_batch {
 namespace {
 
-/// Fills the chunk's rows of the chain, and sums its part of the corner. Returns its part of the cost.
+/// Fills the chunk's rows of the chain, and sums its part of the corner's upper triangle. Returns its part of
+/// the cost.
 double fill_chunk(const FactorGraph& graph, const Variables& values, const Chunk& chunk, const Chain& chain,
                   const Block& corner) {
   clear(corner);
@@ -16,28 +16,30 @@ double fill_chunk(const FactorGraph& graph, const Variables& values, const Chunk
   const auto clear_through = [&](std::size_t state) {
     for (; cleared <= state; ++cleared) {
       clear(chain.diagonal(cleared));
-      clear(chain.coupling(cleared));
+      if (cleared != chain.middle()) clear(chain.inward_coupling(cleared));
       clear(chain.border(cleared));
     }
   };
   const auto add_to_state = [&](const JacobianFactor& factor, std::size_t state, const Block& jacobian) {
     clear_through(state);
-    multiply(factor.within(chain.diagonal(state)), Mode::add, jacobian.transposed(), jacobian);
-    multiply(factor.rows_of(chain.border(state), factor.border.columns), Mode::add, jacobian.transposed(),
-             factor.border);
+    const Block transposed = jacobian.transposed();
+    multiply(factor.within(chain.diagonal(state)), Mode::add, transposed, jacobian, Pattern::upper_c);
+    multiply(factor.rows_of(chain.border(state), factor.border.columns), Mode::add, transposed, factor.border,
+             Pattern::full);
+    // Of two neighbours, the one further from the middle has the coupling.
+    const bool is_first = state == factor.state;
+    if (!factor.is_between() || is_first != (factor.state < chain.middle())) return;
+    multiply(factor.within(chain.coupling(factor.state)), Mode::add, transposed,
+             is_first ? factor.by_next : factor.by_state, Pattern::full);
   };
   const FactorSink add = [&](const JacobianFactor& factor) {
     if (factor.is_between() && factor.state + 1 < chunk.end)
       add_to_state(factor, factor.state + 1, factor.by_next);
     if (factor.state < chunk.begin) return;
     add_to_state(factor, factor.state, factor.by_state);
-    if (factor.is_between()) {
-      multiply(factor.within(chain.coupling(factor.state)), Mode::add, factor.by_state.transposed(),
-               factor.by_next);
-    }
     if (factor.globals() > 0) {
       multiply(corner.part(0, 0, factor.border.columns, factor.border.columns), Mode::add,
-               factor.border.transposed(), factor.border);
+               factor.border.transposed(), factor.border, Pattern::upper_c);
     }
     cost += factor.cost;
   };
@@ -63,44 +65,61 @@ double fill_global_priors(const Registry& registry, const Variables& values, con
   return cost;
 }
 
+struct Half {
+  Assembly assembly{0, true};
+  Eigen::MatrixXd corner;
+};
+
+/// Fills and eliminates the states from one end to the middle. The first end also fills the middle.
+Half assemble_from(Chain::End end, const FactorGraph& graph, const Variables& values, Chain& chain) {
+  // Each batch is eliminated while it is still in the cache, and while the next one is filled.
+  constexpr std::size_t kChunksPerBatch = 4;
+  constexpr std::size_t kBatch = kChunksPerBatch * kStatesPerChunk;
+  const std::size_t count = chain.length_from(end) + (end == Chain::kFirst ? 1 : 0);
+  const int border = 1 + chain.globals();
+  Half half{.corner = Eigen::MatrixXd::Zero(border, border)};
+  BlockArray corners;
+  corners.resize(kChunksPerBatch, border, border);
+  std::array<double, kChunksPerBatch> costs{};
+  const auto eliminate = [&](std::size_t states) {
+    half.assembly.factorized = half.assembly.factorized && chain.eliminate_from(end, states);
+  };
+  for (std::size_t first = 0; first < count; first += kBatch) {
+    const std::size_t chunks = chunk_count(std::min(kBatch, count - first), kStatesPerChunk);
+    for_each_chunk(1 + chunks, 1, [&](Chunk task) {
+      if (task.index == 0) return eliminate(first);
+      const std::size_t i = task.index - 1;
+      const std::size_t near = first + i * kStatesPerChunk;
+      const std::size_t far = std::min(near + kStatesPerChunk, count);
+      const Chunk chunk =
+          end == Chain::kFirst ? Chunk{i, near, far} : Chunk{i, chain.states() - far, chain.states() - near};
+      costs[i] = fill_chunk(graph, values, chunk, chain, corners[i]);
+    });
+    for (std::size_t i = 0; i < chunks; ++i) {
+      half.assembly.cost += costs[i];
+      mirror(corners[i]);
+      half.corner += as_matrix(corners[i]);
+    }
+  }
+  eliminate(chain.length_from(end));
+  return half;
+}
+
 }  // namespace
 
 Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain) {
-  const std::size_t count = graph.stamps.size();
-  const int globals = graph.registry.border_size();
-  chain.resize(count, graph.registry.state_size(), globals);
+  chain.resize(graph.stamps.size(), graph.registry.state_size(), graph.registry.border_size());
+  chain.meet_at(chain.states() / 2);
+  std::array<Half, Chain::kEnds> halves;
+  for_each_chunk(halves.size(), 1, [&](Chunk one) {
+    halves.at(one.index) = assemble_from(static_cast<Chain::End>(one.index), graph, values, chain);
+  });
   Assembly result{fill_global_priors(graph.registry, values, chain.corner()), true};
-
-  // Each batch is eliminated while it is still in the cache, and while the next one is filled.
-  constexpr std::size_t kChunksPerBatch = 8;
-  constexpr std::size_t kBatch = kChunksPerBatch * kStatesPerChunk;
-  BlockArray corners;
-  corners.resize(kChunksPerBatch, 1 + globals, 1 + globals);
-  std::array<double, kChunksPerBatch> costs{};
-  std::size_t eliminated = 0;
-  const auto eliminate_to = [&](std::size_t end) {
-    result.factorized = result.factorized && chain.eliminate(std::exchange(eliminated, end), end);
-  };
-  for (std::size_t first = 0; first < count; first += kBatch) {
-    const std::size_t last = std::min(count, first + kBatch);
-    const std::size_t chunks = chunk_count(last - first, kStatesPerChunk);
-    for_each_chunk(1 + chunks, 1, [&](Chunk task) {
-      if (task.index == 0) {
-        if (first > 0) eliminate_to(first - 1);
-        return;
-      }
-      const std::size_t i = task.index - 1;
-      const std::size_t begin = first + i * kStatesPerChunk;
-      costs[i] =
-          fill_chunk(graph, values, {i, begin, std::min(begin + kStatesPerChunk, last)}, chain, corners[i]);
-    });
-    for (std::size_t i = 0; i < chunks; ++i) {
-      result.cost += costs[i];
-      as_matrix(chain.corner()) += as_matrix(corners[i]);
-    }
+  for (const Half& half : halves) {
+    result = {result.cost + half.assembly.cost, result.factorized && half.assembly.factorized};
+    as_matrix(chain.corner()) += half.corner;
   }
-  eliminate_to(count);
-  result.factorized = result.factorized && chain.finish();
+  result.factorized = result.factorized && chain.eliminate_middle() && chain.finish();
   return result;
 }
 
