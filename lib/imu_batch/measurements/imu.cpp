@@ -1,5 +1,6 @@
 #include "imu_batch/measurements/imu.hpp"
 
+#include "imu_batch/preintegration/delta_sums.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -105,17 +106,26 @@ ImuNoise ImuMeasurement::link_noise(std::size_t i) const {
   return noise;
 }
 
+ImuFactors::Scale ImuMeasurement::scale_over(const Span& span, const PerSensor& power) const {
+  const PerSensor log_roughness = roughness_.over(span).log();
+  return {log_roughness, (power * log_roughness).exp() * widening_over(widened_, span)};
+}
+
+PerSensor ImuMeasurement::white_variances(const Registry& registry, const Span& span) const {
+  const PerSensor usual(
+      noise_.given.gyroscope_noise_density.maxCoeff() * registry[factors_.noise[kGyroNoise]].level,
+      noise_.given.accelerometer_noise_density.maxCoeff() * registry[factors_.noise[kAccelNoise]].level);
+  return usual.square() * scale_over(span, roughness_power(registry)).factor;
+}
+
 void ImuMeasurement::scale_links(const FactorGraph& graph) {
   noise_ = noise(graph.registry);
   power_ = roughness_power(graph.registry);
   widening_has_changed_ = false;
   factors_.scales.assign(graph.stamps.size() - 1, {});
   if (!varies(graph.registry).any()) return;
-  for (std::size_t i = 0; i < factors_.scales.size(); ++i) {
-    const Span span{graph.stamps[i], graph.stamps[i + 1]};
-    const PerSensor log_roughness = roughness_.over(span).log();
-    factors_.scales[i] = {log_roughness, (power_ * log_roughness).exp() * widening_over(widened_, span)};
-  }
+  for (std::size_t i = 0; i < factors_.scales.size(); ++i)
+    factors_.scales[i] = scale_over({graph.stamps[i], graph.stamps[i + 1]}, power_);
 }
 
 void ImuMeasurement::attach(FactorGraph& graph, const Variables& values) {
@@ -167,6 +177,7 @@ void ImuMeasurement::integrate(const FactorGraph& graph, const Variables& values
   factors_.components = {};
   if (graph.tunable) factors_.components.resize(count * ImuNoiseModel::kComponents, kStateSize, kStateSize);
   const auto components = noise_.components();
+  const bool has_long_steps = graph.tunable || has_long_steps_;
   for_each_chunk(count, kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
       const double long_step = std::min(kImu.covariance_step_share * to_seconds(stamps[i + 1] - stamps[i]),
@@ -174,7 +185,7 @@ void ImuMeasurement::integrate(const FactorGraph& graph, const Variables& values
       const ImuNoise total = link_noise(i);
       const auto noises = graph.tunable ? std::span<const ImuNoise>(components) : std::span(&total, 1);
       Interval interval(log_, options_, noises, stamps[i], values.states[i].bias);
-      if (graph.tunable) {
+      if (has_long_steps) {
         interval.advance_to(stamps[i + 1], long_step);
       } else {
         integrate_link(interval, i, stamps[i + 1]);
@@ -187,7 +198,7 @@ void ImuMeasurement::integrate(const FactorGraph& graph, const Variables& values
       weigh_link(graph, i);
     }
   });
-  if (graph.tunable) integrate_deltas(graph, values);
+  if (has_long_steps) integrate_deltas(graph, values);
 }
 
 void ImuMeasurement::prepare_links(const FactorGraph& graph, const Variables& values) {
@@ -211,8 +222,18 @@ void ImuMeasurement::integrate_deltas(const FactorGraph& graph, const Variables&
   prepare_links(graph, values);
   for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
-      Interval interval(log_, options_, {}, graph.stamps[i], values.states[i].bias);
-      integrate_link(interval, i, graph.stamps[i + 1]);
+      const Stamp end = graph.stamps[i + 1];
+      if (options_.method == Method::tangent) {
+        Interval interval(log_, options_, {}, graph.stamps[i], values.states[i].bias);
+        integrate_link(interval, i, end);
+        continue;
+      }
+      DeltaSums sums(options_.scheme, values.states[i].bias, factors_.correction);
+      for (ImuCursor cursor(log_, options_.scheme, graph.stamps[i]); cursor.now() < end;)
+        sums.advance(cursor.next(end));
+      factors_.links[i] = sums.measurement();
+      if (factors_.has_intrinsics)
+        as_matrix<kNavSize, kIntrinsicsSize>(factors_.by_correction[i]) = sums.by_correction();
     }
   });
 }

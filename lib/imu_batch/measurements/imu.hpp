@@ -45,7 +45,15 @@ class ImuMeasurement final : public Measurement {
   /// What link i is weighed by, apart from its gaps.
   [[nodiscard]] ImuNoise link_noise(std::size_t i) const;
 
+  /// The squared densities of the white noise within a span, on the worst axes, with the registry's levels.
+  [[nodiscard]] PerSensor white_variances(const Registry& registry, const Span& span) const;
+  [[nodiscard]] const ImuLog& log() const { return log_; }
+
+  /// From the next `attach` on, the covariances come from the long steps that tuning takes.
+  void allow_long_steps() { has_long_steps_ = true; }
+
  private:
+  [[nodiscard]] ImuFactors::Scale scale_over(const Span& span, const PerSensor& power) const;
   void scale_links(const FactorGraph& graph);
   void integrate(const FactorGraph& graph, const Variables& values);
   void integrate_deltas(const FactorGraph& graph, const Variables& values);
@@ -61,6 +69,7 @@ class ImuMeasurement final : public Measurement {
   PerSensor power_ = PerSensor::Zero();  ///< That the links are weighed by.
   std::vector<WidenedStretch> widened_;
   bool widening_has_changed_ = false;
+  bool has_long_steps_ = false;
   ImuFactors factors_;
   AnchorFactor anchor_;
 };
