@@ -20,7 +20,9 @@ GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Ch
         for (int row = 0; row < factor.rows(); ++row) {
           const NoiseId id = factor.row_noise[row];
           if (!id) continue;
-          const FitStatistic one{square(factor.residual(row)), factor.weight * (1 - absorbed(row, row)), 1};
+          const FitStatistic one{square(factor.residual(row)) + factor.hidden_squares(row),
+                                 factor.weight * (1 - absorbed(row, row)) + factor.hidden.weight,
+                                 1.0 + factor.hidden.count};
           whole += one;
           part.by_noise.at(id.index) += one;
         }

@@ -1,8 +1,8 @@
 #include "imu_batch/noise/likelihood.hpp"
 
 #include <stdexcept>
-
 #include <utility>
+
 #include "imu_batch/solver/marginals.hpp"
 
 namespace imu_batch {
@@ -49,7 +49,8 @@ class StatedDerivatives final : public NoiseDerivatives {
     if (!has_components(factor)) {
       for (int row = 0; row < std::ssize(factor.row_noise); ++row) {
         if (const NoiseId id = factor.row_noise[row])
-          gradient(id.index) += square(factor.residual(row)) + factor.weight * (excess(row, row) - 1);
+          gradient(id.index) += square(factor.residual(row)) + factor.weight * (excess(row, row) - 1) +
+                                factor.hidden_squares(row) - factor.hidden.weight;
       }
       return;
     }
@@ -117,6 +118,10 @@ class Scorer {
         multiply(factor.rows_of(by_states[factor.state], parameters_), Mode::add,
                  factor.by_state.transposed(), y);
         multiply(sum.part(0, 0, parameters_, parameters_), Mode::add, y.transposed(), y);
+        for (int row = 0; factor.hidden.count > 0 && row < std::ssize(factor.row_noise); ++row) {
+          if (const NoiseId id = factor.row_noise[row])
+            sum(id.index, id.index) += 4 * factor.hidden_squares(row);
+        }
         multiply(sum.part(parameters_, 0, factor.border.columns, parameters_), Mode::add,
                  factor.border.transposed(), y);
       });
@@ -176,7 +181,8 @@ double log_likelihood(const FactorGraph& graph, const Variables& values, const C
     sum += set->log_whitening(graph);
     set->linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
       if (factor.whitening.rows > 0) return add_diagonal(factor.whitening);
-      for (const NoiseId id : factor.row_noise) sum -= id ? std::log(graph.registry[id].value()) : 0;
+      for (const NoiseId id : factor.row_noise)
+        sum -= id ? (1 + factor.hidden.count) * std::log(graph.registry[id].value()) : 0;
     });
   }
   // The chain holds the inverses of the Cholesky factors.

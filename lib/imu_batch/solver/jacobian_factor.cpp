@@ -1,5 +1,7 @@
 #include "imu_batch/solver/jacobian_factor.hpp"
 
+#include "imu_batch/support/statistics.hpp"
+
 #include <algorithm>
 
 namespace imu_batch {
@@ -27,15 +29,55 @@ const JacobianFactor& FactorBuilder::finish(std::size_t index, std::size_t state
   double squares = 0;
   for (int row = 0; row < factor_.rows(); ++row) squares += factor_.residual(row) * factor_.residual(row);
   const Loss::Value value = loss.at(squares);
-  if (value.weight != 1) {
-    for (const Block& block : {factor_.by_state, factor_.by_next, factor_.border})
-      Eigen::VectorXd::Map(block.data, block.rows * block.row_step) *= std::sqrt(value.weight);
-  }
+  if (value.weight != 1) scale_rows(std::sqrt(value.weight));
   factor_.index = index;
   factor_.state = state;
   factor_.weight = value.weight;
   factor_.cost = value.rho / 2;
+  factor_.hidden = {};
   return factor_;
+}
+
+const JacobianFactor& FactorBuilder::finish_mean(std::size_t index, std::size_t state,
+                                                 const Eigen::Ref<const Eigen::MatrixXd>& offsets,
+                                                 const Loss& loss) {
+  const auto count = static_cast<int>(offsets.cols());
+  weights_.resize(count);
+  scatter_.resize(factor_.rows());
+  double total = 0;
+  double squared_weights = 0;
+  factor_.cost = 0;
+  for (int k = 0; k < count; ++k) {
+    double squares = 0;
+    for (int row = 0; row < factor_.rows(); ++row) squares += square(residual(row) + offsets(row, k));
+    const Loss::Value value = loss.at(squares);
+    weights_[k] = value.weight;
+    total += value.weight;
+    squared_weights += square(value.weight);
+    factor_.cost += value.rho / 2;
+  }
+  // All weights may be too small for a double.
+  total = std::max(total, std::numeric_limits<double>::min());
+  for (int row = 0; row < factor_.rows(); ++row) {
+    double mean = 0;
+    for (int k = 0; k < count; ++k) mean += weights_[k] * offsets(row, k);
+    mean /= total;
+    double scatter = 0;
+    for (int k = 0; k < count; ++k) scatter += weights_[k] * square(offsets(row, k) - mean);
+    scatter_[row] = scatter;
+    residual(row) += mean;
+  }
+  scale_rows(std::sqrt(total));
+  factor_.index = index;
+  factor_.state = state;
+  factor_.weight = squared_weights / total;
+  factor_.hidden = {count - 1, total - factor_.weight, scatter_};
+  return factor_;
+}
+
+void FactorBuilder::scale_rows(double factor) const {
+  for (const Block& block : {factor_.by_state, factor_.by_next, factor_.border})
+    Eigen::VectorXd::Map(block.data, block.rows * block.row_step) *= factor;
 }
 
 }  // namespace imu_batch

@@ -40,6 +40,17 @@ struct JacobianFactor {
   Block whitening{};
   std::span<const VarianceComponent> components{};
 
+  /// A factor may be the weighted mean of several that have the same Jacobians. Its rows are then scaled by
+  /// the root of their summed weights, `weight` is the weighted mean of those, and this is what the mean
+  /// hides.
+  struct Hidden {
+    int count = 0;                      ///< Of factors, besides this one.
+    double weight = 0;                  ///< The sum of all weights, less `weight`.
+    std::span<const double> squares{};  ///< For each row: the weighted scatter about the mean.
+  };
+  Hidden hidden{};
+  [[nodiscard]] double hidden_squares(int row) const { return hidden.count > 0 ? hidden.squares[row] : 0; }
+
   [[nodiscard]] int rows() const { return by_state.rows; }
   [[nodiscard]] bool is_between() const { return by_next.rows > 0; }
   [[nodiscard]] int globals() const { return border.columns - 1; }
@@ -81,13 +92,21 @@ class FactorBuilder {
 
   /// Applies the loss to what was written.
   const JacobianFactor& finish(std::size_t index, std::size_t state, const Loss& loss = {});
+  /// The same for the mean of several factors, whose residuals are the written one plus a column of `offsets`
+  /// each. The loss weighs them one by one.
+  const JacobianFactor& finish_mean(std::size_t index, std::size_t state,
+                                    const Eigen::Ref<const Eigen::MatrixXd>& offsets, const Loss& loss);
 
  private:
   [[nodiscard]] Block columns(const Block& block, const Segment& entries) const {
     return block.part(0, entries.first - factor_.first_entry, block.rows, entries.size);
   }
 
+  void scale_rows(double factor) const;
+
   const Registry& registry_;
+  std::vector<double> weights_;
+  std::vector<double> scatter_;
   std::array<Workspace, 3> memory_;
   JacobianFactor factor_;
 };
