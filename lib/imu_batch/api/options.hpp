@@ -169,6 +169,8 @@ struct EstimatorOptions {
   bool find_frame_breaks = true;
   std::optional<Pose> world_T_frame{};  ///< Of a further source, in m. Empty leaves it to the data.
   MotionOptions motion{};
+  /// Whether dense priors share states. Without `estimate_noise`, `automatic` means `no`.
+  Estimate merge_priors = Estimate::automatic;
 };
 
 /// Poses or positions beside the recording's own priors, which are the main source and define the world.
@@ -185,6 +187,11 @@ constexpr std::string_view kMainSource = "priors";
 inline bool finds_standstill(const EstimatorOptions& options) {
   return options.motion.standstill == Estimate::yes ||
          (options.motion.standstill == Estimate::automatic && options.estimate_noise);
+}
+
+inline bool merges_priors(const EstimatorOptions& options) {
+  return options.merge_priors == Estimate::yes ||
+         (options.merge_priors == Estimate::automatic && options.estimate_noise);
 }
 
 inline bool estimates_intrinsics(const EstimatorOptions& options) {

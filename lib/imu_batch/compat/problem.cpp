@@ -60,7 +60,7 @@ void Problem::follow_model() {
   graph_.anchor = model.imu().anchor();
   graph_.calibration = model.calibration_variable().space(model.registry());
   graph_.scale_pull = model.registry()[calibration_id].pull(kLogScale);
-  detail::copy_values(model.values(), calibration_id, priors.correlated_error, values_);
+  detail::copy_values(model.values(), priors, values_);
   const Eigen::Index free = graph_.calibration.size() - model.doubted_directions;
   graph_.calibration.basis.conservativeResize(Eigen::NoChange, free);
   values_.calibration.conservativeResize(free);

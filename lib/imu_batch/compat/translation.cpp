@@ -7,12 +7,13 @@ void copy_whitening(const BlockArray& from, std::size_t count, BlockArray& to) {
   for (std::size_t i = 0; i < count; ++i) copy(from[i], to[i]);
 }
 
-void copy_values(const Variables& from, GlobalId calibration, StateVariableId correlated_error, Values& to) {
+void copy_values(const Variables& from, const PoseFactors& priors, Values& to) {
   to.states = from.states;
-  to.calibration = from[calibration];
+  to.calibration = from[priors.calibration->id()];
   to.drifts.assign(from.states.size(), Vector6::Zero());
-  const Eigen::MatrixXd& errors = from[correlated_error];
-  for (Eigen::Index i = 0; errors.rows() > 0 && i < errors.cols(); ++i) to.drifts[i] = errors.col(i);
+  const Eigen::MatrixXd& errors = from[priors.correlated_error];
+  for (Eigen::Index i = 0; errors.rows() > 0 && i < errors.cols(); ++i)
+    to.drifts[i].segment(priors.first_correlated_row, errors.rows()) = errors.col(i);
 }
 
 GraphTranslation::GraphTranslation(const Graph& source, const Values& values) {
@@ -44,7 +45,7 @@ GraphTranslation::GraphTranslation(const Graph& source, const Values& values) {
 
 Values GraphTranslation::values_of(const Variables& from) const {
   Values values;
-  copy_values(from, calibration.id(), drift.variable, values);
+  copy_values(from, priors, values);
   return values;
 }
 

@@ -11,7 +11,7 @@ namespace imu_batch::detail {
 void copy_whitening(const BlockArray& from, std::size_t count, BlockArray& to);
 
 /// Sets `to` from variables that have one calibration and one correlated error.
-void copy_values(const Variables& from, GlobalId calibration, StateVariableId correlated_error, Values& to);
+void copy_values(const Variables& from, const PoseFactors& priors, Values& to);
 
 /// A Graph and its Values as a FactorGraph and its Variables.
 class GraphTranslation {

@@ -96,6 +96,8 @@ class Validator {
           priors_[k].stamp - since % result_.period + 2 * result_.block > priors_.back().stamp;
       if (is_withheld && !is_last) block_of_[k] = static_cast<int>(since / result_.period);
     }
+    for (const PoseFactors::Group& group : factors_.groups)
+      std::fill_n(&block_of_[group.first], group.size, int{block_of_[group.middle()]});
     std::optional<std::size_t> before;
     bool has_sound_one = false;
     for (std::size_t k = 0; k < priors_.size(); ++k) {
@@ -128,7 +130,7 @@ class Validator {
     Sums sums = Sums::Zero();
     Workspace memory;
     const Block spread = memory.as(6, 6);
-    factors_.linearize(
+    factors_.linearize_each(
         graph, predicted_, {0, before.state, after.state + 1}, [&](const JacobianFactor& factor) {
           if (factor.index <= block.before || factor.index >= block.after || !is_sound_[factor.index]) return;
           const PriorTerm& prior = priors_[factor.index];

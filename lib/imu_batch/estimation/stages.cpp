@@ -99,6 +99,14 @@ JointModel model_of(const Screened& input, Measurements further) {
   }
   add_frames(model, input.alignments);
   if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(recording.imu, options.motion));
+  // A frame's drift, other sources and the wheels' slip are tied to states that the priors must not take
+  // away.
+  const bool is_alone =
+      model.sources() == 1 && model.poses().factors().frame == nullptr && !options.motion.wheeled;
+  if (merges_priors(options) && is_alone && is_dense(recording.priors)) {
+    model.poses().allow_groups(model.imu());
+    model.imu().allow_long_steps();
+  }
   return model;
 }
 

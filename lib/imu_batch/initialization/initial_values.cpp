@@ -138,8 +138,12 @@ void start_cold(JointModel& model, std::vector<const Prior*> priors, const Calib
     if (!alignment.path.empty())
       return states_along(alignment.path, placed.recording().imu, space.reference.gravity,
                           placed.graph().stamps);
-    return cold_start(placed.graph().stamps, placed.poses().factors().priors, alignment, space.reference,
-                      placed.recording().imu.gaps);
+    const PoseFactors& factors = placed.poses().factors();
+    std::vector<PriorTerm> middles;
+    middles.reserve(factors.groups.size());
+    for (const PoseFactors::Group& group : factors.groups) middles.push_back(factors.priors[group.middle()]);
+    return cold_start(placed.graph().stamps, middles.empty() ? factors.priors : middles, alignment,
+                      space.reference, placed.recording().imu.gaps);
   });
 }
 

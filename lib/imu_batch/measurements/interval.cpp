@@ -102,9 +102,7 @@ Matrix15 Interval::covariance(std::size_t noise) const {
 }
 
 Vector3 smooth_rate(const ImuLog& imu, Stamp stamp, const ImuBias& bias) {
-  // A window of twice this averages out motors and propellers, from 50 Hz up, and keeps a rig's own turning.
-  constexpr Stamp kRadius = 10 * kMillisecond;
-  return mean_rate(imu, stamp, kRadius) - bias.gyro;
+  return mean_rate(imu, stamp, kSmoothRateRadius) - bias.gyro;
 }
 
 }  // namespace imu_batch

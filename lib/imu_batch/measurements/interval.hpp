@@ -52,6 +52,9 @@ class Interval {
   RowMatrix<kNavSize, 18> by_correction_ = RowMatrix<kNavSize, 18>::Zero();
 };
 
+/// A window of twice this averages out motors and propellers, from 50 Hz up, and keeps a rig's own turning.
+constexpr Stamp kSmoothRateRadius = 10 * kMillisecond;
+
 /// A state's angular rate, without vibration and without bias.
 Vector3 smooth_rate(const ImuLog& imu, Stamp stamp, const ImuBias& bias);
 

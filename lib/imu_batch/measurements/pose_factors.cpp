@@ -31,8 +31,9 @@ Vector6 PoseFactors::whitened(const FactorGraph& graph, const Variables& values,
                               const Calibration& value, SensorJacobians* jacobians,
                               FrameJacobian* by_frame) const {
   const Eigen::MatrixXd& errors = values[correlated_error];
-  const Vector6 error =
-      errors.rows() > 0 ? Vector6(errors.col(static_cast<Eigen::Index>(prior.state))) : Vector6::Zero();
+  Vector6 error = Vector6::Zero();
+  if (errors.rows() > 0)
+    error.segment(first_correlated_row, errors.rows()) = errors.col(static_cast<Eigen::Index>(prior.state));
   const NavState& state = values.states[prior.state].nav;
   if (frame == nullptr)
     return whitened_prior(prior, graph.stamps[prior.state], state, error, value, jacobians);
@@ -63,53 +64,181 @@ std::vector<Vector6> PoseFactors::whitened_residuals(const FactorGraph& graph,
   const Calibration value = calibration->at(graph.registry, values).value;
   const PriorClock now = clock_at(graph, values);
   std::vector<Vector6> residuals(priors.size());
-  for_each_chunk(residuals.size(), 1024, [&](Chunk chunk) {
-    for (std::size_t k = chunk.begin; k < chunk.end; ++k)
-      residuals[k] = whitened(graph, values, priors[k], at_prior(value, now, priors[k].stamp), nullptr);
+  const auto residual_of = [&](const PriorTerm& term) {
+    return whitened(graph, values, term, at_prior(value, now, term.stamp), nullptr);
+  };
+  for_each_chunk(groups.empty() ? priors.size() : groups.size(), 512, [&](Chunk chunk) {
+    for (std::size_t n = chunk.begin; n < chunk.end; ++n) {
+      if (groups.empty() || groups[n].size == 1) {
+        const std::size_t k = groups.empty() ? n : groups[n].first;
+        residuals[k] = residual_of(priors[k]);
+        continue;
+      }
+      const Group& group = groups[n];
+      const Vector6 shared = residual_of(group.mean);
+      for (std::size_t k = group.first; k < group.first + group.size; ++k)
+        residuals[k] = shared + whitened_offset(group, k);
+    }
   });
   return residuals;
 }
 
-void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
-                            const FactorSink& use) const {
-  const Segment error = graph.registry.segment(correlated_error);
-  FactorBuilder::Shape shape{
-      6, {0, error.size > 0 ? error.end() : kNavSize}, false, {calibration->id()}, row_noise};
-  if (clock != nullptr) shape.globals.push_back(clock->id());
-  if (frame != nullptr) frame->extend(graph.registry, shape);
-  FactorBuilder builder(graph.registry, shape);
-  const JacobianFactor& factor = builder.factor();
+Vector6 PoseFactors::whitened_offset(const Group& group, std::size_t k) const {
+  return (Vector6() << group.mean.rotation_whitening * part3(offsets[k], kRotation),
+          group.mean.position_whitening * part3(offsets[k], kPosition))
+      .finished();
+}
 
-  std::array<Workspace, 2> memory;
-  const CalibrationSpace::Point point = calibration->at(graph.registry, values);
-  const Block to_border = calibration->to_border(graph.registry, point, memory[0]);
-  const Block raw_border = memory[1].as(6, 1 + kCalibrationSize);
-  const PriorClock now = clock_at(graph, values);
-  SensorJacobians jacobians;
-  FrameJacobian by_frame;
+/// Writes the rows of one term after the other.
+class PoseFactors::Writer {
+ public:
+  Writer(const PoseFactors& factors, const FactorGraph& graph, const Variables& values)
+      : factors_(factors),
+        graph_(graph),
+        values_(values),
+        error_(graph.registry.segment(factors.correlated_error)),
+        builder_(graph.registry, shape()),
+        point_(factors.calibration->at(graph.registry, values)),
+        to_border_(factors.calibration->to_border(graph.registry, point_, memory_[0])),
+        clock_(factors.clock_at(graph, values)) {}
 
-  auto prior = std::partition_point(priors.begin(), priors.end(),
-                                    [&](const PriorTerm& term) { return term.state < states.begin; });
-  for (; prior != priors.end() && prior->state < states.end; ++prior) {
-    const Vector6 residual =
-        whitened(graph, values, *prior, at_prior(point.value, now, prior->stamp), &jacobians, &by_frame);
+  FactorBuilder& write(const PriorTerm& prior) {
+    const JacobianFactor& factor = builder_.factor();
+    SensorJacobians jacobians;
+    FrameJacobian by_frame;
+    const Vector6 residual = factors_.whitened(
+        graph_, values_, prior, at_prior(point_.value, clock_, prior.stamp), &jacobians, &by_frame);
     as_matrix<6, kNavSize>(factor.by_state) = jacobians.by_state;
-    if (error.size > 0) {
-      auto by_error = as_matrix<6, 6>(builder.by_state(error));
-      block3(by_error, kRotation, kRotation) = prior->rotation_whitening;
-      block3(by_error, kPosition, kPosition) = prior->position_whitening;
+    for (int entry = 0; entry < error_.size; entry += 3) {
+      const int row = factors_.first_correlated_row + entry;
+      as_matrix(builder_.by_state(error_)).block<3, 3>(row, entry) =
+          row == kRotation ? prior.rotation_whitening : prior.position_whitening;
     }
     if (factor.globals() > 0) {
+      const Block raw_border = memory_[1].as(6, 1 + kCalibrationSize);
       as_matrix<6, 1 + kCalibrationSize>(raw_border) << residual, jacobians.by_calibration;
-      multiply(factor.border.part(0, 0, 6, to_border.columns), Mode::assign, raw_border, to_border);
+      multiply(factor.border.part(0, 0, 6, to_border_.columns), Mode::assign, raw_border, to_border_);
       const Vector6 by_offset = jacobians.by_calibration.col(kTimeOffset);
-      if (clock != nullptr) clock->set_derivative(graph.registry, prior->stamp, by_offset, factor.border);
+      if (factors_.clock != nullptr)
+        factors_.clock->set_derivative(graph_.registry, prior.stamp, by_offset, factor.border);
     } else {
-      for (int row = 0; row < 6; ++row) builder.residual(row) = residual(row);
+      for (int row = 0; row < 6; ++row) builder_.residual(row) = residual(row);
     }
-    if (frame != nullptr) frame->differentiate(values, *prior, by_frame, builder);
-    use(builder.finish(static_cast<std::size_t>(prior - priors.begin()), prior->state, loss));
+    if (factors_.frame != nullptr) factors_.frame->differentiate(values_, prior, by_frame, builder_);
+    return builder_;
   }
+
+ private:
+  [[nodiscard]] FactorBuilder::Shape shape() const {
+    FactorBuilder::Shape result{6,
+                                {0, error_.size > 0 ? error_.end() : kNavSize},
+                                false,
+                                {factors_.calibration->id()},
+                                factors_.row_noise};
+    if (factors_.clock != nullptr) result.globals.push_back(factors_.clock->id());
+    if (factors_.frame != nullptr) factors_.frame->extend(graph_.registry, result);
+    return result;
+  }
+
+  const PoseFactors& factors_;
+  const FactorGraph& graph_;
+  const Variables& values_;
+  Segment error_;
+  FactorBuilder builder_;
+  std::array<Workspace, 2> memory_;
+  CalibrationSpace::Point point_;
+  Block to_border_;
+  PriorClock clock_;
+};
+
+void PoseFactors::linearize_each(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                                 const FactorSink& use) const {
+  Writer writer(*this, graph, values);
+  auto prior = std::partition_point(priors.begin(), priors.end(),
+                                    [&](const PriorTerm& term) { return term.state < states.begin; });
+  for (; prior != priors.end() && prior->state < states.end; ++prior)
+    use(writer.write(*prior).finish(static_cast<std::size_t>(prior - priors.begin()), prior->state, loss));
+}
+
+void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                            const FactorSink& use) const {
+  if (groups.empty()) return linearize_each(graph, values, states, use);
+  Writer writer(*this, graph, values);
+  std::vector<Vector6> shifts;
+  auto group = std::partition_point(groups.begin(), groups.end(),
+                                    [&](const Group& one) { return one.mean.state < states.begin; });
+  for (; group != groups.end() && group->mean.state < states.end; ++group) {
+    const std::size_t state = group->mean.state;
+    if (group->size == 1) {
+      use(writer.write(priors[group->first]).finish(group->first, state, loss));
+      continue;
+    }
+    shifts.resize(group->size);
+    for (std::size_t n = 0; n < group->size; ++n) shifts[n] = whitened_offset(*group, group->first + n);
+    use(writer.write(group->mean)
+            .finish_mean(group->middle(), state,
+                         Eigen::MatrixXd::Map(shifts[0].data(), 6, std::ssize(shifts)), loss));
+  }
+}
+
+void PoseFactors::hold(const FactorGraph& graph, const Variables& values, const ImuPath& path) {
+  const Calibration value = calibration->at(graph.registry, values).value;
+  const PriorClock now = clock_at(graph, values);
+  offsets.resize(priors.size());
+  for_each_chunk(groups.size(), kStatesPerChunk, [&](Chunk chunk) {
+    std::vector<Stamp> times;
+    for (std::size_t n = chunk.begin; n < chunk.end; ++n) {
+      for (std::size_t k = groups[n].first; groups[n].size > 1 && k < groups[n].first + groups[n].size; ++k) {
+        times.push_back(std::clamp(priors[k].stamp + value.time_offset + now.correction(priors[k].stamp),
+                                   graph.stamps.front(), graph.stamps.back()));
+      }
+    }
+    const std::vector<ImuState> passed = path.at(times);
+    std::size_t done = 0;
+    for (Group& group : std::span(groups).subspan(chunk.begin, chunk.end - chunk.begin)) {
+      if (group.size == 1) continue;
+      hold_group(group, graph, values, value, now, std::span(times).subspan(done, group.size),
+                 std::span(passed).subspan(done, group.size));
+      done += group.size;
+    }
+  });
+}
+
+void PoseFactors::hold_group(Group& group, const FactorGraph& graph, const Variables& values,
+                             const Calibration& value, const PriorClock& now, std::span<const Stamp> times,
+                             std::span<const ImuState> passed) {
+  // In s. Over less, a secant has lost its digits, and the tangent is as good.
+  constexpr double kShortestSecant = 1e-5;
+  const Stamp stamp = graph.stamps[group.mean.state];
+  const NavState& state = values.states[group.mean.state].nav;
+  Vector3 velocities = Vector3::Zero();
+  for (std::size_t n = 0; n < group.size; ++n) {
+    PriorTerm& prior = priors[group.first + n];
+    const NavState& there = passed[n].nav;
+    const double lead = to_seconds(times[n] - stamp);
+    const bool is_near = std::abs(lead) < kShortestSecant;
+    prior.rate =
+        is_near ? group.mean.rate : Vector3(so3::log(state.rotation.conjugate() * there.rotation) / lead);
+    prior.velocity = is_near ? state.velocity : Vector3((there.position - state.position) / lead);
+    offsets[group.first + n] = prior_error(prior, stamp, state, at_prior(value, now, prior.stamp));
+    velocities += there.velocity;
+  }
+  PriorTerm& mean = group.mean;
+  mean.velocity = velocities / static_cast<double>(group.size);
+  mean.measured = {};
+  const Vector6 pose = prior_error(mean, stamp, state, at_prior(value, now, mean.stamp));
+  mean.measured = {so3::exp(part3(pose, kRotation)), part3(pose, kPosition)};
+  group.held_velocity = state.velocity;
+}
+
+double PoseFactors::slip_since_hold(const Variables& values) const {
+  double most = 0;
+  for (const Group& group : groups) {
+    const Vector3 slip = to_seconds(group.mean.stamp - priors[group.first].stamp) *
+                         (values.states[group.mean.state].nav.velocity - group.held_velocity);
+    most = std::max(most, (group.mean.position_whitening * slip).norm());
+  }
+  return most;
 }
 
 void PoseFactors::bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const {

@@ -4,24 +4,44 @@
 #include "imu_batch/factors/prior_term.hpp"
 #include "imu_batch/measurements/calibration_variable.hpp"
 #include "imu_batch/measurements/clock_variable.hpp"
+#include "imu_batch/measurements/imu_path.hpp"
 #include "imu_batch/measurements/pose_noise.hpp"
 #include "imu_batch/measurements/source_frame.hpp"
 
 namespace imu_batch {
 
 /// A factor of six rows for each prior: equation (4) of docs/method.md. For a position alone, the first three
-/// are zero.
+/// are zero. Priors that form a group have one factor, their mean, whose index is that of the middle one.
 struct PoseFactors final : FactorSet {
   const CalibrationVariable* calibration = nullptr;
   const ClockVariable* clock = nullptr;  ///< Null if the time offset is all.
   const SourceFrame* frame = nullptr;    ///< Null if the priors' frame is the world.
-  StateVariableId correlated_error;      ///< Of size six, or zero.
-  std::vector<PriorTerm> priors;         ///< Sorted by state.
+  StateVariableId
+      correlated_error;  ///< It has an entry for each row from `first_correlated_row` on, or fewer.
+  int first_correlated_row = 0;
+  std::vector<PriorTerm> priors;  ///< Sorted by state.
   bool has_attitude = true;
   Loss loss{};
   std::array<NoiseId, 6> row_noise{};  ///< None for the rows that a prior does not have.
   /// Where other sources vote too, a rejected prior is surely wrong, and does not widen the noise.
   bool has_rivals = false;
+
+  /// Neighbouring priors that share a state and a whitening. During a solve their residuals move as one.
+  struct Group {
+    std::size_t first;
+    std::size_t size;
+    PriorTerm mean{};  ///< Has no error where `hold` left it, and the group's mean rate and velocity.
+    Vector3 held_velocity = Vector3::Zero();  ///< Of the state, then.
+
+    [[nodiscard]] std::size_t middle() const { return first + size / 2; }
+  };
+  std::vector<Group> groups;     ///< None, or one for every prior, be it alone. There is no frame then.
+  std::vector<Vector6> offsets;  ///< With groups: each prior's error over that of its group's mean.
+
+  /// Ties the priors of each group to its state along `path`, at the present values: equation (36).
+  void hold(const FactorGraph& graph, const Variables& values, const ImuPath& path);
+  /// How far a prior has moved within its group since, in its sigmas times the scale, at most.
+  [[nodiscard]] double slip_since_hold(const Variables& values) const;
 
   /// The rows that a prior really has.
   [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }
@@ -39,6 +59,9 @@ struct PoseFactors final : FactorSet {
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
+  /// The same with a factor for each prior, whether it is in a group or not.
+  void linearize_each(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                      const FactorSink& use) const;
   [[nodiscard]] bool is_robust() const override { return loss.kind != LossKind::none; }
   [[nodiscard]] double least_telling_weight() const override {
     return has_rivals ? PriorFit::kRejectedWeight : 0;
@@ -47,6 +70,10 @@ struct PoseFactors final : FactorSet {
   void bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const override;
 
  private:
+  class Writer;
+  void hold_group(Group& group, const FactorGraph& graph, const Variables& values, const Calibration& value,
+                  const PriorClock& now, std::span<const Stamp> times, std::span<const ImuState> passed);
+  [[nodiscard]] Vector6 whitened_offset(const Group& group, std::size_t k) const;
   [[nodiscard]] PriorClock clock_at(const FactorGraph& graph, const Variables& values) const {
     return clock != nullptr ? clock->at(graph.registry, values) : PriorClock{};
   }

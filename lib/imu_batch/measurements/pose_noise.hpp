@@ -27,10 +27,11 @@ struct PriorErrorModel {
     return other && other_axes(axis) ? *other : Levels{white, correlated, time};
   }
 
+  [[nodiscard]] bool is_correlated() const { return correlated > 0 || (other && other->correlated > 0); }
+
   /// `row_covariance` is zero unless the row brings its own.
   [[nodiscard]] Matrix3 whitening(const Matrix3& row_covariance) const;
-  /// Where `correlated` is zero, it is too small to matter: both halves of a pose can then share one
-  /// variable.
+  /// Where `correlated` is zero, it is too small to matter: all axes can then share one variable.
   [[nodiscard]] Vector3 correlated_sigma() const;
   /// In the terms of the configuration, the widening included. `unit` is the given sigma's, in m or rad.
   [[nodiscard]] PriorNoise in_use(double unit) const;
@@ -41,9 +42,7 @@ enum PoseHalf { kRotationHalf, kPositionHalf, kPoseHalves };
 using PoseNoiseModel = std::array<PriorErrorModel, kPoseHalves>;
 
 inline bool has_correlated_error(const PoseNoiseModel& model) {
-  return std::any_of(model.begin(), model.end(), [](const PriorErrorModel& error) {
-    return error.correlated > 0 || (error.other && error.other->correlated > 0);
-  });
+  return model[kRotationHalf].is_correlated() || model[kPositionHalf].is_correlated();
 }
 
 /// `scale` converts the given position sigma into the priors' unit. Where rows bring their own covariances,

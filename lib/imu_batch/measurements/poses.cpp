@@ -1,5 +1,7 @@
 #include "imu_batch/measurements/poses.hpp"
 
+#include <utility>
+
 #include "imu_batch/measurements/interval.hpp"
 #include "imu_batch/measurements/outlier_threshold.hpp"
 #include "imu_batch/support/error.hpp"
@@ -21,6 +23,9 @@ struct PoseThresholds {
   double correlated_log_sigma = 1.5;
   /// That time is expected to be at least so many steps of the priors, which the default is at 10 Hz.
   double expected_time_steps = 10;
+  /// The priors of a group are held anew once one of them has slipped by this many sigmas, which hardly moves
+  /// their mean, but may decide an outlier.
+  double notable_slip = 1;
 };
 constexpr PoseThresholds kPoses;
 
@@ -128,7 +133,8 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
   placed_clock_ = factors_.clock->at(graph.registry, values);
   const Span covered = imu_.span();
   used_.clear();
-  std::vector<Stamp> stamps;
+  std::vector<Stamp>& stamps = used_stamps_;
+  stamps.clear();
   for (const Prior* prior : candidates_) {
     const Stamp stamp = placed(prior->stamp);
     // Next to a step of the clock, a prior's side of it is in doubt if it lands before the one before it.
@@ -140,23 +146,75 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
     throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
                       track_.span().shifted(placed_offset_).text(), covered.text());
   }
-  return stamps;
+  group_sizes_.clear();
+  // The likelihoods of a smooth error and of a rough one would differ by more than groups leave exact.
+  if (carrier_ != nullptr && (factors_.has_attitude || !graph.tunable))
+    group_sizes_ = grouping(graph, values).sizes(placed_clock_);
+  if (group_sizes_.size() == used_.size()) group_sizes_.clear();
+  if (group_sizes_.empty()) return stamps;
+  std::vector<Stamp> middles;
+  middles.reserve(group_sizes_.size());
+  std::size_t first = 0;
+  for (const std::size_t size : group_sizes_)
+    middles.push_back(stamps[std::exchange(first, first + size) + size / 2]);
+  return middles;
+}
+
+PriorGrouping PoseMeasurement::grouping(const FactorGraph& graph, const Variables& values) const {
+  return {*carrier_,
+          graph.registry,
+          noise(graph.registry),
+          factors_.calibration->at(graph.registry, values).value.scale,
+          factors_.has_attitude,
+          used_,
+          used_stamps_};
 }
 
 void PoseMeasurement::place(const FactorGraph& graph) {
-  factors_.priors.clear();
-  factors_.priors.reserve(used_.size());
-  for (const Prior* prior : used_) {
-    factors_.priors.push_back(
-        {graph.nearest_state(placed(prior->stamp)),
-         prior->stamp,
-         {prior->pose.rotation, prior->pose.position - factors_.calibration->origin()}});
+  std::vector<PriorTerm>& terms = factors_.priors;
+  terms.clear();
+  terms.reserve(used_.size());
+  factors_.groups.clear();
+  factors_.groups.reserve(group_sizes_.size());
+  while (terms.size() < used_.size()) {
+    const std::size_t first = terms.size();
+    const std::size_t size = group_sizes_.empty() ? 1 : group_sizes_[factors_.groups.size()];
+    const std::size_t state = graph.nearest_state(used_stamps_[first + size / 2]);
+    for (const Prior* prior : std::span(used_).subspan(first, size))
+      terms.push_back({state,
+                       prior->stamp,
+                       {prior->pose.rotation, prior->pose.position - factors_.calibration->origin()}});
+    if (!group_sizes_.empty()) factors_.groups.push_back({first, size, terms[first + size / 2]});
   }
 }
 
+void PoseMeasurement::hold_groups(const FactorGraph& graph, const Variables& values) {
+  if (factors_.groups.empty()) return;
+  factors_.hold(
+      graph, values,
+      {imu_, ImuCorrection::of(carrier_->intrinsics().at(graph.registry, values)),
+       factors_.calibration->at(graph.registry, values).value.gravity, graph.stamps, values.states});
+}
+
 void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
-  for (PriorTerm& prior : factors_.priors)
-    prior.rate = smooth_rate(imu_, graph.stamps[prior.state], values.states[prior.state].bias);
+  std::vector<PriorTerm>& terms = factors_.priors;
+  std::vector<PoseFactors::Group>& groups = factors_.groups;
+  for_each_chunk(groups.empty() ? terms.size() : groups.size(), 256, [&](Chunk chunk) {
+    for (std::size_t n = chunk.begin; n < chunk.end; ++n) {
+      const std::size_t first = groups.empty() ? n : groups[n].first;
+      const std::size_t state = terms[first].state;
+      const ImuBias& bias = values.states[state].bias;
+      if (groups.empty() || groups[n].size == 1) {
+        terms[first].rate = smooth_rate(imu_, graph.stamps[state], bias);
+        continue;
+      }
+      const auto size = static_cast<Stamp>(groups[n].size);
+      const Stamp length = (used_stamps_[first + size - 1] - used_stamps_[first]) / (size - 1) * size;
+      groups[n].mean.rate =
+          mean_rate(imu_, graph.stamps[state], std::max(length / 2, kSmoothRateRadius)) - bias.gyro;
+    }
+  });
+  hold_groups(graph, values);
 
   const double scale = factors_.calibration->at(graph.registry, values).value.scale;
   const double step = to_seconds(typical_step(factors_.priors));
@@ -173,23 +231,44 @@ void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
 
 void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
   const PoseNoiseModel model = noise(graph.registry);
-  for (std::size_t k = 0; k < used_.size(); ++k) {
-    PriorTerm& term = factors_.priors[k];
-    if (factors_.has_attitude)
-      term.rotation_whitening = model[kRotationHalf].whitening(used_[k]->rotation_covariance);
-    term.position_whitening = model[kPositionHalf].whitening(used_[k]->position_covariance);
+  for_each_chunk(used_.size(), 1024, [&](Chunk chunk) {
+    for (std::size_t k = chunk.begin; k < chunk.end; ++k) {
+      PriorTerm& term = factors_.priors[k];
+      if (factors_.has_attitude)
+        term.rotation_whitening = model[kRotationHalf].whitening(used_[k]->rotation_covariance);
+      term.position_whitening = model[kPositionHalf].whitening(used_[k]->position_covariance);
+    }
+  });
+  for (PoseFactors::Group& group : factors_.groups) {
+    group.mean.rotation_whitening = factors_.priors[group.first].rotation_whitening;
+    group.mean.position_whitening = factors_.priors[group.first].position_whitening;
   }
+  reweigh_correlated_error(model, graph.registry, values);
+}
 
-  const bool correlated = has_correlated_error(model);
-  graph.registry[correlated_error_.variable].size = correlated ? 6 : 0;
-  values.conform(graph.registry);
+void PoseMeasurement::reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry,
+                                               Variables& values) {
+  // A half without one has no entries, unless the slopes of a smooth error take them.
+  const bool is_smooth = model[kPositionHalf].is_smooth;
+  const bool of_positions = model[kPositionHalf].is_correlated();
+  const bool of_rotations = model[kRotationHalf].is_correlated() || (is_smooth && of_positions);
+  const int first_row = of_rotations ? kRotation : kPosition;
+  const int end_row = of_positions || (is_smooth && of_rotations) ? 6 : kPosition;
+  Eigen::MatrixXd& errors = values[correlated_error_.variable];
+  if (first_row != factors_.first_correlated_row || end_row - first_row != errors.rows()) {
+    Eigen::MatrixXd all = Eigen::MatrixXd::Zero(6, errors.cols());
+    all.middleRows(factors_.first_correlated_row, errors.rows()) = errors;
+    errors = all.middleRows(first_row, end_row - first_row);
+  }
+  factors_.first_correlated_row = first_row;
+  registry[correlated_error_.variable].size = end_row - first_row;
+  values.conform(registry);
   correlated_error_.processes.clear();
   smooth_error_.processes.clear();
-  const bool is_smooth = model[kPositionHalf].is_smooth;
-  for (int row = 0; correlated && row < 6; ++row) {
+  for (int row = first_row; row < end_row; ++row) {
     const PriorErrorModel& error = model.at(is_smooth ? kPositionHalf : row / 3);
     const PriorErrorModel::Levels levels = error.levels(row % 3);
-    if (levels.correlated == 0) values[correlated_error_.variable].row(row).setZero();
+    if (levels.correlated == 0) errors.row(row - first_row).setZero();
     if (is_smooth && row < 3) continue;
     const NoiseIds& ids = ids_of_row(row);
     (is_smooth ? smooth_error_.processes : correlated_error_.processes)
@@ -207,6 +286,7 @@ double PoseMeasurement::loss_threshold(const FactorGraph& graph, const Variables
 
 void PoseMeasurement::before_solve(const FactorGraph& graph, const Variables& values) {
   for (PriorTerm& prior : factors_.priors) prior.velocity = values.states[prior.state].nav.velocity;
+  hold_groups(graph, values);
   factors_.loss.threshold = loss_threshold(graph, values);
 }
 
@@ -230,11 +310,17 @@ Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& 
   const auto white = [&model](int half) {
     return model.at(half).white * model.at(half).given_sigma.minCoeff();
   };
-  double sigma = factors_.calibration->at(graph.registry, values).value.scale * white(kPositionHalf);
+  const double scale = factors_.calibration->at(graph.registry, values).value.scale;
+  double sigma = scale * white(kPositionHalf);
   if (factors_.has_attitude) sigma = std::min(sigma, white(kRotationHalf));
   const double bend = kGravity / 2 * square(to_seconds(longest_lead(graph, values)));
   if (bend > (graph.tunable ? kPoses.tuning_bend : kPoses.negligible_bend) * sigma)
     return Staleness::state_times;
+  if (!group_sizes_.empty() && grouping(graph, values).has_outgrown(group_sizes_))
+    return Staleness::state_times;
+  // Tuning solves again anyway.
+  if (!graph.tunable && factors_.slip_since_hold(values) > kPoses.notable_slip * scale)
+    return Staleness::weights;
   return staleness_of(factors_.loss, loss_threshold(graph, values));
 }
 

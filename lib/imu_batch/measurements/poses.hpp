@@ -3,6 +3,7 @@
 #include "imu_batch/measurements/gauss_markov.hpp"
 #include "imu_batch/measurements/measurement.hpp"
 #include "imu_batch/measurements/pose_factors.hpp"
+#include "imu_batch/measurements/prior_groups.hpp"
 #include "imu_batch/measurements/smooth_error.hpp"
 
 namespace imu_batch {
@@ -21,6 +22,10 @@ class PoseMeasurement final : public Measurement {
 
   /// Tells it that the model has other sources of poses or positions.
   void note_rivals() { factors_.has_rivals = true; }
+
+  /// Lets neighbouring priors share a state where this IMU, which must outlive it, knows the motion between
+  /// them. For priors in the world's frame.
+  void allow_groups(const ImuMeasurement& imu) { carrier_ = &imu; }
 
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
   void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
@@ -69,6 +74,9 @@ class PoseMeasurement final : public Measurement {
  private:
   NoiseIds declare_noise(Registry& registry, int half, const PriorErrorModel::Levels& expected) const;
   [[nodiscard]] const NoiseIds& ids_of_row(int row) const;
+  [[nodiscard]] PriorGrouping grouping(const FactorGraph& graph, const Variables& values) const;
+  void reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry, Variables& values);
+  void hold_groups(const FactorGraph& graph, const Variables& values);
   [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
 
   const ImuLog& imu_;
@@ -79,7 +87,10 @@ class PoseMeasurement final : public Measurement {
   std::array<NoiseIds, kPoseHalves> noise_ids_{};
   std::array<NoiseIds, kPoseHalves> other_ids_{};
   std::vector<const Prior*> candidates_;
-  std::vector<const Prior*> used_;  ///< One for each factor.
+  std::vector<const Prior*> used_;  ///< One for each term.
+  std::vector<Stamp> used_stamps_;  ///< Theirs among the states.
+  const ImuMeasurement* carrier_ = nullptr;
+  std::vector<std::size_t> group_sizes_;  ///< Empty while each prior has a state.
   Stamp placed_offset_ = 0;
   PriorClock placed_clock_{};
   PoseFactors factors_;

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "imu_batch/measurements/imu.hpp"
+#include "imu_batch/measurements/pose_noise.hpp"
+
+namespace imu_batch {
+
+/// Whether a track is so dense that its priors may share states.
+bool is_dense(const PriorTrack& track);
+
+/// Decides which neighbouring priors share a state: those between which the IMU knows the motion better than
+/// they do. docs/method.md has the rule. All that it refers to must outlive it.
+class PriorGrouping {
+ public:
+  /// `stamps` are those of `priors` on the IMU's clock, and `scale` takes their positions to metres.
+  PriorGrouping(const ImuMeasurement& imu, const Registry& registry, PoseNoiseModel noise, double scale,
+                bool has_attitude, const std::vector<const Prior*>& priors, const std::vector<Stamp>& stamps);
+
+  /// The number of priors in each group, in order. It is odd, so that one is in the middle. No group reaches
+  /// across a step of the clock, and the first and the last prior are alone.
+  [[nodiscard]] std::vector<std::size_t> sizes(const PriorClock& clock) const;
+  /// Whether groups of these sizes, which suited another noise, are too long for this one.
+  [[nodiscard]] bool has_outgrown(const std::vector<std::size_t>& sizes) const;
+
+ private:
+  /// In s, of a group that starts with this prior.
+  [[nodiscard]] double longest_from(std::size_t first) const;
+
+  const ImuMeasurement& imu_;
+  const Registry& registry_;
+  PoseNoiseModel noise_;
+  double scale_;
+  bool has_attitude_;
+  const std::vector<const Prior*>& priors_;
+  const std::vector<Stamp>& stamps_;
+  double step_;  ///< The usual one between the priors, in s.
+};
+
+}  // namespace imu_batch
