@@ -1,130 +1,12 @@
 #include "imu_batch/estimation/smoother.hpp"
 
 #include <numeric>
+#include <utility>
 
-#include "imu_batch/estimation/square.hpp"
-#include "imu_batch/measurements/interval.hpp"
-#include "imu_batch/model/joint_model.hpp"
-#include "imu_batch/solver/marginals.hpp"
+#include "imu_batch/estimation/bridge.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
-
-/// A prediction with its error model: dx = by_start dx_start + by_calibration dc + noise.
-struct LinearPrediction {
-  ImuState state;
-  Square by_start;
-  Square by_calibration;  ///< Its first kCalibrationSize columns.
-  Square to_state;        ///< From the residual's coordinates to those of the state.
-};
-
-namespace {
-
-LinearPrediction predict(const PreintegratedImu& measurement, const ImuState& start, const Vector3& gravity) {
-  LinearPrediction result{{measurement.predict(start.nav, start.bias, gravity), start.bias}, {}, {}, {}};
-  Square by_start;
-  Square by_end;
-  Square by_calibration;
-  auto start_matrix = by_start.matrix();
-  auto end_matrix = by_end.matrix();
-  RowMatrix<kStateSize, 3> by_gravity = RowMatrix<kStateSize, 3>::Zero();
-  ImuJacobians jacobians{start_matrix, end_matrix, by_gravity};
-  imu_residual(measurement, start, result.state, gravity, &jacobians);
-  by_calibration.matrix().middleCols<3>(kGravityVector) = by_gravity;
-  // At the prediction the residual's derivative by the end state is orthogonal.
-  result.to_state = by_end.transposed();
-  const Square negated = -result.to_state.matrix();
-  result.by_start = negated * by_start;
-  result.by_calibration = negated * by_calibration;
-  return result;
-}
-
-/// A transition is the identity on the biases and block triangular on the rest, with a rotation in its
-/// corner.
-Square inverse_transition(const Square& transition) {
-  const Matrix15 f = transition.matrix();
-  const Matrix3 turn = block3(f, kRotation, kRotation).transpose();
-  const double dt = f(kPosition, kVelocity);
-  Matrix15 inverse = Matrix15::Identity();
-  block3(inverse, kRotation, kRotation) = turn;
-  block3(inverse, kVelocity, kRotation) = -block3(f, kVelocity, kRotation) * turn;
-  block3(inverse, kPosition, kRotation) =
-      (dt * block3(f, kVelocity, kRotation) - block3(f, kPosition, kRotation)) * turn;
-  block3(inverse, kPosition, kVelocity).diagonal().setConstant(-dt);
-  inverse.topRightCorner<kNavSize, 6>() =
-      -inverse.topLeftCorner<kNavSize, kNavSize>().lazyProduct(f.topRightCorner<kNavSize, 6>());
-  return inverse;
-}
-
-}  // namespace
-
-/// A state as a linear function of the graph's variables, plus noise of its own.
-struct Smoother::Local {
-  ImuState state;
-  std::size_t index = 0;
-  bool between = false;
-  Square by_state = Matrix15::Identity();
-  Square by_next{};
-  Square by_calibration{};
-  Square noise{};
-  Matrix<kStateSize, kCalibrationSize> by_sensor =
-      Matrix<kStateSize, kCalibrationSize>::Zero();  ///< By the calibration of its source.
-};
-
-/// The states within one link, for rising times.
-class Smoother::Bridge {
- public:
-  Bridge(const JointModel& model, const ImuCorrection& correction, const Vector3& gravity, std::size_t link)
-      : link_(link),
-        start_(model.values().states[link]),
-        gravity_(gravity),
-        combined_(is_combined(model.options().factor_type)),
-        noise_(model.imu().link_noise(link)),
-        interval_(model.recording().imu, model.options(), {&noise_, 1}, model.graph().stamps[link],
-                  model.imu().factors().links[link].bias),
-        end_(predict(model.imu().factors().link_under(link, correction), start_, gravity)),
-        innovation_(model.values().states[link + 1].minus(end_.state)) {
-    if (model.imu().factors().has_intrinsics) interval_.correct_by(correction, false);
-    const Square whitening =
-        Square(as_matrix<kStateSize, kStateSize>(model.imu().factors().whitening[link])) *
-        end_.to_state.transposed();
-    end_information_ = whitening.transposed() * whitening;
-  }
-
-  Bridge(const Bridge&) = delete;
-  Bridge& operator=(const Bridge&) = delete;
-
-  [[nodiscard]] std::size_t link() const { return link_; }
-
-  /// The noise up to `stamp` is part of the noise up to the link's end, which the next state reveals.
-  Local at(Stamp stamp) {
-    const Interval part = interval_.branch_to(stamp);
-    const LinearPrediction now = predict(part.for_logged_bias(), start_, gravity_);
-    const Square noise = now.to_state * Square(part.covariance()) * now.to_state.transposed();
-    const Square onward = end_.by_start * inverse_transition(now.by_start);
-    if (!combined_) onward.matrix().topRightCorner<kNavSize, 6>().setZero();
-    const Square shared = onward * noise;
-    const Square gain = shared.transposed() * end_information_;
-    return {now.state.plus(gain.matrix().lazyProduct(innovation_)),
-            link_,
-            true,
-            now.by_start - gain * end_.by_start,
-            gain,
-            now.by_calibration - gain * end_.by_calibration,
-            noise - gain * shared};
-  }
-
- private:
-  std::size_t link_;
-  ImuState start_;
-  Vector3 gravity_;
-  bool combined_;
-  ImuNoise noise_;
-  Interval interval_;
-  LinearPrediction end_;
-  Vector15 innovation_;
-  Square end_information_;
-};
 
 Smoother::Smoother(const JointModel& model, const OutputOptions& options)
     : model_(model),
@@ -192,7 +74,9 @@ std::vector<Stamp> Smoother::imu_times() const {
   return stamps;
 }
 
-void Smoother::to_sensor(Stamp stamp, Local& local) const {
+/// Moves the state to the sensor, and returns its derivative by that one's calibration.
+Matrix<kStateSize, kCalibrationSize> Smoother::to_sensor(Stamp stamp, LocalState& local,
+                                                         Matrix15& by_imu) const {
   const Calibration calibration = at_prior(sensor_.value, clock_, stamp);
   const Span states{model_.graph().stamps.front(), model_.graph().stamps.back()};
   const Stamp imu_stamp = std::clamp(on_imu_clock(stamp), states.begin, states.end);
@@ -205,59 +89,74 @@ void Smoother::to_sensor(Stamp stamp, Local& local) const {
   local.state.nav = {pose.rotation, pose.position, imu.velocity + imu.rotation * swing};
 
   const Matrix3 world_R_imu = imu.rotation.toRotationMatrix();
-  Matrix15 by_imu = Matrix15::Identity();
+
   by_imu.topLeftCorner<6, kNavSize>() = jacobians.by_state;
   block3(by_imu, kVelocity, kRotation) = world_R_imu * so3::hat(-swing);
   block3(by_imu, kVelocity, kGyroBias) = world_R_imu * so3::hat(calibration.imu_T_sensor.position);
-  const Square map = by_imu;
-  local.by_state = map * local.by_state;
-  local.by_next = map * local.by_next;
-  local.noise = map * local.noise * map.transposed();
-  local.by_calibration = map * local.by_calibration;
-  local.by_sensor.topRows<6>() = jacobians.by_calibration;
-  block3(local.by_sensor, kVelocity, kLeverArm) = world_R_imu * so3::hat(rate);
+  Matrix<kStateSize, kCalibrationSize> by_sensor = Matrix<kStateSize, kCalibrationSize>::Zero();
+  by_sensor.topRows<6>() = jacobians.by_calibration;
+  block3(by_sensor, kVelocity, kLeverArm) = world_R_imu * so3::hat(rate);
+  return by_sensor;
 }
 
 /// The rig may be turned about the vertical through the priors' sensor.
-void Smoother::open_heading(Local& local) const {
+void Smoother::open_heading(LocalState& local) const {
   const Vector3 up = calibration_.value.gravity.normalized();
   const Quaternion& world_R_imu = local.state.nav.rotation;
   Vector15 turn = Vector15::Zero();
   part3(turn, kRotation) = world_R_imu.conjugate() * up;
   part3(turn, kPosition) = (world_R_imu * calibration_.value.imu_T_sensor.position).cross(up);
-  local.noise.matrix() += model_.open_heading_variance * turn.lazyProduct(turn.transpose());
+  local.covariance.matrix() += model_.open_heading_variance * turn.lazyProduct(turn.transpose());
 }
 
-StateEstimate Smoother::finish(Stamp stamp, Local local) const {
-  if (model_.open_heading_variance > 0) open_heading(local);
-  if (options_.frame == OutputFrame::sensor) to_sensor(stamp, local);
-  const Vector3 origin = calibration_.value.scale * model_.calibration_variable().origin();
-  local.state.nav.position += origin;
-  local.by_calibration.matrix().block<3, 1>(kPosition, kLogScale) += origin;
+/// The first so many coordinates of the border move the output beyond what they do to the IMU's state.
+int Smoother::globals_that_count() const {
+  const bool scales = !calibration_.derivative.row(kLogScale).isZero(0);
+  if (options_.frame == OutputFrame::imu && !scales) return 0;
+  return model_.registry().segment(model_.clock_variable(options_.source).id()).end();
+}
 
+/// Through the scale of the origin, and through the sensor's calibration.
+void Smoother::add_globals(Stamp stamp, LocalState& local) const {
   const Registry& registry = model_.registry();
-  const ClockVariable& clock = model_.clock_variable(options_.source);
-  thread_local Workspace memory;
-  const Block border = memory.as(kStateSize, 1 + registry.segment(clock.id()).end());
+  const int globals = local.with_globals.rows;
+  thread_local std::array<Workspace, 3> memory;
+  const Block border = memory[0].as(kStateSize, 1 + globals);
   clear(border);
   const auto columns_of = [&](std::size_t source) {
     const Segment coordinates = registry.segment(model_.calibration_variable(source).id());
     return as_matrix(border.part(0, 1 + coordinates.first, kStateSize, coordinates.size));
   };
-  columns_of(0) =
-      local.by_calibration.matrix().leftCols<kCalibrationSize>().lazyProduct(calibration_.derivative);
+  const Vector3 origin = calibration_.value.scale * model_.calibration_variable().origin();
+  columns_of(0).middleRows<3>(kPosition) = origin.lazyProduct(calibration_.derivative.row(kLogScale));
+  Matrix15 by_imu = Matrix15::Identity();
   if (options_.frame == OutputFrame::sensor) {
-    columns_of(options_.source) += local.by_sensor.lazyProduct(sensor_.derivative);
-    clock.set_derivative(registry, stamp, local.by_sensor.col(kTimeOffset), border);
+    const Matrix<kStateSize, kCalibrationSize> by_sensor = to_sensor(stamp, local, by_imu);
+    columns_of(options_.source) += by_sensor.lazyProduct(sensor_.derivative);
+    model_.clock_variable(options_.source)
+        .set_derivative(registry, stamp, by_sensor.col(kTimeOffset), border);
   }
-  Square covariance;
-  project_covariance({.state = local.index,
-                      .by_state = local.by_state.block(),
-                      .by_next = local.between ? local.by_next.block() : Block{},
-                      .border = border},
-                     model_.chain(), covariance.block());
-  covariance.matrix() += local.noise.matrix();
 
+  const Block by_globals = border.part(0, 1, kStateSize, globals);
+  const Block halved = memory[1].as(globals, kStateSize);
+  transpose(by_globals, halved);
+  as_matrix(halved) /= 2;
+  const Square transposed = by_imu.transpose();
+  const Block shared = memory[2].as(globals, kStateSize);
+  multiply(shared, Mode::assign, local.with_globals, transposed.block());
+  multiply(shared, Mode::add, model_.chain().global_covariance_block().part(0, 0, globals, globals), halved);
+  Square half;
+  multiply(half.block(), Mode::assign, by_globals, shared);
+  local.covariance =
+      (Square(by_imu) * local.covariance * transposed).matrix() + half.matrix() + half.matrix().transpose();
+}
+
+StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
+  if (model_.open_heading_variance > 0) open_heading(local);
+  if (options_.frame == OutputFrame::sensor || local.with_globals.rows > 0) add_globals(stamp, local);
+  local.state.nav.position += calibration_.value.scale * model_.calibration_variable().origin();
+
+  Square& covariance = local.covariance;
   NavState& nav = local.state.nav;
   if (options_.align_gravity) {
     nav = {output_R_world_ * nav.rotation, pivot_ + output_R_world_ * (nav.position - pivot_),
@@ -272,11 +171,15 @@ StateEstimate Smoother::finish(Stamp stamp, Local local) const {
 
 std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
   const std::vector<Stamp>& states = model_.graph().stamps;
-  const ImuCorrection correction = model_.imu_correction();
+  const Chain& chain = model_.chain();
+  chain.require(Chain::Content::covariance);
+  const int globals = globals_that_count();
   const Span covered = span();
   std::vector<StateEstimate> estimates(stamps.size());
-  for_each_chunk(stamps.size(), 128, [&](Chunk chunk) {
-    std::optional<Bridge> bridge;
+  for_each_chunk(stamps.size(), 64, [&](Chunk chunk) {
+    Bridge bridge(model_, globals);
+    const std::size_t none = states.size();
+    std::size_t link = none;
     for (std::size_t k = chunk.begin; k < chunk.end; ++k) {
       if (!covered.contains(stamps[k]) || (k > 0 && stamps[k] < stamps[k - 1])) {
         throw input_error("output times must rise and lie within {}; {} s does not", covered.text(),
@@ -284,15 +187,17 @@ std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
       }
       const Stamp stamp = std::clamp(on_imu_clock(stamps[k]), states.front(), states.back());
       // Across a step of the priors' clock, the IMU's time may go back.
-      if (k > 0 && stamp < on_imu_clock(stamps[k - 1])) bridge.reset();
+      if (k > 0 && stamp < on_imu_clock(stamps[k - 1])) link = none;
       const auto i = static_cast<std::size_t>(std::upper_bound(states.begin(), states.end(), stamp) -
                                               states.begin() - 1);
       if (states[i] == stamp) {
-        estimates[k] = finish(stamps[k], {model_.values().states[i], i});
+        estimates[k] = finish(
+            stamps[k], {model_.values().states[i], as_matrix<kStateSize, kStateSize>(chain.diagonal(i)),
+                        chain.global_covariance(i).part(0, 0, globals, kStateSize)});
         continue;
       }
-      if (!bridge || bridge->link() != i) bridge.emplace(model_, correction, calibration_.value.gravity, i);
-      estimates[k] = finish(stamps[k], bridge->at(stamp));
+      if (std::exchange(link, i) != i) bridge.enter(i);
+      estimates[k] = finish(stamps[k], bridge.at(stamp));
     }
   });
   return estimates;

@@ -8,6 +8,7 @@
 namespace imu_batch {
 
 class JointModel;
+struct LocalState;
 class Problem;
 
 /// Answers for any time within the estimated span, from a model whose chain is inverted and which
@@ -42,12 +43,12 @@ class Smoother {
   [[nodiscard]] std::vector<StateEstimate> at(std::span<const Stamp> stamps) const;
 
  private:
-  struct Local;
-  class Bridge;
   [[nodiscard]] Stamp on_output_clock(std::size_t source, Stamp stamp) const;
-  void open_heading(Local& local) const;
-  void to_sensor(Stamp stamp, Local& local) const;
-  [[nodiscard]] StateEstimate finish(Stamp stamp, Local local) const;
+  [[nodiscard]] int globals_that_count() const;
+  void open_heading(LocalState& local) const;
+  Matrix<kStateSize, kCalibrationSize> to_sensor(Stamp stamp, LocalState& local, Matrix15& by_imu) const;
+  void add_globals(Stamp stamp, LocalState& local) const;
+  [[nodiscard]] StateEstimate finish(Stamp stamp, LocalState local) const;
 
   const JointModel& model_;
   OutputOptions options_;
