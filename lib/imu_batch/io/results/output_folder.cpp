@@ -38,6 +38,16 @@ class Uninterrupted {
   std::array<void (*)(int), kSignals.size()> earlier_{};
 };
 
+/// Sends some bytes off without waiting, so that `reach_disk` has little left to wait for. That one also
+/// reports any failure.
+void start_for_disk([[maybe_unused]] int descriptor, [[maybe_unused]] std::size_t begin,
+                    [[maybe_unused]] std::size_t end) {
+#ifdef SYNC_FILE_RANGE_WRITE
+  ::sync_file_range(descriptor, static_cast<off_t>(begin), static_cast<off_t>(end - begin),
+                    SYNC_FILE_RANGE_WRITE);
+#endif
+}
+
 /// Waits until the disk has what was written. A file system that cannot promise that is no reason to fail.
 bool reach_disk(int descriptor) {
 #ifdef F_FULLFSYNC
@@ -133,14 +143,22 @@ void OutputFolder::append(std::string_view name, std::string_view text) {
       std::find_if(files_.begin(), files_.end(), [&](const File& known) { return known.name == name; }) -
       files_.begin()));
   file.used = true;
+  file.size += text.size();
   while (!text.empty()) {
     const ssize_t written = ::write(file.descriptor, text.data(), text.size());
     if (written < 0 && errno != EINTR) fail(file.name);
     text.remove_prefix(static_cast<std::size_t>(std::max<ssize_t>(written, 0)));
   }
+  // In bytes: a multiple of any page, and enough for a disk to take at full speed.
+  constexpr std::size_t kPortion = std::size_t{1} << 20U;
+  if (const std::size_t whole = file.size / kPortion * kPortion; whole > file.sent)
+    start_for_disk(file.descriptor, std::exchange(file.sent, whole), whole);
 }
 
 void OutputFolder::commit() {
+  for (const File& file : files_) {
+    if (file.used) start_for_disk(file.descriptor, file.sent, file.size);
+  }
   // A name can reach the disk before its file's contents do, and a power cut would then leave it empty.
   for (const File& file : files_) {
     if (file.used && !reach_disk(file.descriptor)) fail(file.name);

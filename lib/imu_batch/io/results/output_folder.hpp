@@ -35,6 +35,8 @@ class OutputFolder {
     int descriptor = -1;
     Path hidden{};  ///< Its name on the way, once it has one.
     bool used = false;
+    std::size_t size = 0;
+    std::size_t sent = 0;  ///< So many bytes are on their way to the disk.
   };
   void open(File& file) const;
   void discard();

@@ -3,7 +3,7 @@
 #include <fmt/ranges.h>
 
 #include "imu_batch/io/results/row_text.hpp"
-#include "imu_batch/support/parallel.hpp"
+#include "imu_batch/support/in_order.hpp"
 
 namespace imu_batch {
 namespace {
@@ -46,10 +46,10 @@ void add_rows(const StateEstimate& state, TableTexts& texts) {
   RowText(texts[2], ',', stamp)
       .fixed(state.bias.gyro)
       .fixed(state.bias.accel)
-      .exact(part3(sigma, kGyroBias))
-      .exact(part3(sigma, kAccelBias));
+      .full(part3(sigma, kGyroBias))
+      .full(part3(sigma, kAccelBias));
   RowText row(texts[3], ',', stamp);
-  for (int i = 0; i < kStateSize; ++i) row.exact(state.covariance.col(i).tail(kStateSize - i));
+  for (int i = 0; i < kStateSize; ++i) row.full(state.covariance.col(i).tail(kStateSize - i));
 }
 
 }  // namespace
@@ -69,14 +69,17 @@ void write_state_headers(OutputFolder& folder) {
 void write_states(OutputFolder& folder, const std::vector<StateEstimate>& states) {
   constexpr std::size_t kRowsPerChunk = 32;
   std::vector<TableTexts> chunks(chunk_count(states.size(), kRowsPerChunk));
-  for_each_chunk(states.size(), kRowsPerChunk, [&](Chunk chunk) {
-    chunks[chunk.index].back().reserve(kRowsPerChunk * 3000);
-    for (std::size_t i = chunk.begin; i < chunk.end; ++i) add_rows(states[i], chunks[chunk.index]);
-  });
-  for (const TableTexts& texts : chunks) {
-    for (std::size_t table = 0; table < texts.size(); ++table)
-      folder.append(kResultFiles[table], texts.at(table));
-  }
+  for_each_chunk_then(
+      states.size(), kRowsPerChunk,
+      [&](Chunk chunk) {
+        chunks[chunk.index].back().reserve(kRowsPerChunk * 3000);
+        for (std::size_t i = chunk.begin; i < chunk.end; ++i) add_rows(states[i], chunks[chunk.index]);
+      },
+      [&](std::size_t index) {
+        const TableTexts texts = std::move(chunks[index]);
+        for (std::size_t table = 0; table < texts.size(); ++table)
+          folder.append(kResultFiles[table], texts.at(table));
+      });
 }
 
 void write_outliers(OutputFolder& folder, const std::vector<PriorFit>& priors) {

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "imu_batch/geometry/pose.hpp"
+#include "imu_batch/io/results/number_text.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -23,7 +24,10 @@ class RowText {
 
   template <typename Values>
   RowText& fixed(const Values& values, int decimals = 9) {
-    for (const double value : values) put(value, std::chars_format::fixed, decimals);
+    for (const double value : values) {
+      if (decimals != 9 || !put_quickly(write_nine_decimals, value))
+        put(value, std::chars_format::fixed, decimals);
+    }
     return *this;
   }
 
@@ -34,12 +38,29 @@ class RowText {
     return *this;
   }
 
+  /// Reads back as the same number too, and is several times as quick, with up to 17 digits.
+  template <typename Values>
+  RowText& full(const Values& values) {
+    for (const double value : values) {
+      if (!put_quickly(write_full_digits, value)) put(value, std::chars_format::scientific);
+    }
+    return *this;
+  }
+
   /// TUM's order: x y z qx qy qz qw.
   RowText& pose(const Pose& value, int decimals = 9) {
     return fixed(value.position, decimals).fixed(value.rotation.coeffs());
   }
 
  private:
+  bool put_quickly(char* (*write)(char*, double), double value) {
+    std::array<char, 1 + kLongestQuickNumber> cell;
+    cell[0] = separator_;
+    const char* const end = write(cell.data() + 1, value);
+    if (end != nullptr) text_.append(cell.data(), static_cast<std::size_t>(end - cell.data()));
+    return end != nullptr;
+  }
+
   template <typename... Format>
   void put(double value, Format... format) {
     std::array<char, 64> cell;

@@ -43,6 +43,8 @@ std::string plain_spelling(std::string_view cell, bool decimal_comma) {
 }
 
 std::optional<ExactNumber> parse_plain_exact(std::string_view text) {
+  if (const auto whole = parse_whole<std::int64_t>(text); whole && *whole >= 0 && *whole < kMaxStamp)
+    return ExactNumber{*whole, 0};
   const bool negative = text.starts_with('-');
   if (negative) text.remove_prefix(1);
   std::array<char, 64> digits{};
