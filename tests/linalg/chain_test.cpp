@@ -45,15 +45,17 @@ TEST(Kernels, EveryVersionLeavesOutOnlyWhatThePatternAllows) {
   Random random(9);
   for (int trial = 0; trial < 200; ++trial) {
     const auto size = [&] { return static_cast<int>(random.uniform(1, kLargest + 1)); };
-    const auto pattern = static_cast<Pattern>(1 + trial % 3);
+    const auto pattern = static_cast<Pattern>(trial % 16);
     const int inner = size();
     const int rows = pattern == Pattern::lower_b ? size() : inner;
-    const int columns = pattern == Pattern::lower_a ? size() : inner;
+    const int columns = pattern < Pattern::lower_b ? size() : inner;
     MatrixXd a = random_matrix(random, rows, inner);
     MatrixXd b = random_matrix(random, inner, columns);
-    for (int row = 0; pattern == Pattern::lower_a && row < rows; ++row)
-      a.row(row).tail(std::max(inner - row / 3 * 3 - 3, 0)).setZero();
-    if (pattern == Pattern::lower_b) b.triangularView<Eigen::StrictlyUpper>().setZero();
+    for (int row = 0; row < rows; ++row) {
+      if (has(pattern, Pattern::lower_a)) a.row(row).tail(std::max(inner - row / 3 * 3 - 3, 0)).setZero();
+      if (has(pattern, Pattern::upper_a)) a.row(row).head(row / 3 * 3).setZero();
+    }
+    if (has(pattern, Pattern::lower_b)) b.triangularView<Eigen::StrictlyUpper>().setZero();
     const MatrixXd c = random_matrix(random, rows, columns);
     for (const kernels::Kernels& version : kernels::available()) {
       std::array<Workspace, 3> workspaces;
@@ -61,8 +63,12 @@ TEST(Kernels, EveryVersionLeavesOutOnlyWhatThePatternAllows) {
       version.multiply_part(result, Mode::subtract, place(workspaces[1], a), place(workspaces[2], b),
                             pattern);
       MatrixXd error = as_matrix(result) - (c - a * b);
-      if (pattern == Pattern::upper_c) error.triangularView<Eigen::StrictlyLower>().setZero();
+      if (has(pattern, Pattern::upper_c)) error.triangularView<Eigen::StrictlyLower>().setZero();
       EXPECT_LT(error.cwiseAbs().maxCoeff(), 1e-13) << version.name << ", trial " << trial;
+      if (pattern != Pattern::lower_a) continue;
+      const Block both = place(workspaces[2], b);
+      version.multiply_part(both, Mode::assign, place(workspaces[1], a), both, pattern);
+      EXPECT_TRUE(near(as_matrix(both), a * b, 1e-13)) << version.name;
     }
   }
 }

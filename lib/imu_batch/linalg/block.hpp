@@ -33,6 +33,24 @@ inline void copy(const Block& from, const Block& to) {
   std::memcpy(to.data, from.data, sizeof(double) * from.rows * from.row_step);
 }
 
+/// Adds an untransposed block times a vector to another. Three rows at a time hide each other's latency.
+inline void add_product(double* sum, const Block& block, const double* vector) {
+  const auto add_rows = [&]<int Rows>(int first) {
+    Matrix<2, Rows> pairs = Matrix<2, Rows>::Zero();
+    int k = 0;
+    for (; k + 2 <= block.columns; k += 2) {
+      for (int r = 0; r < Rows; ++r)
+        pairs.col(r) += Vector<2>::Map(block.data + (first + r) * block.row_step + k)
+                            .cwiseProduct(Vector<2>::Map(vector + k));
+    }
+    for (int r = 0; r < Rows; ++r)
+      sum[first + r] += pairs.col(r).sum() + (k < block.columns ? block(first + r, k) * vector[k] : 0);
+  };
+  int row = 0;
+  for (; row + 3 <= block.rows; row += 3) add_rows.template operator()<3>(row);
+  for (; row < block.rows; ++row) add_rows.template operator()<1>(row);
+}
+
 /// Writes the transpose of `from` into `to`, and clears the padding.
 inline void transpose(const Block& from, const Block& to) {
   clear(to);

@@ -42,11 +42,9 @@ void Chain::pass_inward(std::size_t i) const {
   multiply(border(inward(i)), Mode::subtract, link.transposed(), border(i), Pattern::full);
 }
 
-bool Chain::factor_state(std::size_t i, End end, Front& front, const Block& memory) const {
+bool Chain::factor_state(std::size_t i, End end, Front& front) const {
   const auto whiten = [&](const Block& block) {
-    const Block old = Block::over(memory.data, block.rows, block.columns);
-    copy(block, old);
-    multiply(block, Mode::assign, diagonal(i), old, Pattern::lower_a);
+    multiply(block, Mode::assign, diagonal(i), block, Pattern::lower_a);
   };
   if (!kernels::fastest().invert_cholesky(diagonal(i))) return false;
   const Block side = border(i);
@@ -62,12 +60,10 @@ bool Chain::factor_state(std::size_t i, End end, Front& front, const Block& memo
 
 bool Chain::eliminate_from(End end, std::size_t count) {
   require(Content::hessian);
-  Workspace workspace;
-  const Block memory = workspace.as(size_, std::max(size_, 1 + globals_));
   Front front = fronts_.at(end);
   for (; front.done < count; ++front.done) {
     if (front.done > 0) pass_inward(state_from(end, front.done - 1));
-    if (!factor_state(state_from(end, front.done), end, front, memory)) return false;
+    if (!factor_state(state_from(end, front.done), end, front)) return false;
   }
   fronts_.at(end) = front;
   return true;
@@ -78,8 +74,7 @@ bool Chain::eliminate_middle() {
   for (const End end : {kFirst, kLast}) {
     if (length_from(end) > 0) pass_inward(state_from(end, length_from(end) - 1));
   }
-  Workspace workspace;
-  return factor_state(middle_, kFirst, fronts_[kFirst], workspace.as(size_, 1 + globals_));
+  return factor_state(middle_, kFirst, fronts_[kFirst]);
 }
 
 bool Chain::eliminate(std::size_t begin, std::size_t end) {
@@ -127,11 +122,10 @@ Chain::Step Chain::step() const {
   from_the_middle([&] {
     return [&, workspace = Workspace()](std::size_t i) mutable {
       const Block rows = workspace.as(2, size_);
-      auto sum = Eigen::VectorXd::Map(rows.data, size_);
-      sum.noalias() = as_matrix(border(i)) * weights;
+      std::fill_n(rows.data, size_, 0);
+      add_product(rows.data, border(i), weights.data());
       if (i != middle_)
-        sum.noalias() +=
-            as_matrix(inward_coupling(i)) * result.states.col(static_cast<Eigen::Index>(inward(i)));
+        add_product(rows.data, inward_coupling(i), &result.states(0, static_cast<Eigen::Index>(inward(i))));
       const Block solved = rows.part(1, 0, 1, size_);
       multiply(solved, Mode::assign_negative, rows.part(0, 0, 1, size_), diagonal(i), Pattern::lower_b);
       result.states.col(static_cast<Eigen::Index>(i)) = Eigen::VectorXd::Map(solved.data, size_);

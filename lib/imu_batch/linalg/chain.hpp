@@ -128,7 +128,7 @@ class Chain {
   }
   [[nodiscard]] std::size_t inward(std::size_t i) const { return i < middle_ ? i + 1 : i - 1; }
   void pass_inward(std::size_t i) const;
-  [[nodiscard]] bool factor_state(std::size_t i, End end, Front& front, const Block& memory) const;
+  [[nodiscard]] bool factor_state(std::size_t i, End end, Front& front) const;
   void invert_state(std::size_t i, const Block& root, const Block& k_transposed,
                     const Block& g_transposed) const;
   /// Calls the worker that `make` returns on the middle, and then on the other states from there outward.

@@ -62,18 +62,19 @@ template <typename V, int Rows, int Vectors>
   }
 }
 
-/// The rows from `row` on, Rows at a time. Returns the first one that is left.
+/// The rows [begin, end), Rows at a time, from the last to the first.
 template <typename V, int Rows>
-[[gnu::always_inline]] inline int panels(const Block& c, const Block& a, const Block& b, const Steps& steps,
-                                         Pattern pattern, int row) {
+[[gnu::always_inline]] inline void panels(const Block& c, const Block& a, const Block& b, const Steps& steps,
+                                          Pattern pattern, int begin, int end) {
   constexpr int kWide = kWidth<V>;
   const int vectors = (c.columns + kWide - 1) / kWide;
-  for (; row + Rows <= c.rows; row += Rows) {
+  for (int row = end - Rows; row >= begin; row -= Rows) {
     const Panel panel{c.data + row * c.row_step, a.data + row * a.row_step, b.data,
-                      pattern == Pattern::lower_a ? std::min(row + Rows, a.columns) : a.columns};
-    for (int v = pattern == Pattern::upper_c ? row / kWide : 0; v < vectors;) {
+                      has(pattern, Pattern::lower_a) ? std::min(row + Rows, a.columns) : a.columns};
+    for (int v = has(pattern, Pattern::upper_c) ? row / kWide : 0; v < vectors;) {
       const int column = v * kWide;
-      const int first = pattern == Pattern::lower_b ? column : 0;
+      const int first =
+          std::max(has(pattern, Pattern::upper_a) ? row : 0, has(pattern, Pattern::lower_b) ? column : 0);
       // A narrow tile waits for its own sums, so five and six vectors are split evenly.
       const int left = vectors - v;
       if (left == 4 || left > 6) {
@@ -91,7 +92,6 @@ template <typename V, int Rows>
       }
     }
   }
-  return row;
 }
 
 /// Most sizes are multiples of three.
@@ -105,11 +105,12 @@ template <typename V>
                     mode == Mode::assign || mode == Mode::add ? 1.0 : -1.0,
                     mode == Mode::add || mode == Mode::subtract};
   constexpr bool kManyRegisters = kWidth<V> == 8;
-  int row = 0;
-  if constexpr (kManyRegisters) row = panels<V, 6>(c, a, b, steps, pattern, row);
-  row = panels<V, 3>(c, a, b, steps, pattern, row);
-  row = panels<V, 2>(c, a, b, steps, pattern, row);
-  panels<V, 1>(c, a, b, steps, pattern, row);
+  const int sixes = kManyRegisters ? c.rows / 6 * 6 : 0;
+  const int threes = c.rows / 3 * 3;
+  if (c.rows == threes + 2) panels<V, 2>(c, a, b, steps, pattern, threes, c.rows);
+  if (c.rows == threes + 1) panels<V, 1>(c, a, b, steps, pattern, threes, c.rows);
+  panels<V, 3>(c, a, b, steps, pattern, sixes, threes);
+  if constexpr (kManyRegisters) panels<V, 6>(c, a, b, steps, pattern, 0, sixes);
 }
 
 /// Clears the padding that a product in vectors of V does not reach, if it is assigned.

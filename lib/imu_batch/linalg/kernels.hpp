@@ -35,14 +35,18 @@ struct Block {
 
 enum class Mode { assign, add, subtract, assign_negative };
 
-/// What a product may leave out.
-enum class Pattern {
-  full,
-  lower_a,  ///< `a` is zero above the 3x3 blocks of its diagonal.
-
-  lower_b,  ///< `b` is zero above its diagonal.
-  upper_c,  ///< Only the diagonal of `c` and what is above it are wanted. The rest is undefined afterwards.
+/// What a product may leave out. Several can be joined with `|`.
+enum class Pattern : unsigned {
+  full = 0,
+  lower_a = 1,  ///< `a` is zero above the 3x3 blocks of its diagonal. `c` may then be assigned over `b`.
+  upper_a = 2,  ///< `a` is zero below those blocks.
+  lower_b = 4,  ///< `b` is zero above its diagonal.
+  upper_c = 8,  ///< Only the diagonal of `c` and what is above it are wanted. The rest becomes undefined.
 };
+constexpr Pattern operator|(Pattern one, Pattern other) {
+  return static_cast<Pattern>(static_cast<unsigned>(one) | static_cast<unsigned>(other));
+}
+constexpr bool has(Pattern whole, Pattern part) { return (whole | part) == whole; }
 
 struct Kernels {
   const char* name;

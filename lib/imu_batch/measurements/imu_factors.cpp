@@ -107,6 +107,8 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
   ImuJacobians jacobians{by_state, by_next, by_gravity};
   Matrix3 rotation_by_shift;
   const Pattern pattern = is_triangular ? Pattern::lower_a : Pattern::full;
+  // The residual's derivative by the next state is block diagonal.
+  if (is_triangular) factor.next_transposed = Pattern::upper_a;
 
   for (std::size_t i = states.begin; i < std::min(states.end, links.size()); ++i) {
     const Vector15 residual =

@@ -113,11 +113,11 @@ class Scorer {
         derivatives.directions(factor, y);
         if (factor.is_between() && factor.state + 1 < chunk.end)
           multiply(factor.rows_of(by_states[factor.state + 1], parameters_), Mode::add,
-                   factor.by_next.transposed(), y);
+                   factor.by_next.transposed(), y, factor.next_transposed);
         if (factor.state < chunk.begin) return;
         multiply(factor.rows_of(by_states[factor.state], parameters_), Mode::add,
                  factor.by_state.transposed(), y);
-        multiply(sum.part(0, 0, parameters_, parameters_), Mode::add, y.transposed(), y);
+        multiply(sum.part(0, 0, parameters_, parameters_), Mode::add, y.transposed(), y, Pattern::upper_c);
         for (int row = 0; factor.hidden.count > 0 && row < std::ssize(factor.row_noise); ++row) {
           if (const NoiseId id = factor.row_noise[row])
             sum(id.index, id.index) += 4 * factor.hidden_squares(row);
@@ -125,6 +125,7 @@ class Scorer {
         multiply(sum.part(parameters_, 0, factor.border.columns, parameters_), Mode::add,
                  factor.border.transposed(), y);
       });
+      mirror(sum.part(0, 0, parameters_, parameters_));
       sums[chunk.index] = as_matrix(sum);
     });
     for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];

@@ -1,8 +1,8 @@
 #include "imu_batch/solver/jacobian_factor.hpp"
 
-#include "imu_batch/support/statistics.hpp"
-
 #include <algorithm>
+
+#include "imu_batch/support/statistics.hpp"
 
 namespace imu_batch {
 

@@ -49,6 +49,8 @@ struct JacobianFactor {
     std::span<const double> squares{};  ///< For each row: the weighted scatter about the mean.
   };
   Hidden hidden{};
+  /// What a product with the transpose of `by_next` on its left may leave out.
+  Pattern next_transposed = Pattern::full;
   [[nodiscard]] double hidden_squares(int row) const { return hidden.count > 0 ? hidden.squares[row] : 0; }
 
   [[nodiscard]] int rows() const { return by_state.rows; }

@@ -8,6 +8,7 @@ void project_covariance(const JacobianFactor& factor, const Chain& chain, const 
   const int columns = factor.by_state.columns;
   const int globals = factor.globals();
   const Block by_globals = factor.border.part(0, 1, rows, globals);
+  const Pattern of_next = factor.next_transposed == Pattern::upper_a ? Pattern::lower_a : Pattern::full;
   thread_local Workspace product_memory;
   thread_local Workspace transposed_memory;
 
@@ -23,9 +24,11 @@ void project_covariance(const JacobianFactor& factor, const Chain& chain, const 
   };
   const auto add_state = [&](std::size_t state, const Block& jacobian, bool with_next) {
     const Block product = product_memory.as(rows, columns);
-    multiply(product, Mode::assign, jacobian, factor.within(chain.diagonal(state)));
+    multiply(product, Mode::assign, jacobian, factor.within(chain.diagonal(state)),
+             state == factor.state ? Pattern::full : of_next);
     halve(product);
-    if (with_next) multiply(product, Mode::add, factor.by_next, factor.within(chain.coupling(state)));
+    if (with_next)
+      multiply(product, Mode::add, factor.by_next, factor.within(chain.coupling(state)), of_next);
     if (globals > 0) {
       multiply(product, Mode::add, by_globals,
                chain.global_covariance(state).part(0, factor.first_entry, globals, columns));

@@ -23,14 +23,16 @@ double fill_chunk(const FactorGraph& graph, const Variables& values, const Chunk
   const auto add_to_state = [&](const JacobianFactor& factor, std::size_t state, const Block& jacobian) {
     clear_through(state);
     const Block transposed = jacobian.transposed();
-    multiply(factor.within(chain.diagonal(state)), Mode::add, transposed, jacobian, Pattern::upper_c);
-    multiply(factor.rows_of(chain.border(state), factor.border.columns), Mode::add, transposed, factor.border,
-             Pattern::full);
-    // Of two neighbours, the one further from the middle has the coupling.
     const bool is_first = state == factor.state;
+    const Pattern pattern = is_first ? Pattern::full : factor.next_transposed;
+    multiply(factor.within(chain.diagonal(state)), Mode::add, transposed, jacobian,
+             pattern | Pattern::upper_c);
+    multiply(factor.rows_of(chain.border(state), factor.border.columns), Mode::add, transposed, factor.border,
+             pattern);
+    // Of two neighbours, the one further from the middle has the coupling.
     if (!factor.is_between() || is_first != (factor.state < chain.middle())) return;
     multiply(factor.within(chain.coupling(factor.state)), Mode::add, transposed,
-             is_first ? factor.by_next : factor.by_state, Pattern::full);
+             is_first ? factor.by_next : factor.by_state, pattern);
   };
   const FactorSink add = [&](const JacobianFactor& factor) {
     if (factor.is_between() && factor.state + 1 < chunk.end)
