@@ -52,6 +52,11 @@ class JointModel {
   /// leaves the chain factorised. Throws if the result is not determined.
   SolverSummary solve(const SolverOptions& options, int most_rounds = kMostRounds);
 
+  /// Goes on from values of the same shape, such as those of a Lookahead.
+  void move_to(Variables values) { values_ = std::move(values); }
+  /// Brings stale measurements up to date, which a solve does only after its first round.
+  void catch_up() { catch_up(staleness()); }
+
   /// Factorises the chain at the present values.
   void factorize();
 

@@ -33,9 +33,10 @@ struct HeavyTailThresholds {
 };
 const HeavyTailThresholds kHeavyTails;
 
-std::vector<PerSensor> link_excesses(const JointModel& model) {
-  const ImuFactors& factors = model.imu().factors();
-  std::vector<PerSensor> excesses(factors.links.size());
+std::vector<PerSensor> link_excesses(const JointModel& model, const Lookahead* ahead) {
+  const ImuFactors& links = model.imu().factors();
+  const FactorSet& factors = ahead != nullptr ? ahead->set_for(links) : links;
+  std::vector<PerSensor> excesses(links.links.size());
   for_each_chunk(excesses.size(), kStatesPerChunk, [&](Chunk chunk) {
     Workspace memory;
     factors.linearize(model.graph(), model.values(), chunk, [&](const JacobianFactor& factor) {
@@ -101,12 +102,12 @@ Departure departure_within(const JointModel& model, const WidenedStretch& stretc
 
 }  // namespace
 
-bool widen_disagreeing_links(JointModel& model) {
+bool widen_disagreeing_links(JointModel& model, const Lookahead* ahead) {
   ImuMeasurement& imu = model.imu();
   const Eigen::Array2<bool> varies = imu.varies(model.registry());
   if (!varies.any()) return false;
   const std::vector<Stamp>& stamps = model.graph().stamps;
-  const std::vector<PerSensor> excesses = link_excesses(model);
+  const std::vector<PerSensor> excesses = link_excesses(model, ahead);
   std::vector<WidenedStretch> stretches;
   bool grew = false;
   for (std::size_t i = 0; i < excesses.size(); ++i) {

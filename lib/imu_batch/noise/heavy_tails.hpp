@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/solver/lookahead.hpp"
 #include "imu_batch/support/error.hpp"
 
 /// The IMU's noise has heavy tails: each link's may be wider than the rest, for either sensor, if that link
@@ -12,7 +13,8 @@ constexpr int kMaxWideningRounds = 8;
 
 /// One round, for a model whose chain holds the covariance. It takes effect with `reweigh`. False if no link
 /// got much wider, so that solving again would change little.
-bool widen_disagreeing_links(JointModel& model);
+/// With `ahead`, it judges the residuals of that.
+bool widen_disagreeing_links(JointModel& model, const Lookahead* ahead = nullptr);
 
 /// An event for each stretch, outside the log's gaps, in which the IMU hardly counts any more. A fault of an
 /// IMU changes the attitude or the velocity. Where only the position changes, the priors jump: that is a

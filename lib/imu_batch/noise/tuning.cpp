@@ -1,5 +1,7 @@
 #include "imu_batch/noise/tuning.hpp"
 
+#include <utility>
+
 #include "imu_batch/noise/heavy_tails.hpp"
 #include "imu_batch/noise/likelihood.hpp"
 #include "imu_batch/sensors/spikes.hpp"
@@ -16,6 +18,10 @@ struct TuningThresholds {
   int first_solver_iterations = 20;
   int solver_iterations = 5;
   int solver_rounds = 3;
+  /// With attitudes, the last step of a solve is only looked ahead to. It may be this long, in the solver's
+  /// terms, and turn a state by this many rad, whose square is far below any link's noise.
+  double linear_step = 10;
+  double linear_turn = 0.02;
 
   /// The longest step: a factor of 3.3, over which the curvature still roughly holds.
   double largest_radius = 1.2;
@@ -40,6 +46,8 @@ struct TuningThresholds {
   /// Tuning ends within about one standard error of the optimum, or when no level moves by 2%.
   double settled_gain = 1.5;
   double settled_step = 0.02;
+  /// From within three standard errors, the gain that a step will leave can be foreseen.
+  double foreseeable_gain = 9;
 
   /// An optional sigma stays if its variance is this many standard errors from zero: the usual 99.7%.
   double significant_errors = 3;
@@ -74,6 +82,7 @@ class Tuner {
  public:
   explicit Tuner(JointModel& model)
       : model_(model),
+        is_nearly_linear_(model.poses().track().has_attitude),
         parameters_(model.registry().noise),
         count_(static_cast<int>(parameters_.size())),
         free_(count_),
@@ -96,14 +105,10 @@ class Tuner {
 
   /// One iteration. True once the next step would not matter.
   bool improve(bool first, const std::function<bool()>& review) {
-    SolverOptions loose = model_.options().solver;
-    loose.tolerance = kTuning.solver_tolerance;
-    loose.max_iterations = first ? kTuning.first_solver_iterations : kTuning.solver_iterations;
-    // States that stay where the last levels put them argue for those levels, the more so the more states
-    // there are, and the levels would swing.
-    loose.min_iterations = 1;
-    model_.solve(loose, first ? JointModel::kMostRounds : kTuning.solver_rounds);
-    const LikelihoodScore apart = score_likelihood(model_.graph(), model_.values(), model_.chain());
+    const std::unique_ptr<Lookahead> ahead = solve(first);
+    const LikelihoodScore apart = ahead ? score_likelihood(ahead->graph(), ahead->values(), model_.chain())
+                                        : score_likelihood(model_.graph(), model_.values(), model_.chain());
+    if (ahead) model_.move_to(ahead->values());
     if (!first && leading_levels_are_near()) release_followers(apart);
     LikelihoodScore score = with_followers_joined(apart, parameters_);
 
@@ -112,23 +117,35 @@ class Tuner {
     // A slow correlated error can stand in for other noise, and the likelihood is too flat there to find the
     // way back. So the correlation times wait.
     const bool times_may_move = !first && leading_levels_are_near();
-    const Eigen::VectorXd step =
-        bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
+    Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
     const double gain = step.dot(score.gradient);
 
+    const Flags was_free = free_;
     const bool dropped = drop_insignificant(score.information, step, gain);
-    if (!dropped) take(step);
+    if (dropped && is_nearly_linear_) {
+      // To the others, a variance that vanishes is like a step of minus a half in its sigma's logarithm.
+      for (int i = 0; i < count_; ++i) {
+        if (was_free(i) && !free_(i) && !is_time(i)) score.gradient += score.information.col(i) / 2;
+      }
+      step = bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
+    }
+    if (!dropped || is_nearly_linear_) take(step);
     for (NoiseParameter& parameter : parameters_) {
       if (parameter.follows) parameter.level = parameters_[parameter.follows.index].level;
     }
     const bool times_are_waiting = !times_may_move && has_free_time();
+    // Near the optimum, each step leaves about the same share of the gain.
+    const double earlier_gain = std::exchange(last_gain_, dropped || !times_may_move ? 0 : gain);
+    const bool is_foreseeable =
+        is_nearly_linear_ && gain < std::min(earlier_gain, kTuning.foreseeable_gain) && !has_doubtful_sigma_;
+    const double gain_left = is_foreseeable ? gain * gain / earlier_gain : gain;
     const bool step_is_small =
-        gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
+        gain_left < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
     const bool has_settled = !dropped && !times_are_waiting && step_is_small;
 
     // Single links are judged once the levels are near, while that finds something, and at the end.
     if (widening_rounds_ < kMaxWideningRounds && (has_settled || (is_widening_ && times_may_move))) {
-      is_widening_ = widen_disagreeing_links(model_);
+      is_widening_ = widen_disagreeing_links(model_, ahead.get());
       ++widening_rounds_;
     }
     const bool was_changed = review && (has_settled || times_may_move) && review();
@@ -139,6 +156,25 @@ class Tuner {
   [[nodiscard]] bool is_widening() const { return is_widening_; }
 
  private:
+  /// States that stay where the last levels put them argue for those levels, the more so the more states
+  /// there are, and the levels would swing. So there is always a step: the one that is returned, if any.
+  std::unique_ptr<Lookahead> solve(bool first) {
+    SolverOptions loose = model_.options().solver;
+    loose.max_iterations = first ? kTuning.first_solver_iterations : kTuning.solver_iterations;
+    const int rounds = first ? JointModel::kMostRounds : kTuning.solver_rounds;
+    if (is_nearly_linear_) {
+      if (!first) model_.catch_up();
+      loose.tolerance = kTuning.linear_step;
+      model_.solve(loose, rounds);
+      auto ahead = std::make_unique<Lookahead>(model_.graph(), model_.values(), model_.chain());
+      if (ahead->largest_turn() < kTuning.linear_turn) return ahead;
+    }
+    loose.tolerance = kTuning.solver_tolerance;
+    loose.min_iterations = 1;
+    model_.solve(loose, rounds);
+    return nullptr;
+  }
+
   [[nodiscard]] bool is_time(int i) const { return parameters_[i].role == Role::correlation_time; }
 
   [[nodiscard]] bool has_free_time() const {
@@ -258,6 +294,7 @@ class Tuner {
   /// Sets to zero, for good, each optional sigma that the data do not ask for.
   bool drop_insignificant(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain) {
     bool dropped = false;
+    has_doubtful_sigma_ = false;
     for (int i = 0; i < count_; ++i) {
       if (!free_(i) || parameters_[i].role != Role::optional_sigma) continue;
       const NoiseId time = parameters_[i].correlation_time;
@@ -269,6 +306,7 @@ class Tuner {
       const bool is_significant = errors_from_zero > kTuning.significant_errors;
       const bool is_growing = gain > kTuning.unsettled_gain && step(i) > 0;
       const bool too_early_to_tell = gain > kTuning.remote_gain;
+      has_doubtful_sigma_ = has_doubtful_sigma_ || !is_significant;
       if (is_significant || is_growing || too_early_to_tell) continue;
       parameters_[i].level = 0;
       free_(i) = false;
@@ -296,6 +334,8 @@ class Tuner {
   }
 
   JointModel& model_;
+  /// Positions alone leave the heading far from linear, and the likelihood far from quadratic.
+  bool is_nearly_linear_;
   std::vector<NoiseParameter>& parameters_;
   int count_;
   Flags free_;
@@ -303,6 +343,8 @@ class Tuner {
   Eigen::VectorXd prior_weight_;
   Eigen::VectorXd trust_radius_;  ///< Shrinks for a level whose steps change direction.
   Eigen::VectorXd last_step_;
+  double last_gain_ = 0;  ///< Zero if its step was not for all levels.
+  bool has_doubtful_sigma_ = false;
   bool is_widening_ = true;
   int widening_rounds_ = 0;
 };

@@ -1,0 +1,43 @@
+#include "imu_batch/solver/lookahead.hpp"
+
+#include <stdexcept>
+
+#include "imu_batch/solver/optimize.hpp"
+
+namespace imu_batch {
+
+Lookahead::Lookahead(const FactorGraph& graph, const Variables& values, const Chain& chain)
+    : graph_(graph), before_(values), step_(chain.step()) {
+  take_step(graph, before_, step_, after_);
+  sets_.reserve(graph.factor_sets.size());
+  for (const FactorSet*& set : graph_.factor_sets) set = &sets_.emplace_back(*set, *this);
+}
+
+const FactorSet& Lookahead::set_for(const FactorSet& original) const {
+  for (const Set& set : sets_) {
+    if (&set.original == &original) return set;
+  }
+  throw std::logic_error("the graph does not have this set of factors");
+}
+
+double Lookahead::largest_turn() const {
+  return step_.states.middleRows<3>(kRotation).colwise().norm().maxCoeff();
+}
+
+void Lookahead::Set::linearize(const FactorGraph& graph, const Variables& /*values*/, const Chunk& states,
+                               const FactorSink& use) const {
+  const Chain::Step& step = ahead_.step_;
+  std::vector<double> change;
+  original.linearize(graph, ahead_.before_, states, [&](const JacobianFactor& factor) {
+    change.assign(factor.rows(), 0);
+    const double* const own = &step.states(factor.first_entry, static_cast<Eigen::Index>(factor.state));
+    add_product(change.data(), factor.by_state, own);
+    if (factor.is_between()) add_product(change.data(), factor.by_next, own + step.states.rows());
+    add_product(change.data(), factor.border.part(0, 1, factor.rows(), factor.globals()),
+                step.globals.data());
+    for (int row = 0; row < factor.rows(); ++row) factor.border(row, 0) += change[row];
+    use(factor);
+  });
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "imu_batch/solver/factor_graph.hpp"
+
+namespace imu_batch {
+
+/// A graph after its next Gauss-Newton step, as if it were linear. Its factors keep the Jacobians from before
+/// the step, with which the chain was factorised, and have the residuals that those predict. So it is at its
+/// optimum, and the chain fits it, without another assembly. The graph's factor sets must outlive it.
+class Lookahead {
+ public:
+  /// `chain` is factorised at `values`.
+  Lookahead(const FactorGraph& graph, const Variables& values, const Chain& chain);
+  Lookahead(const Lookahead&) = delete;
+  Lookahead& operator=(const Lookahead&) = delete;
+
+  [[nodiscard]] const FactorGraph& graph() const { return graph_; }
+  /// After the step.
+  [[nodiscard]] const Variables& values() const { return after_; }
+  /// What stands for one of the original graph's sets.
+  [[nodiscard]] const FactorSet& set_for(const FactorSet& original) const;
+  /// The most that the step turns a state, in rad.
+  [[nodiscard]] double largest_turn() const;
+
+ private:
+  class Set final : public FactorSet {
+   public:
+    Set(const FactorSet& inner, const Lookahead& ahead) : original(inner), ahead_(ahead) {}
+
+    void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                   const FactorSink& use) const override;
+    [[nodiscard]] double least_telling_weight() const override { return original.least_telling_weight(); }
+    [[nodiscard]] std::unique_ptr<NoiseDerivatives> noise_derivatives(
+        const FactorGraph& graph, const Variables& values) const override {
+      return original.noise_derivatives(graph, values);
+    }
+
+    const FactorSet& original;
+
+   private:
+    const Lookahead& ahead_;
+  };
+
+  FactorGraph graph_;
+  Variables before_;
+  Chain::Step step_;
+  Variables after_;
+  std::vector<Set> sets_;
+};
+
+}  // namespace imu_batch
