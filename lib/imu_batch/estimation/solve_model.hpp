@@ -1,23 +1,19 @@
 #pragma once
 
-#include "imu_batch/calibration/imu_intrinsics.hpp"
+#include "imu_batch/model/joint_model.hpp"
 
 namespace imu_batch {
 
-/// A solve that only leads to another one stops early.
-enum class Precision { rough, full };
+/// A solve that only leads to another one stops early. The first two end with a step that the chain has not
+/// seen, and suit a graph that is nearly linear.
+enum class Precision {
+  residuals,  ///< Enough to tell how they repeat each other.
+  decisions,  ///< Enough for the calibration and the standstill.
+  rough,
+  full,
+};
 
 /// Solves, and adds the iterations to those in `so_far`.
-inline void solve_model(JointModel& model, Precision precision, SolverSummary& so_far, Warnings& warnings) {
-  // Ten times the step's length.
-  constexpr double kRoughTolerance = 100;
-  SolverOptions options = model.options().solver;
-  if (precision == Precision::rough) options.tolerance *= kRoughTolerance;
-  do {
-    const int earlier = so_far.iterations;
-    so_far = model.solve(options);
-    so_far.iterations += earlier;
-  } while (rein_in_intrinsics(model, warnings));
-}
+void solve_model(JointModel& model, Precision precision, SolverSummary& so_far, Warnings& warnings);
 
 }  // namespace imu_batch

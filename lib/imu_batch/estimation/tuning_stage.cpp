@@ -1,3 +1,4 @@
+#include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
 #include "imu_batch/estimation/lever_arm_trial.hpp"
@@ -167,6 +168,16 @@ Tuned tune(Initialized start, const Messages& messages) {
     refined.reference = model.calibration();
     start_cold(model, std::move(all), refined, start.alignment, false);
     start.alignment = {};  // Its dead reckoning is as long as the log.
+  }
+  if (set.whole_span && !model.poses().factors().groups.empty()) {
+    // Dense priors are likely to be widened, which lets more of them share a state.
+    solve_model(model, Precision::residuals, summary.solver, messages.warnings);
+    model.poses().before_solve(model.graph(), model.values());
+    account_for_thinning(result, start.tuning_sets, start.alignment, messages);
+    messages.progress("solving", 0.3);
+    model.restart(all_of(model.recording().priors.rows), false);
+    solve_model(model, Precision::decisions, summary.solver, messages.warnings);
+    return result;
   }
   solve_model(model, Precision::rough, summary.solver, messages.warnings);
   if (!set.whole_span && model.options().varying_noise) widen_links(model, summary.solver, messages);

@@ -184,7 +184,6 @@ void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, c
 void PoseFactors::hold(const FactorGraph& graph, const Variables& values, const ImuPath& path) {
   const Calibration value = calibration->at(graph.registry, values).value;
   const PriorClock now = clock_at(graph, values);
-  offsets.resize(priors.size());
   for_each_chunk(groups.size(), kStatesPerChunk, [&](Chunk chunk) {
     std::vector<Stamp> times;
     for (std::size_t n = chunk.begin; n < chunk.end; ++n) {

@@ -132,7 +132,7 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
   placed_offset_ = factors_.calibration->at(graph.registry, values).value.time_offset;
   placed_clock_ = factors_.clock->at(graph.registry, values);
   const Span covered = imu_.span();
-  used_.clear();
+  const std::vector<const Prior*> earlier = std::exchange(used_, {});
   std::vector<Stamp>& stamps = used_stamps_;
   stamps.clear();
   for (const Prior* prior : candidates_) {
@@ -146,10 +146,13 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
     throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
                       track_.span().shifted(placed_offset_).text(), covered.text());
   }
-  group_sizes_.clear();
   // The likelihoods of a smooth error and of a rough one would differ by more than groups leave exact.
-  if (carrier_ != nullptr && (factors_.has_attitude || !graph.tunable))
-    group_sizes_ = grouping(graph, values).sizes(placed_clock_);
+  if (carrier_ != nullptr && (factors_.has_attitude || !graph.tunable)) {
+    // Groups that only move with the time offset stay, and so do the outliers that they have settled on.
+    const PriorGrouping rule = grouping(graph, values);
+    if (group_sizes_.empty() || used_ != earlier || rule.has_outgrown(group_sizes_))
+      group_sizes_ = rule.sizes(placed_clock_);
+  }
   if (group_sizes_.size() == used_.size()) group_sizes_.clear();
   if (group_sizes_.empty()) return stamps;
   std::vector<Stamp> middles;
@@ -176,6 +179,7 @@ void PoseMeasurement::place(const FactorGraph& graph) {
   terms.reserve(used_.size());
   factors_.groups.clear();
   factors_.groups.reserve(group_sizes_.size());
+  factors_.offsets.assign(group_sizes_.empty() ? 0 : used_.size(), Vector6::Zero());
   while (terms.size() < used_.size()) {
     const std::size_t first = terms.size();
     const std::size_t size = group_sizes_.empty() ? 1 : group_sizes_[factors_.groups.size()];
@@ -214,7 +218,6 @@ void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
           mean_rate(imu_, graph.stamps[state], std::max(length / 2, kSmoothRateRadius)) - bias.gyro;
     }
   });
-  hold_groups(graph, values);
 
   const double scale = factors_.calibration->at(graph.registry, values).value.scale;
   const double step = to_seconds(typical_step(factors_.priors));

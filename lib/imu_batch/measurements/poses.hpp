@@ -28,7 +28,10 @@ class PoseMeasurement final : public Measurement {
   void allow_groups(const ImuMeasurement& imu) { carrier_ = &imu; }
 
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
-  void select(std::vector<const Prior*> priors) { candidates_ = std::move(priors); }
+  void select(std::vector<const Prior*> priors) {
+    candidates_ = std::move(priors);
+    group_sizes_.clear();
+  }
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   /// Throws if there are fewer than two.

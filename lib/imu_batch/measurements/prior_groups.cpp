@@ -13,7 +13,7 @@ struct GroupThresholds {
   /// In rad of the frequency above which the estimate follows the IMU rather than the priors, for the
   /// attitude and for the position. The motion that the IMU misses within such a group adds a few per cent to
   /// the error.
-  std::array<double, kPoseHalves> phase{1, 1.5};
+  std::array<double, kPoseHalves> phase{1, 2};
   /// A correlated error counts as constant within a group. Its change over the group's length may have this
   /// many times the variance of the white noise, of which the mean prior sees a quarter.
   double correlated_change = 1.5;
