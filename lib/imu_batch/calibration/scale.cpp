@@ -50,11 +50,15 @@ double widen_scale(JointModel& model) {
 }
 
 void check_scale(JointModel& model, Warnings& warnings) {
-  const double freedom = position_freedom(model);
   const auto probe = model.probe(model.calibration_variable().id(), CalibrationMove::Unit(kLogScale));
   if (!probe) return;
-  const double bias = probe->step < 0 ? freedom * square(probe->sigma) : 0;
-  if (std::abs(probe->step) < kScale.significant_sigmas * probe->sigma + bias) return;
+  const double excess = std::abs(probe->step) - kScale.significant_sigmas * probe->sigma;
+  if (excess < 0 || std::abs(probe->step) <= kScale.notable_step) return;
+  if (probe->step < 0) {
+    model.factorize();
+    model.chain().invert();
+    if (excess < position_freedom(model) * square(probe->sigma)) return;
+  }
   if (probe->step > kScale.reversed_step) {
     throw estimate_error(
         "the priors move against what the accelerometer measured: an axis is mirrored, or "
@@ -67,7 +71,7 @@ void check_scale(JointModel& model, Warnings& warnings) {
       1 - probe->step);
   if (std::abs(probe->step) > kScale.fatal_step)
     throw estimate_error("{}, unless an axis is mirrored", finding);
-  if (std::abs(probe->step) > kScale.notable_step) warnings.push_back(finding);
+  warnings.push_back(finding);
 }
 
 }  // namespace imu_batch

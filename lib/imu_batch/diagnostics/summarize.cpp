@@ -40,18 +40,21 @@ std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source
   const std::vector<Vector6> residuals = factors.whitened_residuals(graph, model.values());
   const PriorClock clock = model.clock(source);
   std::vector<PriorFit> fits(residuals.size());
-  for (std::size_t k = 0; k < residuals.size(); ++k) {
+  const auto fit_of = [&](std::size_t k) -> PriorFit {
     const PriorTerm& prior = factors.priors[k];
     const Vector6 error =
         factors.error(graph, model.values(), prior, at_prior(calibration, clock, prior.stamp));
-    fits[k] = {prior.stamp,
-               origin + factors.frame_at(graph, model.values(), prior)
-                            .to_world(prior.measured.position, calibration.scale),
-               calibration.scale * part3(error, kPosition).norm(),
-               factors.has_attitude ? part3(error, kRotation).norm() : 0,
-               std::sqrt(residuals[k].squaredNorm() / factors.prior_size()),
-               factors.loss.at(residuals[k].squaredNorm()).weight};
-  }
+    return {prior.stamp,
+            origin + factors.frame_at(graph, model.values(), prior)
+                         .to_world(prior.measured.position, calibration.scale),
+            calibration.scale * part3(error, kPosition).norm(),
+            factors.has_attitude ? part3(error, kRotation).norm() : 0,
+            std::sqrt(residuals[k].squaredNorm() / factors.prior_size()),
+            factors.loss.at(residuals[k].squaredNorm()).weight};
+  };
+  for_each_chunk(fits.size(), 1024, [&](Chunk chunk) {
+    for (std::size_t k = chunk.begin; k < chunk.end; ++k) fits[k] = fit_of(k);
+  });
   if (factors.frame != nullptr) factors.frame->add_rejected_steps(graph, model.values(), fits);
   return fits;
 }
