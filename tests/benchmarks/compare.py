@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -95,6 +96,10 @@ def solve_and_marginals(one: Run) -> float:
     return one.summary["timing_s"]["solve"] + one.summary["timing_s"]["marginals"]
 
 
+def seconds_of(out: Path, dataset: Path, program: Path) -> float:
+    return run(program, out, dataset).seconds
+
+
 def against_release(program: Path, release: Path, scratch: Path, repeats: int) -> None:
     inputs = noisy_inputs(program, scratch)[-1]
     out = scratch / "out"
@@ -104,17 +109,18 @@ def against_release(program: Path, release: Path, scratch: Path, repeats: int) -
         ),
         "default run": lambda which: run(which, out, *inputs, *cases.settings(gtsam_graph.NOISE)).seconds,
     }
-    mocap = Path(os.environ.get("IMU_BATCH_DATA", "")) / "euroc/V1_02_medium"
-    if mocap.is_dir():
-        measures["default run, V1_02 as downloaded"] = lambda which: run(which, out, mocap).seconds
-    print(f"\n| medians of {repeats} | seconds | the release's | ratio |\n| --- | --- | --- | --- |")
+    for name in ("euroc/V1_02_medium", "tum-vi/room2"):
+        mocap = Path(os.environ.get("IMU_BATCH_DATA", "")) / name
+        if mocap.is_dir():
+            measures[f"default run, {name} as downloaded"] = partial(seconds_of, out, mocap)
+    print(f"\n| medians of {repeats} | seconds | the release's | the release's time over it |\n| --- | --- | --- | --- |")
     for label, measure in measures.items():
         times = defaultdict(list)
         for repeat in range(repeats):
             for name, which in [("now", program), ("release", release)][:: -1 if repeat % 2 else 1]:
                 times[name].append(measure(which))
         now, then = median(times["now"]), median(times["release"])
-        print(f"| {label} | {now:.3f} | {then:.3f} | {now / then:.2f} |", flush=True)
+        print(f"| {label} | {now:.3f} | {then:.3f} | {then / now:.2f} |", flush=True)
 
 
 def screening_share(program: Path, scratch: Path, repeats: int) -> None:
@@ -178,12 +184,12 @@ def length_row(hours: float, now: tuple[float, float], earlier: tuple[float, flo
     return f"| {hours:g} | {now[0]:.2f} | {now[1]:.0f} | {ratios} |"
 
 
-def against_length(program: Path, scratch: Path, hours: float) -> None:
-    print("\n| simulated hours | seconds | peak MB | time over the row above | memory over it |")
+def against_length(program: Path, scratch: Path, hours: float, prior_rate: int) -> None:
+    print(f"\n| simulated hours at {prior_rate} Hz | seconds | peak MB | time over the row above | memory over it |")
     print("| --- " * 5 + "|")
     earlier = None
     for length in (hours / 100, hours / 10, hours):
-        folder = simulate(program, scratch / "long", "--duration", 3600 * length)
+        folder = simulate(program, scratch / "long", "--duration", 3600 * length, "--prior-rate", prior_rate)
         runs = [run(program, scratch / f"out{length}", folder) for _ in range(3)]
         now = (median(one.seconds for one in runs), median(one.megabytes for one in runs))
         print(length_row(length, now, earlier), flush=True)
@@ -222,7 +228,8 @@ def main() -> None:
         if options.release:
             against_release(options.program, options.release, Path(scratch), 3 * options.repeats)
         if options.hours:
-            against_length(options.program, Path(scratch), options.hours)
+            against_length(options.program, Path(scratch), options.hours, 10)
+            against_length(options.program, Path(scratch), options.hours / 8, 100)
             with_odometry(options.program, Path(scratch), options.hours / 4)
 
 
