@@ -49,7 +49,8 @@ PriorGrouping::PriorGrouping(const ImuMeasurement& imu, const Registry& registry
       step_(usual_step(stamps)) {}
 
 double PriorGrouping::longest_from(std::size_t first) const {
-  const Span ahead{stamps_[first], stamps_[first] + kGroups.longest};
+  // The links on both sides of the group's state carry its priors.
+  const Span ahead{stamps_[first - 1], stamps_[first] + kGroups.longest};
   const ImuGap gap = mean_gap(imu_.log().gaps, ahead);
   if (gap.gyro_noise > 0 || gap.accel_noise > 0) return 0;
   const PerSensor densities = imu_.white_variances(registry_, ahead);

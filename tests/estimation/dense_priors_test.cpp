@@ -1,0 +1,115 @@
+#include "imu_batch/support/parallel.hpp"
+#include "support/scenes.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// Motion capture at its full rate.
+SimulationOptions motion_capture() {
+  return {.duration = 30,
+          .prior_rate = 100,
+          .position_noise = {Vector3::Constant(1e-3)},
+          .rotation_noise = {Vector3::Constant(2e-3)}};
+}
+
+EstimatorOptions with_merging(EstimatorOptions options, Estimate merging) {
+  options.merge_priors = merging;
+  return options;
+}
+
+double mean_sigma(const Trial& trial, int part) {
+  double sum = 0;
+  for (const StateEstimate& state : trial.states) sum += state.covariance.diagonal().segment<3>(part).sum();
+  return std::sqrt(sum / static_cast<double>(trial.states.size()));
+}
+
+/// Against a state for each prior, at every prior's stamp.
+void expect_as_good_with_fewer_states(const SimulationOptions& scene, const EstimatorOptions& options,
+                                      std::size_t priors_for_a_state) {
+  const Trial merged = trial_of(scene, with_merging(options, Estimate::yes));
+  const Trial apart = trial_of(scene, with_merging(options, Estimate::no));
+  EXPECT_LT(priors_for_a_state * merged.estimator.summary().states, apart.estimator.summary().states);
+  EXPECT_EQ(merged.estimator.summary().priors.size(), apart.estimator.summary().priors.size());
+  EXPECT_THAT(merged.warnings, IsEmpty());
+  for (const int part : {kRotation, kPosition, kVelocity}) {
+    if (part == kRotation && !scene.has_attitude) continue;
+    EXPECT_NEAR(merged.rms(part) / apart.rms(part), 1, 0.12) << part;
+    EXPECT_NEAR(mean_sigma(merged, part) / mean_sigma(apart, part), 1, 0.08) << part;
+    EXPECT_NEAR(merged.mean_nees(part, 3) / apart.mean_nees(part, 3), 1, 0.15) << part;
+  }
+}
+
+TEST(DensePriors, ShareStatesUnderGivenNoise) {
+  expect_as_good_with_fewer_states(motion_capture(), told_everything(motion_capture()), 10);
+}
+
+TEST(DensePriors, ShareStatesUnderTunedNoiseAndCalibration) {
+  SimulationOptions scene = motion_capture();
+  scene.imu_T_sensor = {so3::exp({0.2, -0.1, 0.4}), {0.1, -0.05, 0.08}};
+  scene.time_offset = 13 * kMillisecond;
+  expect_as_good_with_fewer_states(scene, {}, 10);
+}
+
+TEST(DensePriors, ShareStatesWithACorrelatedError) {
+  SimulationOptions scene = motion_capture();
+  scene.position_noise = {Vector3::Constant(3e-3), 0.8, 2};
+  expect_as_good_with_fewer_states(scene, told_everything(scene), 5);
+}
+
+TEST(DensePriors, ShareStatesWithPositionsAlone) {
+  SimulationOptions scene = motion_capture();
+  scene.has_attitude = false;
+  expect_as_good_with_fewer_states(scene, {}, 5);
+}
+
+TEST(DensePriors, KeepTheirStatesByDefaultUnderGivenNoise) {
+  const Trial trial = trial_of(motion_capture(), told_everything(motion_capture()));
+  EXPECT_EQ(trial.estimator.summary().states, trial.estimator.summary().priors.size());
+}
+
+TEST(DensePriors, KeepTheirStatesWhereTheImuKnowsLessThanThey) {
+  SimulationOptions scene = motion_capture();
+  scene.noise.gyroscope_noise_density = Vector3::Constant(0.02);
+  const Trial trial = trial_of(scene, with_merging(told_everything(scene), Estimate::yes));
+  EXPECT_EQ(trial.estimator.summary().states, trial.estimator.summary().priors.size());
+}
+
+TEST(DensePriors, AreFollowedThroughAGapOfTheImu) {
+  SimulationOptions scene = motion_capture();
+  scene.faults = {{FaultKind::gap, 12, 3}};
+  const Trial trial = trial_of(scene);
+  EXPECT_LT(trial.estimator.summary().states, trial.states.size() / 3);
+  double worst = 0;
+  for (std::size_t i = 0; i < trial.states.size(); ++i)
+    worst = std::max(worst, trial.error(i).segment<3>(kPosition).norm());
+  EXPECT_LT(worst, 4e-3);
+}
+
+TEST(DensePriors, AreRejectedOneByOne) {
+  Simulation simulation = simulate(motion_capture());
+  const Trial clean(simulation, {});
+  std::vector<Prior>& rows = simulation.recording.priors.rows;
+  const auto is_wrong = [](std::size_t k) { return k % 47 == 20; };
+  // Twelve sigmas would not stand out from the mean of a group.
+  for (std::size_t k = 0; k < rows.size(); ++k) rows[k].pose.position.x() += is_wrong(k) ? 0.012 : 0;
+  const Trial trial(simulation, {});
+  const EstimateSummary& summary = trial.estimator.summary();
+  ASSERT_EQ(summary.priors.size(), rows.size());
+  EXPECT_LT(10 * summary.states, rows.size());
+  for (std::size_t k = 0; k < rows.size(); ++k) EXPECT_EQ(summary.priors[k].rejected(), is_wrong(k)) << k;
+  EXPECT_LT(trial.rms(kPosition), 1.1 * clean.rms(kPosition));
+}
+
+TEST(DensePriors, GiveTheSameBitsOnOneThread) {
+  const Trial several = trial_of(motion_capture());
+  const auto limit = limit_threads(1);
+  const Trial one = trial_of(motion_capture());
+  ASSERT_EQ(one.states.size(), several.states.size());
+  for (std::size_t i = 0; i < one.states.size(); ++i) {
+    ASSERT_EQ(one.states[i].nav.position, several.states[i].nav.position) << i;
+    ASSERT_EQ(one.states[i].covariance, several.states[i].covariance) << i;
+  }
+}
+
+}  // namespace
+}  // namespace imu_batch
