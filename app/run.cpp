@@ -19,6 +19,7 @@ struct Inputs {
   std::vector<Source> sources;
   std::vector<Stamp> requested_times;
   std::optional<PriorTrack> truth;
+  std::optional<Span> truth_is_due;  ///< Near this span, if it is yet to be read.
 };
 
 Inputs read_inputs(RunRecord& record) {
@@ -39,7 +40,11 @@ Inputs read_inputs(RunRecord& record) {
   const Span output_clock = output.frame == OutputFrame::sensor ? sensor_clock : imu.span();
   if (run.settings.has_times_file())
     inputs.requested_times = read_output_times(run, output_clock, record.warnings);
-  inputs.truth = read_ground_truth(run, output_clock, record.warnings);
+  // A dataset's own ground truth cannot fail the run, so it is read while the disk takes the tables.
+  if (run.settings.input.ground_truth.empty() && !run.settings.estimator.strict)
+    inputs.truth_is_due = output_clock;
+  else
+    inputs.truth = read_ground_truth(run, output_clock, record.warnings);
   run.bags.reset();
   return inputs;
 }
@@ -126,6 +131,10 @@ void produce(const RunOptions& options, RunRecord& record) {
   write_track(smoother, output_times(smoother, std::move(inputs.requested_times), record), folder, record,
               bar);
 
+  if (inputs.truth_is_due) {
+    const Stopwatch watch(record.timing.read);
+    inputs.truth = read_ground_truth(record.run, *inputs.truth_is_due, record.warnings);
+  }
   if (inputs.truth) record.evaluation = evaluate(record.track, *inputs.truth);
   if (inputs.truth && !record.evaluation) {
     record.warnings.emplace_back(

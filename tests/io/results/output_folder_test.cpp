@@ -3,6 +3,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include <atomic>
+
 #include "support/checks.hpp"
 
 namespace {
@@ -63,6 +65,18 @@ TEST_F(Committing, KeepsTheEarlierResultIfTheDiskFailsButNotIfItCannotSync) {
   on_fsync = failing_with(EINVAL);
   write("later");
   EXPECT_EQ(read_text(folder_ / "a.txt", {100, 100}), "later");
+}
+
+TEST_F(Committing, NoticesAFailureThatTheDiskReportsOnceWhileALongFileIsWritten) {
+  write("earlier");
+  std::atomic<int> calls = 0;
+  on_fsync = [&](int) {
+    errno = EIO;
+    return calls++ == 0 ? -1 : 0;
+  };
+  EXPECT_THAT(failure_of([&] { write(std::string(3'000'000, 'x')); }),
+              AllOf(HasSubstr("exit 1"), HasSubstr("a.txt")));
+  EXPECT_EQ(read_text(folder_ / "a.txt", {100, 100}), "earlier");
 }
 
 }  // namespace

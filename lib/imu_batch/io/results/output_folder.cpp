@@ -110,6 +110,7 @@ OutputFolder::OutputFolder(Path folder, const std::vector<std::string>& names,
 OutputFolder::~OutputFolder() { discard(); }
 
 void OutputFolder::discard() {
+  if (early_flush_.valid()) early_flush_.wait();
   for (const File& file : files_) {
     if (file.descriptor >= 0) ::close(file.descriptor);
     if (!file.hidden.empty()) ::unlink(file.hidden.c_str());
@@ -151,14 +152,32 @@ void OutputFolder::append(std::string_view name, std::string_view text) {
   }
   // In bytes: a multiple of any page, and enough for a disk to take at full speed.
   constexpr std::size_t kPortion = std::size_t{1} << 20U;
-  if (const std::size_t whole = file.size / kPortion * kPortion; whole > file.sent)
+  if (const std::size_t whole = file.size / kPortion * kPortion; whole > file.sent) {
     start_for_disk(file.descriptor, std::exchange(file.sent, whole), whole);
+    flush_early(file);
+  }
+}
+
+void OutputFolder::flush_early(const File& file) {
+  if (early_flush_.valid() && early_flush_.wait_for(std::chrono::seconds(0)) != std::future_status::ready)
+    return;
+  await_early_flush();
+  flushed_name_ = file.name;
+  early_flush_ = std::async([descriptor = file.descriptor] { return reach_disk(descriptor) ? 0 : errno; });
+}
+
+/// The system reports a failed write only once, so no result may be dropped.
+void OutputFolder::await_early_flush() {
+  const int cause = early_flush_.valid() ? early_flush_.get() : 0;
+  errno = cause;
+  if (cause != 0) fail(flushed_name_);
 }
 
 void OutputFolder::commit() {
   for (const File& file : files_) {
     if (file.used) start_for_disk(file.descriptor, file.sent, file.size);
   }
+  await_early_flush();
   // A name can reach the disk before its file's contents do, and a power cut would then leave it empty.
   for (const File& file : files_) {
     if (file.used && !reach_disk(file.descriptor)) fail(file.name);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <future>
 #include <map>
 #include <string>
 #include <string_view>
@@ -39,6 +40,8 @@ class OutputFolder {
     std::size_t sent = 0;  ///< So many bytes are on their way to the disk.
   };
   void open(File& file) const;
+  void flush_early(const File& file);
+  void await_early_flush();
   void discard();
   [[noreturn]] void fail(const std::string& name) const;
   [[nodiscard]] Path hidden_name(const File& file) const;
@@ -46,6 +49,9 @@ class OutputFolder {
   Path folder_;
   std::vector<Path> created_;  ///< Folders, innermost first.
   std::vector<File> files_;
+  /// A wait for the disk beside the writing, which leaves `commit` little to wait for. It gives an errno.
+  std::future<int> early_flush_;
+  std::string flushed_name_;
 };
 
 }  // namespace imu_batch
