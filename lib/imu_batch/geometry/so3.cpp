@@ -24,8 +24,15 @@ double inverse_coefficient_slope(double t2, double c) {
 
 /// I + a hat(theta) + b hat(theta)^2.
 Matrix3 polynomial(const Vector3& theta, double a, double b) {
-  Matrix3 result = hat(a * theta) + (b * theta) * theta.transpose();
-  result.diagonal().array() += 1 - b * theta.squaredNorm();
+  // Entry by entry: loading pairs of what was just stored singly would stall the processor.
+  const double diagonal = 1 - b * theta.squaredNorm();
+  const double x = theta.x();
+  const double y = theta.y();
+  const double z = theta.z();
+  Matrix3 result;
+  result << b * x * x + diagonal, b * x * y - a * z, b * x * z + a * y,  //
+      b * y * x + a * z, b * y * y + diagonal, b * y * z - a * x,        //
+      b * z * x - a * y, b * z * y + a * x, b * z * z + diagonal;
   return result;
 }
 

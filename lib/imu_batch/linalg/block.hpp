@@ -33,6 +33,17 @@ inline void copy(const Block& from, const Block& to) {
   std::memcpy(to.data, from.data, sizeof(double) * from.rows * from.row_step);
 }
 
+/// Asks for memory that is needed soon. The processor foresees only reads in rising order, which those of a
+/// product are not.
+inline void prefetch(const void* data, std::size_t bytes) {
+  constexpr std::size_t kCacheLine = 64;
+  for (std::size_t at = 0; at < bytes; at += kCacheLine)
+    __builtin_prefetch(static_cast<const char*>(data) + at);
+}
+inline void prefetch(const Block& block) {
+  prefetch(block.data, sizeof(double) * block.rows * block.row_step);
+}
+
 /// Adds an untransposed block times a vector to another. Three rows at a time hide each other's latency.
 inline void add_product(double* sum, const Block& block, const double* vector) {
   const auto add_rows = [&]<int Rows>(int first) {

@@ -110,7 +110,13 @@ void Chain::from_the_middle(const Make& make) const {
   for_each_chunk(kEnds, 1, [&](Chunk one) {
     const auto end = static_cast<End>(one.index);
     auto work = make();
-    for (std::size_t count = length_from(end); count-- > 0;) work(state_from(end, count));
+    for (std::size_t count = length_from(end); count-- > 0;) {
+      if (count > 0) {
+        const std::size_t next = state_from(end, count - 1);
+        for (const Block& block : {diagonal(next), inward_coupling(next), border(next)}) prefetch(block);
+      }
+      work(state_from(end, count));
+    }
   });
 }
 

@@ -111,6 +111,7 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
   if (is_triangular) factor.next_transposed = Pattern::upper_a;
 
   for (std::size_t i = states.begin; i < std::min(states.end, links.size()); ++i) {
+    prefetch(whitening[i]);
     const Vector15 residual =
         shifted_imu_residual(links[i], terms ? terms->shift(i) : Vector9::Zero(), values.states[i],
                              values.states[i + 1], point.value.gravity, &jacobians, &rotation_by_shift);
@@ -123,7 +124,9 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
     factor.whitening = whitening[i];
     const Block weight = terms ? terms->in_reading_units(factor.whitening) : factor.whitening;
     multiply(factor.by_state, Mode::assign, weight, raw_state, pattern);
+    if (i + 1 < links.size()) prefetch(&links[i + 1], sizeof(PreintegratedImu));
     multiply(factor.by_next, Mode::assign, weight, raw_next, pattern);
+    if (terms && i + 1 < links.size()) prefetch(by_correction[i + 1]);
     multiply(factor.border, Mode::assign, weight, raw_border, pattern);
     if (graph.tunable) factor.components = variance_components(graph.registry, i, tuned_components);
     use(builder.finish(i, i));

@@ -156,8 +156,10 @@ void PoseFactors::linearize_each(const FactorGraph& graph, const Variables& valu
   Writer writer(*this, graph, values);
   auto prior = std::partition_point(priors.begin(), priors.end(),
                                     [&](const PriorTerm& term) { return term.state < states.begin; });
-  for (; prior != priors.end() && prior->state < states.end; ++prior)
+  for (; prior != priors.end() && prior->state < states.end; ++prior) {
+    if (prior + 1 != priors.end()) prefetch(&prior[1], sizeof(PriorTerm));
     use(writer.write(*prior).finish(static_cast<std::size_t>(prior - priors.begin()), prior->state, loss));
+  }
 }
 
 void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
