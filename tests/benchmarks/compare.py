@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -62,6 +63,9 @@ def run(program: Path, out: Path, *arguments: object) -> Run:
     """GNU time gives the peak memory: a child of this process would inherit Python's."""
     memory = out.parent / "memory.txt"
     command = ["time", "-f", "%M", "-o", memory, program, *arguments, "-o", out, "--quiet"]
+    # Otherwise this run would pay for removing the last one's files, or for sending them to the disk.
+    shutil.rmtree(out, ignore_errors=True)
+    os.sync()
     start = time.perf_counter()
     subprocess.run([str(word) for word in command], check=True, stderr=subprocess.DEVNULL)
     seconds = time.perf_counter() - start
