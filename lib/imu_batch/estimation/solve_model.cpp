@@ -24,7 +24,7 @@ void solve_model(JointModel& model, Precision precision, SolverSummary& so_far, 
   if (precision == Precision::residuals) options.tolerance = kPrecision.residuals;
   do {
     const int earlier = so_far.iterations;
-    so_far = model.solve(options);
+    so_far = model.solve(options, precision == Precision::residuals ? 1 : JointModel::kMostRounds);
     so_far.iterations += earlier;
   } while (rein_in_intrinsics(model, warnings));
   if (precision >= Precision::rough) return;

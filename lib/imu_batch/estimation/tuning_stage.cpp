@@ -173,9 +173,12 @@ Tuned tune(Initialized start, const Messages& messages) {
     // Dense priors are likely to be widened, which lets more of them share a state.
     solve_model(model, Precision::residuals, summary.solver, messages.warnings);
     model.poses().before_solve(model.graph(), model.values());
-    account_for_thinning(result, start.tuning_sets, start.alignment, messages);
+    const bool has_changed = account_for_thinning(result, start.tuning_sets, start.alignment, messages);
     messages.progress("solving", 0.3);
-    model.restart(all_of(model.recording().priors.rows), false);
+    if (has_changed)
+      model.restart(all_of(model.recording().priors.rows), false);
+    else
+      model.catch_up();
     solve_model(model, Precision::decisions, summary.solver, messages.warnings);
     return result;
   }

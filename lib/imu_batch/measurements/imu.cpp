@@ -10,6 +10,9 @@ struct ImuThresholds {
   /// In m/s^2: a link is integrated again once the terms that its first-order bias correction leaves out
   /// exceed this, which is far below what an accelerometer's bias is known to.
   double negligible_acceleration = 3e-4;
+  /// Tuning on dense priors needs only the sizes of the residuals. There, those terms may also be this share
+  /// of the noise of the link's mean acceleration.
+  double tuning_noise_share = 0.1;
   /// The product of the changes of a gain and of the bias counts by this share. It acts as a bias, which is
   /// known far less well while the gains still move.
   double gain_times_bias_share = 0.1;
@@ -242,6 +245,8 @@ Staleness ImuMeasurement::staleness(const FactorGraph& graph, const Variables& v
   const IntrinsicsVector change =
       factors_.change_to(ImuCorrection::of(intrinsics_->at(graph.registry, values)));
   const double gain_change = change.cwiseAbs().maxCoeff();
+  const double density = noise_.given.accelerometer_noise_density.minCoeff() * noise_.levels(kAccelNoise);
+  const double allowed = graph.tunable && has_long_steps_ ? kImu.tuning_noise_share * density : 0;
   for (std::size_t i = 0; i < factors_.links.size(); ++i) {
     const PreintegratedImu& link = factors_.links[i];
     const ImuBias& bias = values.states[i].bias;
@@ -251,7 +256,8 @@ Staleness ImuMeasurement::staleness(const FactorGraph& graph, const Variables& v
     const double accel_change = (bias.accel - link.bias.accel).norm();
     const double second_order = turn * (kGravity * (turn + gain_change) + accel_change) +
                                 kImu.gain_times_bias_share * gain_change * accel_change;
-    if (second_order > kImu.negligible_acceleration) return Staleness::attachment;
+    if (second_order > std::max(kImu.negligible_acceleration, allowed / std::sqrt(link.duration)))
+      return Staleness::attachment;
   }
   return Staleness::none;
 }

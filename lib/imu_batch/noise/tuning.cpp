@@ -25,6 +25,8 @@ struct TuningThresholds {
 
   /// The longest step: a factor of 3.3, over which the curvature still roughly holds.
   double largest_radius = 1.2;
+  /// But a datasheet's white noise is often ten times too low, and the first step knows that well.
+  double first_radius = 2.4;
   /// The likelihood is flatter in a correlation time, which may at most double.
   double largest_time_radius = 0.7;
   /// After a step that reverses, the radius is this share of the longer of the two, which damps a swing.
@@ -93,6 +95,7 @@ class Tuner {
     for (int i = 0; i < count_; ++i) {
       const NoiseParameter& parameter = parameters_[i];
       free_(i) = parameter.tuned && parameter.level > 0 && !parameter.follows;
+      if (is_nearly_linear_ && parameter.settles_first) trust_radius_(i) = kTuning.first_radius;
       // Nobody states an optional sigma's size, so its prior is around its start.
       const double centre =
           parameter.role == Role::optional_sigma ? parameter.level : parameter.expected_level;
@@ -135,7 +138,7 @@ class Tuner {
     }
     const bool times_are_waiting = !times_may_move && has_free_time();
     // Near the optimum, each step leaves about the same share of the gain.
-    const double earlier_gain = std::exchange(last_gain_, dropped || !times_may_move ? 0 : gain);
+    const double earlier_gain = std::exchange(last_gain_, times_may_move ? gain : 0);
     const bool is_foreseeable =
         is_nearly_linear_ && gain < std::min(earlier_gain, kTuning.foreseeable_gain) && !has_doubtful_sigma_;
     const double gain_left = is_foreseeable ? gain * gain / earlier_gain : gain;
