@@ -6,7 +6,7 @@ add_custom_target(
   BYPRODUCTS ${version_source})
 set_source_files_properties(${version_source} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
-add_executable(imu-batch main.cpp run.cpp inspect.cpp simulate.cpp terminal.cpp ${version_source})
+add_executable(imu-batch main.cpp run.cpp heap.cpp inspect.cpp simulate.cpp terminal.cpp ${version_source})
 add_dependencies(imu-batch imu_batch_version)
 target_link_libraries(imu-batch PRIVATE imu_batch CLI11::CLI11 glog::glog)
 set_target_properties(imu-batch PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

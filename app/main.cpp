@@ -4,11 +4,8 @@
 #include <csignal>
 #include <cstdio>
 
-#ifdef __GLIBC__
-#include <malloc.h>
-#endif
-
 #include "commands.hpp"
+#include "heap.hpp"
 #include "imu_batch/simulation/random_scene.hpp"
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/parallel.hpp"
@@ -245,23 +242,10 @@ int dispatch(std::vector<std::string> words) {
 }  // namespace
 }  // namespace imu_batch::app
 
-namespace {
-
-/// Each stage frees what the next one asks for again, and fresh pages are slow to touch.
-void keep_freed_memory() {
-#ifdef __GLIBC__
-  constexpr int kMegabyte = 1 << 20;
-  mallopt(M_MMAP_THRESHOLD, 16 * kMegabyte);
-  mallopt(M_TRIM_THRESHOLD, 64 * kMegabyte);
-#endif
-}
-
-}  // namespace
-
 int main(int argc, char** argv) {
   FLAGS_minloglevel = google::GLOG_FATAL;  // Ceres logs steps that it then recovers from.
   std::signal(SIGXFSZ, SIG_IGN);           // A limit on file size is then an error like a full disk.
-  keep_freed_memory();
+  imu_batch::app::prepare_heap();
   try {
     return imu_batch::app::dispatch({argv + 1, argv + argc});
   } catch (const imu_batch::Error& error) {
