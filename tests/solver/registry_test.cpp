@@ -62,7 +62,7 @@ TEST(Registry, StatesAndBordersOfAnySizeMatchCeres) {
   // The last entry of a state of 32 ends exactly with its padded row.
   for (const auto& [entries, globals] : {std::pair(11, 20), {30, 3}}) {
     SimulationOptions scene{.duration = 8};
-    scene.position_noise.correlated_share = 0.5;
+    scene.position_noise.correlated_share = scene.rotation_noise.correlated_share = 0.5;
     EstimatorOptions options = told_everything(scene);
     options.estimate_gravity = options.estimate_extrinsic = Estimate::yes;
     options.solver.tolerance = 1e-13;

@@ -25,8 +25,6 @@ struct TuningThresholds {
 
   /// The longest step: a factor of 3.3, over which the curvature still roughly holds.
   double largest_radius = 1.2;
-  /// But a datasheet's white noise is often ten times too low, and the first step knows that well.
-  double first_radius = 2.4;
   /// The likelihood is flatter in a correlation time, which may at most double.
   double largest_time_radius = 0.7;
   /// After a step that reverses, the radius is this share of the longer of the two, which damps a swing.
@@ -95,7 +93,6 @@ class Tuner {
     for (int i = 0; i < count_; ++i) {
       const NoiseParameter& parameter = parameters_[i];
       free_(i) = parameter.tuned && parameter.level > 0 && !parameter.follows;
-      if (is_nearly_linear_ && parameter.settles_first) trust_radius_(i) = kTuning.first_radius;
       // Nobody states an optional sigma's size, so its prior is around its start.
       const double centre =
           parameter.role == Role::optional_sigma ? parameter.level : parameter.expected_level;
@@ -120,27 +117,21 @@ class Tuner {
     // A slow correlated error can stand in for other noise, and the likelihood is too flat there to find the
     // way back. So the correlation times wait.
     const bool times_may_move = !first && leading_levels_are_near();
-    Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
+    const Eigen::VectorXd step =
+        bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
     const double gain = step.dot(score.gradient);
 
-    const Flags was_free = free_;
     const bool dropped = drop_insignificant(score.information, step, gain);
-    if (dropped && is_nearly_linear_) {
-      // To the others, a variance that vanishes is like a step of minus a half in its sigma's logarithm.
-      for (int i = 0; i < count_; ++i) {
-        if (was_free(i) && !free_(i) && !is_time(i)) score.gradient += score.information.col(i) / 2;
-      }
-      step = bounded_step(score.gradient, curvature, movable(score.gradient, times_may_move));
-    }
-    if (!dropped || is_nearly_linear_) take(step);
+    if (!dropped) take(step);
     for (NoiseParameter& parameter : parameters_) {
       if (parameter.follows) parameter.level = parameters_[parameter.follows.index].level;
     }
     const bool times_are_waiting = !times_may_move && has_free_time();
-    // Near the optimum, each step leaves about the same share of the gain.
-    const double earlier_gain = std::exchange(last_gain_, times_may_move ? gain : 0);
+    // Near the optimum, each step leaves about the same share of the gain, unless widened links change too.
+    const bool is_quadratic = is_nearly_linear_ && model_.imu().widened().empty();
+    const double earlier_gain = std::exchange(last_gain_, dropped || !times_may_move ? 0 : gain);
     const bool is_foreseeable =
-        is_nearly_linear_ && gain < std::min(earlier_gain, kTuning.foreseeable_gain) && !has_doubtful_sigma_;
+        is_quadratic && gain < std::min(earlier_gain, kTuning.foreseeable_gain) && !has_doubtful_sigma_;
     const double gain_left = is_foreseeable ? gain * gain / earlier_gain : gain;
     const bool step_is_small =
         gain_left < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
