@@ -117,7 +117,8 @@ def against_release(program: Path, release: Path, scratch: Path, repeats: int) -
         mocap = Path(os.environ.get("IMU_BATCH_DATA", "")) / name
         if mocap.is_dir():
             measures[f"default run, {name} as downloaded"] = partial(seconds_of, out, mocap)
-    print(f"\n| medians of {repeats} | seconds | the release's | the release's time over it |\n| --- | --- | --- | --- |")
+    print(f"\n| medians of {repeats} | seconds | the release's | the release's time over it |")
+    print("| --- " * 4 + "|")
     for label, measure in measures.items():
         times = defaultdict(list)
         for repeat in range(repeats):
