@@ -17,26 +17,37 @@ EstimatorOptions with_merging(EstimatorOptions options, Estimate merging) {
   return options;
 }
 
-double mean_sigma(const Trial& trial, int part) {
-  double sum = 0;
-  for (const StateEstimate& state : trial.states) sum += state.covariance.diagonal().segment<3>(part).sum();
-  return std::sqrt(sum / static_cast<double>(trial.states.size()));
+/// For the attitude, position and velocity in its rows: the mean squared error, the mean variance and the
+/// NEES.
+Matrix3 figures_of(const Trial& trial) {
+  Matrix3 figures;
+  for (const int part : {kRotation, kPosition, kVelocity}) {
+    double sum = 0;
+    for (const StateEstimate& state : trial.states) sum += state.covariance.diagonal().segment<3>(part).sum();
+    figures.row(part / 3) << square(trial.rms(part)), sum / static_cast<double>(trial.states.size()),
+        trial.mean_nees(part, 3);
+  }
+  return figures;
 }
 
-/// Against a state for each prior, at every prior's stamp.
-void expect_as_good_with_fewer_states(const SimulationOptions& scene, const EstimatorOptions& options,
+/// Against a state for each prior, at every prior's stamp. It takes several seeds, because the error of one
+/// run is mostly a single draw of its lever arm's.
+void expect_as_good_with_fewer_states(SimulationOptions scene, const EstimatorOptions& options,
                                       std::size_t priors_for_a_state) {
-  const Trial merged = trial_of(scene, with_merging(options, Estimate::yes));
-  const Trial apart = trial_of(scene, with_merging(options, Estimate::no));
-  EXPECT_LT(priors_for_a_state * merged.estimator.summary().states, apart.estimator.summary().states);
-  EXPECT_EQ(merged.estimator.summary().priors.size(), apart.estimator.summary().priors.size());
-  EXPECT_THAT(merged.warnings, IsEmpty());
-  for (const int part : {kRotation, kPosition, kVelocity}) {
-    if (part == kRotation && !scene.has_attitude) continue;
-    EXPECT_NEAR(merged.rms(part) / apart.rms(part), 1, 0.12) << part;
-    EXPECT_NEAR(mean_sigma(merged, part) / mean_sigma(apart, part), 1, 0.08) << part;
-    EXPECT_NEAR(merged.mean_nees(part, 3) / apart.mean_nees(part, 3), 1, 0.15) << part;
+  Matrix3 with_groups = Matrix3::Zero();
+  Matrix3 without = Matrix3::Zero();
+  for (scene.seed = 1; scene.seed <= 4; ++scene.seed) {
+    const Trial merged = trial_of(scene, with_merging(options, Estimate::yes));
+    const Trial apart = trial_of(scene, with_merging(options, Estimate::no));
+    EXPECT_LT(priors_for_a_state * merged.estimator.summary().states, apart.estimator.summary().states);
+    EXPECT_EQ(merged.estimator.summary().priors.size(), apart.estimator.summary().priors.size());
+    EXPECT_THAT(merged.warnings, IsEmpty());
+    with_groups += figures_of(merged);
+    without += figures_of(apart);
   }
+  const Matrix3 ratios = with_groups.cwiseQuotient(without).cwiseSqrt();
+  for (int row = scene.has_attitude ? 0 : 1; row < 3; ++row)
+    EXPECT_TRUE(near(ratios.row(row).transpose(), Vector3::Ones(), 0.08)) << row;
 }
 
 TEST(DensePriors, ShareStatesUnderGivenNoise) {
