@@ -11,7 +11,7 @@ set_target_properties(imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
 set(layers support geometry sensors simulation api config io)
 if(NOT IMU_BATCH_READERS_ONLY)
   list(APPEND layers preintegration factors linalg solver measurements model initialization screening noise
-       diagnostics calibration estimation compat)
+       diagnostics calibration estimation run compat)
 endif()
 foreach(layer ${layers})
   add_layer(${layer})

@@ -1,0 +1,199 @@
+#include "imu_batch/run/run.hpp"
+
+#include "imu_batch/diagnostics/evaluation.hpp"
+#include "imu_batch/io/datasets/inputs.hpp"
+#include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
+#include "imu_batch/io/datasets/sensor_yaml.hpp"
+#include "imu_batch/io/report/report.hpp"
+#include "imu_batch/io/results/geodetic_files.hpp"
+#include "imu_batch/io/results/result_tables.hpp"
+#include "imu_batch/screening/imu_gaps.hpp"
+#include "imu_batch/support/stopwatch.hpp"
+
+namespace imu_batch {
+namespace {
+
+double seconds_since(std::chrono::steady_clock::time_point start) {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+}
+
+/// So that config.yaml repeats the run without a guess.
+void state_conventions(const EstimatorOptions& settled, EstimatorOptions& written) {
+  written.conventions = settled.conventions;
+  written.calibration.time_offset = settled.calibration.time_offset;
+  written.estimate_time_offset = settled.estimate_time_offset;
+  written.estimate_scale = settled.estimate_scale;
+}
+
+TrackPoint track_point(const StateEstimate& state) {
+  return {state.stamp, state.nav, state.bias, state.covariance.diagonal().cwiseSqrt().cast<float>()};
+}
+
+}  // namespace
+
+void query_in_batches(const Smoother& smoother, std::span<const Stamp> times, const StateSink& sink) {
+  constexpr std::size_t kBatch = 512;
+  for (std::size_t first = 0; first < times.size(); first += kBatch)
+    sink(first, smoother.at(times.subspan(first, std::min(kBatch, times.size() - first))));
+}
+
+struct Run::Inputs {
+  Recording recording;
+  std::vector<Source> sources;
+  std::vector<Stamp> requested_times;
+};
+
+Run::Run(const Request& request, std::string version) {
+  record_.version = std::move(version);
+  record_.run = resolve(request);
+  record_.warnings = record_.run.warnings;
+  for (const Path& path : input_files(request, record_.run)) {
+    if (!path.empty()) input_files_.push_back(std::filesystem::absolute(path));
+  }
+}
+
+OutputFolder Run::open_folder(const Path& folder) const {
+  require_recording(record_.run.files, record_.run.settings.input);
+  return {folder, all_result_files(), input_files_};
+}
+
+Run::Inputs Run::read_inputs() {
+  Resolved& run = record_.run;
+  Warnings& warnings = record_.warnings;
+  require_recording(run.files, run.settings.input);
+  Inputs inputs;
+  const ImuLog& imu = inputs.recording.imu = read_imu(run, warnings).data;
+  PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), warnings).data;
+  place_world(priors, run.settings);
+  record_.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
+  for (const SourceSettings& source : run.settings.sources) {
+    inputs.sources.push_back(
+        {source.name, read_source(run, source, imu.span(), warnings).data, source.options});
+    const std::vector<Prior>& rows = inputs.sources.back().track.rows;
+    record_.sources.push_back(Extent::of(rows, find_gaps(rows, kDropoutFactor)));
+  }
+  const OutputOptions& output = run.settings.output;
+  const Span sensor_clock = output.source > 0 ? record_.sources[output.source - 1].span : priors.span();
+  const Span output_clock = output.frame == OutputFrame::sensor ? sensor_clock : imu.span();
+  if (run.settings.has_times_file()) inputs.requested_times = read_output_times(run, output_clock, warnings);
+  // A dataset's own ground truth cannot fail the run, so it is read while the disk takes the tables.
+  if (run.settings.input.ground_truth.empty() && !run.settings.estimator.strict)
+    truth_is_due_ = output_clock;
+  else
+    truth_ = read_ground_truth(run, output_clock, warnings);
+  run.bags.reset();
+  return inputs;
+}
+
+void Run::record_estimate() {
+  const Recording& recording = estimator_->recording();
+  Settings& settings = record_.run.settings;
+  record_.imu = Extent::of(recording.imu.samples, missing_stretches(recording.imu));
+  record_.has_attitude = recording.priors.has_attitude;
+  record_.estimate = estimator_->summary();
+  record_.timing = estimator_->timing();
+  state_conventions(estimator_->options(), settings.estimator);
+  for (std::size_t k = 0; k < settings.sources.size(); ++k)
+    state_conventions(estimator_->options_of(k + 1), settings.sources[k].options);
+  config_ = to_yaml(settings);
+  record_.clock_shift = smoother().clock_shift();
+  record_.output_R_world = smoother().output_R_world();
+  record_.pivot = smoother().pivot();
+}
+
+void Run::choose_times(std::vector<Stamp> requested) {
+  const Settings& settings = record_.run.settings;
+  if (settings.output_times == "keyframes") {
+    times_ = smoother().keyframe_times();
+    return;
+  }
+  times_ = settings.has_times_file() ? std::move(requested) : smoother().imu_times();
+  const std::size_t count = times_.size();
+  const Span span = smoother().span();
+  std::erase_if(times_, [&](Stamp stamp) { return !span.contains(stamp); });
+  if (times_.empty()) {
+    throw input_error("none of the output times ({}) lies within the estimate, {} on the output's clock",
+                      settings.output_times.string(), span.text());
+  }
+  if (times_.size() > kMaxOutputTimes)
+    throw input_error("more than the limit of {} output times; give a file of fewer", kMaxOutputTimes);
+  if (times_.size() < count) {
+    record_.warnings.push_back(
+        fmt::format("{} of {} output times lie outside the estimate ({}) and are left out",
+                    count - times_.size(), count, span.text()));
+  }
+}
+
+void Run::solve(const Progress& progress) {
+  const Settings& settings = record_.run.settings;
+  progress("reading", 0);
+  Inputs inputs = read_inputs();
+  const double reading = seconds_since(start_);
+  estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), settings.estimator,
+                     record_.warnings, progress);
+  smoother_.emplace(estimator_->smoother(settings.output));
+  record_estimate();
+  record_.timing.read = reading;
+  choose_times(std::move(inputs.requested_times));
+}
+
+void Run::score() {
+  if (truth_is_due_) {
+    const Stopwatch watch(record_.timing.read);
+    truth_ = read_ground_truth(record_.run, *truth_is_due_, record_.warnings);
+  }
+  if (truth_) record_.evaluation = evaluate(record_.track, *truth_);
+  if (truth_ && !record_.evaluation) {
+    record_.warnings.emplace_back(
+        "the result is not scored: fewer than three of its rows lie within 10 ms of the ground truth's");
+  }
+  truth_.reset();
+}
+
+void Run::query(const StateSink& sink, const Progress& progress) {
+  const bool is_first = record_.track.empty();
+  std::vector<TrackPoint> track;
+  track.reserve(is_first ? times_.size() : 0);
+  double passing_on = 0;
+  const auto begin = std::chrono::steady_clock::now();
+  query_in_batches(smoother(), times_, [&](std::size_t first, const std::vector<StateEstimate>& states) {
+    const Stopwatch watch(passing_on);
+    progress("writing", static_cast<double>(first) / static_cast<double>(times_.size()));
+    sink(first, states);
+    if (is_first) std::transform(states.begin(), states.end(), std::back_inserter(track), track_point);
+  });
+  if (!is_first) return;
+  record_.timing.marginals += seconds_since(begin) - passing_on;
+  record_.timing.write += passing_on;
+  record_.track = std::move(track);
+  score();
+}
+
+const std::string& Run::summary() {
+  if (summary_.empty()) {
+    record_.timing.total = seconds_since(start_);
+    summary_ = to_summary_json(record_);
+  }
+  return summary_;
+}
+
+void Run::write(OutputFolder& folder, const Progress& progress) {
+  const EstimateSummary& estimate = record_.estimate;
+  write_state_headers(folder);
+  query([&folder](std::size_t, const std::vector<StateEstimate>& states) { write_states(folder, states); },
+        progress);
+  write_geodetic_files(folder, record_);
+  write_outliers(folder, estimate.priors, estimate.sources);
+  folder.append("imu_noise.yaml", to_kalibr_yaml(estimate.noise.imu, record_.imu.rate));
+  if (!estimate.intrinsics.value.is_ideal())
+    folder.append("imu_noise.yaml", to_kalibr_yaml(estimate.intrinsics.value));
+  folder.append("config.yaml", config_);
+  if (record_.run.settings.report) {
+    const Stopwatch watch(record_.timing.report);
+    folder.append("report.html", to_report_html(record_));
+  }
+  folder.append("summary.json", summary());
+  folder.commit();
+}
+
+}  // namespace imu_batch
