@@ -16,7 +16,7 @@ add_tests(linalg_tests linalg)
 add_tests(estimator_tests initialization screening calibration diagnostics estimation compat)
 add_tests(model_tests solver measurements noise)
 target_link_libraries(model_tests PRIVATE nlohmann_json::nlohmann_json)
-add_tests(io_tests config io/tables io/bags io/results)
+add_tests(io_tests support config io/tables io/bags io/results)
 
 add_executable(preintegration_probe preintegration/probe.cpp)
 target_link_libraries(preintegration_probe PRIVATE imu_batch nlohmann_json::nlohmann_json)

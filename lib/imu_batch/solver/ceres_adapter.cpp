@@ -1,4 +1,5 @@
 #include "imu_batch/solver/ceres_adapter.hpp"
+#include "imu_batch/support/interruption.hpp"
 
 #include <ceres/iteration_callback.h>
 #include <ceres/normal_prior.h>
@@ -24,6 +25,7 @@ class SmallGain final : public ceres::IterationCallback {
   explicit SmallGain(double limit) : limit_(limit) {}
 
   ceres::CallbackReturnType operator()(const ceres::IterationSummary& step) override {
+    check_interruption();
     const bool small = step.iteration > 0 && step.step_is_successful && step.cost_change < limit_;
     return small ? ceres::SOLVER_TERMINATE_SUCCESSFULLY : ceres::SOLVER_CONTINUE;
   }

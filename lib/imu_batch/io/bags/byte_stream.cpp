@@ -5,6 +5,8 @@
 #include <cerrno>
 #include <cstring>
 
+#include "imu_batch/support/interruption.hpp"
+
 namespace imu_batch {
 namespace {
 
@@ -53,6 +55,7 @@ FileStream::FileStream(const Path& path) : name_(path.string()), buffer_(kFileBu
 }
 
 std::string_view FileStream::fetch() {
+  check_interruption();
   const std::size_t count = std::min<std::uint64_t>(buffer_.size(), size_ - offset_);
   if (!file_.read(buffer_.data(), static_cast<std::streamsize>(count)))
     throw input_error("cannot read {} at byte {}", name_, offset_);

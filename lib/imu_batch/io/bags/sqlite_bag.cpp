@@ -6,6 +6,7 @@
 #include "imu_batch/io/bags/containers.hpp"
 #include "imu_batch/io/bags/scratch_folder.hpp"
 #include "imu_batch/io/bags/sqlite_pages.hpp"
+#include "imu_batch/support/interruption.hpp"
 
 namespace imu_batch {
 namespace {
@@ -57,7 +58,10 @@ class Database {
     check(sqlite3_prepare_v2(handle_.get(), query.c_str(), -1, &prepared, nullptr));
     const std::unique_ptr<sqlite3_stmt, int (*)(sqlite3_stmt*)> statement(prepared, sqlite3_finalize);
     int status = sqlite3_step(prepared);
-    for (; status == SQLITE_ROW; status = sqlite3_step(prepared)) use(prepared);
+    for (; status == SQLITE_ROW; status = sqlite3_step(prepared)) {
+      check_interruption();
+      use(prepared);
+    }
     check(status);
   }
 

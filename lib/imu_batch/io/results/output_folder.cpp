@@ -8,6 +8,7 @@
 #include <cerrno>
 #include <csignal>
 #include <cstring>
+#include <mutex>
 #include <utility>
 
 #include "imu_batch/support/error.hpp"
@@ -15,18 +16,20 @@
 namespace imu_batch {
 namespace {
 
-/// Puts off the signals that ask a program to end, while it lives.
+/// Puts off the signals that ask a program to end, while it lives. The host of the library gets its handlers
+/// back whole, with their flags, also if several of its threads write results.
 class Uninterrupted {
  public:
   Uninterrupted() {
-    for (std::size_t i = 0; i < kSignals.size(); ++i) {
-      earlier_.at(i) = std::signal(kSignals.at(i), [](int number) { pending = number; });
-    }
+    struct sigaction put_off {};
+    put_off.sa_handler = [](int number) { pending = number; };
+    put_off.sa_flags = SA_RESTART;
+    for (std::size_t i = 0; i < kSignals.size(); ++i) ::sigaction(kSignals.at(i), &put_off, &earlier_.at(i));
   }
   Uninterrupted(const Uninterrupted&) = delete;
   Uninterrupted& operator=(const Uninterrupted&) = delete;
   ~Uninterrupted() {
-    for (std::size_t i = 0; i < kSignals.size(); ++i) std::signal(kSignals.at(i), earlier_.at(i));
+    for (std::size_t i = 0; i < kSignals.size(); ++i) ::sigaction(kSignals.at(i), &earlier_.at(i), nullptr);
     const int number = pending;
     pending = 0;
     if (number != 0) std::raise(number);
@@ -35,7 +38,9 @@ class Uninterrupted {
  private:
   static constexpr std::array<int, 4> kSignals = {SIGINT, SIGTERM, SIGHUP, SIGQUIT};
   static inline volatile std::sig_atomic_t pending = 0;
-  std::array<void (*)(int), kSignals.size()> earlier_{};
+  static inline std::mutex turn;
+  std::lock_guard<std::mutex> lock_{turn};
+  std::array<struct sigaction, kSignals.size()> earlier_{};
 };
 
 /// Sends some bytes off without waiting, so that `reach_disk` has little left to wait for. That one also

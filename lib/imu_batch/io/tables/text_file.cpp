@@ -9,6 +9,7 @@
 #include <memory>
 
 #include "imu_batch/support/error.hpp"
+#include "imu_batch/support/interruption.hpp"
 
 namespace imu_batch {
 namespace {
@@ -164,6 +165,7 @@ std::string read_text(const Path& path, const TextLimits& limits) {
   std::string bytes;
   std::string block(4 * kMaxLineLength, 0);
   while (const std::size_t count = std::fread(block.data(), 1, block.size(), file.get())) {
+    check_interruption();
     if (bytes.empty()) refuse_other_formats({block.data(), count}, name);
     if (std::max<std::uintmax_t>(unknown ? 0 : size, bytes.size() + count) > limits.bytes) {
       throw input_error("{} is larger than the limit of {} bytes", name, limits.bytes);
