@@ -207,19 +207,21 @@ Value names(std::vector<std::string>& target) {
 }
 
 Value path(Path& target, const Path& folder, const Words& keywords) {
-  return {
-      "a path",
-      [&target, folder, keywords](const Words& words) {
-        const std::string word = words.empty() ? "" : words[0];
-        const bool keyword = std::find(keywords.begin(), keywords.end(), word) != keywords.end();
-        target = word.empty() || keyword ? Path(word) : folder / word;
-        return words.size() <= 1 && (keywords.empty() || !word.empty());
-      },
-      [&target, keywords] {
-        const bool keyword = std::find(keywords.begin(), keywords.end(), target.string()) != keywords.end();
-        return keyword ? target.string()
-                       : setting::quoted(target.empty() ? "" : std::filesystem::absolute(target).string());
-      }};
+  const auto names_file = [keywords](const std::string& word) {
+    return !word.empty() && array_name(word).empty() &&
+           std::find(keywords.begin(), keywords.end(), word) == keywords.end();
+  };
+  return {"a path",
+          [&target, folder, keywords, names_file](const Words& words) {
+            const std::string word = words.empty() ? "" : words[0];
+            target = names_file(word) ? folder / word : Path(word);
+            return words.size() <= 1 && (keywords.empty() || !word.empty());
+          },
+          [&target, names_file] {
+            const std::string word = target.string();
+            if (names_file(word)) return setting::quoted(std::filesystem::absolute(target).string());
+            return word.empty() || !array_name(target).empty() ? setting::quoted(word) : word;
+          }};
 }
 
 std::string quoted(std::string_view text) {

@@ -82,6 +82,7 @@ Run::Inputs Run::read_inputs() {
   else
     truth_ = read_ground_truth(run, output_clock, warnings);
   run.bags.reset();
+  run.arrays.clear();
   return inputs;
 }
 

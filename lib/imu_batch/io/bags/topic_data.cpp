@@ -47,7 +47,7 @@ Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const T
                             Warnings& warnings) {
   if (topic.content != Content::imu)
     throw input_error("{} has messages of {}, but an IMU log needs sensor_msgs/Imu", name, topic.type);
-  Repairs repairs(name, options.strict, true);
+  Repairs repairs(name, options.strict, Repairs::Origin::bag);
   check_messages(topic, repairs, warnings);
   for (const auto& [column, sensor] : {std::pair(0U, "angular rate"), {3U, "acceleration"}}) {
     std::size_t row = 0;
@@ -68,7 +68,7 @@ Parsed<PriorTrack> track_of_topic(const std::string& name, const Topic& topic, S
         "PointStamped, Odometry or NavSatFix, in ROS's own encoding",
         name, topic.type);
   }
-  Repairs repairs(name, options.strict, true);
+  Repairs repairs(name, options.strict, Repairs::Origin::bag);
   check_messages(topic, repairs, warnings);
   PoseRows poses{topic.rows, has_attitudes(topic)};
   poses.may_lack_spread = true;

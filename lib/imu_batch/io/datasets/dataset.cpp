@@ -46,6 +46,7 @@ class Resolver {
  public:
   explicit Resolver(Request request) : request_(std::move(request)) {
     run_.bags = std::make_shared<Bags>();
+    run_.arrays = request_.arrays;
     for (const Path& path : request_.configs) configs_.emplace_back(path, UserYaml::Role::configuration);
     if (!request_.extrinsic.empty()) extrinsic_.emplace(request_.extrinsic, UserYaml::Role::sensor);
   }

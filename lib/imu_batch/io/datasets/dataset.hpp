@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -9,6 +10,10 @@
 namespace imu_batch {
 
 class Bags;
+struct StampedArray;
+
+/// Inputs in memory, by the `array_name` of the paths that stand for them.
+using Arrays = std::map<std::string, std::shared_ptr<const StampedArray>>;
 
 /// The files of a run, or its topics as BAG:TOPIC. Any may be empty.
 struct DatasetFiles {
@@ -26,7 +31,7 @@ DatasetFiles locate_files(const InputPaths& given);
 /// Throws, with the places that were tried, unless there are both an IMU log and priors.
 void require_recording(const DatasetFiles& files, const InputPaths& given);
 
-/// What a user asked for on the command line.
+/// What a user asked for, on the command line or in Python.
 struct Request {
   InputPaths input{};
   std::vector<Path> configs;
@@ -35,6 +40,7 @@ struct Request {
   /// After `input.priors`, if that is given. The first of all these is the main source.
   std::vector<Path> further_priors{};
   std::vector<Path> odometry{};
+  Arrays arrays{};
 };
 
 struct Resolved {
@@ -46,6 +52,7 @@ struct Resolved {
   std::vector<std::string>
       unused{};  ///< A line for each topic and YAML file of which something was passed over.
   Warnings warnings{};
+  Arrays arrays{};
 };
 
 /// Applies, with later ones winning: the defaults, a bag's mountings, the dataset's own YAML files, the

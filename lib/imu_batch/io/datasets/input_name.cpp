@@ -17,6 +17,7 @@ InputName::InputName(const Path& input) : file(input) {
 }
 
 bool is_same_input(const Path& a, const Path& b) {
+  if (!array_name(a).empty()) return a == b;
   const InputName first(a);
   const InputName second(b);
   std::error_code ignored;

@@ -4,6 +4,7 @@
 #include "imu_batch/io/bags/byte_stream.hpp"
 #include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
+#include "imu_batch/io/tables/arrays.hpp"
 
 namespace imu_batch {
 namespace {
@@ -19,6 +20,17 @@ constexpr WorldThresholds kWorld;
 std::shared_ptr<const Topic> topic_of(const Resolved& run, const InputName& input) {
   if (!is_bag(input.file)) return nullptr;
   return run.bags ? run.bags->topic(input) : Bags().topic(input);
+}
+
+/// Null for a file or a topic.
+const StampedArray* array_of(const Resolved& run, const Path& input) {
+  const std::string name = array_name(input);
+  if (name.empty()) return nullptr;
+  if (!run.arrays.contains(name)) {
+    throw input_error("{} was in the memory of the run that wrote this configuration; give that input again",
+                      input.string());
+  }
+  return run.arrays.at(name).get();
 }
 
 /// KITTI keeps the times of poses/00.txt in sequences/00/times.txt.
@@ -42,6 +54,8 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
                        source.columns,
                        input.part,
                        run.settings.world_origin};
+  if (const auto* array = array_of(run, source.input))
+    return track_of_array(source.input.string(), *array, options, warnings);
   if (const auto topic = topic_of(run, input))
     return track_of_topic(source.input.string(), *topic, source.options.kind, options, warnings);
   bool has_used_times = false;
@@ -80,6 +94,8 @@ Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) {
                              settings.estimator.strict,
                              settings.imu_columns,
                              input.part};
+  if (const auto* array = array_of(run, run.files.imu))
+    return imu_of_array(run.files.imu.string(), *array, options, warnings);
   if (const auto topic = topic_of(run, input))
     return imu_of_topic(run.files.imu.string(), *topic, options, warnings);
   return parse_imu(input.file.string(), read_text(input.file, kTableLimits), options, warnings);
@@ -125,8 +141,11 @@ std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& nea
 
 std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warnings& warnings) {
   const Path& path = run.settings.output_times;
-  return parse_times(path.string(), read_text(path, {kTableLimits.bytes, kMaxOutputTimes}),
-                     {{{}, near}, {}, run.settings.estimator.strict}, warnings);
+  const TableOptions options{{{}, near}, {}, run.settings.estimator.strict};
+  if (const auto* array = array_of(run, path))
+    return times_of_array(path.string(), *array, options, warnings);
+  return parse_times(path.string(), read_text(path, {kTableLimits.bytes, kMaxOutputTimes}), options,
+                     warnings);
 }
 
 std::string evo_layout_of(const Path& input) {

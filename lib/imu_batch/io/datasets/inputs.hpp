@@ -7,7 +7,7 @@
 #include "imu_batch/io/datasets/dataset.hpp"
 #include "imu_batch/io/tables/sensor_tables.hpp"
 
-/// Reads the tables and topics of a run, as its settings say.
+/// Reads the tables, topics and arrays of a run, as its settings say.
 namespace imu_batch {
 
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings);

@@ -5,8 +5,8 @@
 namespace imu_batch {
 namespace {
 
-/// That of its file, of the folder of a EuRoC sensor, or the last word of its topic or body. A number tells
-/// it from those that are `taken`.
+/// That of its file or array, of the folder of a EuRoC sensor, or the last word of its topic or body. A
+/// number tells it from those that are `taken`.
 std::string source_name(const Path& file, const std::vector<std::string>& taken) {
   std::string stem = (file.filename() == "data.csv" ? file.parent_path().filename() : file.stem()).string();
   const std::string part = InputName(file).part;
@@ -14,6 +14,7 @@ std::string source_name(const Path& file, const std::vector<std::string>& taken)
                            : part.empty() ? file.filename().string()
                                           : part;
   if (!last.empty()) stem = last.substr(last.find_last_of("/.") + 1);
+  if (!array_name(file).empty()) stem = array_name(file);
   stem.resize(std::min(stem.size(), kLongestSourceName / 2));
   for (char& c : stem) c = std::isalnum(static_cast<unsigned char>(c)) != 0 || c == '-' ? c : '_';
   if (stem.empty()) stem = "source";

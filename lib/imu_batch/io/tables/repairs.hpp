@@ -12,12 +12,16 @@ namespace imu_batch {
 /// Counts the rows of one file that were mended or left out.
 class Repairs {
  public:
-  /// A bag's rows are `messages`, and so are its lines.
-  Repairs(std::string file, bool strict, bool messages = false)
+  /// Says what a row and its place are called.
+  enum class Origin { table, bag, array };
+
+  Repairs(std::string file, bool strict, Origin origin = Origin::table)
       : file_(std::move(file)),
         strict_(strict),
-        row_(messages ? "message" : "row"),
-        line_(messages ? "message" : "line") {}
+        row_(origin == Origin::bag ? "message" : "row"),
+        line_(origin == Origin::table ? "line"
+              : origin == Origin::bag ? "message"
+                                      : "index") {}
 
   [[nodiscard]] const std::string& file() const { return file_; }
   [[nodiscard]] std::string place(std::size_t line) const {

@@ -1,7 +1,5 @@
 #include "imu_batch/io/tables/sensor_tables.hpp"
 
-#include <numeric>
-
 #include "imu_batch/io/tables/calendar.hpp"
 #include "imu_batch/io/tables/gnss_logs.hpp"
 #include "imu_batch/io/tables/imu_rows.hpp"
@@ -164,13 +162,8 @@ std::vector<Stamp> parse_times(const std::string& name, std::string text, const 
   Repairs repairs(name, options.strict);
   const Rows rows = table.read(
       {parse_calendar(first[0]) ? TimeColumns::Kind::calendar : TimeColumns::Kind::number}, {}, {}, repairs);
-  std::vector<std::size_t> all(rows.size());
-  std::iota(all.begin(), all.end(), 0);
-  const Timeline timeline = order_by_time(rows, all, header.unit(0), options.time, repairs);
+  std::vector<Stamp> stamps = times_from_rows(rows, header.unit(0), options.time, repairs);
   repairs.report(warnings);
-  std::vector<Stamp> stamps;
-  stamps.reserve(timeline.rows.size());
-  for (const auto& row : timeline.rows) stamps.push_back(row.first);
   return stamps;
 }
 

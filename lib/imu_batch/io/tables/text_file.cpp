@@ -188,6 +188,13 @@ std::string printable(std::string_view text) {
   return result;
 }
 
+std::string array_name(const Path& input) {
+  constexpr std::string_view kStart = "<array ";
+  const std::string text = input.string();
+  if (!text.starts_with(kStart) || !text.ends_with('>')) return {};
+  return text.substr(kStart.size(), text.size() - kStart.size() - 1);
+}
+
 std::string shell_word(const Path& path) {
   std::string text = path.string();
   if (text.find_first_of(" \t\n'\"\\$`&|;<>()[]{}*?!#~") == std::string::npos) return text;

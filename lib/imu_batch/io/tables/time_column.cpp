@@ -1,6 +1,7 @@
 #include "imu_batch/io/tables/time_column.hpp"
 
 #include <array>
+#include <numeric>
 
 namespace imu_batch {
 namespace {
@@ -10,8 +11,7 @@ constexpr std::array<std::pair<Stamp, std::string_view>, 4> kTimeUnits{
 
 /// Each unit gets points for what speaks for it, and the one with the most wins.
 struct TimeUnitThresholds {
-  /// In s: the steps that a sensor can have, from 20 kHz to a slow IMU's, or to a fix every ten minutes.
-  double shortest_step = 5e-5;
+  /// In s: the longest steps that a sensor can have: a slow IMU's, and a fix every ten minutes.
   double longest_imu_step = 1.5;
   double longest_step = 600;
   /// In s: the steps that IMUs usually have. They span a factor of 1000, so that just one unit fits.
@@ -55,7 +55,7 @@ Stamp choose_unit(const Rows& rows, const std::vector<std::size_t>& usable, std:
     const double step = usual_step * seconds;
     if (std::max(-first, last) * seconds >= to_seconds(kMaxStamp)) return kTimeUnit.overflow_points;
     const double longest = near ? kTimeUnit.longest_step : kTimeUnit.longest_imu_step;
-    const bool possible = steps.empty() || (step > kTimeUnit.shortest_step && step < longest);
+    const bool possible = steps.empty() || (step > kShortestSensorStep && step < longest);
     const bool is_calendar_time = first * seconds > kTimeUnit.recent_epoch_time;
     const double stated = (possible ? 0 : kTimeUnit.impossible_step_points) +
                           (header_unit == name ? kTimeUnit.header_points : 0) +
@@ -89,6 +89,17 @@ Timeline order_by_time(const Rows& rows, const std::vector<std::size_t>& usable,
   Timeline timeline = stamp_rows(rows, usable, header_unit, hints, repairs);
   put_in_order(timeline, rows, repairs);
   return timeline;
+}
+
+std::vector<Stamp> times_from_rows(const Rows& rows, std::string_view header_unit, const TimeHints& hints,
+                                   Repairs& repairs) {
+  std::vector<std::size_t> all(rows.size());
+  std::iota(all.begin(), all.end(), 0);
+  const Timeline timeline = order_by_time(rows, all, header_unit, hints, repairs);
+  std::vector<Stamp> stamps;
+  stamps.reserve(timeline.rows.size());
+  for (const auto& row : timeline.rows) stamps.push_back(row.first);
+  return stamps;
 }
 
 Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,

@@ -8,6 +8,9 @@
 
 namespace imu_batch {
 
+/// In s: no sensor is faster than 20 kHz.
+constexpr double kShortestSensorStep = 5e-5;
+
 /// What is known about the unit of a column of times.
 struct TimeHints {
   std::optional<Stamp> unit;  ///< In ns. Overrules everything else.
@@ -33,6 +36,10 @@ inline Timeline order_by_time(const Table& /*table*/, const Rows& rows,
 Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
                     const TimeHints& hints, const Repairs& repairs);
 void put_in_order(Timeline& timeline, const Rows& rows, Repairs& repairs);
+
+/// The rising stamps of all rows.
+std::vector<Stamp> times_from_rows(const Rows& rows, std::string_view header_unit, const TimeHints& hints,
+                                   Repairs& repairs);
 
 std::string_view time_unit_name(Stamp unit);
 

@@ -1,0 +1,75 @@
+#include "imu_batch/io/tables/arrays.hpp"
+
+#include <numeric>
+
+#include "imu_batch/io/tables/imu_rows.hpp"
+#include "imu_batch/io/tables/pose_rows.hpp"
+
+namespace imu_batch {
+namespace {
+
+constexpr std::size_t kPositionValues = 3;
+constexpr std::size_t kPoseValues = 7;
+
+Rows rows_of_array(const StampedArray& array) {
+  Rows rows{array.columns(), {}, {array.values.begin(), array.values.end()}, {}, 1};
+  rows.times.reserve(array.stamps.size());
+  for (const Stamp stamp : array.stamps) rows.times.push_back({stamp});
+  rows.lines.resize(rows.size());
+  std::iota(rows.lines.begin(), rows.lines.end(), 0);
+  return rows;
+}
+
+/// Integers of another unit would pass for nanoseconds, and make a recording far too short.
+template <typename Row>
+void require_nanoseconds(const std::string& name, const std::vector<Row>& rows) {
+  const double step = to_seconds(span_of(rows).length()) / static_cast<double>(rows.size() - 1);
+  if (rows.size() < 2 || step > kShortestSensorStep) return;
+  throw input_error(
+      "{}: the stamps are {:.4g} apart, which is too little for any sensor; give them in nanoseconds", name,
+      1e9 * step);
+}
+
+void warn_of_layout(const std::string& name, const TableOptions& options, Warnings& warnings) {
+  if (!options.columns.empty() || options.time.unit.value_or(1) != 1)
+    warnings.push_back(name +
+                       " has a fixed layout, so the settings of its columns and time unit are not used");
+}
+
+}  // namespace
+
+Parsed<ImuLog> imu_of_array(const std::string& name, const StampedArray& array, const TableOptions& options,
+                            Warnings& warnings) {
+  if (array.columns() != kImuAxes)
+    throw input_error("{} has {} columns, but an IMU log needs 6: angular rate, then acceleration", name,
+                      array.columns());
+  warn_of_layout(name, options, warnings);
+  Repairs repairs(name, options.strict, Repairs::Origin::array);
+  ImuLog log = imu_from_rows(rows_of_array(array), {}, {}, repairs).first;
+  require_nanoseconds(name, log.samples);
+  repairs.report(warnings);
+  return {std::move(log), "gyroscope and accelerometer; an array"};
+}
+
+Parsed<PriorTrack> track_of_array(const std::string& name, const StampedArray& array,
+                                  const TableOptions& options, Warnings& warnings) {
+  if (array.columns() != kPositionValues && array.columns() != kPoseValues)
+    throw input_error("{} has {} columns, but needs 3 (x y z) or 7 (x y z qx qy qz qw)", name,
+                      array.columns());
+  warn_of_layout(name, options, warnings);
+  Repairs repairs(name, options.strict, Repairs::Origin::array);
+  const PoseRows poses{rows_of_array(array), array.columns() == kPoseValues};
+  PriorTrack track = track_from_rows(poses, options, repairs, warnings).first;
+  require_nanoseconds(name, track.rows);
+  return {std::move(track), poses.has_attitude ? "poses (xyzw); an array" : "positions; an array"};
+}
+
+std::vector<Stamp> times_of_array(const std::string& name, const StampedArray& array,
+                                  const TableOptions& options, Warnings& warnings) {
+  Repairs repairs(name, options.strict, Repairs::Origin::array);
+  std::vector<Stamp> stamps = times_from_rows(rows_of_array(array), {}, {}, repairs);
+  repairs.report(warnings);
+  return stamps;
+}
+
+}  // namespace imu_batch
