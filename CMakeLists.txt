@@ -68,6 +68,7 @@ if(IMU_BATCH_TESTS)
 endif()
 
 install(PROGRAMS scripts/sweep.py TYPE BIN RENAME imu-batch-sweep)
+install(DIRECTORY app/python/imu_batch DESTINATION share/imu-batch/python PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY configs datasets DESTINATION ${CMAKE_INSTALL_DATADIR}/imu-batch)
 install(DIRECTORY docs TYPE DOC)
 install(FILES README.md LICENSE TYPE DOC)

@@ -1,0 +1,1 @@
+"""Batch trajectory estimation from an IMU log and poses, odometry or GNSS."""

@@ -1,0 +1,72 @@
+"""One run of the program: its command, its outcome, and the record that lets a sweep resume."""
+
+import hashlib
+import itertools
+import json
+import os
+import subprocess
+from pathlib import Path
+
+from .files import dataset_files, digest, write_whole
+from .grid import Row, Sweep
+from .scoring import score
+
+
+def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
+    named = [
+        *sweep.resolve(sweep.fixed).values(),
+        *itertools.chain(*sweep.grid.values()),
+        sweep.program,
+        *sweep.configs,
+    ]
+    common = digest([Path(word) for word in named if isinstance(word, str) and os.path.isfile(word)])
+    jobs = []
+    for dataset in sweep.datasets:
+        sources = {dataset / name: option for option, name in sweep.sources}
+        files = dataset_files(dataset, output)
+        inputs = common + digest(files + [path for path in sources if path not in files and path.is_file()])
+        named_sources = [word for path, option in sources.items() for word in (option, str(path))]
+        for point in sweep.points():
+            arguments = [str(dataset), *named_sources, *sweep.arguments(sweep.fixed | point)]
+            folder = output / "runs" / hashlib.sha256(json.dumps(arguments).encode()).hexdigest()[:16]
+            command = [sweep.program, "run", *arguments, "-o", str(folder), "--no-report", "--quiet", "--threads", "1"]
+            jobs.append(
+                {
+                    "dataset": str(dataset),
+                    "point": point,
+                    "command": command,
+                    "cwd": os.getcwd(),
+                    "folder": str(folder),
+                    "inputs": inputs,
+                }
+            )
+    return jobs
+
+
+def execute(job: Row) -> Row:
+    """Runs on a worker. The outcome is kept beside the run, unless trying again could change it."""
+    folder = Path(job["folder"])
+    lasting = False
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "result.json").unlink(missing_ok=True)
+        done = subprocess.run(job["command"], capture_output=True, text=True, errors="replace", cwd=job["cwd"])
+        lasting = done.returncode in (2, 3)
+        if done.returncode:
+            raise RuntimeError(
+                f"exit {done.returncode}: {' '.join(done.stderr.splitlines()[-1:]).removeprefix('error: ')}"
+            )
+        outcome, lasting = {"status": "ok", **score(folder, job["cwd"])}, True
+    except Exception as error:  # Whatever stops one run, evo's own errors included, becomes its row.
+        outcome = {"status": "failed", "reason": str(error)}
+    if lasting:
+        write_whole(folder / "result.json", json.dumps({"inputs": job["inputs"], "outcome": outcome}).encode())
+    return outcome
+
+
+def earlier_outcome(job: Row) -> Row | None:
+    try:
+        record = json.loads(Path(job["folder"], "result.json").read_text())
+        return dict(record["outcome"]) if record["inputs"] == job["inputs"] else None
+    except (OSError, ValueError, KeyError):
+        return None

@@ -1,0 +1,65 @@
+"""From the command line and sweep files to a checked Sweep."""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+
+import yaml
+
+from .._program import programs_beside_package
+from .files import is_bag_file
+from .grid import Sweep, UsageError, assignments, expand, flatten, source_section, spell
+
+SOURCE_KINDS = ("priors", "odometry")
+NOISE_ENDINGS = ("_noise_density", "_random_walk", ".position_sigma", ".rotation_sigma")
+
+
+def find_program(given: str | None) -> str:
+    for candidate in [given] if given else [*map(str, programs_beside_package()), "imu-batch"]:
+        if found := shutil.which(candidate):
+            return os.path.abspath(found)
+    raise UsageError(f"cannot find {given or 'imu-batch'}; build it, or name it with --program")
+
+
+def read_sweep_file(path: Path, sweep: Sweep) -> None:
+    kinds = {"datasets": list, "priors": list, "odometry": list, "config": str, "set": dict, "grid": dict}
+    file = yaml.safe_load(path.read_bytes())
+    if not isinstance(file, dict) or not all(isinstance(value, kinds.get(key, ())) for key, value in file.items()):
+        raise UsageError(
+            f"{path} may only have datasets, priors and odometry (lists), config (a path), "
+            "set and grid (both 'key: value' lines)"
+        )
+    sweep.datasets += [path.parent / str(dataset) for dataset in file.get("datasets", [])]
+    sweep.sources += [(f"--{kind}", str(name)) for kind in SOURCE_KINDS for name in file.get(kind, [])]
+    sweep.configs += [str(path.parent / file["config"])] if "config" in file else []
+    sweep.fixed |= {key: spell(value) for key, value in flatten(file.get("set", {})).items()}
+    sweep.grid |= {key: expand(key, values) for key, values in flatten(file.get("grid", {})).items()}
+
+
+def plan(options: argparse.Namespace) -> Sweep:
+    sweep = Sweep(find_program(options.program), [], [], {}, {})
+    for path in options.inputs:
+        if path.is_file() and not is_bag_file(path):
+            read_sweep_file(path.resolve(), sweep)
+        else:
+            sweep.datasets.append(path)
+    sweep.datasets = list(dict.fromkeys(dataset.resolve() for dataset in sweep.datasets))
+    sweep.sources += [(f"--{kind}", name) for kind in SOURCE_KINDS for name in getattr(options, kind)]
+    sweep.configs += [os.path.abspath(config) for config in options.config]
+    sweep.fixed |= assignments(options.set)
+    sweep.grid |= {key: expand(key, values) for key, values in assignments(options.grid).items()}
+    if not sweep.datasets or not sweep.grid:
+        raise UsageError("give at least one dataset and one --grid KEY=VALUES, or a sweep file with both")
+    # Naming a key of a source brings all its keys into the configuration.
+    sections = {source_section(key) for key in sweep.grid} - {""}
+    resolved = sweep.resolve({f"{section}input": "''" for section in sections} | sweep.fixed)
+    for key in sweep.grid.keys() - resolved.keys():
+        sweep.resolve({key: "?"})  # The program's message suggests the nearest key.
+    for key in sweep.grid:
+        if key.endswith(NOISE_ENDINGS):
+            section = source_section(key)
+            pinned = f"{section}estimate.pinned"
+            resolved[pinned] = sorted({*resolved[pinned], key.replace(section, "priors.") if section else key})
+            sweep.fixed[pinned] = spell(resolved[pinned])
+    return sweep
