@@ -1,10 +1,10 @@
 import csv
-import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -70,37 +70,90 @@ def test_an_interrupted_sweep_redoes_only_what_is_missing_or_changed(dataset, ou
     assert "10 done earlier, 10 to do" in call(*command).stdout
 
 
-def test_a_dask_cluster_gives_the_same_results(out, tmp_path):
+@contextmanager
+def dask_cluster(folder):
+    """Gives the client of two workers. They cannot import the package, and no task is tried twice."""
     import distributed
 
-    contact = tmp_path / "scheduler.json"
-    common = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        contact,
-    ]
+    contact = folder / "scheduler.json"
+    common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    common += ["--scheduler-file", contact]
     worker = [TOOLS / "dask", "worker", *common, "--nthreads", "1", "--no-nanny"]
-    cluster = [
-        subprocess.Popen(command, cwd=tmp_path)
-        for command in ([TOOLS / "dask", "scheduler", *common, "--port", "0"], worker, worker)
-    ]
+    env = {**os.environ, "DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0"}
+    commands = [TOOLS / "dask", "scheduler", *common, "--port", "0"], worker, worker
+    cluster = [subprocess.Popen(command, cwd=folder, env=env) for command in commands]
     try:
         with distributed.Client(scheduler_file=str(contact), timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-            grid = (SHIPPED, "--grid", "priors.position_sigma=log:3e-3:3e-2:8")
-            call(*SWEEP, *grid, "-o", out, "--scheduler", json.loads(contact.read_text())["address"])
-            counts = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
-            assert sum(counts) == 8 and min(counts) > 0
+            yield client
     finally:
         for process in cluster:
             process.kill()
             process.wait()
+
+
+def test_a_dask_cluster_gives_the_same_results(out, tmp_path):
+    grid = (SHIPPED, "--grid", "priors.position_sigma=log:3e-3:3e-2:8")
+    with dask_cluster(tmp_path) as client:
+        call(*SWEEP, *grid, "-o", out, "--scheduler", client.scheduler.address)
+        counts = client.run(lambda dask_worker: dask_worker.state.executed_count).values()
+        assert sum(counts) == 8 and min(counts) > 0
     call(*SWEEP, *grid, "-o", tmp_path / "local")
     assert [row["translation_m"] for row in rows(out)] == [row["translation_m"] for row in rows(tmp_path / "local")]
+
+
+def program_that(action, folder):
+    """A stand-in for the program. Its first run with a sigma of 0.02 does that instead."""
+    path = folder / "imu-batch"
+    path.write_text(f"""#!/bin/bash
+if [[ $1 == run && $* == *sigma=0.02* ]] && mkdir {folder}/reached 2>/dev/null; then {action}; fi
+exec {PROGRAM} "$@"
+""")
+    path.chmod(0o755)
+    return path
+
+
+def assert_one_run_is_lost_and_repeated(command, out, reason):
+    assert [row["status"] for row in rows(out)] == ["ok", "failed", "ok", "ok"] and reason in rows(out)[1]["reason"]
+    assert "3 done earlier, 1 to do" in call(*command).stdout
+    assert {row["status"] for row in rows(out)} == {"ok"}
+
+
+FOUR_RUNS = (SHIPPED, "--grid", "priors.position_sigma=0.01,0.02,0.03,0.04")
+
+
+def test_a_lost_dask_worker_costs_its_run_only(out, tmp_path):
+    program = program_that("kill -9 $PPID; exit 1", tmp_path)
+    with dask_cluster(tmp_path) as client:
+        command = (*SWEEP, *FOUR_RUNS, "--program", program, "-o", out, "--scheduler", client.scheduler.address)
+        call(*command, timeout=120)
+        assert_one_run_is_lost_and_repeated(command, out, "the worker was lost")
+
+
+def test_a_cancelled_dask_future_costs_its_run_only(out, tmp_path):
+    program = program_that(f"until [[ -e {tmp_path}/go ]]; do sleep 0.05; done", tmp_path)
+
+    def cancel_what_runs(dask_scheduler):
+        keys = [task.key for task in dask_scheduler.tasks.values() if task.state == "processing"]
+        dask_scheduler.stimulus_cancel(keys, "fire-and-forget", force=True, reason="test", msg="")
+
+    with dask_cluster(tmp_path) as client:
+        command = (*SWEEP, *FOUR_RUNS, "--program", program, "-o", out, "--scheduler", client.scheduler.address)
+        try:
+            sweep = subprocess.Popen([str(word) for word in command])
+            while len(list(out.glob("runs/*/result.json"))) < 3 and sweep.poll() is None:
+                time.sleep(0.05)
+            client.run_on_scheduler(cancel_what_runs)
+            assert sweep.wait(timeout=60) == 0
+        finally:
+            (tmp_path / "go").touch()
+            sweep.kill()
+        assert_one_run_is_lost_and_repeated(command, out, "the run was cancelled")
+
+
+def test_the_script_can_be_imported():
+    script = "from sweep import Sweep, expand, main; print(expand('key', 'lin:1:2:3'))"
+    assert call(sys.executable, "-c", script, cwd=ROOT / "scripts").stdout == "['1', '1.5', '2']\n"
 
 
 def test_a_further_source_s_noise_is_swept_and_pinned(tmp_path, out):

@@ -7,5 +7,5 @@ def main() -> int:
     try:
         from . import command
     except ImportError as missing:
-        sys.exit(f"error: {missing}; in a virtual environment, run: pip install evo tqdm 'dask[distributed]'")
+        sys.exit(f"error: {missing}; in a virtual environment, run: pip install matplotlib numpy pyyaml tqdm")
     return command.main()

@@ -1,4 +1,4 @@
-"""Runs imu-batch over a grid of settings, and scores each run with evo.
+"""Runs imu-batch over a grid of settings, and scores each run against ground truth.
 
 examples:
   imu-batch-sweep configs/sweep.yaml -o sweep-out

@@ -5,6 +5,7 @@ import itertools
 import json
 import os
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from .files import dataset_files, digest, write_whole
@@ -43,12 +44,18 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
     return jobs
 
 
-def execute(job: Row) -> Row:
-    """Runs on a worker. The outcome is kept beside the run, unless trying again could change it."""
+def running_mark(job: Row) -> Path:
+    """It exists while a worker is at the job, and stays if that worker dies."""
+    return Path(job["folder"], ".running")
+
+
+def attempt(job: Row) -> tuple[Row, bool]:
+    """Runs on a worker. Gives the outcome, and whether it is lasting: trying again could not change it."""
     folder = Path(job["folder"])
     lasting = False
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        running_mark(job).touch()
         (folder / "result.json").unlink(missing_ok=True)
         done = subprocess.run(job["command"], capture_output=True, text=True, errors="replace", cwd=job["cwd"])
         lasting = done.returncode in (2, 3)
@@ -59,9 +66,20 @@ def execute(job: Row) -> Row:
         outcome, lasting = {"status": "ok", **score(folder, job["cwd"])}, True
     except Exception as error:  # Whatever stops one run, evo's own errors included, becomes its row.
         outcome = {"status": "failed", "reason": str(error)}
+    with suppress(OSError):
+        running_mark(job).unlink()
+    return outcome, lasting
+
+
+def keep(job: Row, outcome: Row, lasting: bool) -> Row:
     if lasting:
-        write_whole(folder / "result.json", json.dumps({"inputs": job["inputs"], "outcome": outcome}).encode())
+        record = {"inputs": job["inputs"], "outcome": outcome}
+        write_whole(Path(job["folder"], "result.json"), json.dumps(record).encode())
     return outcome
+
+
+def execute(job: Row) -> Row:
+    return keep(job, *attempt(job))
 
 
 def earlier_outcome(job: Row) -> Row | None:

@@ -1,10 +1,8 @@
 """The errors of one finished run."""
 
 import json
+from importlib.util import find_spec
 from pathlib import Path
-
-from evo.core import metrics, sync
-from evo.tools import file_interface
 
 from .grid import Row
 
@@ -12,6 +10,9 @@ METRICS = ("aligned_translation_m", "aligned_rotation_deg", "translation_m", "ro
 
 
 def errors_by_evo(truth_file: Path, layout: str, trajectory: Path) -> Row:
+    from evo.core import metrics, sync
+    from evo.tools import file_interface
+
     read = file_interface.read_euroc_csv_trajectory if layout == "euroc" else file_interface.read_tum_trajectory_file
     truth, estimate = sync.associate_trajectories(read(truth_file), file_interface.read_tum_trajectory_file(trajectory))
     relations = {
@@ -30,13 +31,13 @@ def errors_by_evo(truth_file: Path, layout: str, trajectory: Path) -> Row:
 
 
 def score(folder: Path, cwd: str) -> Row:
-    """By evo, or by the program's own figures for ground truth that evo cannot read, such as a bag's topic."""
+    """By evo. The program's own figures are the same, and serve where evo is missing or cannot read the truth."""
     summary = json.loads((folder / "summary.json").read_text())
     if "ground_truth" not in summary:
         raise ValueError("there is no ground truth at the output times")
     truth = summary["ground_truth"]
     row = {"seconds": summary["timing_s"]["total"], "warnings": len(summary["warnings"])}
-    if layout := truth.get("evo_layout"):
+    if (layout := truth.get("evo_layout")) and find_spec("evo"):
         return row | errors_by_evo(Path(cwd, truth["file"]), layout, folder / "trajectory.tum")
     for prefix, alignment in (("", "unaligned"), ("aligned_", "aligned")):
         row |= {prefix + name.replace("_rmse", ""): value for name, value in truth[alignment].items()}
