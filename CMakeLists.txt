@@ -7,6 +7,7 @@ project(
 
 option(IMU_BATCH_TESTS "Build the tests and benchmarks" OFF)
 option(IMU_BATCH_READERS_ONLY "Build only what the io_tests and fuzz targets need" OFF)
+option(IMU_BATCH_PYTHON "Build the Python package's module, with nanobind" OFF)
 option(IMU_BATCH_WERROR "Treat compiler warnings as errors" OFF)
 
 if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
@@ -19,41 +20,18 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 
 set(CMAKE_INSTALL_DOCDIR share/doc/imu-batch)
 include(GNUInstallDirs)
-# Asking for a version would turn down every later major one.
-find_package(Eigen3 REQUIRED NO_MODULE)
-if(Eigen3_VERSION VERSION_LESS 3.4)
-  message(FATAL_ERROR "Eigen 3.4 or later is needed, and ${Eigen3_DIR} has ${Eigen3_VERSION}")
-endif()
-find_package(Ceres 2.1 REQUIRED)
-# The program turns Ceres's logging down. Ceres has usually found glog already.
-if(NOT TARGET glog::glog)
-  find_package(glog REQUIRED)
-endif()
-find_package(fmt REQUIRED)
-find_package(TBB REQUIRED)
-find_package(yaml-cpp REQUIRED)
-# Before version 0.8 its target has no namespace.
-if(TARGET yaml-cpp::yaml-cpp)
-  set(yaml_target yaml-cpp::yaml-cpp)
-else()
-  set(yaml_target yaml-cpp)
-endif()
-find_package(nlohmann_json REQUIRED)
-find_package(CLI11 REQUIRED)
-# These have no CMake package that every system ships, so the library links to their files.
-set(reader_libraries)
-set(reader_folders)
-foreach(row "sqlite3;sqlite3.h;libsqlite3-dev" "lz4;lz4frame.h;liblz4-dev" "zstd;zstd.h;libzstd-dev" "bz2;bzlib.h;libbz2-dev"
-            "z;zlib.h;zlib1g-dev" "GeographicLib;GeographicLib/LocalCartesian.hpp;libgeographiclib-dev;Geographic")
-  list(POP_FRONT row name header package)
-  find_library(IMU_BATCH_${name}_LIBRARY NAMES ${name} ${row})
-  find_path(IMU_BATCH_${name}_INCLUDE ${header})
-  if(NOT IMU_BATCH_${name}_LIBRARY OR NOT IMU_BATCH_${name}_INCLUDE)
-    message(FATAL_ERROR "The library ${name} is missing: install ${package}, or run scripts/setup")
+include(dependencies.cmake)
+
+if(SKBUILD)
+  # pip starts a job on every core, and each needs up to 2.5 GB in a unity build.
+  cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
+  math(EXPR jobs "${megabytes} / 2500")
+  if(jobs LESS 1)
+    set(jobs 1)
   endif()
-  list(APPEND reader_libraries ${IMU_BATCH_${name}_LIBRARY})
-  list(APPEND reader_folders ${IMU_BATCH_${name}_INCLUDE})
-endforeach()
+  set_property(GLOBAL APPEND PROPERTY JOB_POOLS by_memory=${jobs})
+  set(CMAKE_JOB_POOL_COMPILE by_memory)
+endif()
 
 add_compile_options(-Wall -Wextra -Wpedantic -Wshadow $<$<BOOL:${IMU_BATCH_WERROR}>:-Werror>
                     $<$<CXX_COMPILER_ID:GNU>:-fno-semantic-interposition> -fno-math-errno)

@@ -53,10 +53,6 @@ set_source_files_properties(imu_batch/linalg/kernels.cpp PROPERTIES COMPILE_OPTI
                             SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The report's page, its script and Chart.js become string constants.
-find_file(IMU_BATCH_CHART_JS chart.min.js PATHS /usr/share/javascript/chart.js DOC "chart.min.js of Chart.js 3")
-if(NOT IMU_BATCH_CHART_JS)
-  message(FATAL_ERROR "Chart.js 3 is missing: install libjs-chart.js, or pass -DIMU_BATCH_CHART_JS=/path/to/chart.min.js")
-endif()
 set(report ${CMAKE_CURRENT_SOURCE_DIR}/imu_batch/io/report)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${report}/page.html ${report}/page.js)
 file(READ ${report}/page.html page)

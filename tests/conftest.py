@@ -1,10 +1,13 @@
 import shutil
+import sys
 
 import pytest
 
-pytest.register_assert_rewrite("harness")
+pytest.register_assert_rewrite("harness", "python_harness")
 
-from harness import SHIPPED, imu_batch  # noqa: E402
+from harness import BUILD, SHIPPED, imu_batch  # noqa: E402
+
+sys.path.insert(0, str(BUILD / "python"))
 
 
 @pytest.fixture(autouse=True)

@@ -159,7 +159,7 @@ void Run::query(const StateSink& sink, const Progress& progress) {
   const auto begin = std::chrono::steady_clock::now();
   query_in_batches(smoother(), times_, [&](std::size_t first, const std::vector<StateEstimate>& states) {
     const Stopwatch watch(passing_on);
-    progress("writing", static_cast<double>(first) / static_cast<double>(times_.size()));
+    progress("querying", static_cast<double>(first) / static_cast<double>(times_.size()));
     sink(first, states);
     if (is_first) std::transform(states.begin(), states.end(), std::back_inserter(track), track_point);
   });
@@ -182,7 +182,7 @@ void Run::write(OutputFolder& folder, const Progress& progress) {
   const EstimateSummary& estimate = record_.estimate;
   write_state_headers(folder);
   query([&folder](std::size_t, const std::vector<StateEstimate>& states) { write_states(folder, states); },
-        progress);
+        [&progress](std::string_view, double share) { progress("writing", share); });
   write_geodetic_files(folder, record_);
   write_outliers(folder, estimate.priors, estimate.sources);
   folder.append("imu_noise.yaml", to_kalibr_yaml(estimate.noise.imu, record_.imu.rate));

@@ -1,0 +1,96 @@
+"""The package's one function."""
+
+import json
+import operator
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from . import _core
+from ._errors import Error, EstimateWarning, InputError
+from ._inputs import request_of
+from ._result import Result, Solution, arrays_of, empty_states
+from ._waiting import Progress, interruptibly
+
+Path = str | os.PathLike[str]
+Input = Path | tuple[ArrayLike, ArrayLike]
+
+# As for the command's --threads.
+MOST_THREADS = 4096
+
+
+def checked_threads(given: Any) -> int:
+    with suppress(TypeError):
+        if 0 <= (threads := operator.index(given)) <= MOST_THREADS:
+            return threads
+    raise InputError(f"threads is {given!r}, but must be a whole number up to {MOST_THREADS}, or 0 for all cores")
+
+
+def warn_of(run: _core.Run) -> None:
+    for message in run.warnings():
+        warnings.warn(message, EstimateWarning, stacklevel=3)
+
+
+def estimate(
+    dataset: Path | None = None,
+    imu: Input | None = None,
+    priors: Input | Sequence[Input] | None = None,
+    odometry: Input | Sequence[Input] | None = None,
+    output_times: Path | ArrayLike | None = None,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    ground_truth: Input | None = None,
+    config: Path | Sequence[Path] | None = None,
+    extrinsic: Path | None = None,
+    threads: int = 0,
+    progress: bool | Progress = False,
+) -> Result:
+    """Estimates a trajectory with its biases and covariances, as the imu-batch command does. It writes no file.
+
+    An input is a table's path, "BAG:TOPIC", a "/topic" of the dataset, or a pair of arrays: (n,) int64 nanosecond
+    stamps, and floats with a row for each. Other threads run meanwhile, and Ctrl-C stops it.
+
+    Args:
+        dataset: a ROS bag, a EuRoC or TUM-VI folder, or one with imu.csv and priors.tum.
+        imu: the IMU log. An array has 6 columns: the angular rate in rad/s, then the acceleration in m/s^2.
+        priors: poses or positions whose error stays bounded, or a list of such inputs. An array has the columns
+            x y z, or x y z qx qy qz qw.
+        odometry: the same for poses whose error grows. The first of the priors, or else of these, defines the world.
+        output_times: "keyframes" (the default), "imu", a file, or int64 nanosecond stamps.
+        settings: values by the dotted keys that `imu-batch config` lists, such as {"motion.wheeled": True}.
+        ground_truth: poses to score the result against, in `summary["ground_truth"]`.
+        config: YAML files of settings, or a Kalibr IMU file. `settings` goes on top of them.
+        extrinsic: a EuRoC sensor.yaml or a Kalibr camchain for the priors' sensor.
+        threads: 0 for all cores. The result is the same for any number.
+        progress: True for a bar, or a function that gets a stage's name and the share of it that is done. It is
+            called on the caller's thread, and what it raises stops the estimate.
+
+    Raises:
+        InputError: for bad usage, settings or input.
+        EstimateError: if the input was read, but no trustworthy estimate came of it.
+
+    Warns:
+        EstimateWarning: for each repair and doubt, also before an error.
+    """
+    request = request_of(dataset, imu, priors, odometry, output_times, settings, ground_truth, config, extrinsic)
+    threads = checked_threads(threads)
+    run = _core.Run()
+
+    def work(control: _core.Control) -> Result:
+        states = empty_states(run.solve(request, control))
+        summary = json.loads(run.query(states, control))
+        return Result(**arrays_of(states), summary=summary, _solution=Solution(run, threads))
+
+    try:
+        result = interruptibly(work, threads, progress)
+    except Error:
+        # The warnings often explain the error. Where they are errors themselves, they must not hide it.
+        with suppress(EstimateWarning):
+            warn_of(run)
+        raise
+    warn_of(run)
+    return result
