@@ -54,9 +54,14 @@ set_source_files_properties(imu_batch/linalg/kernels.cpp PROPERTIES COMPILE_OPTI
 
 # The report's page, its script and Chart.js become string constants.
 set(report ${CMAKE_CURRENT_SOURCE_DIR}/imu_batch/io/report)
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${report}/page.html ${report}/page.js)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${report}/page.html)
 file(READ ${report}/page.html page)
-file(READ ${report}/page.js script)
+set(script)
+foreach(part page verdict tables plots)
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${report}/${part}.js)
+  file(READ ${report}/${part}.js text)
+  string(APPEND script "${text}")
+endforeach()
 file(READ ${IMU_BATCH_CHART_JS} chart_library)
 configure_file(${report}/assets.cpp.in report_assets.cpp @ONLY)
 target_sources(imu_batch PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)

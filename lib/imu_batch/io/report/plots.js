@@ -1,0 +1,133 @@
+// The map, and the plots over time.
+// Sets the axes to [x0, x1, y0, y1], or to the data. A map gets the same scale on both.
+function show(chart, ranges, isMap) {
+  const apply = (limits) => {
+    const { x, y } = chart.options.scales;
+    [x.min, x.max, y.min, y.max] = limits;
+    chart.update();
+  };
+  apply(ranges);
+  for (let pass = 0; isMap && pass < 2; pass++) {
+    const { width, height } = chart.chartArea;
+    const { x: across, y: up } = chart.scales;
+    const perPixel = Math.max((across.max - across.min) / width, (up.max - up.min) / height);
+    const around = (axis, pixels) => [-1, 1].map((side) => (axis.min + axis.max + side * pixels * perPixel) / 2);
+    apply([...around(across, width), ...around(up, height)]);
+  }
+}
+
+function enableZoom(chart, frame, isMap) {
+  const box = add(frame, "div", "", "selection");
+  box.hidden = true;
+  let from = null;
+  const canvas = chart.canvas;
+  const corners = (event) => [from.offsetX, event.offsetX].sort((a, b) => a - b).concat([from.offsetY, event.offsetY].sort((a, b) => a - b));
+  canvas.onmousedown = (event) => (from = { offsetX: event.offsetX, offsetY: event.offsetY });
+  canvas.onmousemove = (event) => {
+    box.hidden = !from;
+    if (!from) return;
+    const [left, right, top, bottom] = corners(event);
+    box.style.cssText = `left:${left}px;top:${top}px;width:${right - left}px;height:${bottom - top}px`;
+  };
+  canvas.onmouseup = canvas.onmouseleave = (event) => {
+    if (!from) return;
+    const [left, right, top, bottom] = corners(event);
+    from = null;
+    box.hidden = true;
+    if (right - left < 8) return;
+    const { x, y } = chart.scales;
+    const heights = bottom - top < 8 ? [] : [y.getValueForPixel(bottom), y.getValueForPixel(top)];
+    show(chart, [x.getValueForPixel(left), x.getValueForPixel(right), ...heights], isMap);
+  };
+  canvas.ondblclick = () => show(chart, [], isMap);
+}
+
+function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugins = [], yType = "linear" } = {}) {
+  const section = add(byId(parent), "div");
+  add(section, "h2", title);
+  const frame = add(section, "div", "", "plot");
+  const axis = (text, type) => ({ type, title: { display: true, text }, ticks: { includeBounds: false, maxTicksLimit: 9 } });
+  const chart = new Chart(add(frame, "canvas"), {
+    type: "scatter",
+    data: { datasets },
+    plugins,
+    options: {
+      animation: false,
+      maintainAspectRatio: false,
+      onResize: (resized) => isMap && setTimeout(() => show(resized, [], true)),
+      scales: { x: axis(xLabel, "linear"), y: axis(yLabel, yType) },
+      plugins: {
+        legend: {
+          labels: { boxWidth: 14, filter: (item) => item.text },
+          onClick: (_, item) => {
+            for (const set of chart.data.datasets) if ((set.label || set.band) === item.text) set.hidden = !set.hidden;
+            chart.update();
+          },
+        },
+      },
+    },
+  });
+  show(chart, [], isMap);
+  enableZoom(chart, frame, isMap);
+}
+
+const points = (rows, y = (row) => row[1]) => rows.map((row) => ({ x: row[0], y: y(row) }));
+const line = (label, colour, values, more = {}) =>
+  ({ label, data: values, showLine: true, pointRadius: 0, borderWidth: 1.3, borderColor: colour, backgroundColor: colour, ...more });
+const dots = (label, colour, values, more = {}) => line(label, colour, values, { showLine: false, pointRadius: 1.3, borderWidth: 0, ...more });
+
+// Each axis with three sigmas around its value, or around zero.
+function banded(axes, aroundZero = false) {
+  return axes.flatMap((rows, i) => {
+    const edge = (side, more) => line("", COLOURS[i] + "26", points(rows, (row) => (aroundZero ? 0 : row[1]) + 3 * side * row[2]),
+      { band: "xyz"[i], borderWidth: aroundZero ? 1 : 0, borderColor: COLOURS[i] + "90", ...more });
+    return [line("xyz"[i], COLOURS[i], points(rows)), edge(-1), edge(1, { fill: "-1" })];
+  });
+}
+
+const SHADES = { imu_gap: "#cc333355", imu_stamps: "#f0e44226", clock_step: "#0072b2aa", standstill: "#009e7320" };
+const furtherColour = (i) => `hsl(${290 + 137 * i} 70% 40% / 70%)`;
+const spansOf = (kind) => summary.events.filter((event) => event.kind === kind).map((event) => [data.imuStart + event.begin_s, event.end_s - event.begin_s]);
+const GAPS = [
+  ...[...new Set(summary.events.map((event) => event.kind))].map((kind, i) => [kind, SHADES[kind] ?? `hsl(${30 + 97 * i} 70% 50% / 33%)`, spansOf(kind)]),
+  ["no priors", "#88888840", data.priorGaps],
+].filter((kind) => kind[2].length);
+const gapShading = {
+  id: "gaps",
+  beforeDatasetsDraw({ ctx, chartArea, scales }) {
+    for (const [, colour, gaps] of GAPS) {
+      ctx.fillStyle = colour;
+      for (const [start, length] of gaps) {
+        const left = Math.max(scales.x.getPixelForValue(start), chartArea.left);
+        const right = Math.min(scales.x.getPixelForValue(start + length), chartArea.right);
+        if (right >= left) ctx.fillRect(left, chartArea.top, Math.max(right - left, 1), chartArea.height);
+      }
+    }
+  },
+};
+
+function showPlots() {
+  const moved = data.aligned ? ", after SE(3) alignment" : "";
+  const mapAxes = ["x", "y"].map((name, i) => (data.origin[i] ? `${name} [m] from ${data.origin[i]}` : `${name} [m]`));
+  plot("path", "Path from above", mapAxes, [
+    line("estimate", COLOURS[2], points(data.path)),
+    ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderWidth: 1 })] : []),
+    dots("priors", "#70798599", points(data.priors)),
+    ...data.sources.map((source, i) => dots(source.name, furtherColour(i), points(source.priors))),
+    dots("outliers", COLOURS[0], points([data, ...data.sources].flatMap((source) => source.outliers)), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
+  ], { isMap: true });
+  const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });
+  if (data.error) overTime(`Error against ground truth, in its 3σ envelope${moved}`, "position error [m]", banded(data.error, true));
+  const further = [...data.sources.map((source) => [source.name, source.residuals]), ...data.furtherResiduals];
+  overTime("Normalised residuals", "RMS residual [σ]", [
+    dots("priors", COLOURS[2] + "b0", points(data.priorResiduals)),
+    dots("IMU", COLOURS[0] + "b0", points(data.imuResiduals)),
+    ...further.map(([name, rows], i) => dots(name, furtherColour(i), points(rows))),
+    ...GAPS.map(([name, colour]) => line(name, colour, [])),
+  ], { yType: [data.priorResiduals, ...data.sources.map((source) => source.residuals)].flat().some((row) => row[1] > 20) ? "logarithmic" : "linear" });
+  overTime("Velocity, with 3σ bands", "velocity [m/s]", banded(data.velocity));
+  overTime("Gyroscope bias, with 3σ bands", "bias [rad/s]", banded(data.gyroBias));
+  overTime("Accelerometer bias, with 3σ bands", "bias [m/s²]", banded(data.accelBias));
+}
+
+showPlots();
