@@ -7,8 +7,9 @@ import shutil
 
 import pytest
 
+import bag_writing as bags
 import tracks
-from harness import call, imu_batch
+from harness import SHIPPED, call, imu_batch, summary
 
 # Appended to a copy of the page: zooms the first plot over time as a mouse would, and writes down what it sees.
 PROBE = """<script>
@@ -27,6 +28,9 @@ const perPixel = (scale) => scale.getValueForPixel(1) - scale.getValueForPixel(0
 const seen = {
   widths,
   shaded: GAPS.map(([name, , spans]) => [name, spans]),
+  lanes: [...document.querySelectorAll(".lane")].map((lane) => [lane.previousSibling.textContent,
+    [...lane.children].map((mark) => [mark.offsetLeft, mark.offsetWidth].map((x) => x / lane.offsetWidth))]),
+  sources: [...document.querySelectorAll("#sources tr")].map((row) => [...row.cells].map((cell) => cell.innerText)),
   text: document.body.innerText,
   metresPerPixel: ["x", "y"].map((axis) => Math.abs(perPixel(charts[0].scales[axis]))),
   images: document.images.length,
@@ -86,6 +90,8 @@ def test_events_are_shaded_and_listed(tmp_path, out):
     seen = in_chromium(out / "report.html")
     assert {"imu_frozen", "clock_step"} <= set(seen["legends"])
     assert seen["text"].index("Events") < seen["text"].rindex("from 5.0 s to 7.0 s")
+    assert dict(seen["lanes"])["imu_frozen"] == [pytest.approx([5 / 30, 2 / 30], abs=0.003)]
+    assert dict(seen["lanes"])["priors: clock_step"][0][0] == pytest.approx(20 / 30, abs=0.02)
     assert dict(seen["shaded"])["imu_frozen"] == [pytest.approx([5, 2], abs=0.05)]
 
 
@@ -99,7 +105,8 @@ def test_a_long_run_gives_a_small_page_that_keeps_its_peak(tmp_path, out):
     assert len(page) < 3e6
     residuals = json.loads(re.search(r'type="application/json">(.*?)</script>', page)[1])["priorResiduals"]
     assert len(residuals) < 2000
-    assert max(residuals, key=lambda row: row[1])[0] == pytest.approx(priors.seconds[12_345], abs=1e-3)
+    seconds = (priors.stamps[12_345] - int(tracks.rows_of(tmp_path / "long/imu.csv", ",")[0][0])) / 1e9
+    assert max(residuals, key=lambda row: row[1])[0] == pytest.approx(seconds, abs=1e-3)
 
 
 def test_no_report_leaves_none_from_an_earlier_run(dataset, out, result):
@@ -117,3 +124,40 @@ def test_the_page_shows_every_source(tmp_path, out):
         assert name in seen["text"]
         assert any(name in label and count > 20 for label, count in seen["points"].items())
     assert any("frame" in name and spans for name, spans in seen["shaded"])
+    assert "visual: frame_break" in dict(seen["lanes"]) and "gnss: data" in dict(seen["lanes"])
+    assert [row[0].split("\n")[0] for row in seen["sources"][2:]] == [
+        "priors: poses",
+        "gnss: positions",
+        "visual: odometry",
+    ]
+    visual = summary(out)["sources"]["visual"]
+    cells = dict(zip(seen["sources"][0], seen["sources"][4], strict=True))
+    assert f"residual {visual['fit']['position']['normalised_rms']:.2f}" in cells["position noise"]
+    assert cells["time offset"].startswith(f"{1000 * visual['calibration']['time_offset_s']:.1f} ms")
+
+
+def test_the_page_opens_with_the_verdict_and_its_times_are_those_of_the_events(dataset, out):
+    priors = tracks.read_tum(dataset / "priors.tum")
+    late = tracks.write_tum(dataset / "late.tum", priors[(priors.seconds > 6) & (abs(priors.seconds - 16) > 1)])
+    imu_batch(dataset, "--priors", late, "-o", out)
+    seen = in_chromium(out / "report.html")
+    found = summary(out)["validation"]
+    parts = (f"predicted to {1000 * found['position_rms_m']:.3g} mm", f"NEES {found['position_nees']:.2f}")
+    places = [seen["text"].index(part) for part in (*parts, "Events", "Sources", "Path from above")]
+    assert places == sorted(places) and places[0] < 150
+    span, gap = dict(seen["lanes"])["priors: data"]
+    assert span + gap == pytest.approx([6 / 30, 24 / 30, 15 / 30, 2 / 30], abs=0.01)
+    assert dict(seen["shaded"])["no priors"] == [pytest.approx([15, 2], abs=0.25)]
+
+    imu_batch(dataset, "--set", "validation.enabled=false", "-o", out)
+    assert "not checked by prediction" in in_chromium(out / "report.html")["text"]
+
+
+def test_the_names_of_topics_stay_text(tmp_path, out):
+    stamps, readings, poses = bags.read_simulation(SHIPPED)
+    names = "/</script><img src=x>", "/goal<!--<img src=y>"
+    messages = bags.pose_messages(poses, topic=names[0]) + bags.pose_messages(poses[:5], topic=names[1])
+    bag = bags.write_mcap(tmp_path / "a.mcap", bags.imu_messages(stamps, readings) + messages)
+    imu_batch(bag, "-o", out)
+    seen = in_chromium(out / "report.html")
+    assert all(name in seen["text"] for name in names) and seen["images"] == seen["requests"] == 0

@@ -85,12 +85,13 @@ function banded(axes, aroundZero = false) {
   });
 }
 
-const SHADES = { imu_gap: "#cc333355", imu_stamps: "#f0e44226", clock_step: "#0072b2aa", standstill: "#009e7320" };
 const furtherColour = (i) => `hsl(${290 + 137 * i} 70% 40% / 70%)`;
-const spansOf = (kind) => summary.events.filter((event) => event.kind === kind).map((event) => [data.imuStart + event.begin_s, event.end_s - event.begin_s]);
+// These may cover most of a plot, so their shade is faint.
+const LASTING = ["imu_stamps", "standstill"];
+const spansOf = (kind) => summary.events.filter((event) => event.kind === kind).map((event) => [event.begin_s, event.end_s - event.begin_s]);
 const GAPS = [
-  ...[...new Set(summary.events.map((event) => event.kind))].map((kind, i) => [kind, SHADES[kind] ?? `hsl(${30 + 97 * i} 70% 50% / 33%)`, spansOf(kind)]),
-  ["no priors", "#88888840", data.priorGaps],
+  ...EVENT_KINDS.map((kind) => [kind, eventColour(kind, LASTING.includes(kind) ? 0.12 : 0.4), spansOf(kind)]),
+  ["no priors", "#88888840", data.coverage.gaps],
 ].filter((kind) => kind[2].length);
 const gapShading = {
   id: "gaps",
@@ -108,7 +109,7 @@ const gapShading = {
 
 function showPlots() {
   const moved = data.aligned ? ", after SE(3) alignment" : "";
-  const mapAxes = ["x", "y"].map((name, i) => (data.origin[i] ? `${name} [m] from ${data.origin[i]}` : `${name} [m]`));
+  const mapAxes = (summary.world ? ["east", "north"] : ["x", "y"]).map((name, i) => (data.origin[i] ? `${name} [m] from ${data.origin[i]}` : `${name} [m]`));
   plot("path", "Path from above", mapAxes, [
     line("estimate", COLOURS[2], points(data.path)),
     ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderWidth: 1 })] : []),

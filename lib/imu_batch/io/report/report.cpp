@@ -73,13 +73,13 @@ class Series {
   std::string text_;
 };
 
-/// The plots' data, as the members of a JSON object. Times are seconds since the first output row, and
-/// positions are relative to `origin`, so that single precision is enough.
+/// The plots' data, as the members of a JSON object. Times are seconds since the IMU's first sample, as in
+/// the events, and positions are relative to `origin`, so that single precision is enough.
 class Plots {
  public:
   explicit Plots(const RunRecord& record)
       : record_(record),
-        start_(record.track.front().stamp),
+        start_(record.imu.span.begin - record.clock_shift),
         origin_((record.track.front().nav.position / 1000).array().round() * 1000) {
     put("origin", fmt::format("[{},{},{}]", origin_.x(), origin_.y(), origin_.z()));
     put("noiseRows", script_text(noise_rows(record)));
@@ -133,6 +133,16 @@ class Plots {
         .text();
   }
 
+  /// The span of a source's priors, and the start and length of each gap in them.
+  template <typename Summary>
+  [[nodiscard]] std::string coverage_of(const Summary& source, const Extent& extent) const {
+    const Series gaps(extent.gaps.size(), {1}, [&](std::size_t i) {
+      return std::array{prior_seconds(source, extent.gaps[i].begin), to_seconds(extent.gaps[i].length())};
+    });
+    return fmt::format(R"({{"span":[{},{}],"gaps":{}}})", prior_seconds(source, extent.span.begin),
+                       prior_seconds(source, extent.span.end), gaps.text());
+  }
+
   void add_paths() {
     put("path", path(record_.track.size(), [&](std::size_t i) { return record_.track[i].nav.position; }));
     put("priors", path_of(record_.estimate.priors, false));
@@ -141,11 +151,14 @@ class Plots {
 
   void add_sources() {
     std::vector<std::string> sources;
-    for (const SourceSummary& source : record_.estimate.sources) {
-      sources.push_back(fmt::format(R"({{"name":{},"priors":{},"outliers":{},"residuals":{}}})",
+    for (std::size_t k = 0; k < record_.sources.size(); ++k) {
+      const SourceSummary& source = record_.estimate.sources.at(k);
+      sources.push_back(fmt::format(R"({{"name":{},"priors":{},"outliers":{},"residuals":{},"coverage":{}}})",
                                     script_text(source.name), path_of(source.priors, false),
-                                    path_of(source.priors, true), residuals_of(source)));
+                                    path_of(source.priors, true), residuals_of(source),
+                                    coverage_of(source, record_.sources[k])));
     }
+    put("coverage", coverage_of(record_.estimate, record_.priors));
     put("sources", fmt::format("[{}]", fmt::join(sources, ",")));
   }
 
@@ -186,12 +199,6 @@ class Plots {
     for (const ResidualSeries& series : estimate.further_residuals)
       further.push_back(fmt::format("[{},{}]", script_text(series.name), residuals(series.factors)));
     put("furtherResiduals", fmt::format("[{}]", fmt::join(further, ",")));
-    const std::vector<Span>& gaps = record_.priors.gaps;
-    put("priorGaps",
-        Series(gaps.size(), {1}, [&](std::size_t i) {
-          return std::array{prior_seconds(estimate, gaps[i].begin), to_seconds(gaps[i].length())};
-        }).text());
-    put("imuStart", fmt::format("{}", imu_seconds(record_.imu.span.begin)));
   }
 
   /// Ground truth in a world of its own is first moved into the estimate's.

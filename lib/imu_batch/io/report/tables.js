@@ -1,15 +1,4 @@
 // The calibration and the noise in full.
-function table(title, head, rows) {
-  add(byId("tables"), "h2", title);
-  const element = add(byId("tables"), "table");
-  [head, ...rows].forEach((cells, index) => {
-    const row = add(element, "tr");
-    for (const cell of cells) add(row, index ? "td" : "th", cell);
-  });
-}
-
-const degrees = (angles) => angles.map((angle) => (angle * 180) / Math.PI);
-
 // Two rows for a 4x4 matrix.
 function poseRows([turn, shift], m, sigma, statuses) {
   const angles = [Math.atan2(m[2][1], m[2][2]), -Math.atan2(m[2][0], Math.hypot(m[2][1], m[2][2])), Math.atan2(m[1][0], m[0][0])];
@@ -34,11 +23,11 @@ const driftRows = (source) => PARTS.filter(() => source.kind === "odometry").map
 });
 
 function showSource([name, source]) {
-  table(`Source ${name}: ${source.rejected} of ${source.rows} rejected`, ["", "value", "sigma", "status"], [
+  table("tables", `Source ${name}: ${source.rejected} of ${source.rows} rejected`, ["", "value", "sigma", "status"], [
     ...sensorRows(source.calibration),
     ...poseRows(["frame's roll, pitch, yaw", "frame's origin"], source.world_T_frame, source.world_T_frame_sigma, ["", ""]),
   ]);
-  table(`Noise of ${name}`, ["", "used", "", "residual (ideal 1)"], [
+  table("tables", `Noise of ${name}`, ["", "used", "", "residual (ideal 1)"], [
     ...PARTS.filter(([part]) => source.fit[part]).map(([part, unit]) =>
       [`${part} sigma [${unit}]`, short(source.noise[`${part}_sigma`]), "", short(source.fit[part].normalised_rms)]),
     ...driftRows(source),
@@ -48,17 +37,14 @@ function showSource([name, source]) {
 function showTables() {
   const c = summary.calibration;
   const diagonal = (matrix) => matrix.map((row, i) => row[i]);
-  table("Calibration", ["", "value", "sigma", "status"], [
+  table("tables", "Calibration", ["", "value", "sigma", "status"], [
     ...sensorRows(c),
     ["gravity [m/s²]", short(c.gravity), short(Math.max(...c.gravity_sigma)), c.status.gravity],
     ...["gyroscope", "accelerometer"].map((sensor) => [`${sensor} gains`, diagonal(c.imu_intrinsics[sensor]).map((gain) => gain.toFixed(4)).join(", "),
       short(Math.max(...diagonal(c.imu_intrinsics[`${sensor}_sigma`]))), c.status.imu_intrinsics]),
     ...Object.entries(summary.variables ?? {}).map(([key, v]) => [`${key} [${v.unit}]`, [v.value].flat().map((x) => x.toPrecision(5)).join(", "), short(v.sigma), "estimated"]),
   ]);
-  const shown = summary.events.slice(0, 30);
-  if (shown.length) table("Events", ["kind", ""], shown.map((event) => [event.kind, event.message]));
-  if (shown.length < summary.events.length) add(byId("tables"), "p", `summary.json has all ${summary.events.length}.`, "note");
-  table("Noise", ["", "used", "× given", "residual (ideal 1)"], [
+  table("tables", "Noise", ["", "used", "× given", "residual (ideal 1)"], [
     ...data.noiseRows.map(([key, label, fit]) => [label, short(summary.noise[key]), short(summary.noise_ratio[key]), short(summary.fit[fit].normalised_rms)]),
     ...driftRows(summary.priors),
   ]);

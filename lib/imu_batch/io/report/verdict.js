@@ -1,16 +1,86 @@
-// The top of the page: how good the result is.
-function showVerdict() {
+// The top of the page: how good the result is, and how each source has fared.
+const lengthText = (metres) => (metres < 0.9995 ? `${short(1000 * metres)} mm` : `${short(metres)} m`);
+const countText = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+function showStatus() {
   const count = summary.warnings.length;
-  const truth = summary.ground_truth;
-  const parts = [summary.status === "ok" ? "Solved" : "Not converged"];
-  parts[0] += count ? `, with ${count} warning${count > 1 ? "s" : ""}.` : ", without warnings.";
-  parts.push(`${summary.states} states; ${summary.priors.rejected} of ${summary.priors.rows} priors rejected.`);
-  if (truth) parts.push(`${short(1000 * truth.aligned.translation_rmse_m)} mm RMS from ground truth after alignment.`);
-  Object.assign(byId("verdict"), { textContent: parts.join(" "), className: count ? "check" : "" });
+  const isSolved = summary.status === "ok";
+  const status = `${isSolved ? "Solved" : "Not converged"}, ${count ? "with " + countText(count, "warning") : "without warnings"}.`;
+  const found = summary.validation;
+  const check = found
+    ? `Priors that were withheld for ${short(found.block_s)} s are predicted to ${lengthText(found.position_rms_m)}.`
+    : "No priors were withheld, so the result is not checked by prediction.";
+  Object.assign(byId("verdict"), { textContent: `${status} ${check}`, className: count || !isSolved || !found ? "check" : "" });
   for (const warning of summary.warnings) add(byId("warnings"), "li", warning);
-  const line = (name, table) => `${name}: ${table.file} (${table.rows} rows, ${short(table.rate_hz)} Hz, ${short(table.duration_s)} s)`;
-  const inputs = [["IMU", summary.imu], [summary.priors.kind === "odometry" ? "Odometry" : "Priors", summary.priors], ...Object.entries(summary.sources)];
-  byId("inputs").textContent = inputs.map((input) => line(...input)).join("\n");
 }
 
-showVerdict();
+function showFigures() {
+  const figure = (value, meaning) => {
+    const card = add(byId("figures"), "div");
+    add(card, "strong", value);
+    add(card, "span", meaning);
+  };
+  const found = summary.validation;
+  if (found) {
+    const turn = found.rotation_rms_deg === null ? "" : `, ${short(found.rotation_rms_deg)}°`;
+    figure(lengthText(found.position_rms_m) + turn, `RMS error at ${countText(found.priors, "withheld prior")}, their own noise included`);
+    figure(`NEES ${found.position_nees.toFixed(2)}`, `of those positions. At 1 the covariances are honest; here the errors are ${Math.sqrt(found.position_nees).toFixed(1)} times their sigma.`);
+    const isCloser = found.interpolation_rms_m < found.position_rms_m;
+    figure(lengthText(found.interpolation_rms_m), "by a straight line across each block" +
+      (isCloser ? ". That is closer, as where the platform hardly moves or the priors share a slow error." : ", without the IMU"));
+  }
+  const truth = summary.ground_truth;
+  if (truth) {
+    const [aligned, unaligned] = [truth.aligned, truth.unaligned].map((errors) => lengthText(errors.translation_rmse_m));
+    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without`);
+  }
+}
+
+// The main source's entries lie at the top of the summary. This gives it the form of the others.
+function mainSource() {
+  const byPart = (value) => Object.fromEntries(["position", "rotation"].map(value));
+  return {
+    ...summary.priors,
+    calibration: summary.calibration,
+    noise: byPart((part) => [`${part}_sigma`, summary.noise[`priors.${part}_sigma`]]),
+    fit: byPart((part) => [part, summary.fit[`prior_${part}`]]),
+  };
+}
+
+const STATUS_WORDS = { kept: "kept, ", held: "not revealed, ", partly_held: "partly revealed, ", estimated: "" };
+const withStatus = (value, status, sigma) => `${value}\n${status === "given" ? "as given" : `${STATUS_WORDS[status]}± ${sigma}`}`;
+const fitText = (noise, fit) => `${noise}\nresidual ${fit.normalised_rms.toFixed(2)}`;
+const largest = (values) => Math.max(...[values].flat());
+const inputText = (name, table) => `${name}\n${table.file}`;
+const rowsText = (table) => `${table.rows} at ${short(table.rate_hz)} Hz`;
+
+function sourceRow([name, source]) {
+  const c = source.calibration;
+  const m = c.imu_T_sensor;
+  const angle = Math.acos(Math.max(-1, Math.min(1, (m[0][0] + m[1][1] + m[2][2] - 1) / 2)));
+  const angleText = (radians) => `${degrees([radians])[0].toFixed(2)}°`;
+  const kind = source.kind === "odometry" ? "odometry" : source.fit.rotation ? "poses" : "positions";
+  return [
+    inputText(`${name}: ${kind}`, source),
+    `${rowsText(source)}\n${source.rejected} rejected`,
+    fitText(lengthText(largest(source.noise.position_sigma)), source.fit.position),
+    source.fit.rotation ? fitText(`${short(degrees([largest(source.noise.rotation_sigma)]))}°`, source.fit.rotation) : "",
+    source.fit.rotation ? withStatus(angleText(angle), c.status.rotation, angleText(largest(c.imu_T_sensor_sigma.rotation_rad))) : "",
+    withStatus(lengthText(Math.hypot(m[0][3], m[1][3], m[2][3])), c.status.lever_arm, lengthText(largest(c.imu_T_sensor_sigma.translation_m))),
+    withStatus(Math.abs(c.time_offset_s) < 1 ? `${(1000 * c.time_offset_s).toFixed(1)} ms` : `${c.time_offset_s.toFixed(4)} s`,
+      c.status.time_offset, `${short(1000 * c.time_offset_sigma_s)} ms`),
+    withStatus(Number(c.scale.toPrecision(5)), c.status.scale, short(c.scale_sigma)),
+  ];
+}
+
+function showSources() {
+  const density = (sensor, unit, fit) => fitText(`${short(largest(summary.noise[`imu.${sensor}_noise_density`]))} ${unit}/√Hz`, summary.fit[fit]);
+  const head = ["", "rows", "position noise", "rotation noise", "turn from the IMU", "lever arm", "time offset", "scale"];
+  const imu = [inputText("imu", summary.imu), rowsText(summary.imu), density("accelerometer", "m/s²", "imu_translation"), density("gyroscope", "rad/s", "imu_rotation"), "", "", "", ""];
+  table("sources", "Sources", head, [imu, ...[["priors", mainSource()], ...Object.entries(summary.sources)].map(sourceRow)]);
+  add(byId("sources"), "p", ["A residual of 1 says that the noise beside it is right.", ...summary.unused.map((line) => `Unused: ${line}`)].join("\n"), "note");
+}
+
+showStatus();
+showFigures();
+showSources();
