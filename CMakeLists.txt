@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.22)
 project(
   imu_batch
   VERSION 0.1.0
-  DESCRIPTION "Batch trajectory estimator for IMU logs and pose priors"
+  DESCRIPTION "Batch trajectory estimator for an IMU log with poses, odometry or GNSS"
   LANGUAGES C CXX)
 
 option(IMU_BATCH_TESTS "Build the tests and benchmarks" OFF)
@@ -55,7 +55,7 @@ set(CPACK_GENERATOR DEB)
 set(CPACK_PACKAGE_NAME imu-batch)
 set(CPACK_PACKAGE_CONTACT "The imu-batch maintainers")
 set(CPACK_PACKAGE_DESCRIPTION
-    "Solves one factor graph over an IMU log and pose or position priors,\nand writes the trajectory, biases and marginal covariances.")
+    "Solves one factor graph over an IMU log with poses, odometry or GNSS,\nand writes the trajectory, biases and marginal covariances.")
 set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION science)

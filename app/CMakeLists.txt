@@ -13,8 +13,19 @@ target_link_libraries(imu-batch PRIVATE imu_batch imu_batch_version CLI11::CLI11
 set_target_properties(imu-batch PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 install(TARGETS imu-batch)
-install(FILES imu-batch.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
-install(FILES completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME imu-batch)
+
+# pip has a folder of its own for what goes under share.
+if(SKBUILD)
+  set(manual_folder ${SKBUILD_DATA_DIR}/share/man/man1 COMPONENT wheel)
+  set(completion_folder ${SKBUILD_DATA_DIR}/share/bash-completion/completions COMPONENT wheel)
+else()
+  set(manual_folder ${CMAKE_INSTALL_MANDIR}/man1)
+  set(completion_folder ${CMAKE_INSTALL_DATADIR}/bash-completion/completions)
+endif()
+foreach(command imu-batch imu-batch-sweep)
+  install(FILES ${command}.1 DESTINATION ${manual_folder})
+  install(FILES completion.bash DESTINATION ${completion_folder} RENAME ${command})
+endforeach()
 
 if(IMU_BATCH_PYTHON)
   add_subdirectory(python)

@@ -90,7 +90,7 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
   command.add_option("-o,--output", options.output, "The output folder; default: out")->type_name("DIR");
   add_inputs(command, request);
   command.add_option("--ground-truth", request.input.ground_truth, "Poses to score the result against")
-      ->type_name("FILE");
+      ->type_name("INPUT");
   add_shorthand(command, request, "--output-times", "output.times", "keyframes|imu|FILE",
                 "When to give the state; default: keyframes");
   add_shorthand(command, request, "--output-frame", "output.frame", "imu|sensor|NAME",
@@ -197,9 +197,8 @@ void add_simulate(CLI::App& program, Path& folder, SimulationOptions& options) {
 }
 
 int dispatch(std::vector<std::string> words) {
-  CLI::App program(
-      "Estimates a trajectory, IMU biases and their covariances from an IMU log and pose priors.",
-      "imu-batch");
+  CLI::App program("Estimates a trajectory with covariances from an IMU log with poses, odometry or GNSS.",
+                   "imu-batch");
   program.set_version_flag("--version", "imu-batch " + version());
   program.require_subcommand(1);
   program.get_formatter()->column_width(38);

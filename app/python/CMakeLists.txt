@@ -20,9 +20,6 @@ set_target_properties(imu_batch_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTP
 if(SKBUILD)
   install(TARGETS imu_batch_python DESTINATION imu_batch COMPONENT wheel)
   install(TARGETS imu-batch DESTINATION imu_batch/bin COMPONENT wheel)
-  install(FILES ../imu-batch.1 DESTINATION ${SKBUILD_DATA_DIR}/share/man/man1 COMPONENT wheel)
-  install(FILES ../completion.bash DESTINATION ${SKBUILD_DATA_DIR}/share/bash-completion/completions RENAME imu-batch
-          COMPONENT wheel)
 else()
   # With links to the sources beside the module, the build's folder python/ can be put on Python's path.
   file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/imu_batch imu_batch/*.py imu_batch/*.pyi)

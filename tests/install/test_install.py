@@ -1,10 +1,11 @@
 import math
+import os
 import re
 import sys
 
 import pytest
 
-from harness import BUILD, ROOT, call, imu_batch, summary
+from harness import BUILD, PROGRAM, ROOT, TOOLS, call, imu_batch, summary
 
 EXAMPLE = ROOT / "tests/install/example"
 
@@ -69,23 +70,60 @@ def test_the_debian_package_runs_the_main_job_and_a_sweep(tmp_path):
     )
 
 
-def test_the_man_page_has_every_option():
-    page = (ROOT / "app/imu-batch.1").read_text().replace("\\-", "-")
-    options = {
-        option
-        for command in ("run", "inspect", "simulate")
-        for option in re.findall(r"--[a-z-]+", imu_batch(command, "--help").stdout)
-    }
-    assert len(options) > 15 and [option for option in options if option not in page] == []
+def options_of(*command):
+    return set(re.findall(r"(?<![\w-])(?:--[a-z][a-z-]+|-[a-z]\b)", call(*command, "--help").stdout))
+
+
+SWEEP = (sys.executable, ROOT / "scripts/sweep.py")
+COMMANDS = ("run", "inspect", "simulate", "config")
+
+
+def test_the_man_pages_have_every_option():
+    wanted = {"imu-batch": options_of(PROGRAM).union(*(options_of(PROGRAM, command) for command in COMMANDS))}
+    for name, options in (wanted | {"imu-batch-sweep": options_of(*SWEEP)}).items():
+        page = (ROOT / f"app/{name}.1").read_text().replace("\\-", "-")
+        assert len(options) > 10 and options <= set(re.findall(r"--?[a-z][a-z-]*", page))
+
+
+def completions(words, function="_imu_batch", program=PROGRAM):
+    """Bash makes a word of its own of an equals sign."""
+    script = f"""source "$1"; COMP_WORDS=("$0" {words}); COMP_CWORD=$((${{#COMP_WORDS[@]}} - 1))
+        {function} "$0" "${{COMP_WORDS[-1]#=}}" "${{COMP_WORDS[-2]}}"; echo "${{COMPREPLY[@]}}" """
+    return call("bash", "-c", script, program, ROOT / "app/completion.bash").stdout.split()
 
 
 @pytest.mark.parametrize(
-    ("words", "expected"), [("ins", "inspect"), ("simulate --dur", "--duration"), ("x --set priors.lo", "priors.loss=")]
+    ("words", "expected"),
+    [
+        ("ins", "inspect"),
+        ("--vers", "--version"),
+        ("simulate --dur", "--duration"),
+        ("simulate --motion fi", "fixed_wing"),
+        ("simulate --source wh", "wheels"),
+        ("simulate --fault froz", "frozen"),
+        ("x --set priors.lo", "priors.loss="),
+        ("x --set priors.loss = ca", "cauchy"),
+        ("x --output-frame s", "sensor"),
+    ],
 )
 def test_bash_completes(words, expected):
-    script = f"""source "$1"; COMP_WORDS=("$0" {words}); COMP_CWORD={len(words.split())}
-        _imu_batch "$0" "${{COMP_WORDS[-1]}}" "${{COMP_WORDS[-2]}}"; echo "${{COMPREPLY[@]}}" """
-    assert call("bash", "-c", script, BUILD / "imu-batch", ROOT / "app/completion.bash").stdout.strip() == expected
+    assert completions(words) == [expected]
+
+
+def test_bash_completes_every_option(prefix, monkeypatch):
+    for command in COMMANDS:
+        assert set(completions(f"{command} -")) >= options_of(PROGRAM, command)
+    monkeypatch.setenv("PATH", f"{TOOLS}:{prefix}/bin:{os.environ['PATH']}")
+    sweep = "_imu_batch_sweep", "imu-batch-sweep"
+    assert set(completions("x -", *sweep)) == options_of(*SWEEP)
+    assert completions("x --grid priors.lo", *sweep) == ["priors.loss="]
+    assert completions("x --metric tr", *sweep) == ["translation_m"]
+
+
+def test_a_build_names_all_the_packages_that_it_lacks(tmp_path):
+    hidden = [f"-DCMAKE_DISABLE_FIND_PACKAGE_{name}=ON" for name in ("Ceres", "CLI11", "Python")]
+    done = call("cmake", "-S", ROOT, "-B", tmp_path, "-DIMU_BATCH_PYTHON=ON", *hidden, code=1)
+    assert "sudo apt install libceres-dev libcli11-dev python3-dev\n" in done.stderr
 
 
 def test_the_version_names_the_commit():
