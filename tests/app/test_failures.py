@@ -145,3 +145,9 @@ def test_too_many_states_are_refused_under_a_memory_cap(dataset, out):
             file.write(row)
     done = imu_batch(dataset, "-o", out, "--threads", 1, code=2, preexec_fn=limited(resource.RLIMIT_DATA, 500 << 20))
     assert "limit of 2000000 states" in done.stderr
+
+
+def test_a_folder_without_priors_names_the_files_that_may_be_them(dataset, out):
+    (dataset / "groundtruth.tum").unlink()
+    (dataset / "priors.tum").rename(dataset / "poses.tum")
+    assert imu_batch(dataset, "-o", out, code=2).stderr.endswith("The folder also has poses.tum\n")

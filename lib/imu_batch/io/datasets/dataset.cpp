@@ -1,5 +1,9 @@
 #include "imu_batch/io/datasets/dataset.hpp"
 
+#include <fmt/ranges.h>
+
+#include <set>
+
 #include "imu_batch/io/datasets/bag_inputs.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
@@ -39,6 +43,21 @@ bool is_shared_table(const Path& file) {
   } catch (const Error&) {
     return false;
   }
+}
+
+/// For a message: the files of a folder, but for the IMU log, whose names are those of inputs.
+std::string likely_sources(const Path& folder, const Path& imu) {
+  constexpr std::size_t kMostNamed = 8;
+  const std::set<Path> endings{".csv", ".tsv", ".tum", ".txt", ".pos", ".nmea", ".bag", ".mcap", ".db3"};
+  std::set<std::string> names;
+  std::error_code error;
+  for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
+       entry.increment(error)) {
+    if (endings.contains(entry->path().extension()) && !is_same_input(entry->path(), imu))
+      names.insert(printable(entry->path().filename().string()));
+  }
+  if (names.empty() || names.size() > kMostNamed) return {};
+  return fmt::format(". The folder also has {}", fmt::join(names, ", "));
 }
 
 /// The YAML files of a run, and the order in which they apply.
@@ -211,8 +230,8 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
   }
   throw input_error(
       "no file of priors {}; give a dataset folder with priors.tum, vicon0, mocap0, leica0 or gt_imu.csv, or "
-      "--priors FILE or --odometry FILE",
-      where);
+      "--priors FILE or --odometry FILE{}",
+      where, likely_sources(given.dataset, files.imu));
 }
 
 Resolved resolve(const Request& request) { return Resolver(request).run(); }
