@@ -1,4 +1,4 @@
-"""Measures imu-batch against GTSAM, against the release and against the length of a recording. Prints Markdown."""
+"""Measures imu-batch against GTSAM, the release, its Python call and a recording's length. Prints Markdown."""
 
 from __future__ import annotations
 
@@ -128,6 +128,32 @@ def against_release(program: Path, release: Path, scratch: Path, repeats: int) -
         print(f"| {label} | {now:.3f} | {then:.3f} | {then / now:.2f} |", flush=True)
 
 
+def in_python(program: Path, scratch: Path, repeats: int) -> None:
+    """The package that was built beside the program, on arrays of what the command reads."""
+    sys.path.insert(0, str(program.resolve().parent / "python"))
+    import imu_batch
+
+    _, imu, priors, inputs = noisy_inputs(program, scratch)
+    rows = tracks.rows_of(imu, ",")
+    arrays = {
+        "imu": (np.array([int(row[0]) for row in rows]), np.array([row[1:] for row in rows], float)),
+        "priors": (priors.stamps, np.array([row[1:] for row in tracks.rows_of(inputs[-1], None)], float)),
+    }
+    times = defaultdict(list)
+    for _ in range(repeats):
+        times["the command"].append(run(program, scratch / "out", *inputs, *cases.settings(gtsam_graph.NOISE)).seconds)
+        start = time.perf_counter()
+        result = imu_batch.estimate(**arrays, settings=gtsam_graph.NOISE)
+        times["a call with arrays"].append(time.perf_counter() - start)
+        positions = result.positions
+        del result
+    print(f"\n| medians of {repeats} | seconds | over the command's |\n| --- | --- | --- |")
+    for label, values in times.items():
+        print(f"| {label} | {median(values):.3f} | {median(values) / median(times['the command']):.2f} |", flush=True)
+    if np.abs(positions - tracks.read_tum(scratch / "out/trajectory.tum").positions).max() > 1e-8:
+        sys.exit("the call and the command did not give the same trajectory")
+
+
 def screening_share(program: Path, scratch: Path, repeats: int) -> None:
     inputs = (*noisy_inputs(program, scratch)[-1], *cases.settings(gtsam_graph.NOISE))
     timings = [run(program, scratch / "out", *inputs).summary["timing_s"] for _ in range(repeats)]
@@ -228,6 +254,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         against_gtsam(options.program, Path(scratch), options.repeats)
+        in_python(options.program, Path(scratch), 3 * options.repeats)
         screening_share(options.program, Path(scratch), options.repeats)
         against_faults(options.program, Path(scratch), min(options.repeats, 3))
         if options.release:
