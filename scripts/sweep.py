@@ -20,6 +20,7 @@ def __getattr__(name: str) -> Any:
 
 
 if __name__ == "__main__":
+    sys.dont_write_bytecode = True  # It would stay behind when the Debian package is removed.
     from imu_batch.sweep import main
 
     sys.exit(main())

@@ -10,7 +10,8 @@ PACKAGE = Path(__file__).resolve().parent
 
 def programs_beside_package() -> list[Path]:
     """In a wheel; and in a checkout or under an installed prefix, if the package lies in one."""
-    places = [PACKAGE / "bin"]
+    # An editable install has a second folder, for what was compiled.
+    places = [Path(folder, "bin") for folder in sys.modules[__package__ or ""].__path__]
     if PACKAGE.match("app/python/imu_batch"):
         places.append(PACKAGE.parents[2] / "build")
     if PACKAGE.match("share/imu-batch/python/imu_batch"):
