@@ -22,7 +22,9 @@ set(CMAKE_INSTALL_DOCDIR share/doc/imu-batch)
 include(GNUInstallDirs)
 include(dependencies.cmake)
 
-if(SKBUILD)
+# Another project's wheel may have this one as a subdirectory, and needs all of the library.
+if(SKBUILD AND PROJECT_IS_TOP_LEVEL)
+  set(building_wheel ON)
   # pip starts a job on every core, and each needs up to 2.5 GB in a unity build.
   cmake_host_system_information(RESULT megabytes QUERY TOTAL_PHYSICAL_MEMORY)
   math(EXPR jobs "${megabytes} / 2500")

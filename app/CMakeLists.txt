@@ -15,7 +15,7 @@ set_target_properties(imu-batch PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BI
 install(TARGETS imu-batch)
 
 # pip has a folder of its own for what goes under share.
-if(SKBUILD)
+if(building_wheel)
   set(manual_folder ${SKBUILD_DATA_DIR}/share/man/man1 COMPONENT wheel)
   set(completion_folder ${SKBUILD_DATA_DIR}/share/bash-completion/completions COMPONENT wheel)
 else()

@@ -13,7 +13,7 @@ if(NOT IMU_BATCH_READERS_ONLY)
   list(APPEND layers preintegration factors linalg solver measurements model initialization screening noise
        diagnostics calibration estimation run)
   # The adapters serve only programs that link to the library.
-  if(NOT SKBUILD)
+  if(NOT building_wheel)
     list(APPEND layers compat)
   endif()
 endif()

@@ -17,7 +17,7 @@ target_link_options(imu_batch_python PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:--exc
 
 set(package ${PROJECT_BINARY_DIR}/python/imu_batch)
 set_target_properties(imu_batch_python PROPERTIES OUTPUT_NAME _core LIBRARY_OUTPUT_DIRECTORY ${package})
-if(SKBUILD)
+if(building_wheel)
   install(TARGETS imu_batch_python DESTINATION imu_batch COMPONENT wheel)
   install(TARGETS imu-batch DESTINATION imu_batch/bin COMPONENT wheel)
 else()
