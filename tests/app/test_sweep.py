@@ -151,6 +151,11 @@ def test_a_cancelled_dask_future_costs_its_run_only(out, tmp_path):
         assert_one_run_is_lost_and_repeated(command, out, "the run was cancelled")
 
 
+def test_a_sweep_file_may_have_no_break_spaces(tmp_path, out):
+    (tmp_path / "sweep.yaml").write_text("grid:\n  priors.loss:\N{NO-BREAK SPACE}[huber]\n", "utf-8")
+    assert "Best: priors.loss=huber" in call(*SWEEP, SHIPPED, tmp_path / "sweep.yaml", "-o", out).stdout
+
+
 def test_the_script_can_be_imported():
     script = "from sweep import Sweep, expand, main; print(expand('key', 'lin:1:2:3'))"
     assert call(sys.executable, "-c", script, cwd=ROOT / "scripts").stdout == "['1', '1.5', '2']\n"

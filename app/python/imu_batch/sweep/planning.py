@@ -24,7 +24,8 @@ def find_program(given: str | None) -> str:
 
 def read_sweep_file(path: Path, sweep: Sweep) -> None:
     kinds = {"datasets": list, "priors": list, "odometry": list, "config": str, "set": dict, "grid": dict}
-    file = yaml.safe_load(path.read_bytes())
+    # Text that was copied from a web page has no-break spaces.
+    file = yaml.safe_load(path.read_bytes().replace("\N{NO-BREAK SPACE}".encode(), b" "))
     if not isinstance(file, dict) or not all(isinstance(value, kinds.get(key, ())) for key, value in file.items()):
         raise UsageError(
             f"{path} may only have datasets, priors and odometry (lists), config (a path), "
