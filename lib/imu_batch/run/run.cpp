@@ -8,14 +8,9 @@
 #include "imu_batch/io/results/geodetic_files.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
-#include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
 namespace {
-
-double seconds_since(std::chrono::steady_clock::time_point start) {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-}
 
 /// So that config.yaml repeats the run without a guess.
 void state_conventions(const EstimatorOptions& settled, EstimatorOptions& written) {
@@ -129,7 +124,7 @@ void Run::solve(const Progress& progress) {
   const Settings& settings = record_.run.settings;
   progress("reading", 0);
   Inputs inputs = read_inputs();
-  const double reading = seconds_since(start_);
+  const double reading = whole_.elapsed();
   estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), settings.estimator,
                      record_.warnings, progress);
   smoother_.emplace(estimator_->smoother(settings.output));
@@ -156,7 +151,8 @@ void Run::query(const StateSink& sink, const Progress& progress) {
   std::vector<TrackPoint> track;
   track.reserve(is_first ? times_.size() : 0);
   double passing_on = 0;
-  const auto begin = std::chrono::steady_clock::now();
+  double unused = 0;
+  const Stopwatch querying(unused);
   query_in_batches(smoother(), times_, [&](std::size_t first, const std::vector<StateEstimate>& states) {
     const Stopwatch watch(passing_on);
     progress("querying", static_cast<double>(first) / static_cast<double>(times_.size()));
@@ -164,7 +160,7 @@ void Run::query(const StateSink& sink, const Progress& progress) {
     if (is_first) std::transform(states.begin(), states.end(), std::back_inserter(track), track_point);
   });
   if (!is_first) return;
-  record_.timing.marginals += seconds_since(begin) - passing_on;
+  record_.timing.marginals += querying.elapsed() - passing_on;
   record_.timing.write += passing_on;
   record_.track = std::move(track);
   score();
@@ -172,7 +168,7 @@ void Run::query(const StateSink& sink, const Progress& progress) {
 
 const std::string& Run::summary() {
   if (summary_.empty()) {
-    record_.timing.total = seconds_since(start_);
+    record_.timing.total = whole_.elapsed();
     summary_ = to_summary_json(record_);
   }
   return summary_;

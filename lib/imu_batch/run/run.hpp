@@ -6,6 +6,7 @@
 #include "imu_batch/estimation/estimator.hpp"
 #include "imu_batch/io/results/output_folder.hpp"
 #include "imu_batch/io/results/run_record.hpp"
+#include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
 
@@ -48,7 +49,8 @@ class Run {
   void choose_times(std::vector<Stamp> requested);
   void score();
 
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  double unused_ = 0;
+  Stopwatch whole_{unused_};
   RunRecord record_;
   /// These two have absolute paths, so that they hold after a change of the working folder.
   std::vector<Path> input_files_;
