@@ -96,6 +96,11 @@ def noisy_inputs(program: Path, scratch: Path) -> tuple[str, Path, tracks.Track,
     return name, imu, priors, ("--imu", imu, "--priors", tracks.write_tum(scratch / "priors.tum", priors))
 
 
+def imu_arrays(log: Path) -> tuple[np.ndarray, np.ndarray]:
+    rows = tracks.rows_of(log, ",")
+    return np.array([int(row[0]) for row in rows]), np.array([row[1:] for row in rows], float)
+
+
 def solve_and_marginals(one: Run) -> float:
     return one.summary["timing_s"]["solve"] + one.summary["timing_s"]["marginals"]
 
@@ -134,9 +139,8 @@ def in_python(program: Path, scratch: Path, repeats: int) -> None:
     import imu_batch
 
     _, imu, priors, inputs = noisy_inputs(program, scratch)
-    rows = tracks.rows_of(imu, ",")
     arrays = {
-        "imu": (np.array([int(row[0]) for row in rows]), np.array([row[1:] for row in rows], float)),
+        "imu": imu_arrays(imu),
         "priors": (priors.stamps, np.array([row[1:] for row in tracks.rows_of(inputs[-1], None)], float)),
     }
     times = defaultdict(list)
@@ -173,13 +177,10 @@ def against_faults(program: Path, scratch: Path, repeats: int) -> None:
 
 def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
     name, imu, priors, inputs = noisy_inputs(program, scratch)
-    rows = tracks.rows_of(imu, ",")
     out = scratch / "out"
     # imu-batch finds the gyroscope bias before it solves, so GTSAM is given it too.
     bias = np.array(run(program, out, *inputs, *FIXED_MODEL).summary["mean_bias"]["gyroscope"])
-    graph = gtsam_graph.Graph(
-        np.array([int(row[0]) for row in rows]), np.array([row[1:] for row in rows], float), priors, bias
-    )
+    graph = gtsam_graph.Graph(*imu_arrays(imu), priors, bias)
 
     times = defaultdict(list)
     for _ in range(repeats):
