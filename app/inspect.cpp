@@ -1,4 +1,5 @@
 #include "commands.hpp"
+#include "imu_batch/api/main_source.hpp"
 #include "imu_batch/io/bags/topic_choice.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
@@ -48,18 +49,17 @@ void add_findings(const std::string& name, const PriorTrack& track, const Alignm
 }
 
 /// The checks that a run starts with. What would stop a run is one more suspicion here.
-void check_physics(Recording& recording, std::vector<Source> sources, EstimatorOptions options,
-                   Findings& findings) {
+void check_physics(SensorLogs& logs, Findings& findings) {
   try {
-    if (recording.priors.rows.empty()) {
-      if (recording.imu.samples.size() > 1) screen_imu(recording.imu, options, findings.suspicions);
+    if (logs.sources[kWorldSource].track.rows.empty()) {
+      if (logs.imu.samples.size() > 1) screen_imu(logs.imu, logs.options, findings.suspicions);
       return;
     }
-    const std::vector<Alignment> alignments =
-        prepare_sources(recording, options, sources, findings.suspicions);
-    add_findings("", recording.priors, alignments[0], findings);
-    for (std::size_t k = 0; k < sources.size(); ++k)
-      add_findings(sources[k].name, sources[k].track, alignments[k + 1], findings);
+    const std::vector<Alignment> alignments = screen_sources(logs, findings.suspicions);
+    for (std::size_t k = 0; k < logs.sources.size(); ++k) {
+      const Source& source = logs.sources[k];
+      add_findings(source.name == kMainSource ? "" : source.name, source.track, alignments[k], findings);
+    }
   } catch (const Error& error) {
     findings.suspicions.push_back(fmt::format("a run would stop: {}", error.what()));
   }
@@ -123,8 +123,9 @@ void inspect(const Request& request) {
         imu_span->overlap(recording.priors.span().shifted(run.settings.estimator.calibration.time_offset));
     fmt::print("Overlap  {:.1f} s\n", to_seconds(std::max<Stamp>(overlap, 0)));
   }
-  if (imu_span) check_physics(recording, std::move(sources), run.settings.estimator, findings);
-  print_findings(std::move(findings), recording.imu);
+  SensorLogs logs = as_sensor_logs(std::move(recording), std::move(sources), run.settings.estimator);
+  if (imu_span) check_physics(logs, findings);
+  print_findings(std::move(findings), logs.imu);
 }
 
 }  // namespace imu_batch::app

@@ -54,6 +54,17 @@ void print_drift(const std::optional<DriftResult>& drift) {
   }
 }
 
+std::string length_text(double metres) {
+  return metres < 0.9995 ? fmt::format("{:.{}f} mm", 1000 * metres, metres < 0.01 ? 1 : 0)
+                         : fmt::format("{:.2f} m", metres);
+}
+
+std::string validation_text(const Validation& found) {
+  return fmt::format("withheld {:.3g} s blocks are predicted to {}, NEES {:.1f}; interpolation gives {}",
+                     to_seconds(found.block), length_text(found.position_rms), found.position_nees,
+                     length_text(found.interpolation_rms));
+}
+
 void print_source(const SourceSummary& source, const SourceSettings& settings, const Extent& extent) {
   fmt::print("Source   {}, {}: {}{}; {} rejected\n", source.name, settings.input.string(), describe(extent),
              source.has_attitude ? "" : ", positions only", count_rejected(source.priors));
@@ -63,6 +74,7 @@ void print_source(const SourceSummary& source, const SourceSettings& settings, c
                source.noise.at(half).sigma.mean(), half == 1 ? "m" : "rad", source.fit.at(half).normalised());
   }
   print_drift(source.drift);
+  if (source.validation) fmt::print("  {}\n", validation_text(*source.validation));
 }
 
 void print_calibration(const RunRecord& record) {
@@ -98,17 +110,6 @@ void print_noise(const RunRecord& record) {
                100 * noise.correlated_share, name, noise.correlation_time,
                noise.is_smooth ? ", and smooth" : "");
   }
-}
-
-std::string length_text(double metres) {
-  return metres < 0.9995 ? fmt::format("{:.{}f} mm", 1000 * metres, metres < 0.01 ? 1 : 0)
-                         : fmt::format("{:.2f} m", metres);
-}
-
-void print_validation(const Validation& found) {
-  fmt::print("Checked  withheld {:.3g} s blocks are predicted to {}, NEES {:.1f}; interpolation gives {}\n",
-             to_seconds(found.block), length_text(found.position_rms), found.position_nees,
-             length_text(found.interpolation_rms));
 }
 
 std::string evo_command(const RunRecord& record, const Path& output) {
@@ -168,7 +169,7 @@ void print_summary(const RunRecord& record, const Path& output) {
   print_world_and_unused(record.run);
   fmt::print("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
              estimate.solver.iterations, estimate.rejected(), record.timing.total);
-  if (estimate.validation) print_validation(*estimate.validation);
+  if (estimate.validation) fmt::print("Checked  {}\n", validation_text(*estimate.validation));
   print_calibration(record);
   print_noise(record);
   print_drift(estimate.drift);

@@ -1,30 +1,58 @@
 #include "imu_batch/api/result.hpp"
 
-namespace imu_batch {
+#include "imu_batch/api/main_source.hpp"
 
-std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const EstimatorOptions& options,
-                                           bool has_attitude) {
+namespace imu_batch {
+namespace {
+
+NoiseEstimate estimate_of(int value, const Vector3& used, const Vector3& given, const FitStatistic& fit,
+                          const EstimatorOptions& options) {
   constexpr std::array<std::string_view, kNoiseValues> kLabels = {
       "gyroscope [rad/s/√Hz]",         "accelerometer [m/s²/√Hz]", "gyroscope walk [rad/s²/√Hz]",
       "accelerometer walk [m/s³/√Hz]", "prior rotation [rad]",     "prior position [m]"};
-  auto used = summary.noise.values();
-  auto given = options.noise.values();
-  for (int half = 0; half < 2; ++half) {
-    if (summary.row_sigmas.at(half) > 0)
-      given.at(kRotationSigma + half).setConstant(summary.row_sigmas.at(half));
-  }
-  // This is the level of the horizontal axes. The vertical's is told apart.
-  const int level_axis = (summary.vertical_axis + 1) % 3;
-  used[kPositionSigma](summary.vertical_axis) =
-      used[kPositionSigma](level_axis) *
-      (given[kPositionSigma](summary.vertical_axis) / given[kPositionSigma](level_axis));
+  return {std::string(kNoiseKeys.at(value)),
+          std::string(kLabels.at(value)),
+          std::string(kFitNames.at(value)),
+          used,
+          given,
+          options.estimate_noise && !options.pinned.at(value),
+          fit};
+}
+
+}  // namespace
+
+std::vector<NoiseEstimate> imu_noise_estimates(const EstimateSummary& summary,
+                                               const EstimatorOptions& options) {
   std::vector<NoiseEstimate> all;
-  for (int value = 0; value < kNoiseValues; ++value) {
-    if (value == kRotationSigma && !has_attitude) continue;
-    all.push_back({std::string(kNoiseKeys.at(value)), std::string(kLabels.at(value)),
-                   std::string(kFitNames.at(value)), used.at(value), given.at(value),
-                   options.estimate_noise && !options.pinned.at(value), summary.fit.at(value)});
+  for (const int value : {kGyroNoise, kAccelNoise, kGyroWalk, kAccelWalk}) {
+    all.push_back(estimate_of(value, summary.noise.values().at(value), options.noise.values().at(value),
+                              summary.fit.at(value), options));
   }
+  return all;
+}
+
+std::vector<NoiseEstimate> noise_estimates(const SourceSummary& source, const EstimatorOptions& options) {
+  std::vector<NoiseEstimate> all;
+  for (int half = source.has_attitude ? 0 : 1; half < 2; ++half) {
+    const int value = kRotationSigma + half;
+    Vector3 given = options.noise.values().at(value);
+    if (source.row_sigmas.at(half) > 0) given.setConstant(source.row_sigmas.at(half));
+    Vector3 used = source.noise.at(half).sigma;
+    if (value == kPositionSigma) {
+      // Report the level of the horizontal axes. The vertical sigma has a key of its own.
+      const int horizontal = (source.vertical_axis + 1) % 3;
+      used(source.vertical_axis) = used(horizontal) * (given(source.vertical_axis) / given(horizontal));
+    }
+    all.push_back(estimate_of(value, used, given, source.fit.at(half), options));
+  }
+  return all;
+}
+
+std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const EstimatorOptions& options,
+                                           bool has_attitude) {
+  std::vector<NoiseEstimate> all = imu_noise_estimates(summary, options);
+  const std::vector<NoiseEstimate> main = noise_estimates(main_source_of(summary, has_attitude), options);
+  all.insert(all.end(), main.begin(), main.end());
   all.insert(all.end(), summary.further_noise.begin(), summary.further_noise.end());
   return all;
 }

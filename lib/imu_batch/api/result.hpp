@@ -156,6 +156,10 @@ struct Validation {
   double interpolation_rms = 0;
   double usual_nees = 0;  ///< The median over the blocks.
   Span worst{};           ///< The block with the highest NEES, on the IMU's clock.
+  /// The parts of `position_rms` across gravity and along it.
+  double horizontal_rms = 0;
+  double vertical_rms = 0;
+  double rejected_share = 0;  ///< Of the rows in the blocks: those that are outliers, and so are not scored.
 };
 
 /// The drift of an odometry, as it was used.
@@ -180,6 +184,12 @@ struct SourceSummary {
   std::optional<DriftResult> drift{};
   std::vector<PriorFit> priors{};
   std::size_t priors_outside = 0;  ///< Of the IMU's span.
+  /// The factors by which the white sigmas were widened for errors that are correlated within 0.1 s.
+  std::array<double, 2> widening{1, 1};
+  /// The median sigma of the rows that state their own, in rad and m. Zero if no row does.
+  std::array<double, 2> row_sigmas{};
+  int vertical_axis = 2;                   ///< The axis of its frame whose position sigma may differ.
+  std::optional<Validation> validation{};  ///< None if it was not asked for, or the rows are too few.
 };
 
 inline std::size_t count_rejected(const std::vector<PriorFit>& priors) {
@@ -240,6 +250,12 @@ struct EstimateSummary {
 /// ones.
 std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const EstimatorOptions& options,
                                            bool has_attitude);
+
+/// The first four of those, which are the IMU's.
+std::vector<NoiseEstimate> imu_noise_estimates(const EstimateSummary& summary,
+                                               const EstimatorOptions& options);
+/// The rotation and position sigmas of one source that has these options, under the keys of `priors`.
+std::vector<NoiseEstimate> noise_estimates(const SourceSummary& source, const EstimatorOptions& options);
 
 /// An output row without its full covariance: what scoring and plots need.
 struct TrackPoint {

@@ -21,6 +21,10 @@ std::string of_source(const std::string& name, std::string text) {
 
 }  // namespace
 
+std::string key_prefix(const std::string& name) {
+  return name.empty() || name == kMainSource ? "priors." : "sources." + name + ".";
+}
+
 void on_behalf_of(const std::string& name, Warnings& warnings, const std::function<void(Warnings&)>& work) {
   if (name.empty()) return work(warnings);
   Warnings own;

@@ -19,25 +19,27 @@ struct ScaleThresholds {
 constexpr ScaleThresholds kScale;
 
 /// The n of the header, for a model whose chain is inverted.
-double position_freedom(const JointModel& model) {
+double position_freedom(const JointModel& model, std::size_t source) {
   EstimateSummary summary;
-  summarize(model, summary);
-  const FitStatistic& positions = summary.fit[kPositionSigma];
-  return positions.rows - positions.expected - 3 * static_cast<double>(summary.rejected());
+  std::vector<SourceSummary> sources;
+  summarize(model, summary, sources);
+  const FitStatistic& positions = sources[source].fit[kPositionHalf];
+  return positions.rows - positions.expected -
+         3 * static_cast<double>(count_rejected(sources[source].priors));
 }
 
 }  // namespace
 
-void centre_scale(JointModel& model) {
+void centre_scale(JointModel& model, std::size_t source) {
   const double accelerometer_level = model.imu().noise(model.registry()).levels(kAccelNoise);
   const double in_doubt = std::max(1 - 1 / square(accelerometer_level), 0.0);
   model.chain().invert();
-  model.registry()[model.calibration_variable().id()].pull(kLogScale) =
-      in_doubt * position_freedom(model) / 2;
+  model.registry()[model.calibration_variable(source).id()].pull(kLogScale) =
+      in_doubt * position_freedom(model, source) / 2;
 }
 
-double widen_scale(JointModel& model) {
-  const GlobalId id = model.calibration_variable().id();
+double widen_scale(JointModel& model, std::size_t source) {
+  const GlobalId id = model.calibration_variable(source).id();
   const GlobalVariable& calibration = model.registry()[id];
   const Segment coordinates = model.registry().segment(id);
   Eigen::VectorXd direction = Eigen::VectorXd::Zero(model.chain().globals());
@@ -49,15 +51,15 @@ double widen_scale(JointModel& model) {
   return std::expm1(shift);
 }
 
-void check_scale(JointModel& model, Warnings& warnings) {
-  const auto probe = model.probe(model.calibration_variable().id(), CalibrationMove::Unit(kLogScale));
+void check_scale(JointModel& model, std::size_t source, Warnings& warnings) {
+  const auto probe = model.probe(model.calibration_variable(source).id(), CalibrationMove::Unit(kLogScale));
   if (!probe) return;
   const double excess = std::abs(probe->step) - kScale.significant_sigmas * probe->sigma;
   if (excess < 0 || std::abs(probe->step) <= kScale.notable_step) return;
   if (probe->step < 0) {
     model.factorize();
     model.chain().invert();
-    if (excess < position_freedom(model) * square(probe->sigma)) return;
+    if (excess < position_freedom(model, source) * square(probe->sigma)) return;
   }
   if (probe->step > kScale.reversed_step) {
     throw estimate_error(

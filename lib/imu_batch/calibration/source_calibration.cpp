@@ -21,9 +21,6 @@ void SourceCalibration::narrow(JointModel& model) {
   if (!space) return;
   model.set_calibration(*space, source_);
   model.set_basis(variable.id(), space->basis, choice_.coordinates());
-  // Priors that share states lie off them anyway, and a free offset will move again.
-  const bool stays_off = !model.poses().factors().groups.empty() && choice_.is_free(kClockOffset);
-  if (source_ == 0 && !stays_off) model.place_exactly();
 }
 
 Eigen::Index SourceCalibration::open_doubted(JointModel& model) const {

@@ -13,6 +13,7 @@ class SourceCalibration {
   SourceCalibration(JointModel& model, std::size_t source, const Alignment& alignment);
 
   [[nodiscard]] CalibrationChoice& choice() { return choice_; }
+  [[nodiscard]] const CalibrationChoice& choice() const { return choice_; }
 
   /// For a solved model, whose sources after this one may have been narrowed: CalibrationChoice::narrow and
   /// ClockChoice::narrow. The model must be solved again afterwards.

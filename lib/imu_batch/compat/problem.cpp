@@ -18,9 +18,11 @@ std::shared_ptr<const T> borrowed(const T& value) {
 
 Problem::Problem(const Recording& recording, const EstimatorOptions& options, const NoiseModel& noise,
                  Timing& timing)
-    : Problem(std::make_shared<JointModel>(borrowed(recording), borrowed(options),
-                                           detail::NoiseTranslation::poses(noise),
-                                           local_origin(recording.priors))) {
+    : Problem(std::make_shared<JointModel>(
+          borrowed(recording.imu), borrowed(options),
+          std::vector<SourceSetup>{{std::make_shared<const Source>(Source{{}, recording.priors, options}),
+                                    detail::NoiseTranslation::poses(noise),
+                                    local_origin(recording.priors)}})) {
   timing_ = &timing;
   set_noise(noise);
 }
@@ -33,8 +35,8 @@ Problem::Problem(std::shared_ptr<JointModel> model)
 void Problem::follow_model() {
   const JointModel& model = *model_;
   const ImuFactors& links = model.imu().factors();
-  const PoseFactors& priors = model.poses().factors();
-  const GlobalId calibration_id = model.calibration_variable().id();
+  const PoseFactors& priors = model.poses(kWorldSource).factors();
+  const GlobalId calibration_id = model.calibration_variable(kWorldSource).id();
   noise_ = detail::NoiseTranslation::of(model);
   graph_.stamps = model.graph().stamps;
   // A Graph has neither intrinsics nor a clock, so it gets the links and the stamps as those correct them.
@@ -45,20 +47,20 @@ void Problem::follow_model() {
   detail::copy_whitening(links.whitening, links.links.size(), graph_.link_whitening);
   graph_.factor_type = model.options().factor_type;
   graph_.priors = priors.priors;
-  const PriorClock clock = model.clock();
+  const PriorClock clock = model.clock(kWorldSource);
   for (PriorTerm& prior : graph_.priors) prior.stamp += clock.correction(prior.stamp);
   graph_.has_attitude = priors.has_attitude;
   graph_.loss = priors.loss;
   graph_.drift.reset();
   // A Graph has no smooth error either, and gets one of first order with the same size and time.
-  const PoseNoiseModel halves = model.poses().noise(model.registry());
+  const PoseNoiseModel halves = model.poses(kWorldSource).noise(model.registry());
   if (has_correlated_error(halves)) graph_.drift.emplace();
   for (int row = 0; graph_.drift && row < 6; ++row) {
     graph_.drift->sigma(row) = halves.at(row / 3).correlated_sigma()(row % 3);
     graph_.drift->time(row) = halves.at(row / 3).levels(row % 3).time;
   }
   graph_.anchor = model.imu().anchor();
-  graph_.calibration = model.calibration_variable().space(model.registry());
+  graph_.calibration = model.calibration_variable(kWorldSource).space(model.registry());
   graph_.scale_pull = model.registry()[calibration_id].pull(kLogScale);
   detail::copy_values(model.values(), priors, values_);
   const Eigen::Index free = graph_.calibration.size() - model.doubted_directions;
@@ -80,29 +82,36 @@ void Problem::change(const std::function<void(JointModel&)>& work) {
 
 void Problem::start_cold(std::vector<const Prior*> priors, const CalibrationSpace& space,
                          const Alignment& alignment, bool tunable) {
-  change(
-      [&](JointModel& model) { imu_batch::start_cold(model, std::move(priors), space, alignment, tunable); });
+  change([&](JointModel& model) {
+    model.poses(kWorldSource).select(std::move(priors));
+    model.set_calibration(space, kWorldSource);
+    imu_batch::start_cold(model, alignment, tunable);
+  });
 }
 
 void Problem::start_warm(std::vector<const Prior*> priors, bool tunable) {
-  change([&](JointModel& model) { model.restart(std::move(priors), tunable); });
+  change([&](JointModel& model) {
+    model.poses(kWorldSource).select(std::move(priors));
+    model.restart(tunable);
+  });
 }
 
 void Problem::set_calibration(const CalibrationSpace& space) {
-  change([&](JointModel& model) { model.set_calibration(space); });
+  change([&](JointModel& model) { model.set_calibration(space, kWorldSource); });
 }
 
 void Problem::set_noise(const NoiseModel& noise) {
   change([&](JointModel& model) {
     model.imu().set_noise(model.registry(), detail::NoiseTranslation::imu(noise));
-    model.poses().set_noise(model.registry(), detail::NoiseTranslation::poses(noise));
+    model.poses(kWorldSource).set_noise(model.registry(), detail::NoiseTranslation::poses(noise));
     model.reweigh();
   });
 }
 
 void Problem::set_scale_pull(double pull) {
-  change(
-      [&](JointModel& model) { model.registry()[model.calibration_variable().id()].pull(kLogScale) = pull; });
+  change([&](JointModel& model) {
+    model.registry()[model.calibration_variable(kWorldSource).id()].pull(kLogScale) = pull;
+  });
 }
 
 SolverSummary Problem::solve(const SolverOptions& options) {
@@ -116,18 +125,18 @@ void Problem::place_exactly() {
 }
 
 std::optional<Problem::Probe> Problem::probe(const CalibrationMove& direction) {
-  const auto found = model_->probe(model_->calibration_variable().id(), direction);
+  const auto found = model_->probe(model_->calibration_variable(kWorldSource).id(), direction);
   if (!found) return std::nullopt;
   return Probe{found->step, found->sigma};
 }
 
 Chain& Problem::chain() { return model_->chain(); }
 const Chain& Problem::chain() const { return model_->chain(); }
-const ImuLog& Problem::imu() const { return model_->recording().imu; }
-const EstimatorOptions& Problem::options() const { return model_->options(); }
-Calibration Problem::calibration() const { return model_->calibration(); }
-const Vector3& Problem::origin() const { return model_->calibration_variable().origin(); }
-Stamp Problem::placed_offset() const { return model_->poses().placed_offset(); }
+const ImuLog& Problem::imu() const { return model_->imu_log(); }
+const EstimatorOptions& Problem::options() const { return model_->source(kWorldSource).options; }
+Calibration Problem::calibration() const { return model_->calibration(kWorldSource); }
+const Vector3& Problem::origin() const { return model_->calibration_variable(kWorldSource).origin(); }
+Stamp Problem::placed_offset() const { return model_->poses(kWorldSource).placed_offset(); }
 Block Problem::link_part(std::size_t link, std::size_t part) const {
   return model_->imu().factors().component(link, part);
 }

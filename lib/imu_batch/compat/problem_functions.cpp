@@ -1,5 +1,6 @@
 #include "imu_batch/compat/problem_functions.hpp"
 
+#include "imu_batch/api/main_source.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/compat/translation.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
@@ -49,22 +50,27 @@ std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinn
   return measure_widening(problem.model(), thinning);
 }
 
-void measure_fit(const Problem& problem, EstimateSummary& summary) { summarize(problem.model(), summary); }
+void measure_fit(const Problem& problem, EstimateSummary& summary) {
+  std::vector<SourceSummary> sources{main_source_of(summary, /*has_attitude=*/true)};
+  sources.insert(sources.end(), summary.sources.begin(), summary.sources.end());
+  summarize(problem.model(), summary, sources);
+  set_sources(summary, std::move(sources));
+}
 
 void check_noise(const Problem& problem, bool motions_match, Warnings& warnings) {
   judge_noise(problem.model(), motions_match, warnings);
 }
 
 void centre_scale(Problem& problem) {
-  problem.change([](JointModel& model) { centre_scale(model); });
+  problem.change([](JointModel& model) { centre_scale(model, kWorldSource); });
 }
 
 void widen_scale(Problem& problem) {
-  problem.change([](JointModel& model) { widen_scale(model); });
+  problem.change([](JointModel& model) { widen_scale(model, kWorldSource); });
 }
 
 void check_scale(Problem& problem, Warnings& warnings) {
-  problem.change([&](JointModel& model) { check_scale(model, warnings); });
+  problem.change([&](JointModel& model) { check_scale(model, kWorldSource, warnings); });
 }
 
 }  // namespace imu_batch

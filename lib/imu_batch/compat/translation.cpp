@@ -87,7 +87,7 @@ NoiseModel NoiseTranslation::joined(const ImuNoiseModel& imu, const PoseNoiseMod
 }
 
 NoiseModel NoiseTranslation::of(const JointModel& model) {
-  return joined(model.imu().noise(model.registry()), model.poses().noise(model.registry()));
+  return joined(model.imu().noise(model.registry()), model.poses(kWorldSource).noise(model.registry()));
 }
 
 std::array<NoiseId, kNoiseLevels> NoiseTranslation::ids(const JointModel& model) {
@@ -95,7 +95,7 @@ std::array<NoiseId, kNoiseLevels> NoiseTranslation::ids(const JointModel& model)
   std::copy_n(model.imu().factors().noise.begin(), ImuNoiseModel::kLevels, all.begin());
   for (int half = 0; half < kPoseHalves; ++half) {
     const PriorPart& part = kPriorParts.at(half);
-    const PoseMeasurement::NoiseIds& ids = model.poses().noise_ids(half);
+    const PoseMeasurement::NoiseIds& ids = model.poses(kWorldSource).noise_ids(half);
     all.at(part.white) = ids.white;
     all.at(part.drift) = ids.correlated;
     all.at(part.time) = ids.time;

@@ -92,7 +92,7 @@ void check_runaway(const JointModel& model, Warnings& warnings) {
       size < kRunaway.significant_sigmas * sigma)
     return;
   const auto seconds = [&](std::size_t i) {
-    return to_seconds(model.graph().stamps[i] - model.recording().imu.span().begin);
+    return to_seconds(model.graph().stamps[i] - model.imu_log().span().begin);
   };
   warnings.push_back(fmt::format(
       "from {:.1f} s to {:.1f} s the priors accelerate by {:.2g} m/s^2 that the IMU did not feel, and the "

@@ -33,12 +33,13 @@ struct Departure {
 
 /// The estimate's attitudes are used, and its mean accelerometer bias: the wander of that is what is in
 /// doubt.
-std::vector<Departure> departures_of(const JointModel& model, const std::vector<PriorFit>& fits) {
+std::vector<Departure> departures_of(const JointModel& model, std::size_t source,
+                                     const std::vector<PriorFit>& fits) {
   const std::vector<ImuState>& states = model.values().states;
   const std::vector<Stamp>& stamps = model.graph().stamps;
-  const PoseFactors& priors = model.poses().factors();
-  const Calibration calibration = model.calibration();
-  const PriorClock clock = model.clock();
+  const PoseFactors& priors = model.poses(source).factors();
+  const Calibration calibration = model.calibration(source);
+  const PriorClock clock = model.clock(source);
   const ImuCorrection correction = model.imu_correction();
   Vector3 bias = Vector3::Zero();
   for (const ImuState& state : states) bias += state.bias.accel / static_cast<double>(states.size());
@@ -54,15 +55,16 @@ std::vector<Departure> departures_of(const JointModel& model, const std::vector<
       const NavState felt = model.imu()
                                 .factors()
                                 .link_under(i, correction)
-                                .predict(states[i].nav, {bias, states[i].bias.gyro}, calibration.gravity);
+                                .predict(states[i].nav, {bias, states[i].bias.gyro}, model.gravity());
       gained.position += to_seconds(stamps[i + 1] - stamps[i]) * gained.velocity +
                          states[i + 1].nav.position - felt.position;
       gained.velocity += states[i + 1].nav.velocity - felt.velocity;
     }
     const Vector6 error =
-        prior_error(prior, stamps[i], states[i].nav, at_prior(calibration, clock, prior.stamp));
-    departures.push_back({prior.stamp, calibration.scale * prior.measured.position,
-                          gained.position - calibration.scale * part3(error, kPosition)});
+        priors.error(model.graph(), model.values(), prior, at_prior(calibration, clock, prior.stamp));
+    const Frame frame = priors.frame_at(model.graph(), model.values(), prior);
+    departures.push_back({prior.stamp, frame.to_world(prior.measured.position, calibration.scale),
+                          gained.position - frame.rotation * (calibration.scale * part3(error, kPosition))});
   }
   return departures;
 }
@@ -128,10 +130,13 @@ bool wander_slowly(const std::vector<Gain>& gains) {
 
 }  // namespace
 
-void check_scale_wander(const JointModel& model, const std::vector<PriorFit>& fits, Warnings& warnings) {
+void check_scale_wander(const JointModel& model, std::size_t source, const std::vector<PriorFit>& fits,
+                        Warnings& warnings) {
   // An odometry's drift has that error.
-  if (model.options().conventions.planar == true || model.options().kind == SourceKind::odometry) return;
-  const std::vector<Departure> departures = departures_of(model, fits);
+  if (model.source(source).options.conventions.planar == true ||
+      model.source(source).options.kind == SourceKind::odometry)
+    return;
+  const std::vector<Departure> departures = departures_of(model, source, fits);
   std::vector<Gain> gains;
   for (std::size_t first = 0; first + kScaleWander.window + 2 <= departures.size();
        first += kScaleWander.window / 2) {
@@ -142,7 +147,7 @@ void check_scale_wander(const JointModel& model, const std::vector<PriorFit>& fi
   const auto [least, most] = std::minmax_element(
       gains.begin(), gains.end(), [](const Gain& a, const Gain& b) { return a.value < b.value; });
   const auto seconds = [&](const Gain& gain) {
-    return to_seconds(model.poses().placed(gain.stamp) - model.recording().imu.span().begin);
+    return to_seconds(model.poses(source).placed(gain.stamp) - model.imu_log().span().begin);
   };
   warnings.push_back(
       fmt::format("the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and "

@@ -1,7 +1,7 @@
 #include "imu_batch/diagnostics/source_verdict.hpp"
 
 #include "imu_batch/api/source_messages.hpp"
-#include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/diagnostics/scale_wander.hpp"
 #include "imu_batch/initialization/match.hpp"
 
 namespace imu_batch {
@@ -90,19 +90,14 @@ void warn_of_default(const std::optional<DriftResult>& drift, bool was_tuned, Wa
 
 }  // namespace
 
-void judge_sources(const JointModel& model, const EstimateSummary& summary, Warnings& warnings) {
-  const bool is_tuned = model.options().estimate_noise;
-  for (std::size_t k = 1; k < model.sources(); ++k) {
+void judge_sources(const JointModel& model, const std::vector<SourceSummary>& sources, Warnings& warnings) {
+  for (std::size_t k = 0; k < model.sources(); ++k) {
     on_behalf_of(model.name(k), warnings, [&](Warnings& own) {
-      const SourceSummary& source = summary.sources[k - 1];
-      check_steps_are_followed(model, k);
-      judge_rejections(source.priors, model.poses(k).options(), own);
-      warn_of_default(source.drift, is_tuned, own);
+      if (model.sources() > 1) check_steps_are_followed(model, k);
+      warn_of_default(sources[k].drift, model.options().estimate_noise, own);
+      check_scale_wander(model, k, sources[k].priors, own);
     });
   }
-  if (model.sources() > 1)
-    on_behalf_of(std::string(kMainSource), warnings, [&](Warnings&) { check_steps_are_followed(model, 0); });
-  warn_of_default(summary.drift, is_tuned, warnings);
 }
 
 }  // namespace imu_batch

@@ -5,8 +5,8 @@
 
 namespace imu_batch {
 
-/// For a summarised model with several sources or with odometry. Throws, with its name, if a source matches
-/// nothing. Warns of many outliers in a further source, and of a drift that the data could not tell.
-void judge_sources(const JointModel& model, const EstimateSummary& summary, Warnings& warnings);
+/// Throws, with its name, if a source matches none of the others. Warns of a drift that the data could not
+/// tell, and of a scale that wanders.
+void judge_sources(const JointModel& model, const std::vector<SourceSummary>& sources, Warnings& warnings);
 
 }  // namespace imu_batch

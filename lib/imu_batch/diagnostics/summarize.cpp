@@ -36,7 +36,7 @@ std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source
   const FactorGraph& graph = model.graph();
   const PoseFactors& factors = model.poses(source).factors();
   const Calibration calibration = model.calibration(source);
-  const Vector3 origin = model.calibration().scale * model.calibration_variable().origin();
+  const Vector3 origin = model.world_origin();
   const std::vector<Vector6> residuals = factors.whitened_residuals(graph, model.values());
   const PriorClock clock = model.clock(source);
   std::vector<PriorFit> fits(residuals.size());
@@ -70,20 +70,20 @@ std::optional<DriftResult> drift_of(const JointModel& model, std::size_t source,
   return frame != nullptr ? frame->drift(model.graph(), model.values(), fit.by_noise) : std::nullopt;
 }
 
-/// Of a further source, at its first prior.
+/// Of a source that has a frame, at its first prior.
 void measure_frame(const JointModel& model, std::size_t source, SourceSummary& summary) {
   const PoseFactors& factors = model.poses(source).factors();
   const PriorTerm& first = factors.priors.front();
   const Frame frame = factors.frame_at(model.graph(), model.values(), first);
   const Vector3 arm =
       frame.to_world(-factors.calibration->origin(), model.calibration(source).scale) - frame.anchor;
-  const Vector3 origin = model.calibration().scale * model.calibration_variable().origin();
+  const Vector3 origin = model.world_origin();
   summary.world_T_frame = {frame.rotation, origin + frame.anchor + arm};
 
   FactorBuilder::Shape shape{6, {0, kNavSize}, false, {factors.calibration->id()}};
   factors.frame->extend(model.registry(), shape);
   FactorBuilder builder(model.registry(), shape);
-  for (const auto& [owner, by_log_scale] : {std::pair(std::size_t{0}, origin), {source, arm}}) {
+  for (const auto& [owner, by_log_scale] : {std::pair(kWorldSource, origin), {source, arm}}) {
     Matrix<6, kCalibrationSize> by_calibration = Matrix<6, kCalibrationSize>::Zero();
     by_calibration.block<3, 1>(kPosition, kLogScale) = by_log_scale;
     builder.set_by_global(model.calibration_variable(owner).id(), by_calibration);
@@ -102,11 +102,15 @@ void summarize_source(const JointModel& model, std::size_t source, const GraphFi
   const PoseMeasurement& poses = model.poses(source);
   summary.name = model.name(source);
   summary.has_attitude = poses.track().has_attitude;
-  measure_frame(model, source, summary);
+  if (source != kWorldSource) measure_frame(model, source, summary);
   const PoseNoiseModel noise = poses.noise(model.registry());
   summary.noise = {noise[kRotationHalf].in_use(1),
                    noise[kPositionHalf].in_use(model.calibration(source).scale)};
   summary.fit = {fit_of_half(poses, fit, kRotationHalf), fit_of_half(poses, fit, kPositionHalf)};
+  summary.widening = {noise[kRotationHalf].widening, noise[kPositionHalf].widening};
+  summary.row_sigmas = {row_sigma(poses.track(), kRotationHalf),
+                        model.calibration(source).scale * row_sigma(poses.track(), kPositionHalf)};
+  noise[kPositionHalf].other_axes.maxCoeff(&summary.vertical_axis);
   summary.drift = drift_of(model, source, fit);
   summary.priors = measure_priors(model, source);
   summary.priors_outside = poses.track().rows.size() - summary.priors.size();
@@ -114,7 +118,7 @@ void summarize_source(const JointModel& model, std::size_t source, const GraphFi
 
 }  // namespace
 
-void summarize(const JointModel& model, EstimateSummary& summary) {
+void summarize(const JointModel& model, EstimateSummary& summary, std::vector<SourceSummary>& sources) {
   const FactorGraph& graph = model.graph();
   GraphFit fit = measure_fit(graph, model.values(), model.chain());
   summary.further_variables = named_variables(model);
@@ -129,15 +133,13 @@ void summarize(const JointModel& model, EstimateSummary& summary) {
     }
   }
 
-  // The IMU and the priors have members of their own.
+  summary.states = graph.stamps.size();
+  summary.noise.imu = model.imu_noise();
   for (int value = 0; value < ImuNoiseModel::kLevels; ++value)
     summary.fit.at(value) = fit.by_noise.at(model.imu().factors().noise.at(value).index);
-  for (int half = 0; half < kPoseHalves; ++half)
-    summary.fit.at(kRotationSigma + half) = fit_of_half(model.poses(), fit, half);
-  summary.priors = measure_priors(model, 0);
-  summary.drift = drift_of(model, 0, fit);
-  summary.sources.resize(model.sources() - 1);
-  for (std::size_t k = 1; k < model.sources(); ++k) summarize_source(model, k, fit, summary.sources[k - 1]);
+  sources.resize(model.sources());
+  for (std::size_t k = 0; k < model.sources(); ++k) summarize_source(model, k, fit, sources[k]);
+
   Vector6 bias = Vector6::Zero();
   for (const ImuState& state : model.values().states) bias += state.bias.vector();
   summary.mean_bias = ImuBias{}.plus(bias / static_cast<double>(graph.stamps.size()));

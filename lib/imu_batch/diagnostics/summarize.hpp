@@ -4,8 +4,8 @@
 
 namespace imu_batch {
 
-/// Fills the summary's `fit`, `links`, `priors` and `mean_bias`, and its lists of all else that is
-/// registered, from a model whose chain is inverted.
-void summarize(const JointModel& model, EstimateSummary& summary);
+/// Fills in the noise, the fit and the residuals, from a model whose chain is inverted: those of the IMU and
+/// of all else that is registered in `summary`, and those of each source in its entry of `sources`.
+void summarize(const JointModel& model, EstimateSummary& summary, std::vector<SourceSummary>& sources);
 
 }  // namespace imu_batch

@@ -39,8 +39,8 @@ class Withholding final : public FactorSet {
 
 class Validator {
  public:
-  explicit Validator(JointModel& model)
-      : model_(model), factors_(model.poses().factors()), priors_(factors_.priors) {
+  Validator(JointModel& model, std::size_t source)
+      : model_(model), source_(source), factors_(model.poses(source).factors()), priors_(factors_.priors) {
     for (const Vector6& residual : factors_.whitened_residuals(model.graph(), model.values()))
       is_sound_.push_back(factors_.loss.at(residual.squaredNorm()).weight >= PriorFit::kRejectedWeight);
     choose_blocks();
@@ -57,13 +57,18 @@ class Validator {
       nees.push_back(block(kNees) / block(kCount));
     }
     const auto& worst = blocks_[std::max_element(nees.begin(), nees.end()) - nees.begin()];
-    result_.worst = {model_.poses().placed(priors_[worst.before].stamp),
-                     model_.poses().placed(priors_[worst.after].stamp)};
+    result_.worst = {model_.poses(source_).placed(priors_[worst.before].stamp),
+                     model_.poses(source_).placed(priors_[worst.after].stamp)};
     result_.usual_nees = median(std::move(nees));
     result_.blocks = blocks_.size();
     result_.priors = static_cast<std::size_t>(all(kCount));
     all /= all(kCount);
     result_.position_rms = std::sqrt(all(kPositionSquares));
+    result_.vertical_rms = std::sqrt(all(kVerticalSquares));
+    result_.horizontal_rms = std::sqrt(std::max(all(kPositionSquares) - all(kVerticalSquares), 0.0));
+    const auto withheld =
+        std::count_if(block_of_.begin(), block_of_.end(), [](int block) { return block >= 0; });
+    result_.rejected_share = static_cast<double>(rejected_) / static_cast<double>(withheld);
     result_.rotation_rms = std::sqrt(all(kRotationSquares));
     result_.interpolation_rms = std::sqrt(all(kInterpolationSquares));
     result_.position_nees = all(kNees);
@@ -77,7 +82,15 @@ class Validator {
     std::size_t after;
   };
 
-  enum Sum { kCount, kPositionSquares, kRotationSquares, kInterpolationSquares, kNees, kSums };
+  enum Sum {
+    kCount,
+    kPositionSquares,
+    kVerticalSquares,
+    kRotationSquares,
+    kInterpolationSquares,
+    kNees,
+    kSums
+  };
   using Sums = Vector<kSums>;
 
   void choose_blocks() {
@@ -101,6 +114,7 @@ class Validator {
     std::optional<std::size_t> before;
     bool has_sound_one = false;
     for (std::size_t k = 0; k < priors_.size(); ++k) {
+      rejected_ += !is_sound_[k] && block_of_[k] >= 0 ? 1 : 0;
       if (!is_sound_[k]) continue;
       if (block_of_[k] < 0 && before && has_sound_one) blocks_.push_back({*before, k});
       has_sound_one = block_of_[k] >= 0;
@@ -123,10 +137,11 @@ class Validator {
 
   [[nodiscard]] Sums score(const Bracket& block) const {
     const FactorGraph& graph = model_.graph();
-    const Calibration calibration = model_.calibration_variable().at(graph.registry, predicted_).value;
-    const PriorClock clock = model_.clock_variable().at(graph.registry, predicted_);
+    const Calibration calibration = model_.calibration_variable(source_).at(graph.registry, predicted_).value;
+    const PriorClock clock = model_.clock_variable(source_).at(graph.registry, predicted_);
     const PriorTerm& before = priors_[block.before];
     const PriorTerm& after = priors_[block.after];
+    const Vector3 up = up_of(model_.gravity());
     Sums sums = Sums::Zero();
     Workspace memory;
     const Block spread = memory.as(6, 6);
@@ -146,6 +161,9 @@ class Validator {
           const Vector3 residual = as_matrix(factor.border).col(0).tail<3>() / std::sqrt(factor.weight);
           sums(kCount) += 1;
           sums(kPositionSquares) += square(calibration.scale) * part3(error, kPosition).squaredNorm();
+          const Quaternion world_R_frame = factors_.frame_at(graph, predicted_, prior).rotation;
+          sums(kVerticalSquares) +=
+              square(calibration.scale * up.dot(world_R_frame * part3(error, kPosition)));
           sums(kRotationSquares) += factors_.has_attitude ? part3(error, kRotation).squaredNorm() : 0;
           sums(kInterpolationSquares) +=
               square(calibration.scale) * (line - prior.measured.position).squaredNorm();
@@ -155,10 +173,12 @@ class Validator {
   }
 
   JointModel& model_;
+  std::size_t source_;
   const PoseFactors& factors_;
   const std::vector<PriorTerm>& priors_;
   std::vector<bool> is_sound_;  ///< Not rejected by the whole solution.
   std::vector<int> block_of_;   ///< Negative for a prior that is kept.
+  std::size_t rejected_ = 0;    ///< Of the withheld priors.
   std::vector<Bracket> blocks_;
   Variables predicted_;
   Validation result_;
@@ -166,6 +186,8 @@ class Validator {
 
 }  // namespace
 
-std::optional<Validation> withhold_blocks(JointModel& model) { return Validator(model).run(); }
+std::optional<Validation> withhold_blocks(JointModel& model, std::size_t source) {
+  return Validator(model, source).run();
+}
 
 }  // namespace imu_batch

@@ -1,6 +1,8 @@
 #include "imu_batch/diagnostics/verdict.hpp"
 
 #include <fmt/ranges.h>
+#include "imu_batch/api/main_source.hpp"
+#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/model/joint_model.hpp"
 #include "imu_batch/sensors/activity.hpp"
 
@@ -54,7 +56,7 @@ bool any_pinned(const EstimatorOptions& options) { return options.pinned != decl
 
 bool noise_is_free(const EstimatorOptions& options) { return options.estimate_noise && !any_pinned(options); }
 
-void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
+void judge_distance(const SourceSummary& summary, bool has_peers, Warnings& warnings) {
   const std::vector<PriorFit>& priors = summary.priors;
   std::vector<double> errors;
   std::vector<double> distances;
@@ -69,7 +71,7 @@ void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
   if (error <
       std::max(kVerdict.detached_interpolations * interpolation, kVerdict.detached_extent_share * extent))
     return;
-  if (!summary.sources.empty()) {
+  if (has_peers) {
     warnings.push_back(fmt::format(
         "the priors wander by {:.2f} m about the path that the IMU and the other sources agree on, so that "
         "path's place in the world is poorly known",
@@ -83,8 +85,8 @@ void judge_distance(const EstimateSummary& summary, Warnings& warnings) {
   warnings.push_back(finding);
 }
 
-/// Biases and correlated errors can absorb a disagreement, and leave the residuals looking fine.
-void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings) {
+/// A bias can absorb a disagreement, and leave the residuals looking fine.
+void judge_bias(const EstimateSummary& summary, const EstimatorOptions& options) {
   const Vector3& bias = summary.mean_bias.accel;
   const Vector3 bias_sigmas = bias.cwiseQuotient(plausible_accel_bias_sigma(options));
   if (bias_sigmas.cwiseAbs().maxCoeff() > kVerdict.implausible_bias_sigmas) {
@@ -93,7 +95,12 @@ void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& o
         "raise imu.accelerometer_bias_sigma. {}",
         bias.norm(), kLikelyCauses);
   }
-  const PriorNoise& attitude = summary.noise.rotation;
+}
+
+/// So can a source's correlated error.
+void judge_correlated_error(const JudgedSource& source, bool has_peers, Warnings& warnings) {
+  const auto& [summary, options] = source;
+  const PriorNoise& attitude = summary.noise[kRotationHalf];
   // That about z is measured in planar poses too.
   if (attitude.sigma.z() * std::sqrt(attitude.correlated_share) > kVerdict.wandering_attitude) {
     warnings.push_back(
@@ -104,8 +111,8 @@ void judge_explanation(const EstimateSummary& summary, const EstimatorOptions& o
   // A rig that stands has no path to leave, and the height of planar poses is left on purpose.
   const bool has_path = summary.calibration.status[kClockOffset] != CalibrationStatus::held &&
                         options.conventions.planar != true;
-  if (has_path && summary.noise.position.correlated_share >= kVerdict.detached_share)
-    judge_distance(summary, warnings);
+  if (has_path && summary.noise[kPositionHalf].correlated_share >= kVerdict.detached_share)
+    judge_distance(summary, has_peers, warnings);
 }
 
 void judge_validation(const Validation& found, bool noise_was_free, Stamp origin, Warnings& warnings) {
@@ -135,10 +142,16 @@ bool fits_poorly(const FitStatistic& fit) {
 
 void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings) {
   const EstimatorOptions& options = model.options();
-  const auto found = model.noise_in_use().values();
+  const auto found = Noise{model.imu_noise()}.values();
+  bool is_pinned = false;
+  bool has_attitudes = false;
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    is_pinned = is_pinned || any_pinned(model.source(k).options);
+    has_attitudes = has_attitudes || model.source(k).track.has_attitude;
+  }
   const auto given = options.noise.values();
   const ImuActivity both =
-      measure_activity(model.recording().imu, {model.graph().stamps.front(), model.graph().stamps.back()});
+      measure_activity(model.imu_log(), {model.graph().stamps.front(), model.graph().stamps.back()});
   // A gain that is real then goes into the bias's walk and the lever arm. Errors of the priors that only
   // looked like one go into the white noise, and do no such harm.
   const bool gains_were_ruled_out =
@@ -153,7 +166,7 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
     const bool explains_nothing = activity.most > 0 && density > kVerdict.useless_noise_share * activity.most;
     const bool is_excessive = density > kVerdict.excessive_noise * activity.least &&
                               found.at(value).mean() > kVerdict.excessive_noise * given.at(value).mean();
-    if (is_excessive && gains_were_ruled_out && value == kAccelWalk && !any_pinned(options)) {
+    if (is_excessive && gains_were_ruled_out && value == kAccelWalk && !is_pinned) {
       throw estimate_error(
           "with its gains held, the IMU agrees with the priors only with {} near {:.2g}. Check the "
           "accelerometer's range setting, or use --set estimate.imu_intrinsics=true",
@@ -165,9 +178,9 @@ void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings
         "noise",
         kNoiseKeys.at(value), found.at(value).mean());
     ++useless;
-    if (any_pinned(options)) {
+    if (is_pinned) {
       warnings.push_back(fmt::format("{}; a pinned noise value is likely too small", finding));
-    } else if (value == kGyroWalk && model.recording().priors.has_attitude) {
+    } else if (value == kGyroWalk && has_attitudes) {
       warnings.push_back(finding +
                          ": the priors' attitudes wander as an odometry's do, so the gyroscope bias is "
                          "unreliable; if they are one, give them with --odometry");
@@ -192,16 +205,38 @@ void judge_rejections(const std::vector<PriorFit>& priors, const EstimatorOption
 
 void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings,
                Stamp origin) {
-  judge_rejections(summary.priors, options, warnings);
-  if (options.estimate_noise) judge_explanation(summary, options, warnings);
-  if (summary.validation) judge_validation(*summary.validation, noise_is_free(options), origin, warnings);
+  SourceSummary main = main_source_of(summary, /*has_attitude=*/true);
+  main.name.clear();
+  judge_fit(summary, options, {{main, options}}, warnings, origin);
+}
+
+void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options,
+               const std::vector<JudgedSource>& sources, Warnings& warnings, Stamp origin) {
+  std::vector<NoiseEstimate> all_noise = imu_noise_estimates(summary, options);
+  for (const JudgedSource& source : sources) {
+    on_behalf_of(source.summary.name, warnings,
+                 [&](Warnings& own) { judge_rejections(source.summary.priors, source.options, own); });
+    for (NoiseEstimate noise : noise_estimates(source.summary, source.options)) {
+      noise.key.replace(0, noise.key.find('.') + 1, key_prefix(source.summary.name));
+      all_noise.push_back(std::move(noise));
+    }
+  }
+  all_noise.insert(all_noise.end(), summary.further_noise.begin(), summary.further_noise.end());
+  if (options.estimate_noise) judge_bias(summary, options);
+  for (const JudgedSource& source : sources) {
+    on_behalf_of(source.summary.name, warnings, [&](Warnings& own) {
+      if (options.estimate_noise) judge_correlated_error(source, sources.size() > 1, own);
+      if (const auto& found = source.summary.validation)
+        judge_validation(*found, noise_is_free(source.options), origin, own);
+    });
+  }
   if (!summary.solver.converged) {
     warnings.push_back(
         fmt::format("the solver stopped after {} iterations without converging; raise solver.max_iterations",
                     summary.solver.iterations));
   }
   std::vector<std::string> suggestions;
-  for (const NoiseEstimate& noise : noise_estimates(summary, options, /*has_attitude=*/true)) {
+  for (const NoiseEstimate& noise : all_noise) {
     if (!noise.tuned && fits_poorly(noise.fit))
       suggestions.push_back(fmt::format("{}={:.2g}", noise.key, noise.value.mean() * noise.fit.normalised()));
   }

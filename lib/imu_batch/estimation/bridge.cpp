@@ -68,13 +68,13 @@ Matrix15 inverse_transition(const Matrix15& f) {
 Bridge::Bridge(const JointModel& model, int globals)
     : model_(model),
       globals_(globals),
-      calibration_(model.calibration_variable().at(model.registry(), model.values())),
+      calibration_(model.calibration_variable(kWorldSource).at(model.registry(), model.values())),
       correction_(model.imu_correction()),
       combined_(is_combined(model.options().factor_type)),
-      has_long_steps_(!model.poses().factors().groups.empty() && model.options().method == Method::manifold),
+      has_long_steps_(model.has_groups() && model.options().method == Method::manifold),
       gravity_covariance_(3, 3 + globals),
       joint_(memory_[0].as(kJointSize, kJointSize + globals)) {
-  const Segment own = model.registry().segment(model.calibration_variable().id());
+  const Segment own = model.registry().segment(model.calibration_variable(kWorldSource).id());
   const Eigen::MatrixXd gravity = calibration_.derivative.middleRows<3>(kGravityVector);
   const Eigen::MatrixXd shared =
       gravity.lazyProduct(model.chain().global_covariance().middleRows(own.first, own.size));
@@ -85,7 +85,7 @@ Bridge::Bridge(const JointModel& model, int globals)
 /// Cov((first state, gravity, next state), the same and the globals).
 void Bridge::gather_covariance(const Block& to) const {
   const Chain& chain = model_.chain();
-  const Segment own = model_.registry().segment(model_.calibration_variable().id());
+  const Segment own = model_.registry().segment(model_.calibration_variable(kWorldSource).id());
   const auto gravity = calibration_.derivative.middleRows<3>(kGravityVector);
   auto joint = as_matrix(to);
   for (const int at : {0, kJointLast}) {
@@ -108,7 +108,7 @@ void Bridge::gather_covariance(const Block& to) const {
 void Bridge::enter(std::size_t link) {
   link_ = link;
   const ImuFactors& links = model_.imu().factors();
-  const ImuLog& log = model_.recording().imu;
+  const ImuLog& log = model_.imu_log();
   const Stamp begin = model_.graph().stamps[link];
   noise_ = model_.imu().link_noise(link);
   interval_.emplace(log, model_.options(), std::span(&noise_, 1), begin, links.links[link].bias);

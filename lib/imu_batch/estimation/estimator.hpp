@@ -26,8 +26,11 @@ class Estimator {
 
   [[nodiscard]] const EstimateSummary& summary() const;
   [[nodiscard]] const Timing& timing() const;
-  /// In SI units and this program's conventions.
+  /// In SI units and this program's conventions. It is a copy, which is made on the first call.
   [[nodiscard]] const Recording& recording() const;
+  /// The same data without a copy. Source zero is the recording's own priors.
+  [[nodiscard]] const ImuLog& imu() const;
+  [[nodiscard]] const PriorTrack& track_of(std::size_t source) const;
 
   /// The given ones, with the conventions and the clocks' epochs as the physics has settled them.
   [[nodiscard]] const EstimatorOptions& options() const;
@@ -42,6 +45,8 @@ class Estimator {
 
  private:
   std::shared_ptr<SolvedModel> solved_;
+  mutable std::once_flag recording_made_;
+  mutable Recording recording_;
   mutable std::once_flag problem_made_;
   mutable std::shared_ptr<const Problem> problem_;
 };

@@ -4,24 +4,25 @@
 
 namespace imu_batch {
 
-TuningSummary tune_with_lever_arm_trial(JointModel& model, CalibrationChoice& calibration,
-                                        const std::vector<const Prior*>& priors, const Alignment& alignment,
+TuningSummary tune_with_lever_arm_trial(JointModel& model, CalibrationChoice& calibration, std::size_t source,
+                                        const Alignment& alignment,
                                         const std::function<TuningSummary()>& tune) {
   const NoiseSnapshot untuned(model);
   TuningSummary tuning = tune();
-  if (!calibration.has_odd_lever_arm(model.calibration())) return tuning;
+  if (!calibration.has_odd_lever_arm(model.calibration(source))) return tuning;
   const double with_long_arm = solved_likelihood(model);
-  const Calibration found = model.calibration();
+  const Calibration found = model.calibration(source);
   const NoiseSnapshot tuned(model);
   const auto start_over = [&](const CalibrationSpace& space, const NoiseSnapshot& noise) {
     noise.restore(model);
-    start_cold(model, priors, space, alignment, true);
+    model.set_calibration(space, source);
+    start_cold(model, alignment, true);
   };
 
   CalibrationChoice holding = calibration;
   holding.hold_lever_arm_towards(found);
   Calibration shortened = found;
-  shortened.imu_T_sensor.position = model.options().calibration.imu_T_sensor.position;
+  shortened.imu_T_sensor.position = model.source(source).options.calibration.imu_T_sensor.position;
   start_over(holding.space(shortened), untuned);
   const TuningSummary again = tune();
   tuning.iterations += again.iterations;

@@ -6,14 +6,14 @@
 
 namespace imu_batch {
 
-/// Tunes a model that was started on `priors`, by calling `tune`, and guards its lever arm.
+/// Tunes a model by calling `tune`, and guards the lever arm of one source.
 ///
 /// Along a direction that the turning hardly excites, a lever arm grows by tens of metres once tuning has
 /// tried too much gyroscope noise: the priors' noise then passes for the gyroscope's, and no step leads back.
 /// So if it comes out oddly long, the model is tuned afresh with that direction held, and the likelier of the
 /// two stays. The chain is left inverted.
-TuningSummary tune_with_lever_arm_trial(JointModel& model, CalibrationChoice& calibration,
-                                        const std::vector<const Prior*>& priors, const Alignment& alignment,
+TuningSummary tune_with_lever_arm_trial(JointModel& model, CalibrationChoice& calibration, std::size_t source,
+                                        const Alignment& alignment,
                                         const std::function<TuningSummary()>& tune);
 
 }  // namespace imu_batch

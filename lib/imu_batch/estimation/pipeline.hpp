@@ -4,11 +4,10 @@
 
 namespace imu_batch {
 
-/// The whole estimation, from a recording as it was read, and any further measurements and sources, to a
-/// model that a Smoother can query.
-inline SolvedModel estimate(Recording recording, const EstimatorOptions& options, Measurements further,
-                            const Messages& messages, std::vector<Source> sources = {}) {
-  Screened screened = screen(std::move(recording), options, messages, std::move(sources));
+/// The whole estimation, from logs as they were read and any further measurements, to a model that a Smoother
+/// can query.
+inline SolvedModel estimate(SensorLogs logs, Measurements further, const Messages& messages) {
+  Screened screened = screen(std::move(logs), messages);
   Initialized initialized = initialize(std::move(screened), std::move(further), messages);
   Tuned tuned = tune(std::move(initialized), messages);
   SolvedModel solved = solve(std::move(tuned), messages);

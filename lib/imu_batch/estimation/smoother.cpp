@@ -11,7 +11,7 @@ namespace imu_batch {
 Smoother::Smoother(const JointModel& model, const OutputOptions& options)
     : model_(model),
       options_(options),
-      calibration_(model.calibration_variable().at(model.registry(), model.values())),
+      calibration_(model.calibration_variable(kWorldSource).at(model.registry(), model.values())),
       sensor_(model.calibration_variable(options.source).at(model.registry(), model.values())),
       clock_(model.clock(options.source)),
       clock_shift_(options.frame == OutputFrame::sensor ? model.poses(options.source).placed_offset() : 0),
@@ -25,7 +25,7 @@ Smoother::Smoother(const JointModel& model, const OutputOptions& options)
   // In m. That far away, gravity points elsewhere by more than its direction is known to, so the origin is
   // only that of a map's coordinates.
   constexpr double kFarOrigin = 1e4;
-  const Vector3 first = calibration_.value.scale * model.calibration_variable().origin();
+  const Vector3 first = calibration_.value.scale * model.calibration_variable(kWorldSource).origin();
   if (first.norm() > kFarOrigin) pivot_ = first;
 }
 
@@ -65,7 +65,7 @@ std::vector<Stamp> Smoother::keyframe_times() const {
 std::vector<Stamp> Smoother::imu_times() const {
   std::vector<Stamp> stamps;
   const Span covered = span();
-  for (const ImuSample& sample : model_.recording().imu.samples) {
+  for (const ImuSample& sample : model_.imu_log().samples) {
     const Stamp stamp = output_clock_.uncorrected(sample.stamp - clock_shift_);
     // A clock that was set back shows some times twice.
     while (!stamps.empty() && stamps.back() >= stamp) stamps.pop_back();
@@ -81,7 +81,7 @@ Matrix<kStateSize, kCalibrationSize> Smoother::to_sensor(Stamp stamp, LocalState
   const Span states{model_.graph().stamps.front(), model_.graph().stamps.back()};
   const Stamp imu_stamp = std::clamp(on_imu_clock(stamp), states.begin, states.end);
   const NavState imu = local.state.nav;
-  const Vector3 rate = smooth_rate(model_.recording().imu, imu_stamp, local.state.bias);
+  const Vector3 rate = smooth_rate(model_.imu_log(), imu_stamp, local.state.bias);
   const Vector3 swing = rate.cross(calibration.imu_T_sensor.position);
   SensorJacobians jacobians;
   const Pose pose = sensor_pose(imu, calibration.imu_T_sensor, rate,
@@ -127,7 +127,7 @@ void Smoother::add_globals(Stamp stamp, LocalState& local) const {
     const Segment coordinates = registry.segment(model_.calibration_variable(source).id());
     return as_matrix(border.part(0, 1 + coordinates.first, kStateSize, coordinates.size));
   };
-  const Vector3 origin = calibration_.value.scale * model_.calibration_variable().origin();
+  const Vector3 origin = calibration_.value.scale * model_.calibration_variable(kWorldSource).origin();
   columns_of(0).middleRows<3>(kPosition) = origin.lazyProduct(calibration_.derivative.row(kLogScale));
   Matrix15 by_imu = Matrix15::Identity();
   if (options_.frame == OutputFrame::sensor) {
@@ -154,7 +154,7 @@ void Smoother::add_globals(Stamp stamp, LocalState& local) const {
 StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
   if (model_.open_heading_variance > 0) open_heading(local);
   if (options_.frame == OutputFrame::sensor || local.with_globals.rows > 0) add_globals(stamp, local);
-  local.state.nav.position += calibration_.value.scale * model_.calibration_variable().origin();
+  local.state.nav.position += calibration_.value.scale * model_.calibration_variable(kWorldSource).origin();
 
   Square& covariance = local.covariance;
   NavState& nav = local.state.nav;

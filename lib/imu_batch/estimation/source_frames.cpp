@@ -1,5 +1,6 @@
 #include "imu_batch/estimation/source_frames.hpp"
 
+#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/measurements/odometry.hpp"
 #include "imu_batch/measurements/rigid_frames.hpp"
 #include "imu_batch/sensors/spikes.hpp"
@@ -29,15 +30,15 @@ bool is_checked(const JointModel& model, const std::vector<Alignment>& alignment
 
 std::optional<Frame> given_frame(const JointModel& model, const std::vector<Alignment>& alignments,
                                  std::size_t source) {
-  if (source == 0) return Frame{};
+  if (source == kWorldSource) return Frame{};
   const std::optional<Pose>& given = model.poses(source).options().world_T_frame;
   if (!given) return std::nullopt;
-  if (model.options().estimate_scale)
+  if (model.source(kWorldSource).options.estimate_scale)
     throw input_error("sources.{}.world_T_frame needs a world of known scale", model.name(source));
   const auto origin = [&](std::size_t k) {
     return Vector3(alignments[k].calibration.scale * model.calibration_variable(k).origin());
   };
-  return Frame{given->rotation, *given * origin(source) - origin(0)};
+  return Frame{given->rotation, *given * origin(source) - origin(kWorldSource)};
 }
 
 }  // namespace
@@ -48,10 +49,9 @@ void add_frames(JointModel& model, const std::vector<Alignment>& alignments) {
     const std::optional<Frame> given = given_frame(model, alignments, k);
     const double scale = alignments[k].calibration.scale;
     if (poses.options().kind == SourceKind::odometry) {
-      const std::string section = k == 0 ? "priors." : fmt::format("sources.{}.", model.name(k));
-      model.set_frame(
-          k, std::make_unique<DriftingFrame>(poses, section, given, scale, is_checked(model, alignments, k)));
-    } else if (k > 0 || !poses.track().breaks.empty()) {
+      model.set_frame(k, std::make_unique<DriftingFrame>(poses, key_prefix(model.name(k)), given, scale,
+                                                         is_checked(model, alignments, k)));
+    } else if (k != kWorldSource || !poses.track().breaks.empty()) {
       const Pose& found = alignments[k].world_T_path;
       model.set_frame(
           k, std::make_unique<RigidFrames>(poses, given.value_or(Frame{found.rotation, found.position}),

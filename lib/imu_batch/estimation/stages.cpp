@@ -5,7 +5,6 @@
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/rejected_runs.hpp"
 #include "imu_batch/diagnostics/runaway.hpp"
-#include "imu_batch/diagnostics/scale_wander.hpp"
 #include "imu_batch/diagnostics/source_verdict.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/validation.hpp"
@@ -52,31 +51,44 @@ void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings&
 /// Where the states must stand, the gyroscope's noise seems to tell gravity from the accelerometer's bias. So
 /// the calibration stays as it was without that, and is free only for the marginals.
 void solve_with_calibration_held(JointModel& model, SolverSummary& solver, Warnings& warnings) {
-  const CalibrationVariable& variable = model.calibration_variable();
+  const CalibrationVariable& variable = model.calibration_variable(kWorldSource);
   const CalibrationSpace space = variable.space(model.registry());
   const Eigen::VectorXd coordinates = model.values()[variable.id()];
-  model.set_calibration({model.calibration()});
+  model.set_calibration({model.calibration(kWorldSource)}, kWorldSource);
   solve_model(model, Precision::full, solver, warnings);
-  model.set_calibration(space);
+  model.set_calibration(space, kWorldSource);
   model.set_basis(variable.id(), space.basis, coordinates);
   model.factorize();
 }
 
-/// Inverts the chain of a solved model, with the doubt of its held calibration in it. Returns the scale's
-/// shift.
-double find_marginals(JointModel& model, const std::vector<SourceCalibration>& calibrations,
-                      bool chain_was_used) {
-  Eigen::Index doubted = model.doubted_directions = calibrations[0].open_doubted(model);
-  for (std::size_t k = 1; k < calibrations.size(); ++k) doubted += calibrations[k].open_doubted(model);
+/// Inverts the chain of a solved model, with the doubt of its held calibration in it. Returns the shift of
+/// each source's scale.
+std::vector<double> find_marginals(JointModel& model, const std::vector<SourceCalibration>& calibrations,
+                                   bool chain_was_used) {
+  Eigen::Index doubted = 0;
+  for (std::size_t k = 0; k < calibrations.size(); ++k) {
+    const Eigen::Index own = calibrations[k].open_doubted(model);
+    if (k == kWorldSource) model.doubted_directions = own;
+    doubted += own;
+  }
   if (doubted > 0 || chain_was_used) {
     const Stopwatch watch(doubted > 0 ? model.timing.marginals : model.timing.validate);
     model.factorize();
   }
   const Stopwatch watch(model.timing.marginals);
   for (const SourceCalibration& calibration : calibrations) calibration.apply_doubt(model);
-  const double scale_shift = widen_scale(model);
+  std::vector<double> scale_shifts(model.sources());
+  for (std::size_t k = 0; k < model.sources(); ++k) scale_shifts[k] = widen_scale(model, k);
   model.chain().invert();
-  return scale_shift;
+  return scale_shifts;
+}
+
+/// Whether no source is metric, so that the scale rests on the accelerometer alone.
+bool scale_rests_on_imu(const JointModel& model) {
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    if (!model.source(k).options.estimate_scale) return false;
+  }
+  return true;
 }
 
 PoseNoiseModel given_noise_of(const PriorTrack& track, const EstimatorOptions& options,
@@ -87,33 +99,30 @@ PoseNoiseModel given_noise_of(const PriorTrack& track, const EstimatorOptions& o
 
 /// With all its sources and measurements, and nothing free.
 JointModel model_of(const Screened& input, Measurements further) {
-  const Recording& recording = *input.recording;
-  const EstimatorOptions& options = *input.options;
-  JointModel model(input.recording, input.options,
-                   given_noise_of(recording.priors, options, input.alignments[0]),
-                   local_origin(recording.priors), std::move(further));
-  for (const Source& source : *input.sources) {
-    model.add_source({input.sources, &source},
-                     given_noise_of(source.track, source.options, input.alignments[model.sources()]),
-                     local_origin(source.track));
+  const SensorLogs& logs = *input.logs;
+  const EstimatorOptions& options = logs.options;
+  std::vector<SourceSetup> sources;
+  for (const Source& source : logs.sources) {
+    sources.push_back({{input.logs, &source},
+                       given_noise_of(source.track, source.options, input.alignments[sources.size()]),
+                       local_origin(source.track)});
   }
+  JointModel model({input.logs, &logs.imu}, {input.logs, &options}, sources, std::move(further));
   add_frames(model, input.alignments);
-  if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(recording.imu, options.motion));
+  if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(logs.imu, options.motion));
   // A frame's drift, other sources and the wheels' slip are tied to states that the priors must not take
   // away.
   const bool is_alone =
-      model.sources() == 1 && model.poses().factors().frame == nullptr && !options.motion.wheeled;
-  if (merges_priors(options) && is_alone && is_dense(recording.priors)) {
-    model.poses().allow_groups(model.imu());
+      model.sources() == 1 && model.poses(kWorldSource).factors().frame == nullptr && !options.motion.wheeled;
+  if (merges_priors(options) && is_alone && is_dense(logs.sources[kWorldSource].track)) {
+    model.poses(kWorldSource).allow_groups(model.imu());
     model.imu().allow_long_steps();
   }
   return model;
 }
 
-std::vector<TuningSet> tuning_sets_of(const JointModel& model, const Alignment& alignment) {
-  if (model.options().estimate_noise && alignment.path.empty())
-    return {choose_tuning_set(model.recording(), alignment.calibration.time_offset)};
-  if (model.options().estimate_noise) return whole_tuning_sets(model);
+std::vector<TuningSet> tuning_sets_of(const JointModel& model) {
+  if (model.options().estimate_noise) return choose_tuning_sets(model);
   std::vector<TuningSet> sets;
   for (std::size_t k = 0; k < model.sources(); ++k) sets.push_back({all_of(model.poses(k).track().rows)});
   return sets;
@@ -131,23 +140,20 @@ void warn_of_priors_outside(const JointModel& model, std::size_t source, Warning
 
 }  // namespace
 
-Screened screen(Recording recording, EstimatorOptions options, const Messages& messages,
-                std::vector<Source> sources) {
+Screened screen(SensorLogs logs, const Messages& messages) {
   messages.progress("aligning", 0);
   Screened result;
   {
     const Stopwatch watch(result.seconds);
-    result.alignments = prepare_sources(recording, options, sources, messages.warnings);
+    result.alignments = screen_sources(logs, messages.warnings);
   }
-  result.recording = std::make_shared<const Recording>(std::move(recording));
-  result.options = std::make_shared<const EstimatorOptions>(options);
-  result.sources = std::make_shared<const std::vector<Source>>(std::move(sources));
+  result.logs = std::make_shared<const SensorLogs>(std::move(logs));
   return result;
 }
 
 Initialized initialize(Screened input, Measurements further, const Messages& messages) {
-  const EstimatorOptions& options = *input.options;
-  Alignment& alignment = input.alignments[0];
+  const EstimatorOptions& options = input.logs->options;
+  const Alignment& alignment = input.alignments[kWorldSource];
   JointModel model = model_of(input, std::move(further));
   model.timing.initialize = input.seconds;
   std::vector<SourceCalibration> calibrations;
@@ -165,17 +171,16 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
       poses.set_least_noise(jitter_levels(poses.track(), start));
   }
   const auto has_moved = [](const Alignment& own) { return own.has_moved(); };
-  if (!input.recording->priors.has_attitude &&
+  if (!model.source(kWorldSource).track.has_attitude &&
       std::none_of(input.alignments.begin(), input.alignments.end(), has_moved))
     leave_heading_open(model, alignment, messages.warnings);
   open_intrinsics(model);
   if (options.estimate_noise && options.varying_noise) model.imu().let_noise_vary(model.registry());
 
-  std::vector<TuningSet> sets = tuning_sets_of(model, alignment);
-  for (std::size_t k = 1; k < model.sources(); ++k) model.poses(k).select(sets[k].priors);
-  start_cold(model, sets[0].priors, calibrations[0].choice().space(alignment.calibration), alignment,
-             options.estimate_noise);
-  return {std::move(model), std::move(calibrations), std::move(alignment), std::move(sets)};
+  std::vector<TuningSet> sets = tuning_sets_of(model);
+  for (std::size_t k = 0; k < model.sources(); ++k) model.poses(k).select(sets[k].priors);
+  start_cold(model, alignment, options.estimate_noise);
+  return {std::move(model), std::move(calibrations), std::move(input.alignments), std::move(sets)};
 }
 
 SolvedModel solve(Tuned tuned, const Messages& messages) {
@@ -187,8 +192,11 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   if (!options.estimate_noise) {
     messages.progress("solving", 0);
     solve_model(model, calibrating ? Precision::rough : Precision::full, summary.solver, messages.warnings);
-  } else if (options.estimate_scale) {
-    centre_scale(model);
+  } else if (scale_rests_on_imu(model)) {
+    for (std::size_t k = 0; k < model.sources(); ++k) {
+      if (k > 0) model.factorize();
+      centre_scale(model, k);
+    }
     solve_model(model, Precision::rough, summary.solver, messages.warnings);
   }
 
@@ -197,34 +205,30 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   // Narrowing a source moves the coordinates of those after it.
   for (std::size_t k = model.sources(); k-- > 0;)
     on_behalf_of(model.name(k), messages.warnings, [&](Warnings&) { tuned.calibrations[k].narrow(model); });
-  if (!summary.events.empty() && tuned.calibrations[0].choice().has_vague_gravity())
+  // Rows that share states lie off them anyway, and a free offset will move again.
+  if (calibrating && !(model.has_groups() && tuned.calibrations[kWorldSource].choice().is_free(kClockOffset)))
+    model.place_exactly();
+  if (!summary.events.empty() && tuned.calibrations[kWorldSource].choice().has_vague_gravity())
     solve_with_calibration_held(model, summary.solver, messages.warnings);
   else if (calibrating || options.estimate_noise || !summary.events.empty())
     solve_model(model, Precision::full, summary.solver, messages.warnings);
 
   messages.progress("solving", 0.9);
-  if (options.validate) {
+  result.sources.resize(model.sources());
+  for (std::size_t k = 0; options.validate && k < model.sources(); ++k) {
     // It needs the chain, and so comes before the marginals.
     const Stopwatch watch(model.timing.validate);
-    summary.validation = withhold_blocks(model);
+    result.sources[k].validation = withhold_blocks(model, k);
   }
-  const double scale_shift = find_marginals(model, tuned.calibrations, options.validate);
-  summary.states = model.graph().stamps.size();
-  summary.priors_outside = model.recording().priors.rows.size() - model.poses().factors().priors.size();
-  summary.sources.resize(model.sources() - 1);
+  const std::vector<double> scale_shifts = find_marginals(model, tuned.calibrations, options.validate);
+
   for (std::size_t k = 0; k < model.sources(); ++k) {
     warn_of_priors_outside(model, k, messages.warnings);
-    (k > 0 ? summary.sources[k - 1].calibration : summary.calibration) =
-        tuned.calibrations[k].result(model, messages.warnings);
-    (k > 0 ? summary.sources[k - 1].clock : summary.clock) = tuned.calibrations[k].clock_result(model);
+    result.sources[k].calibration = tuned.calibrations[k].result(model, messages.warnings);
+    result.sources[k].calibration.scale_shift = scale_shifts[k];
+    result.sources[k].clock = tuned.calibrations[k].clock_result(model);
   }
-  summary.calibration.scale_shift = scale_shift;
   summary.intrinsics = intrinsics_result(model, messages.warnings);
-  summary.noise = model.noise_in_use();
-  const PriorTrack& track = model.recording().priors;
-  summary.row_sigmas = {row_sigma(track, kRotationHalf),
-                        summary.calibration.value.scale * row_sigma(track, kPositionHalf)};
-  model.poses().noise(model.registry())[kPositionHalf].other_axes.maxCoeff(&summary.vertical_axis);
   summary.noise_variation = noise_variation(model);
   if (model.is_stale()) {
     messages.warnings.emplace_back(
@@ -236,10 +240,10 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
 
 SolvedModel validate(SolvedModel solved, const Messages& messages) {
   const JointModel& model = solved.model;
-  const ImuLog& imu = model.recording().imu;
+  const ImuLog& imu = model.imu_log();
   const Events overruled = rejected_imu_stretches(model, messages.warnings);
   report_events(overruled, imu.span().begin, model.options().strict, messages.warnings);
-  summarize(solved.model, solved.summary);
+  summarize(solved.model, solved.summary, solved.sources);
   Events& events = solved.summary.events;
   const auto add = [&events](const Events& more, const std::string& source) {
     for (const Event& event : more) events.push_back({event.kind, event.span, event.finding, source});
@@ -247,8 +251,7 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   add(overruled, {});
   add(imu.events, {});
   for (std::size_t k = 0; k < model.sources(); ++k) {
-    const Events rejected =
-        rejected_runs(model, k > 0 ? solved.summary.sources[k - 1].priors : solved.summary.priors, k);
+    const Events rejected = rejected_runs(model, solved.sources[k].priors, k);
     // Outliers are no repair, so `strict` lets them be.
     report_events(rejected, imu.span().begin, false, messages.warnings);
     for (const Events& more : {rejected, clock_events(model.clock(k), model.calibration(k).time_offset),
@@ -257,10 +260,12 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   }
   sort_by_time(events);
 
-  judge_sources(model, solved.summary, messages.warnings);
+  judge_sources(model, solved.sources, messages.warnings);
   check_runaway(model, messages.warnings);
-  check_scale_wander(model, solved.summary.priors, messages.warnings);
-  judge_fit(solved.summary, solved.model.options(), messages.warnings, imu.span().begin);
+  std::vector<JudgedSource> judged;
+  for (std::size_t k = 0; k < model.sources(); ++k)
+    judged.push_back({solved.sources[k], model.source(k).options});
+  judge_fit(solved.summary, model.options(), judged, messages.warnings, imu.span().begin);
   return solved;
 }
 

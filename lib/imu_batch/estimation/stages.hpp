@@ -16,21 +16,18 @@ struct Messages {
 
 /// A recording in SI units and this program's conventions, with the options as the physics has settled them.
 struct Screened {
-  std::shared_ptr<const Recording> recording;
-  std::shared_ptr<const EstimatorOptions> options;
-  std::shared_ptr<const std::vector<Source>> sources;  ///< The further ones.
+  std::shared_ptr<const SensorLogs> logs;
   /// By source, as are the later stages' lists: the one that won among the ways to read its file.
   std::vector<Alignment> alignments;
   double seconds = 0;
 };
-Screened screen(Recording recording, EstimatorOptions options, const Messages& messages,
-                std::vector<Source> sources = {});
+Screened screen(SensorLogs logs, const Messages& messages);
 
 /// A model with starting values: over the tuning set if the noise is to be tuned, else over all priors.
 struct Initialized {
   JointModel model;
   std::vector<SourceCalibration> calibrations;
-  Alignment alignment;  ///< The main source's.
+  std::vector<Alignment> alignments;
   std::vector<TuningSet> tuning_sets;
 };
 Initialized initialize(Screened input, Measurements further, const Messages& messages);
@@ -39,14 +36,16 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
 struct Tuned {
   JointModel model;
   std::vector<SourceCalibration> calibrations;
-  EstimateSummary summary;  ///< Only `solver`, `tuning_iterations` and `widening` so far.
+  EstimateSummary summary;  ///< Only `solver` and `tuning_iterations` so far.
 };
 Tuned tune(Initialized start, const Messages& messages);
 
 /// A model at its optimum, with the calibration decided and the chain inverted.
 struct SolvedModel {
   JointModel model;
-  EstimateSummary summary;  ///< Without the fit until it is validated.
+  /// Without the fit until it is validated. It has no source's results, which `set_sources` adds.
+  EstimateSummary summary;
+  std::vector<SourceSummary> sources{};
 };
 SolvedModel solve(Tuned tuned, const Messages& messages);
 

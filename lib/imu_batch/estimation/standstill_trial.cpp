@@ -123,7 +123,7 @@ bool has_no_velocity(const JointModel& model, const RestCandidate& candidate, do
 
 Events add_standstill(JointModel& model) {
   std::vector<RestCandidate> candidates;
-  for (const QuietStretch& stretch : quiet_stretches(model.recording().imu)) {
+  for (const QuietStretch& stretch : quiet_stretches(model.imu_log())) {
     if (auto candidate = candidate_for(model, stretch)) candidates.push_back(std::move(*candidate));
   }
   if (candidates.empty()) return {};

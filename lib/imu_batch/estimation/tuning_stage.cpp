@@ -1,3 +1,4 @@
+#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
@@ -57,13 +58,15 @@ void reject_before_correlating(JointModel& model, const NoiseSnapshot& untuned) 
 }
 
 /// Tunes on the priors that the model was started with, and judges the values. Returns the iterations.
-int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment,
-                   CalibrationChoice& calibration, const Messages& messages) {
+int tune_and_judge(JointModel& model, TuningSet& set, const std::vector<Alignment>& alignments,
+                   std::vector<SourceCalibration>& calibrations, const Messages& messages) {
+  const Alignment& alignment = alignments[kWorldSource];
+  CalibrationChoice& calibration = calibrations[kWorldSource].choice();
   messages.progress("tuning the noise", 0);
   const auto review = [&] { return rein_in_intrinsics(model, messages.warnings); };
   NoiseSnapshot untuned(model);
   if (model.sources() > 1) reject_before_correlating(model, untuned);
-  TuningSummary tuning = tune_with_lever_arm_trial(model, calibration, set.priors, alignment, [&] {
+  TuningSummary tuning = tune_with_lever_arm_trial(model, calibration, kWorldSource, alignment, [&] {
     return maximize_likelihood(model, messages.progress, review);
   });
   const auto tune_again = [&] {
@@ -78,17 +81,19 @@ int tune_and_judge(JointModel& model, TuningSet& set, const Alignment& alignment
   const IntrinsicsPrior prior = best_intrinsics_prior(model);
   // At rest, the noise of either sensor would pass for motion that the other lacks, and planar
   // poses lack the vertical motion.
-  const bool is_free_of_scale = calibration.is_free(kMetricScale);
-  const bool is_planar = model.options().conventions.planar == true;
-  if (!is_free_of_scale && alignment.has_moved() && !is_planar) check_scale(model, messages.warnings);
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    const bool is_planar = model.source(k).options.conventions.planar == true;
+    if (calibrations[k].choice().is_free(kMetricScale) || !alignments[k].has_moved() || is_planar) continue;
+    on_behalf_of(model.name(k), messages.warnings, [&](Warnings& own) { check_scale(model, k, own); });
+  }
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
   judge_noise(model, alignment.accelerating_misfit < kTuningStage.matching_misfit, messages.warnings);
-  if (!tuning.settled && calibration.has_odd_lever_arm(model.calibration())) {
+  if (!tuning.settled && calibration.has_odd_lever_arm(model.calibration(kWorldSource))) {
     throw estimate_error(
         "the IMU and the priors agree only with a lever arm of {:.1f} m, and with no steady noise. The "
         "priors likely drift, or their scale wanders; give poses with --odometry, or follow them as they "
         "are with --set estimate.extrinsic=false",
-        model.calibration().imu_T_sensor.position.norm());
+        model.calibration(kWorldSource).imu_T_sensor.position.norm());
   }
   if (!tuning.settled) {
     messages.warnings.emplace_back(
@@ -124,23 +129,25 @@ bool account_for_thinning(Tuned& tuned, const std::vector<TuningSet>& sets, cons
     PoseNoiseModel noise = model.poses(k).noise(model.registry());
     for (int half = 0; half < kPoseHalves; ++half) noise.at(half).widening = widening.at(half);
     model.poses(k).set_noise(model.registry(), noise);
-    if (k == 0) summary.widening = widening;
+
     has_widened = true;
   }
   if (has_widened) model.reweigh();
   const TuningSet& set = sets[0];
   const bool much_was_left_out = set.whole_span && set.thinning > kTuningStage.thinning_worth_retuning;
-  const bool may_be_denser = sets.size() == 1 && model.options().kind == SourceKind::absolute &&
-                             !has_correlated_error(model.poses().noise(model.registry()));
+  const bool may_be_denser = sets.size() == 1 && model.source(0).options.kind == SourceKind::absolute &&
+                             !has_correlated_error(model.poses(0).noise(model.registry()));
   if (has_widened || !much_was_left_out || !may_be_denser) return has_widened;
   timed_as_tuning(model, [&] {
-    const std::vector<const Prior*> denser = denser_tuning_set(model.recording(), set);
-    model.restart(denser, true);
+    const std::vector<const Prior*> denser = denser_tuning_set(model.source(0).track, set);
+    model.poses(0).select(denser);
+    model.restart(true);
     const auto tune = [&] { return maximize_likelihood(model, messages.progress); };
     summary.tuning_iterations +=
-        tune_with_lever_arm_trial(model, tuned.calibrations[0].choice(), denser, alignment, tune).iterations;
+        tune_with_lever_arm_trial(model, tuned.calibrations[0].choice(), 0, alignment, tune).iterations;
   });
-  model.restart(all_of(model.recording().priors.rows), false);
+  model.poses(0).select(all_of(model.source(0).track.rows));
+  model.restart(false);
   return true;
 }
 
@@ -153,38 +160,41 @@ Tuned tune(Initialized start, const Messages& messages) {
   EstimateSummary& summary = result.summary;
   if (!model.options().estimate_noise) return result;
   timed_as_tuning(model, [&] {
-    summary.tuning_iterations =
-        tune_and_judge(model, set, start.alignment, result.calibrations[0].choice(), messages);
+    summary.tuning_iterations = tune_and_judge(model, set, start.alignments, result.calibrations, messages);
   });
 
   messages.progress("solving", 0);
-  for (std::size_t k = 1; k < model.sources(); ++k)
+  for (std::size_t k = 0; k < model.sources(); ++k)
     model.poses(k).select(all_of(model.poses(k).track().rows));
-  std::vector<const Prior*> all = all_of(model.recording().priors.rows);
+
   if (set.whole_span) {
-    model.restart(std::move(all), false);
+    model.restart(false);
   } else {
-    CalibrationSpace refined = model.calibration_variable().space(model.registry());
-    refined.reference = model.calibration();
-    start_cold(model, std::move(all), refined, start.alignment, false);
-    start.alignment = {};  // Its dead reckoning is as long as the log.
+    CalibrationSpace refined = model.calibration_variable(kWorldSource).space(model.registry());
+    refined.reference = model.calibration(kWorldSource);
+    model.set_calibration(refined, kWorldSource);
+    start_cold(model, start.alignments[kWorldSource], false);
+    start.alignments[kWorldSource] = {};  // Its dead reckoning is as long as the log.
   }
-  if (set.whole_span && !model.poses().factors().groups.empty()) {
+  if (set.whole_span && !model.poses(0).factors().groups.empty()) {
     // Dense priors are likely to be widened, which lets more of them share a state.
     solve_model(model, Precision::residuals, summary.solver, messages.warnings);
-    model.poses().before_solve(model.graph(), model.values());
-    const bool has_changed = account_for_thinning(result, start.tuning_sets, start.alignment, messages);
+    model.poses(0).before_solve(model.graph(), model.values());
+    const bool has_changed =
+        account_for_thinning(result, start.tuning_sets, start.alignments[kWorldSource], messages);
     messages.progress("solving", 0.3);
-    if (has_changed)
-      model.restart(all_of(model.recording().priors.rows), false);
-    else
+    if (has_changed) {
+      model.poses(0).select(all_of(model.source(0).track.rows));
+      model.restart(false);
+    } else {
       model.catch_up();
+    }
     solve_model(model, Precision::decisions, summary.solver, messages.warnings);
     return result;
   }
   solve_model(model, Precision::rough, summary.solver, messages.warnings);
   if (!set.whole_span && model.options().varying_noise) widen_links(model, summary.solver, messages);
-  if (account_for_thinning(result, start.tuning_sets, start.alignment, messages)) {
+  if (account_for_thinning(result, start.tuning_sets, start.alignments[kWorldSource], messages)) {
     messages.progress("solving", 0.3);
     solve_model(model, Precision::rough, summary.solver, messages.warnings);
   }

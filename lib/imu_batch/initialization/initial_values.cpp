@@ -132,18 +132,17 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
   return states;
 }
 
-void start_cold(JointModel& model, std::vector<const Prior*> priors, const CalibrationSpace& space,
-                const Alignment& alignment, bool tunable) {
-  model.start(std::move(priors), space, tunable, [&](const JointModel& placed) {
+void start_cold(JointModel& model, const Alignment& alignment, bool tunable) {
+  const Calibration calibration = model.calibration(kWorldSource);
+  model.start(tunable, [&](const JointModel& placed) {
     if (!alignment.path.empty())
-      return states_along(alignment.path, placed.recording().imu, space.reference.gravity,
-                          placed.graph().stamps);
-    const PoseFactors& factors = placed.poses().factors();
+      return states_along(alignment.path, placed.imu_log(), calibration.gravity, placed.graph().stamps);
+    const PoseFactors& factors = placed.poses(kWorldSource).factors();
     std::vector<PriorTerm> middles;
     middles.reserve(factors.groups.size());
     for (const PoseFactors::Group& group : factors.groups) middles.push_back(factors.priors[group.middle()]);
     return cold_start(placed.graph().stamps, middles.empty() ? factors.priors : middles, alignment,
-                      space.reference, placed.recording().imu.gaps);
+                      calibration, placed.imu_log().gaps);
   });
 }
 

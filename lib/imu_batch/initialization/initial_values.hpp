@@ -11,9 +11,9 @@ std::vector<ImuState> cold_start(const std::vector<Stamp>& stamps, const std::ve
                                  const Alignment& alignment, const Calibration& calibration,
                                  const std::vector<ImuGap>& gaps = {});
 
-/// JointModel::start with those states, or with those of the alignment's path if it has one.
-void start_cold(JointModel& model, std::vector<const Prior*> priors, const CalibrationSpace& space,
-                const Alignment& alignment, bool tunable);
+/// JointModel::start with those states, or with those of the alignment's path if it has one. The alignment is
+/// that of the world's source.
+void start_cold(JointModel& model, const Alignment& alignment, bool tunable);
 
 /// An origin for the graph's positions: the first prior that is no outlier.
 Vector3 local_origin(const PriorTrack& priors);

@@ -36,11 +36,11 @@ constexpr ImuThresholds kImu;
 
 }  // namespace
 
-ImuMeasurement::ImuMeasurement(const Recording& recording, const EstimatorOptions& options)
-    : log_(recording.imu), options_(options), noise_(ImuNoiseModel::from(options)) {
+ImuMeasurement::ImuMeasurement(const ImuLog& log, const EstimatorOptions& options, bool has_attitude)
+    : log_(log), options_(options), noise_(ImuNoiseModel::from(options)) {
   Vector15& weight = anchor_.anchor.weight;
   weight.tail<6>() << options.accel_bias_sigma.cwiseInverse(), options.gyro_bias_sigma.cwiseInverse();
-  if (!recording.priors.has_attitude) part3(weight, kRotation).setConstant(1 / kImu.loose_attitude_sigma);
+  if (!has_attitude) part3(weight, kRotation).setConstant(1 / kImu.loose_attitude_sigma);
 }
 
 void ImuMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {

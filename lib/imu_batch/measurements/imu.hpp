@@ -7,10 +7,11 @@
 namespace imu_batch {
 
 /// The IMU log: preintegrated factors, which are integrated again when the bias or the intrinsics have gone
-/// too far, and the prior on the first bias. The recording and the options must outlive it.
+/// too far, and the prior on the first bias. The log and the options must outlive it.
 class ImuMeasurement final : public Measurement {
  public:
-  ImuMeasurement(const Recording& recording, const EstimatorOptions& options);
+  /// Unless the world's source `has_attitude`, the first attitude gets a loose prior.
+  ImuMeasurement(const ImuLog& log, const EstimatorOptions& options, bool has_attitude);
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   void attach(FactorGraph& graph, const Variables& values) override;

@@ -55,6 +55,11 @@ inline bool has_placeholder_axes(const EstimatorOptions& options) {
   return options.conventions.planar == true && options.kind == SourceKind::absolute;
 }
 
+/// The unit vector against gravity. For an IMU log without gravity, it is the z axis.
+inline Vector3 up_of(const Vector3& gravity) {
+  return gravity.isZero(0) ? Vector3::UnitZ() : Vector3(-gravity.normalized());
+}
+
 /// The world's axis that is nearest to gravity.
 int vertical_axis_of(const Vector3& gravity);
 

@@ -19,40 +19,30 @@ Error undetermined() {
 
 }  // namespace
 
-JointModel::JointModel(std::shared_ptr<const Recording> recording,
-                       std::shared_ptr<const EstimatorOptions> options, const PoseNoiseModel& pose_noise,
-                       const Vector3& origin, Measurements further)
-    : recording_(std::move(recording)), options_(std::move(options)) {
+JointModel::JointModel(std::shared_ptr<const ImuLog> imu, std::shared_ptr<const EstimatorOptions> options,
+                       const std::vector<SourceSetup>& sources, Measurements further)
+    : imu_log_(std::move(imu)), options_(std::move(options)) {
   graph_.ceres_blocks = state_blocks_of(options_->factor_type);
-  add_variables(origin);
-  auto imu = std::make_unique<ImuMeasurement>(*recording_, *options_);
-  imu_ = imu.get();
-  add(std::move(imu));
-  add_poses(recording_->priors, *options_, pose_noise);
+  for (const SourceSetup& source : sources) add_source(source);
+  for (std::size_t k = 0; sources.size() > 1 && k < sources.size(); ++k) poses(k).note_rivals();
   for (auto& measurement : further) add(std::move(measurement));
 }
 
-void JointModel::add_variables(const Vector3& origin) {
-  sources_.push_back({nullptr, std::make_unique<CalibrationVariable>(graph_.registry, origin),
+void JointModel::add_source(const SourceSetup& setup) {
+  sources_.push_back({setup.source, std::make_unique<CalibrationVariable>(graph_.registry, setup.origin),
                       std::make_unique<ClockVariable>(graph_.registry)});
-}
-
-void JointModel::add_poses(const PriorTrack& track, const EstimatorOptions& options,
-                           const PoseNoiseModel& noise) {
   PoseSource& source = sources_.back();
-  auto poses = std::make_unique<PoseMeasurement>(recording_->imu, track, options, noise, *source.calibration,
-                                                 *source.clock);
+  const PriorTrack& track = setup.source->track;
+  // The IMU's factors need gravity, which the first calibration has.
+  if (imu_ == nullptr) {
+    auto imu = std::make_unique<ImuMeasurement>(*imu_log_, *options_, track.has_attitude);
+    imu_ = imu.get();
+    add(std::move(imu));
+  }
+  auto poses = std::make_unique<PoseMeasurement>(*imu_log_, track, setup.source->options, setup.noise,
+                                                 *source.calibration, *source.clock);
   source.poses = poses.get();
   add(std::move(poses));
-}
-
-std::size_t JointModel::add_source(std::shared_ptr<const Source> source, const PoseNoiseModel& noise,
-                                   const Vector3& origin) {
-  add_variables(origin);
-  add_poses(source->track, source->options, noise);
-  sources_.back().input = std::move(source);
-  for (const PoseSource& each : sources_) each.poses->note_rivals();
-  return sources_.size() - 1;
 }
 
 void JointModel::set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame) {
@@ -63,7 +53,7 @@ void JointModel::set_frame(std::size_t source, std::unique_ptr<SourceFrame> fram
 
 void JointModel::add(std::unique_ptr<Measurement> measurement) {
   Measurement& added = *measurements_.emplace_back(std::move(measurement));
-  added.declare(graph_, calibration_variable());
+  added.declare(graph_, calibration_variable(kWorldSource));
   values_.conform(graph_.registry);
   if (graph_.stamps.empty()) return;
   added.place(graph_);
@@ -85,17 +75,14 @@ void JointModel::place_states() {
   std::erase_if(keyframes, [&](Stamp stamp) { return !span.contains(stamp); });
   std::sort(keyframes.begin(), keyframes.end());
   keyframes.erase(std::unique(keyframes.begin(), keyframes.end()), keyframes.end());
-  graph_.stamps = state_times(recording_->imu, keyframes);
+  graph_.stamps = state_times(*imu_log_, keyframes);
   for (const auto& measurement : measurements_) measurement->place(graph_);
 }
 
-void JointModel::start(std::vector<const Prior*> priors, const CalibrationSpace& space, bool tunable,
-                       const Initializer& initializer) {
-  poses().select(std::move(priors));
+void JointModel::start(bool tunable, const Initializer& initializer) {
   graph_.tunable = tunable;
   {
     const Stopwatch watch(timing.initialize);
-    set_calibration(space);
     place_states();
     values_.states = initializer(*this);
     values_.state_variables.clear();
@@ -105,14 +92,16 @@ void JointModel::start(std::vector<const Prior*> priors, const CalibrationSpace&
   attach();
 }
 
-void JointModel::restart(std::vector<const Prior*> priors, bool tunable) {
-  poses().select(std::move(priors));
+void JointModel::restart(bool tunable) {
   graph_.tunable = tunable;
   move_states();
 }
 
 void JointModel::place_exactly() {
-  if (poses().longest_lead(graph_, values_) > 0) move_states();
+  const auto is_off = [this](const PoseSource& source) {
+    return source.poses->longest_lead(graph_, values_) > 0;
+  };
+  if (std::any_of(sources_.begin(), sources_.end(), is_off)) move_states();
 }
 
 void JointModel::move_states() {
@@ -120,8 +109,7 @@ void JointModel::move_states() {
     const Stopwatch watch(timing.initialize);
     const std::vector<Stamp> solved_stamps = graph_.stamps;
     place_states();
-    values_ = resample(recording_->imu, calibration().gravity, solved_stamps, values_, graph_.stamps,
-                       imu_correction());
+    values_ = resample(*imu_log_, gravity(), solved_stamps, values_, graph_.stamps, imu_correction());
     start_values();
   }
   attach();
@@ -163,10 +151,9 @@ void JointModel::set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eige
   values_.conform(graph_.registry);
 }
 
-Noise JointModel::noise_in_use() const {
-  const PoseNoiseModel priors = poses().noise(graph_.registry);
-  return {imu_->noise(graph_.registry).densities(), priors[kRotationHalf].in_use(1),
-          priors[kPositionHalf].in_use(calibration().scale)};
+bool JointModel::has_groups() const {
+  return std::any_of(sources_.begin(), sources_.end(),
+                     [](const PoseSource& source) { return !source.poses->factors().groups.empty(); });
 }
 
 void JointModel::factorize() {

@@ -1,24 +1,29 @@
 #pragma once
 
 #include "imu_batch/api/result.hpp"
+#include "imu_batch/api/sensor_logs.hpp"
 #include "imu_batch/measurements/imu.hpp"
 #include "imu_batch/measurements/poses.hpp"
 
 namespace imu_batch {
 
+/// A source as a model takes it.
+struct SourceSetup {
+  std::shared_ptr<const Source> source;
+  PoseNoiseModel noise;
+  Vector3 origin;  ///< That of its CalibrationVariable.
+};
+
 /// The measurements of a recording as one graph with its values, kept valid while the estimate moves. The
-/// IMU links the states. Sources of poses or positions, numbered from zero, define the span, and the first of
-/// them the world. All other measurements are known only as a Measurement. It can be moved, and owns or
-/// shares all that it refers to.
+/// IMU links the states. The sources, numbered from zero, define the span, and the frame of kWorldSource is
+/// the world. All other measurements are known only as a Measurement. It can be moved, and owns or shares all
+/// that it refers to.
 class JointModel {
  public:
-  /// `origin` is that of CalibrationVariable. The model has no states until it is started.
-  JointModel(std::shared_ptr<const Recording> recording, std::shared_ptr<const EstimatorOptions> options,
-             const PoseNoiseModel& pose_noise, const Vector3& origin, Measurements further = {});
+  /// The model has no states until it is started. `options` are those of the whole run.
+  JointModel(std::shared_ptr<const ImuLog> imu, std::shared_ptr<const EstimatorOptions> options,
+             const std::vector<SourceSetup>& sources, Measurements further = {});
 
-  /// Before the model is started: adds a source in a frame of its own, and returns its number.
-  std::size_t add_source(std::shared_ptr<const Source> source, const PoseNoiseModel& noise,
-                         const Vector3& origin);
   /// Before the model is started: gives a source the frame that was made for it.
   void set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame);
   /// At any time. In a started model, the measurement gets no states of its own.
@@ -27,19 +32,18 @@ class JointModel {
   /// Gives values to the states of a graph whose factors are placed.
   using Initializer = std::function<std::vector<ImuState>(const JointModel&)>;
 
-  /// Builds the graph over the main source's `priors` and those that the others have selected, at the
-  /// reference of `space`. A `tunable` graph keeps the variance components of its factors.
-  void start(std::vector<const Prior*> priors, const CalibrationSpace& space, bool tunable,
-             const Initializer& initializer);
+  /// Builds the graph over the rows that each source has selected. A `tunable` graph keeps the variance
+  /// components of its factors.
+  void start(bool tunable, const Initializer& initializer);
   /// The same, with values from the present ones.
-  void restart(std::vector<const Prior*> priors, bool tunable);
+  void restart(bool tunable);
   /// Puts the states at the keyframes under the present time offset, to the nanosecond.
   void place_exactly();
 
   /// Goes on in another space, from its reference.
-  void set_calibration(const CalibrationSpace& space, std::size_t source = 0);
+  void set_calibration(const CalibrationSpace& space, std::size_t source);
   /// Goes on from `clock`, under a prior around it; see ClockVariable.
-  void set_clock(const PriorClock& clock, double rate_sigma, double step_sigma, std::size_t source = 0);
+  void set_clock(const PriorClock& clock, double rate_sigma, double step_sigma, std::size_t source);
   /// Gives another global variable a new basis, and these coordinates in it, or else zero.
   void set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eigen::VectorXd& coordinates = {});
   /// Noise parameters and pulls may be changed in here. New levels take effect with `reweigh`.
@@ -68,7 +72,7 @@ class JointModel {
   };
   std::optional<Probe> probe(GlobalId id, const Eigen::VectorXd& direction);
 
-  [[nodiscard]] const Recording& recording() const { return *recording_; }
+  [[nodiscard]] const ImuLog& imu_log() const { return *imu_log_; }
   [[nodiscard]] const EstimatorOptions& options() const { return *options_; }
   [[nodiscard]] const FactorGraph& graph() const { return graph_; }
   [[nodiscard]] const Registry& registry() const { return graph_.registry; }
@@ -79,37 +83,40 @@ class JointModel {
   [[nodiscard]] const ImuMeasurement& imu() const { return *imu_; }
 
   [[nodiscard]] std::size_t sources() const { return sources_.size(); }
-  /// Empty for the main source.
-  [[nodiscard]] std::string name(std::size_t source) const {
-    return source > 0 ? sources_.at(source).input->name : "";
-  }
-  [[nodiscard]] PoseMeasurement& poses(std::size_t source = 0) { return *sources_.at(source).poses; }
-  [[nodiscard]] const PoseMeasurement& poses(std::size_t source = 0) const {
-    return *sources_.at(source).poses;
-  }
+  [[nodiscard]] const Source& source(std::size_t k) const { return *sources_.at(k).input; }
+  [[nodiscard]] const std::string& name(std::size_t k) const { return source(k).name; }
+  [[nodiscard]] PoseMeasurement& poses(std::size_t source) { return *sources_.at(source).poses; }
+  [[nodiscard]] const PoseMeasurement& poses(std::size_t source) const { return *sources_.at(source).poses; }
   /// Of a source that was given one.
   [[nodiscard]] SourceFrame& frame(std::size_t source) { return *sources_.at(source).frame; }
-  [[nodiscard]] const CalibrationVariable& calibration_variable(std::size_t source = 0) const {
+  [[nodiscard]] const CalibrationVariable& calibration_variable(std::size_t source) const {
     return *sources_.at(source).calibration;
   }
-  /// Only the main source's has the world's gravity.
-  [[nodiscard]] Calibration calibration(std::size_t source = 0) const {
+  /// Only that of kWorldSource has the world's gravity.
+  [[nodiscard]] Calibration calibration(std::size_t source) const {
     return calibration_variable(source).at(graph_.registry, values_).value;
   }
-  [[nodiscard]] const ClockVariable& clock_variable(std::size_t source = 0) const {
+  [[nodiscard]] const ClockVariable& clock_variable(std::size_t source) const {
     return *sources_.at(source).clock;
   }
-  [[nodiscard]] PriorClock clock(std::size_t source = 0) const {
+  [[nodiscard]] PriorClock clock(std::size_t source) const {
     return clock_variable(source).at(graph_.registry, values_);
   }
 
+  [[nodiscard]] Vector3 gravity() const { return calibration(kWorldSource).gravity; }
+  /// The point of the world, in m, from which the positions of the states count.
+  [[nodiscard]] Vector3 world_origin() const {
+    return calibration(kWorldSource).scale * calibration_variable(kWorldSource).origin();
+  }
+  /// Whether any source's rows share states.
+  [[nodiscard]] bool has_groups() const;
   [[nodiscard]] ImuCorrection imu_correction() const {
     return ImuCorrection::of(imu_->intrinsics().at(graph_.registry, values_));
   }
   /// Whether the last solve ended at its bound on rounds, with a measurement still out of date.
   [[nodiscard]] bool is_stale() const { return is_stale_; }
-  /// The noise of the IMU and of the priors, in the terms of the configuration.
-  [[nodiscard]] Noise noise_in_use() const;
+  /// The noise of the IMU, in the terms of the configuration.
+  [[nodiscard]] NoiseDensities imu_noise() const { return imu_->noise(graph_.registry).densities(); }
 
   /// Its own work is added to `initialize`, `preintegrate` and `solve`.
   Timing timing;
@@ -118,20 +125,20 @@ class JointModel {
   /// noise in the estimated accelerations for motion.
   double open_heading_variance = 0;
 
-  /// So many of the calibration's last directions are held, and are in its space only for the marginals.
+  /// So many of the world calibration's last directions are held, and are in its space only for the
+  /// marginals.
   Eigen::Index doubted_directions = 0;
 
  private:
   struct PoseSource {
-    std::shared_ptr<const Source> input;  ///< Null for the main one.
+    std::shared_ptr<const Source> input;
     std::unique_ptr<CalibrationVariable> calibration;
     std::unique_ptr<ClockVariable> clock;
     PoseMeasurement* poses = nullptr;
     SourceFrame* frame = nullptr;
   };
 
-  void add_variables(const Vector3& origin);
-  void add_poses(const PriorTrack& track, const EstimatorOptions& options, const PoseNoiseModel& noise);
+  void add_source(const SourceSetup& setup);
   void place_states();
   void move_states();
   void start_values();
@@ -139,12 +146,12 @@ class JointModel {
   [[nodiscard]] std::vector<Staleness> staleness() const;
   void catch_up(const std::vector<Staleness>& stale);
 
-  std::shared_ptr<const Recording> recording_;
+  std::shared_ptr<const ImuLog> imu_log_;
   std::shared_ptr<const EstimatorOptions> options_;
   FactorGraph graph_;
   std::vector<PoseSource> sources_;
   Measurements measurements_;
-  ImuMeasurement* imu_;
+  ImuMeasurement* imu_ = nullptr;
   Variables values_;
   Chain chain_;
   bool is_stale_ = false;

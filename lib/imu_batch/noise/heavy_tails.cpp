@@ -89,7 +89,7 @@ Departure departure_within(const JointModel& model, const WidenedStretch& stretc
   const std::size_t first = graph.nearest_state(stretch.stamp);
   const std::size_t last = graph.nearest_state(stretch.end);
   const ImuCorrection correction = model.imu_correction();
-  const Vector3 gravity = model.calibration().gravity;
+  const Vector3 gravity = model.gravity();
   NavState carried = states[first].nav;
   for (std::size_t i = first; i < last; ++i)
     carried = model.imu().factors().link_under(i, correction).predict(carried, states[i].bias, gravity);
@@ -132,7 +132,7 @@ bool widen_disagreeing_links(JointModel& model, const Lookahead* ahead) {
 }
 
 Events rejected_imu_stretches(const JointModel& model, Warnings& warnings) {
-  const ImuLog& log = model.recording().imu;
+  const ImuLog& log = model.imu_log();
   Events events;
   std::vector<std::pair<Stamp, double>> jumps;
   for (const WidenedStretch& stretch : joined(model.imu().widened())) {

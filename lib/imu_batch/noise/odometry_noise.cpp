@@ -28,7 +28,7 @@ void look_for_shared_imu(JointModel& model, NoiseSnapshot& untuned, const std::f
   }
   if (odometries.empty()) return;
   const ImuActivity activity =
-      measure_activity(model.recording().imu, {model.graph().stamps.front(), model.graph().stamps.back()});
+      measure_activity(model.imu_log(), {model.graph().stamps.front(), model.graph().stamps.back()});
   const ImuNoiseModel noise = model.imu().noise(model.registry());
   const std::array<std::pair<NoiseValue, double>, 2> expected{{
       {kGyroNoise, std::min(1.0, activity.gyroscope.least / noise.given.gyroscope_noise_density.mean())},

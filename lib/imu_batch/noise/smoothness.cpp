@@ -26,7 +26,7 @@ struct SmoothnessThresholds {
 constexpr SmoothnessThresholds kSmoothness;
 
 double accelerometer_noise(const JointModel& model) {
-  return model.noise_in_use().imu.accelerometer_noise_density.mean();
+  return model.imu_noise().accelerometer_noise_density.mean();
 }
 
 /// False if the priors were dense enough to try, and that did not help.
@@ -38,10 +38,12 @@ bool try_thinning(JointModel& model, TuningSet& set, const NoiseSnapshot& untune
   const NoiseSnapshot dense(model);
   const double before = accelerometer_noise(model);
   untuned.restore(model);
-  model.restart(fewer, true);
+  model.poses(0).select(fewer);
+  model.restart(true);
   tune();
   if (accelerometer_noise(model) > kSmoothness.fallen_share * before) {
-    model.restart(set.priors, true);
+    model.poses(0).select(set.priors);
+    model.restart(true);
     dense.restore(model);
     return false;
   }
@@ -87,7 +89,7 @@ bool may_be_smooth(const PoseMeasurement& poses) {
 
 bool has_excess_noise(const JointModel& model) {
   const Span span{model.graph().stamps.front(), model.graph().stamps.back()};
-  const double allowed = measure_activity(model.recording().imu, span).accelerometer.least;
+  const double allowed = measure_activity(model.imu_log(), span).accelerometer.least;
   return accelerometer_noise(model) >= kSmoothness.excess_noise * allowed;
 }
 
@@ -100,7 +102,7 @@ void look_for_smooth_error(JointModel& model, TuningSet& set, const NoiseSnapsho
     for (std::size_t k = 0; k < model.sources(); ++k) {
       if (may_be_smooth(model.poses(k))) try_second_order(model, k, tune);
     }
-  } else if (may_be_smooth(model.poses()) && has_excess_noise(model)) {
+  } else if (may_be_smooth(model.poses(0)) && has_excess_noise(model)) {
     if (try_thinning(model, set, untuned, tune)) try_second_order(model, 0, tune);
   } else {
     return;

@@ -38,10 +38,32 @@ std::size_t count_within(const std::vector<const Prior*>& priors, const Span& sp
       priors.begin(), priors.end(), [&](const Prior* prior) { return span.contains(prior->stamp); }));
 }
 
-TuningSet thinned(const PriorTrack& track, Stamp spacing) {
-  TuningSet set{spaced(all_of(track.rows), spacing)};
+/// `covered` is the time that the track shares with the IMU log.
+TuningSet thinned(const PriorTrack& track, Stamp covered, Stamp spacing) {
+  TuningSet set{
+      spaced(all_of(track.rows), std::min(spacing, covered / static_cast<Stamp>(kThinning.fewest_priors)))};
   set.thinning = (track.rows.size() + set.priors.size() / 2) / set.priors.size();
   return set;
+}
+
+/// If the set needs more states than tuning can afford, keeps only the stretch that turns most.
+void cut_to_liveliest(TuningSet& set, const ImuLog& imu, const PriorTrack& track, Stamp time_offset) {
+  const Span covered = imu.span().shifted(-time_offset);
+  const Span span{std::max(covered.begin, track.span().begin), std::min(covered.end, track.span().end)};
+  const Stamp length =
+      kThinning.states * std::clamp(typical_step(track.rows), kThinning.spacing, kMaxStateSpacing);
+  if (span.length() <= length) return;
+
+  Span best = span;
+  double most = -1;
+  for (Span window{span.begin, span.begin + length}; window.end <= span.end;
+       window = window.shifted(length / 2)) {
+    const std::size_t inside = count_within(set.priors, window);
+    const double merit = turning_variance(imu, window.shifted(time_offset)) * static_cast<double>(inside);
+    if (inside >= kThinning.fewest_priors && merit > most) std::tie(best, most) = std::pair(window, merit);
+  }
+  std::erase_if(set.priors, [&](const Prior* prior) { return !best.contains(prior->stamp); });
+  set.whole_span = false;
 }
 
 /// Equation (18) of docs/method.md, for the three rows from `first_row` of whitened and weighted residuals.
@@ -67,49 +89,33 @@ double widening_for(const std::vector<Vector6>& residuals, int first_row, std::s
 
 }  // namespace
 
-std::vector<TuningSet> whole_tuning_sets(const JointModel& model) {
+std::vector<TuningSet> choose_tuning_sets(const JointModel& model) {
   const auto sources = static_cast<Stamp>(model.sources());
   std::vector<TuningSet> sets;
   for (std::size_t k = 0; k < model.sources(); ++k) {
     const PoseMeasurement& poses = model.poses(k);
-    const Stamp covered =
-        poses.track().span().shifted(model.calibration(k).time_offset).overlap(model.recording().imu.span());
-    const Stamp usual =
+    const Stamp offset = model.calibration(k).time_offset;
+    const Stamp covered = poses.track().span().shifted(offset).overlap(model.imu_log().span());
+    const bool may_be_cut = sources == 1 && poses.factors().frame == nullptr;
+    Stamp spacing =
         poses.options().kind == SourceKind::odometry ? kThinning.odometry_spacing : kThinning.spacing;
-    const Stamp spacing = std::max(usual, covered / kThinning.states * sources);
-    sets.push_back(
-        thinned(poses.track(), std::min(spacing, covered / static_cast<Stamp>(kThinning.fewest_priors))));
+    if (!may_be_cut) spacing = std::max(spacing, covered / kThinning.states * sources);
+    sets.push_back(thinned(poses.track(), covered, spacing));
+    if (may_be_cut) cut_to_liveliest(sets.back(), model.imu_log(), poses.track(), offset);
   }
   return sets;
 }
 
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {
-  TuningSet set = thinned(recording.priors, kThinning.spacing);
-  const Span covered = recording.imu.span().shifted(-time_offset);
-  if (count_within(set.priors, covered) < kThinning.fewest_priors) return {all_of(recording.priors.rows)};
-  const Span span{std::max(covered.begin, recording.priors.span().begin),
-                  std::min(covered.end, recording.priors.span().end)};
-  const Stamp length =
-      kThinning.states * std::clamp(typical_step(recording.priors.rows), kThinning.spacing, kMaxStateSpacing);
-  if (span.length() <= length) return set;
-
-  Span best = span;
-  double most = -1;
-  for (Span window{span.begin, span.begin + length}; window.end <= span.end;
-       window = window.shifted(length / 2)) {
-    const std::size_t inside = count_within(set.priors, window);
-    const double merit =
-        turning_variance(recording.imu, window.shifted(time_offset)) * static_cast<double>(inside);
-    if (inside >= kThinning.fewest_priors && merit > most) std::tie(best, most) = std::pair(window, merit);
-  }
-  std::erase_if(set.priors, [&](const Prior* prior) { return !best.contains(prior->stamp); });
-  set.whole_span = false;
+  const Stamp covered = recording.priors.span().shifted(time_offset).overlap(recording.imu.span());
+  TuningSet set = thinned(recording.priors, covered, kThinning.spacing);
+  cut_to_liveliest(set, recording.imu, recording.priors, time_offset);
   return set;
 }
 
-std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set) {
-  const std::vector<const Prior*> all = all_of(recording.priors.rows);
-  return spaced(all, (set.priors.back()->stamp - set.priors.front()->stamp) / kThinning.states);
+std::vector<const Prior*> denser_tuning_set(const PriorTrack& track, const TuningSet& set) {
+  return spaced(all_of(track.rows),
+                (set.priors.back()->stamp - set.priors.front()->stamp) / kThinning.states);
 }
 
 std::array<double, 2> measure_widening(const JointModel& model, std::size_t thinning, std::size_t source) {

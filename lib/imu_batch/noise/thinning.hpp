@@ -18,13 +18,17 @@ TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset);
 
 class JointModel;
 
-/// For a model whose sources or frames may each cover only a part of the recording: a set over the whole span
-/// for each source, the sparser the longer that is.
-std::vector<TuningSet> whole_tuning_sets(const JointModel& model);
+/// A set for each source of a model that is not started yet. If the graph would be too large, one source in
+/// one frame is cut to the stretch that turns most. Otherwise each source or frame may cover only a part of
+/// the recording, so all are thinned further instead.
+std::vector<TuningSet> choose_tuning_sets(const JointModel& model);
 
 /// As many priors as tuning can afford, for when their errors have proved independent. `set` has the whole
 /// span.
-std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set);
+std::vector<const Prior*> denser_tuning_set(const PriorTrack& track, const TuningSet& set);
+inline std::vector<const Prior*> denser_tuning_set(const Recording& recording, const TuningSet& set) {
+  return denser_tuning_set(recording.priors, set);
+}
 
 /// For a solved model with `thinning` times the priors that were tuned on: the factors on the white
 /// (rotation, position) sigmas that make up for the correlation between neighbouring residuals.

@@ -76,13 +76,20 @@ constexpr TuningThresholds kTuning;
 using Role = NoiseParameter::Role;
 using Flags = Eigen::Array<bool, Eigen::Dynamic, 1>;
 
+bool has_only_poses(const JointModel& model) {
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    if (!model.poses(k).track().has_attitude) return false;
+  }
+  return true;
+}
+
 /// Newton's method on the logarithms of the levels, with the average information as curvature, and a trust
 /// radius for each level.
 class Tuner {
  public:
   explicit Tuner(JointModel& model)
       : model_(model),
-        is_nearly_linear_(model.poses().track().has_attitude),
+        is_nearly_linear_(has_only_poses(model)),
         parameters_(model.registry().noise),
         count_(static_cast<int>(parameters_.size())),
         free_(count_),

@@ -82,10 +82,10 @@ Run::Inputs Run::read_inputs() {
 }
 
 void Run::record_estimate() {
-  const Recording& recording = estimator_->recording();
+  const ImuLog& imu = estimator_->imu();
   Settings& settings = record_.run.settings;
-  record_.imu = Extent::of(recording.imu.samples, missing_stretches(recording.imu));
-  record_.has_attitude = recording.priors.has_attitude;
+  record_.imu = Extent::of(imu.samples, missing_stretches(imu));
+  record_.has_attitude = estimator_->track_of(0).has_attitude;
   record_.estimate = estimator_->summary();
   record_.timing = estimator_->timing();
   state_conventions(estimator_->options(), settings.estimator);

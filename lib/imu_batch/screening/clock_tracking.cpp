@@ -293,7 +293,7 @@ void add_suggested_steps(std::vector<PriorClock::Step>& steps, const std::vector
 
 }  // namespace
 
-PriorClock track_clock(const Recording& recording, const Alignment& alignment,
+PriorClock track_clock(const ImuAndTrack& recording, const Alignment& alignment,
                        const EstimatorOptions& options, Warnings& warnings) {
   const std::vector<Prior>& rows = recording.priors.rows;
   const Span covered = recording.imu.span().shifted(-alignment.calibration.time_offset);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/screening/imu_and_track.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -8,7 +9,7 @@ namespace imu_batch {
 /// Follows the time offset along an aligned recording, and returns the steps of the priors' clock, and its
 /// rate if that is large enough to spoil the starting values. docs/method.md has the method. The graph
 /// refines both.
-PriorClock track_clock(const Recording& recording, const Alignment& alignment,
+PriorClock track_clock(const ImuAndTrack& recording, const Alignment& alignment,
                        const EstimatorOptions& options, Warnings& warnings);
 
 /// An event for each step.

@@ -20,11 +20,11 @@ struct ClockThresholds {
 };
 constexpr ClockThresholds kClocks;
 
-Span shifted_priors(const Recording& recording, const EstimatorOptions& options) {
+Span shifted_priors(const ImuAndTrack& recording, const EstimatorOptions& options) {
   return recording.priors.span().shifted(options.calibration.time_offset);
 }
 
-std::string apart_finding(const Recording& recording, const EstimatorOptions& options) {
+std::string apart_finding(const ImuAndTrack& recording, const EstimatorOptions& options) {
   return fmt::format("the IMU ({}) and the priors ({}) do not overlap in time", recording.imu.span().text(),
                      shifted_priors(recording, options).text());
 }
@@ -37,7 +37,7 @@ Span nearby_offsets(const EstimatorOptions& options) {
   return Span{-radius, radius}.shifted(options.calibration.time_offset);
 }
 
-std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions options) {
+std::optional<Stamp> distant_offset(const ImuAndTrack& recording, EstimatorOptions options) {
   const Span imu = recording.imu.span();
   const Span priors = recording.priors.span();
   if (std::max(imu.length(), priors.length()) > kClocks.longest_searched) return std::nullopt;
@@ -57,7 +57,7 @@ std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions
 
 std::string offset_setting(Stamp offset) { return "calibration.time_offset=" + format_seconds(offset); }
 
-bool do_overlap(const Recording& recording, const EstimatorOptions& options) {
+bool do_overlap(const ImuAndTrack& recording, const EstimatorOptions& options) {
   const Stamp overlap = recording.imu.span().overlap(shifted_priors(recording, options));
   if (overlap > static_cast<Stamp>(kMaxStates) * kMaxStateSpacing) {
     throw input_error(
@@ -68,14 +68,14 @@ bool do_overlap(const Recording& recording, const EstimatorOptions& options) {
   return overlap > 0;
 }
 
-Error no_overlap(const Recording& recording, const EstimatorOptions& options) {
+Error no_overlap(const ImuAndTrack& recording, const EstimatorOptions& options) {
   return input_error(
       "{}; check that they are of one recording, or give t_imu - t_prior with --set "
       "calibration.time_offset=SECONDS",
       apart_finding(recording, options));
 }
 
-void adopt_distant_offset(const Recording& recording, Stamp offset, EstimatorOptions& options,
+void adopt_distant_offset(const ImuAndTrack& recording, Stamp offset, EstimatorOptions& options,
                           Warnings& warnings) {
   const std::string finding = apart_finding(recording, options);
   const Stamp apart = -recording.imu.span().overlap(shifted_priors(recording, options));
@@ -88,7 +88,8 @@ void adopt_distant_offset(const Recording& recording, Stamp offset, EstimatorOpt
   options.estimate_time_offset = Estimate::yes;
 }
 
-Alignment align_nearby(const Recording& recording, const EstimatorOptions& options, const PriorClock& clock) {
+Alignment align_nearby(const ImuAndTrack& recording, const EstimatorOptions& options,
+                       const PriorClock& clock) {
   const bool is_plain = clock.rate == 0 && clock.steps.empty();
   PriorTrack corrected{{}, recording.priors.has_attitude};
   for (std::size_t k = 0; !is_plain && k < recording.priors.rows.size(); ++k) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/screening/imu_and_track.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -9,23 +10,23 @@ namespace imu_batch {
 Span nearby_offsets(const EstimatorOptions& options);
 
 /// The offset, however large, at which the motions clearly match, if there is one.
-std::optional<Stamp> distant_offset(const Recording& recording, EstimatorOptions options);
+std::optional<Stamp> distant_offset(const ImuAndTrack& recording, EstimatorOptions options);
 
 /// The setting that states an offset.
 std::string offset_setting(Stamp offset);
 
 /// Whether the IMU and the priors overlap at the given offset. Throws if they do for too long.
-bool do_overlap(const Recording& recording, const EstimatorOptions& options);
+bool do_overlap(const ImuAndTrack& recording, const EstimatorOptions& options);
 
-Error no_overlap(const Recording& recording, const EstimatorOptions& options);
+Error no_overlap(const ImuAndTrack& recording, const EstimatorOptions& options);
 
 /// For files that do not overlap, and match at `offset`. Clocks with different epochs get it, with a warning.
 /// For others it throws.
-void adopt_distant_offset(const Recording& recording, Stamp offset, EstimatorOptions& options,
+void adopt_distant_offset(const ImuAndTrack& recording, Stamp offset, EstimatorOptions& options,
                           Warnings& warnings);
 
 /// The alignment at the offsets that the options allow, with the priors' stamps corrected for `clock`.
-Alignment align_nearby(const Recording& recording, const EstimatorOptions& options,
+Alignment align_nearby(const ImuAndTrack& recording, const EstimatorOptions& options,
                        const PriorClock& clock = {});
 
 }  // namespace imu_batch

@@ -175,7 +175,7 @@ std::size_t first_row_after(const std::vector<Prior>& rows, std::size_t before, 
 }
 
 /// The scale of the rows in [begin, end) alone, if they show one.
-std::optional<double> own_scale(const Recording& recording, const Alignment& alignment,
+std::optional<double> own_scale(const ImuAndTrack& recording, const Alignment& alignment,
                                 const EstimatorOptions& options, std::size_t begin, std::size_t end) {
   const auto rows = recording.priors.rows.begin();
   const PriorTrack part{{rows + static_cast<std::ptrdiff_t>(begin), rows + static_cast<std::ptrdiff_t>(end)}};
@@ -188,7 +188,7 @@ std::optional<double> own_scale(const Recording& recording, const Alignment& ali
 
 }  // namespace
 
-bool join_frames(Recording& recording, const Alignment& alignment, const EstimatorOptions& options,
+bool join_frames(const ImuAndTrack& recording, const Alignment& alignment, const EstimatorOptions& options,
                  Warnings& warnings) {
   PriorTrack& track = recording.priors;
   if (!track.has_attitude || !options.find_frame_breaks) return false;

@@ -36,8 +36,8 @@ bool meets_gap(const ImuLog& imu, const Span& span) {
 
 }  // namespace
 
-OffsetProbes::OffsetProbes(const Recording& recording, const Alignment& alignment)
-    : recording_(&recording),
+OffsetProbes::OffsetProbes(const ImuAndTrack& recording, const Alignment& alignment)
+    : priors_(&recording.priors),
       alignment_(&alignment),
       by_turning_(!alignment.turning.excited.empty() && has_noisy_tilt(recording.priors)) {
   if (!by_turning_ && alignment.accelerating.excited.empty()) return;
@@ -87,7 +87,7 @@ Stamp OffsetProbes::locate_step(std::size_t before, std::size_t after, double ol
   const Timed first = timed(probes_[before].front(), old_shift);
   const Timed last = timed(probes_[after].back(), new_shift);
   const double size = old_shift - new_shift;
-  const double usual = to_seconds(typical_step(recording_->priors.rows));
+  const double usual = to_seconds(typical_step(priors_->rows));
 
   // The cost of a place is the sum of the mismatches before it at the old shift, and after it at the new one.
   const auto mismatch_at = [&](const Prior* prior, double shift) {

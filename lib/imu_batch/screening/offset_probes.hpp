@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/initialization/alignment.hpp"
+#include "imu_batch/screening/imu_and_track.hpp"
 #include "imu_batch/sensors/prior_clock.hpp"
 
 namespace imu_batch {
@@ -10,7 +11,7 @@ namespace imu_batch {
 /// and the alignment must outlive them.
 class OffsetProbes {
  public:
-  OffsetProbes(const Recording& recording, const Alignment& alignment);
+  OffsetProbes(const ImuAndTrack& recording, const Alignment& alignment);
 
   [[nodiscard]] std::size_t size() const { return probes_.size(); }
   /// On the priors' clock.
@@ -44,7 +45,7 @@ class OffsetProbes {
   [[nodiscard]] Vector3 turning_mismatch(const Timed& a, const Timed& b) const;
   [[nodiscard]] Vector3 acceleration_mismatch(const Timed& a, const Timed& b, const Timed& c) const;
 
-  const Recording* recording_;
+  const PriorTrack* priors_;
   const Alignment* alignment_;
   bool by_turning_;
   std::vector<std::vector<const Prior*>> probes_;

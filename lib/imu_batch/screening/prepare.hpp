@@ -9,7 +9,7 @@ namespace imu_batch {
 ///
 /// What `options.conventions` leaves open is decided from the physics: with a warning where the evidence
 /// is clear, and otherwise by an error that names the setting. `options` follow such a decision.
-/// Throws if the two sensors never overlap or cannot have seen the same motion.
+/// Throws if the two sensors never overlap or cannot have seen the same motion. Defined in compat/.
 Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& warnings);
 
 /// The three steps of that. The first returns its wall time in seconds.

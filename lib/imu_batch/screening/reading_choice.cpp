@@ -133,7 +133,8 @@ void score(const Alignment& alignment, const EstimatorOptions& options, bool has
 
 class ReadingChoice {
  public:
-  ReadingChoice(Recording& recording, EstimatorOptions& options) : recording_(recording), options_(options) {
+  ReadingChoice(const ImuAndTrack& recording, EstimatorOptions& options)
+      : recording_(recording), options_(options) {
     as_read_ = evaluate(recording, options, candidates_.emplace_back());
   }
 
@@ -182,7 +183,7 @@ class ReadingChoice {
   }
 
  private:
-  static std::optional<Alignment> evaluate(const Recording& recording, EstimatorOptions options,
+  static std::optional<Alignment> evaluate(const ImuAndTrack& recording, EstimatorOptions options,
                                            Candidate& candidate) {
     if (!do_overlap(recording, options)) {
       candidate.distant_offset = distant_offset(recording, options);
@@ -214,7 +215,9 @@ class ReadingChoice {
   }
 
   void try_set(unsigned chosen) {
-    Recording recording = recording_;
+    ImuLog imu = recording_.imu;
+    PriorTrack track = recording_.priors;
+    const ImuAndTrack recording{imu, track};
     EstimatorOptions options = options_;
     auto settings = apply_all(chosen, {recording.imu, recording.priors, options});
     // A search for the clocks' epochs would find the same at any offset.
@@ -242,7 +245,7 @@ class ReadingChoice {
     warnings.push_back(doubt + ", which is what was assumed");
   }
 
-  Recording& recording_;
+  ImuAndTrack recording_;
   EstimatorOptions& options_;
   std::vector<Candidate> candidates_;  ///< That without a hypothesis is the first, until they are sorted.
   std::optional<Alignment> as_read_;
@@ -250,7 +253,7 @@ class ReadingChoice {
 
 }  // namespace
 
-Alignment choose_reading(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+Alignment choose_reading(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings) {
   ReadingChoice choice(recording, options);
   choice.search();
   return std::move(choice).decide(warnings);

@@ -7,7 +7,9 @@
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/hypotheses.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
-#include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/screening/imu_screening.hpp"
+#include "imu_batch/screening/source_alignment.hpp"
+#include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
 namespace {
@@ -28,49 +30,31 @@ struct SourceThresholds {
 };
 constexpr SourceThresholds kSources;
 
-/// One source as the functions for a recording's own priors take it.
-struct Entrant {
-  std::string name;  ///< For messages.
-  PriorTrack& track;
-  EstimatorOptions& options;
-
-  [[nodiscard]] bool is_sparse() const {
-    return !track.has_attitude && typical_step(track.rows) > kSources.sparse_step;
-  }
-};
-
-/// Puts a source's track in the place of the recording's own for a while.
-class InPlaceOfPriors {
- public:
-  InPlaceOfPriors(Recording& recording, PriorTrack& track) : own_(recording.priors), other_(track) {
-    exchange();
-  }
-  InPlaceOfPriors(const InPlaceOfPriors&) = delete;
-  InPlaceOfPriors& operator=(const InPlaceOfPriors&) = delete;
-  ~InPlaceOfPriors() { exchange(); }
-
- private:
-  void exchange() {
-    if (&own_ != &other_) std::swap(own_, other_);
-  }
-
-  PriorTrack& own_;
-  PriorTrack& other_;
-};
-
-/// What holds for the whole run.
-void inherit(const EstimatorOptions& main, EstimatorOptions& source) {
-  source.strict = main.strict;
-  source.screen_imu = main.screen_imu;
-  source.estimate_noise = main.estimate_noise;
-  source.noise.imu = main.noise.imu;
-  source.accel_bias_sigma = main.accel_bias_sigma;
-  source.gyro_bias_sigma = main.gyro_bias_sigma;
-  source.calibration.gravity = -main.calibration.gravity.norm() * Vector3::UnitZ();
-  source.estimate_gravity = main.calibration.gravity.isZero(0) ? Estimate::no : Estimate::automatic;
+bool is_sparse(const PriorTrack& track) {
+  return !track.has_attitude && typical_step(track.rows) > kSources.sparse_step;
 }
 
-/// The first source that is aligned decides how the IMU is read.
+/// Copies what holds for the whole run into the options of a source.
+void inherit(const EstimatorOptions& run, bool is_world, EstimatorOptions& source) {
+  source.strict = run.strict;
+  source.screen_imu = run.screen_imu;
+  source.estimate_noise = run.estimate_noise;
+  source.noise.imu = run.noise.imu;
+  std::copy_n(run.pinned.begin(), kRotationSigma, source.pinned.begin());
+  source.accel_bias_sigma = run.accel_bias_sigma;
+  source.gyro_bias_sigma = run.gyro_bias_sigma;
+  source.conventions.swapped = run.conventions.swapped;
+  source.conventions.accel_unit = run.conventions.accel_unit;
+  source.conventions.gravity_removed = run.conventions.gravity_removed;
+  // Gravity is given in the world. In any other frame, only its size is known.
+  const Vector3& gravity = run.calibration.gravity;
+  source.calibration.gravity = is_world ? gravity : Vector3(-gravity.norm() * Vector3::UnitZ());
+  source.estimate_gravity = is_world            ? run.estimate_gravity
+                            : gravity.isZero(0) ? Estimate::no
+                                                : Estimate::automatic;
+}
+
+/// The conventions of the IMU that only a source's motion can show.
 void copy_imu_conventions(const Conventions& from, Conventions& to) {
   to.gyro_unit = from.gyro_unit;
   to.accel_reversed = from.accel_reversed;
@@ -89,57 +73,72 @@ void check_steps(const Alignment& alignment, const EstimatorOptions& options, co
 
 class SourceScreening {
  public:
-  SourceScreening(Recording& recording, EstimatorOptions& options, std::vector<Source>& further,
-                  Warnings& warnings)
-      : recording_(recording), main_(options), warnings_(warnings), alignments_(1 + further.size()) {
-    entrants_.push_back({further.empty() ? "" : std::string(kMainSource), recording.priors, options});
-    for (Source& source : further) entrants_.push_back({source.name, source.track, source.options});
-  }
+  SourceScreening(SensorLogs& logs, Warnings& warnings)
+      : imu_(logs.imu),
+        run_(logs.options),
+        sources_(logs.sources),
+        warnings_(warnings),
+        alignments_(sources_.size()) {}
 
   std::vector<Alignment> run() && {
-    const double seconds = prepare_imu(recording_, main_, warnings_);
-    for (std::size_t k = 1; k < entrants_.size(); ++k) inherit(main_, entrants_[k].options);
-    // Poses tell most about the IMU, and sparse positions need a path to go by.
-    std::vector<std::size_t> order(entrants_.size());
-    std::iota(order.begin(), order.end(), 0);
-    const auto rank = [this](std::size_t k) {
-      return entrants_[k].track.has_attitude ? 0 : entrants_[k].is_sparse() ? 2 : 1;
-    };
-    std::stable_sort(order.begin(), order.end(),
-                     [&](std::size_t a, std::size_t b) { return rank(a) < rank(b); });
-    for (const std::size_t k : order) {
-      on_behalf_of(entrants_[k].name, warnings_, [&](Warnings& own) { align_source(k, k == order[0], own); });
+    for (Source& source : sources_)
+      on_behalf_of(source.name, warnings_, [&](Warnings&) { require_rows({imu_, source.track}); });
+    double seconds = 0;
+    {
+      const Stopwatch watch(seconds);
+      screen_imu(imu_, run_, warnings_);
     }
-    alignments_[0].screening_seconds += seconds;
+    for (std::size_t k = 0; k < sources_.size(); ++k) inherit(run_, k == kWorldSource, sources_[k].options);
+    const std::vector<std::size_t> order = most_informative_first();
+    for (const std::size_t k : order)
+      on_behalf_of(sources_[k].name, warnings_, [&](Warnings& own) { align_source(k, k == order[0], own); });
+    alignments_[order[0]].screening_seconds += seconds;
     join_paths();
-    for (std::size_t k = 0; k < entrants_.size(); ++k) settle_options(k);
+    for (const std::size_t k : order) settle_options(k);
     return std::move(alignments_);
   }
 
  private:
+  /// Poses tell most about the IMU, and sparse positions need another source's path. The order in which the
+  /// sources were given plays no part.
+  [[nodiscard]] std::vector<std::size_t> most_informative_first() const {
+    std::vector<std::size_t> order(sources_.size());
+    std::iota(order.begin(), order.end(), 0);
+    const auto rank = [this](std::size_t k) {
+      const PriorTrack& track = sources_[k].track;
+      return std::tuple(!track.has_attitude, is_sparse(track), sources_[k].options.kind,
+                        -std::ssize(track.rows), track.span().begin);
+    };
+    std::stable_sort(order.begin(), order.end(),
+                     [&](std::size_t a, std::size_t b) { return rank(a) < rank(b); });
+    return order;
+  }
+
+  /// The first source that is aligned decides how the IMU is read.
   void align_source(std::size_t k, bool is_first, Warnings& warnings) {
-    const Entrant& source = entrants_[k];
-    const bool is_sparse = source.is_sparse();
-    const InPlaceOfPriors swap(recording_, source.track);
+    Source& source = sources_[k];
+    const ImuAndTrack recording{imu_, source.track};
     Conventions& conventions = source.options.conventions;
-    copy_imu_conventions(main_.conventions, conventions);
-    const Conventions open = conventions;
+    copy_imu_conventions(run_.conventions, conventions);
     if (!is_first) {
-      conventions.gyro_unit = open.gyro_unit.value_or(1);
-      conventions.accel_reversed = open.accel_reversed.value_or(false);
+      conventions.gyro_unit = conventions.gyro_unit.value_or(1);
+      conventions.accel_reversed = conventions.accel_reversed.value_or(false);
     }
-    prepare_priors(recording_, source.options, warnings);
-    const bool is_apart = k > 0 && !do_overlap(recording_, source.options);
+    screen_track(recording, source.options, warnings);
+    // Beside other sources, one that misses the IMU's span is a source that does not fit, and no usage error.
+    const bool is_apart = sources_.size() > 1 && !do_overlap(recording, source.options);
     try {
-      if (!is_sparse || !follow_path(k, warnings))
-        alignments_[k] = align_priors(recording_, source.options, warnings);
+      if (!is_sparse(source.track) || !follow_path(k, warnings))
+        alignments_[k] = align_track(recording, source.options, warnings);
     } catch (const Error& error) {
       throw is_apart ? estimate_error("{}", error.what()) : error;
     }
-    copy_imu_conventions(is_first ? conventions : open, main_.conventions);
-    const bool needs_path = entrants_.size() > 1 || source.options.kind == SourceKind::odometry ||
-                            !recording_.priors.breaks.empty();
-    if (needs_path && alignments_[k].path.empty()) alignments_[k].path = lay_path(alignments_[k]);
+    if (is_first) copy_imu_conventions(conventions, run_.conventions);
+    copy_imu_conventions(run_.conventions, conventions);
+    const bool needs_path =
+        sources_.size() > 1 || source.options.kind == SourceKind::odometry || !source.track.breaks.empty();
+    if (needs_path && alignments_[k].path.empty())
+      alignments_[k].path = lay_path(source.track, alignments_[k]);
   }
 
   /// The alignment whose path covers most of `span`, and how much.
@@ -152,49 +151,48 @@ class SourceScreening {
     return best;
   }
 
-  /// For the source that is in the recording.
-  [[nodiscard]] RoughPath lay_path(const Alignment& own) const {
-    const PriorTrack& track = recording_.priors;
+  [[nodiscard]] RoughPath lay_path(const PriorTrack& track, const Alignment& own) const {
     const Span span = track.span().shifted(own.calibration.time_offset);
     const auto [lead, overlap] = lead_for(span);
     const bool is_covered =
-        to_seconds(overlap) > kSources.covered_share * to_seconds(span.overlap(recording_.imu.span()));
+        to_seconds(overlap) > kSources.covered_share * to_seconds(span.overlap(imu_.span()));
     if (!track.has_attitude && is_covered && !alignments_[lead].turning.excited.empty()) {
-      RoughPath path = path_along(recording_.imu, track, own.calibration, alignments_[lead]);
+      RoughPath path = path_along(imu_, track, own.calibration, alignments_[lead]);
       if (!path.empty()) return path;
     }
-    return path_of(recording_.imu, track, own);
+    return path_of(imu_, track, own);
   }
 
-  /// For the source that is in the recording. False if no path covers it.
+  /// Aligns sparse positions with another source's path. False if no path covers them.
   bool follow_path(std::size_t k, Warnings& warnings) {
-    EstimatorOptions& options = entrants_[k].options;
-    const auto [lead, overlap] = lead_for(recording_.priors.span().shifted(options.calibration.time_offset));
+    EstimatorOptions& options = sources_[k].options;
+    PriorTrack& track = sources_[k].track;
+    const auto [lead, overlap] = lead_for(track.span().shifted(options.calibration.time_offset));
     if (overlap == 0) return false;
-    const AlignmentInput input{recording_.imu, recording_.priors, options, nearby_offsets(options)};
+    const AlignmentInput input{imu_, track, options, nearby_offsets(options)};
     std::optional<Alignment> found = align_to_path(input, alignments_[lead]);
     const bool unit_is_open = !options.conventions.position_unit && !options.estimate_scale;
     if (found && unit_is_open && !found->accelerating.excited.empty() &&
         found->accelerating.gain * options.calibration.scale > kSources.least_millimetres) {
       reinterpret(options, warnings, "positions are in millimetres",
-                  read_in_millimetres({recording_.imu, recording_.priors, options}));
+                  read_in_millimetres({imu_, track, options}));
       found = align_to_path(input, alignments_[lead]);
     }
     if (!found) return false;
-    check_steps(*found, options, entrants_[lead].name);
+    check_steps(*found, options, sources_[lead].name);
     alignments_[k] = std::move(*found);
     return true;
   }
 
   void join_paths() {
-    RoughPath& world = alignments_[0].path;
+    RoughPath& world = alignments_[kWorldSource].path;
     std::vector<Alignment*> waiting;
     for (std::size_t k = 1; k < alignments_.size(); ++k) waiting.push_back(&alignments_[k]);
     while (!waiting.empty()) {
       const auto overlap = [&world](const Alignment* a) { return span_of(world).overlap(span_of(a->path)); };
       const auto next = std::max_element(waiting.begin(), waiting.end(),
                                          [&](auto* a, auto* b) { return overlap(a) < overlap(b); });
-      fill_in(world, (*next)->path, recording_.imu, alignments_[0].calibration.gravity);
+      fill_in(world, (*next)->path, imu_, alignments_[kWorldSource].calibration.gravity);
       waiting.erase(next);
     }
     for (std::size_t k = 1; k < alignments_.size(); ++k) {
@@ -204,23 +202,20 @@ class SourceScreening {
   }
 
   void settle_options(std::size_t k) {
-    EstimatorOptions& options = entrants_[k].options;
+    EstimatorOptions& options = sources_[k].options;
+    const bool has_peers = sources_.size() > 1;
     if (options.kind == SourceKind::odometry) {
-      const auto is_bounded = [](const Entrant& source) {
-        return source.options.kind == SourceKind::absolute;
-      };
-      const bool has_yardstick = k > 0 || std::any_of(entrants_.begin(), entrants_.end(), is_bounded);
       const bool is_unstated =
           !options.estimate_scale && options.calibration.scale == 1 && options.calibration_sigmas.scale == 0;
-      if (has_yardstick && is_unstated && alignments_[k].has_moved())
+      if (has_peers && is_unstated && alignments_[k].has_moved())
         options.calibration_sigmas.scale = kSources.odometry_scale_sigma;
-      // Its drift is the correlated error.
+      // The drift of its frame already models the error that is correlated in time.
       options.correlation = Correlation::none;
     }
-    if (k == 0) return;
-    options.estimate_gravity = Estimate::no;
-    // Between two sources, an offset or a mounting is known far better than either is to the IMU. So two
-    // that each agree with zero may not do so together.
+    if (k != kWorldSource) options.estimate_gravity = Estimate::no;
+    if (!has_peers) return;
+    // The offset and the mounting between two sources are known far better than either is against the IMU.
+    // Two that each agree with zero may contradict it together, so unstated ones are always estimated.
     const Pose& mounting = options.calibration.imu_T_sensor;
     if (options.estimate_time_offset == Estimate::automatic && options.calibration.time_offset == 0)
       options.estimate_time_offset = Estimate::yes;
@@ -228,23 +223,17 @@ class SourceScreening {
       options.estimate_extrinsic = Estimate::yes;
   }
 
-  Recording& recording_;
-  EstimatorOptions& main_;
+  ImuLog& imu_;
+  EstimatorOptions& run_;
+  std::vector<Source>& sources_;
   Warnings& warnings_;
-  std::vector<Entrant> entrants_;
   std::vector<Alignment> alignments_;
 };
 
 }  // namespace
 
-std::vector<Alignment> prepare_sources(Recording& recording, EstimatorOptions& options,
-                                       std::vector<Source>& further, Warnings& warnings) {
-  for (const Source& source : further) {
-    if (source.track.rows.size() < 2)
-      throw input_error("{}: at least two priors are needed; there are {}", source.name,
-                        source.track.rows.size());
-  }
-  return SourceScreening(recording, options, further, warnings).run();
+std::vector<Alignment> screen_sources(SensorLogs& logs, Warnings& warnings) {
+  return SourceScreening(logs, warnings).run();
 }
 
 }  // namespace imu_batch

@@ -1,14 +1,16 @@
 #pragma once
 
+#include "imu_batch/api/sensor_logs.hpp"
 #include "imu_batch/initialization/alignment.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
 
-/// `prepare` for a recording with any further sources, whose tracks and options follow the same decisions.
-/// Returns the alignment of each source, the main one first. Unless that is alone, bounded and unbroken, its
-/// `path` covers all sources, and the others have their place in it.
-std::vector<Alignment> prepare_sources(Recording& recording, EstimatorOptions& options,
-                                       std::vector<Source>& further, Warnings& warnings);
+/// Brings the IMU log and every source into SI units and this program's conventions, mends their faults, and
+/// aligns each source with the IMU. The options follow what is decided from the physics.
+///
+/// Returns an alignment for each source. The starting values come from that of the world's source. Unless
+/// that source is alone, bounded and unbroken, its `path` covers all sources, and each has its place on it.
+std::vector<Alignment> screen_sources(SensorLogs& logs, Warnings& warnings);
 
 }  // namespace imu_batch

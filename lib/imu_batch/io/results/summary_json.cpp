@@ -123,12 +123,28 @@ void add_rows(const std::vector<PriorFit>& priors, std::size_t outside,
   }
 }
 
+Json validation_json(const Validation& found, bool has_attitude) {
+  return {{"block_s", to_seconds(found.block)},
+          {"period_s", to_seconds(found.period)},
+          {"first_stamp_ns", found.first},
+          {"blocks", found.blocks},
+          {"priors", found.priors},
+          {"position_rms_m", found.position_rms},
+          {"rotation_rms_deg", has_attitude ? Json(found.rotation_rms / kDegree) : Json()},
+          {"horizontal_rms_m", found.horizontal_rms},
+          {"vertical_rms_m", found.vertical_rms},
+          {"rejected_share", found.rejected_share},
+          {"position_nees", found.position_nees},
+          {"interpolation_rms_m", found.interpolation_rms}};
+}
+
 Json source_json(const SourceSummary& source, const Path& file, const Extent& extent) {
   Json json = extent_json(file, extent);
   add_rows(source.priors, source.priors_outside, source.drift, json);
   json["world_T_frame"] = rows_of(source.world_T_frame.matrix());
   json["world_T_frame_sigma"] = {{"rotation_rad", list_of(part3(source.frame_sigma, kRotation))},
                                  {"translation_m", list_of(part3(source.frame_sigma, kPosition))}};
+  if (source.validation) json["validation"] = validation_json(*source.validation, source.has_attitude);
   json["calibration"] = calibration_json(source.calibration, source.clock);
   for (std::size_t half = source.has_attitude ? 0 : 1; half < 2; ++half) {
     const std::string name(kHalfNames.at(half));
@@ -174,18 +190,6 @@ void add_variables(const std::vector<VariableEstimate>& variables, Json& summary
                                           {"sigma", number_or_list(variable.sigma)},
                                           {"unit", variable.unit}};
   }
-}
-
-Json validation_json(const Validation& found, bool has_attitude) {
-  return {{"block_s", to_seconds(found.block)},
-          {"period_s", to_seconds(found.period)},
-          {"first_stamp_ns", found.first},
-          {"blocks", found.blocks},
-          {"priors", found.priors},
-          {"position_rms_m", found.position_rms},
-          {"rotation_rms_deg", has_attitude ? Json(found.rotation_rms / kDegree) : Json()},
-          {"position_nees", found.position_nees},
-          {"interpolation_rms_m", found.interpolation_rms}};
 }
 
 Json evaluation_json(const RunRecord& record) {

@@ -1,4 +1,4 @@
-#include "imu_batch/screening/prepare.hpp"
+#include "imu_batch/screening/source_alignment.hpp"
 
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/clocks.hpp"
@@ -37,7 +37,7 @@ constexpr AgreementThresholds kAgreement;
 
 bool is_clear(const Activity& activity) { return activity.most > kAgreement.clear_activity * activity.least; }
 
-Error unrelated(const Recording& recording, const EstimatorOptions& options, std::string_view finding) {
+Error unrelated(const ImuAndTrack& recording, const EstimatorOptions& options, std::string_view finding) {
   const std::optional<Stamp> found = distant_offset(recording, options);
   if (found && !nearby_offsets(options).contains(*found)) {
     return estimate_error("{}: the time offset is outside the range tried. The motions match with --set {}",
@@ -48,7 +48,8 @@ Error unrelated(const Recording& recording, const EstimatorOptions& options, std
 }
 
 /// Noise in the priors does not bias a match's gain, so a gain far from one is a real disagreement.
-void check_turning(const Recording& recording, const EstimatorOptions& options, const Alignment& alignment) {
+void check_turning(const ImuAndTrack& recording, const EstimatorOptions& options,
+                   const Alignment& alignment) {
   if (!is_clear(alignment.activity.gyroscope) || !recording.priors.has_attitude) return;
   const Match& rates = alignment.turning;
   // Planar poses follow only the turning about the vertical, of which there may be none.
@@ -83,7 +84,7 @@ bool has_unknown_scale(const EstimatorOptions& options, const Alignment& alignme
                           kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale);
 }
 
-void check_accelerations(const Recording& recording, const EstimatorOptions& options,
+void check_accelerations(const ImuAndTrack& recording, const EstimatorOptions& options,
                          const Alignment& alignment) {
   const Match& motion = alignment.accelerating;
   const double gain = motion.gain * options.calibration.scale;
@@ -106,28 +107,14 @@ void check_accelerations(const Recording& recording, const EstimatorOptions& opt
 
 }  // namespace
 
-Alignment prepare(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
-  const double seconds = prepare_imu(recording, options, warnings);
-  prepare_priors(recording, options, warnings);
-  Alignment alignment = align_priors(recording, options, warnings);
-  alignment.screening_seconds += seconds;
-  return alignment;
-}
-
-double prepare_imu(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+void require_rows(const ImuAndTrack& recording) {
   if (recording.imu.samples.size() < 2 || recording.priors.rows.size() < 2) {
     throw input_error("at least two IMU samples and two priors are needed; there are {} and {}",
                       recording.imu.samples.size(), recording.priors.rows.size());
   }
-  double seconds = 0;
-  {
-    const Stopwatch watch(seconds);
-    screen_imu(recording.imu, options, warnings);
-  }
-  return seconds;
 }
 
-void prepare_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings) {
   if (options.screen_imu && !options.strict) regularize_stamps(recording.priors, warnings);
   if (options.conventions.inverted == true && !recording.priors.has_attitude)
     throw input_error("priors.inverted needs poses, but the priors are positions alone");
@@ -138,7 +125,7 @@ void prepare_priors(Recording& recording, EstimatorOptions& options, Warnings& w
         "--priors");
 }
 
-Alignment align_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
+Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings) {
   Alignment alignment = choose_reading(recording, options, warnings);
   if (has_unknown_scale(options, alignment)) {
     reinterpret(options, warnings,

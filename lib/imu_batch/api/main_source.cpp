@@ -1,0 +1,49 @@
+#include "imu_batch/api/main_source.hpp"
+
+namespace imu_batch {
+
+SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options) {
+  Source main{further.empty() ? "" : std::string(kMainSource), std::move(recording.priors), options};
+  further.insert(further.begin(), std::move(main));
+  return {std::move(recording.imu), std::move(further), options};
+}
+
+void set_sources(EstimateSummary& summary, std::vector<SourceSummary> sources) {
+  SourceSummary& main = sources.front();
+  summary.calibration = main.calibration;
+  summary.clock = main.clock;
+  summary.noise.rotation = main.noise[0];
+  summary.noise.position = main.noise[1];
+  summary.fit[kRotationSigma] = main.fit[0];
+  summary.fit[kPositionSigma] = main.fit[1];
+  summary.drift = main.drift;
+  summary.priors = std::move(main.priors);
+  summary.priors_outside = main.priors_outside;
+  summary.widening = main.widening;
+  summary.row_sigmas = main.row_sigmas;
+  summary.vertical_axis = main.vertical_axis;
+  summary.validation = main.validation;
+  for (Event& event : summary.events) {
+    if (event.further_source == main.name) event.further_source.clear();
+  }
+  sources.erase(sources.begin());
+  summary.sources = std::move(sources);
+}
+
+SourceSummary main_source_of(const EstimateSummary& summary, bool has_attitude) {
+  return {.name = std::string(kMainSource),
+          .has_attitude = has_attitude,
+          .calibration = summary.calibration,
+          .clock = summary.clock,
+          .noise = {summary.noise.rotation, summary.noise.position},
+          .fit = {summary.fit[kRotationSigma], summary.fit[kPositionSigma]},
+          .drift = summary.drift,
+          .priors = summary.priors,
+          .priors_outside = summary.priors_outside,
+          .widening = summary.widening,
+          .row_sigmas = summary.row_sigmas,
+          .vertical_axis = summary.vertical_axis,
+          .validation = summary.validation};
+}
+
+}  // namespace imu_batch
