@@ -120,7 +120,8 @@ TEST(IntrinsicsAndClockRate, TheGradientMatchesFiniteDifferencesOfTheCost) {
     options.estimate_time_offset = options.estimate_intrinsics = options.estimate_clock_rate = Estimate::yes;
     Warnings warnings;
     const JointModel model =
-        initialize(screen(simulate(scene).recording, options, {warnings}), {}, {warnings}).model;
+        initialize(screen(as_sensor_logs(simulate(scene).recording, {}, options), {warnings}), {}, {warnings})
+            .model;
     const FactorGraph& graph = model.graph();
     ASSERT_EQ(graph.registry.border_size(), 1 + 2 + 15);
     Variables values = model.values();
@@ -134,7 +135,7 @@ TEST(IntrinsicsAndClockRate, TheGradientMatchesFiniteDifferencesOfTheCost) {
         gradient.head(factor.globals()) += border.rightCols(factor.globals()).transpose() * border.col(0);
       });
     }
-    for (const GlobalId id : {model.clock_variable().id(), model.imu().intrinsics().id()}) {
+    for (const GlobalId id : {model.clock_variable(0).id(), model.imu().intrinsics().id()}) {
       const Segment coordinates = graph.registry.segment(id);
       Chain chain;
       const auto cost = [&](const VectorXd& step) {

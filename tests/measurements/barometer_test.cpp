@@ -87,7 +87,10 @@ class WithBarometer : public testing::Test {
       heights.push_back({stamp, true_state(scene_, stamp).position.z() + kOffset + kSigma * random.normal()});
     Measurements further;
     if (barometer) further.push_back(std::make_unique<Barometer>(std::move(heights)));
-    return estimate(simulation_.recording, options, std::move(further), {warnings_});
+    SolvedModel solved =
+        estimate(as_sensor_logs(simulation_.recording, {}, options), std::move(further), {warnings_});
+    set_sources(solved.summary, solved.sources);
+    return solved;
   }
 
   static RunRecord record_of(const SolvedModel& solved) {

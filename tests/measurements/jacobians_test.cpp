@@ -23,7 +23,8 @@ class EveryMeasurement : public testing::Test {
                                    .motion = {.wheeled = true, .lateral_slip = 1, .vertical_slip = 1}};
     Warnings warnings;
     JointModel model =
-        initialize(screen(simulation.recording, options, {warnings}, sources), {}, {warnings}).model;
+        initialize(screen(as_sensor_logs(simulation.recording, sources, options), {warnings}), {}, {warnings})
+            .model;
     model.add(std::make_unique<Standstill>(
         std::vector<QuietStretch>{{scene.start, scene.start + 3 * kSecond, 5, 20}},
         model.imu().intrinsics()));

@@ -28,7 +28,9 @@ class Likelihood : public testing::TestWithParam<FactorType> {
     EstimatorOptions options{
         .noise = told_everything(scene).noise, .loss = LossKind::none, .factor_type = GetParam()};
     Warnings warnings;
-    return initialize(screen(simulate(scene).recording, options, {warnings}), {}, {warnings}).model;
+    return initialize(screen(as_sensor_logs(simulate(scene).recording, {}, options), {warnings}), {},
+                      {warnings})
+        .model;
   }
 
   /// Evaluates `function` with the logarithms of the levels moved.
@@ -58,9 +60,9 @@ class Likelihood : public testing::TestWithParam<FactorType> {
 
     const ImuFactors& imu = model_.imu().factors();
     for (std::size_t i = 0; i < imu.links.size(); ++i) sum += log_diagonal(imu.whitening[i]);
-    for (const PriorTerm& prior : model_.poses().factors().priors)
+    for (const PriorTerm& prior : model_.poses(0).factors().priors)
       sum += std::log(prior.rotation_whitening.determinant() * prior.position_whitening.determinant());
-    for (const auto& process : model_.poses().correlated_error().processes) {
+    for (const auto& process : model_.poses(0).correlated_error().processes) {
       sum -= static_cast<double>(graph.stamps.size()) * std::log(process.sigma);
       for (std::size_t i = 1; i < graph.stamps.size(); ++i)
         sum -=
@@ -130,9 +132,11 @@ TEST(SmoothLikelihood, GradientAndInformationMatchFiniteDifferences) {
   scene.position_noise = {Vector3::Constant(0.05), 0.9, 0.5, true};
   Warnings warnings;
   const EstimatorOptions options{.noise = told_everything(scene).noise, .loss = LossKind::none};
-  JointModel model = initialize(screen(simulate(scene).recording, options, {warnings}), {}, {warnings}).model;
+  JointModel model =
+      initialize(screen(as_sensor_logs(simulate(scene).recording, {}, options), {warnings}), {}, {warnings})
+          .model;
   std::vector<NoiseParameter>& parameters = model.registry().noise;
-  const PoseMeasurement::NoiseIds ids = model.poses().noise_ids(kPositionHalf);
+  const PoseMeasurement::NoiseIds ids = model.poses(0).noise_ids(kPositionHalf);
   parameters[ids.correlated.index].level = 0.6;
   parameters[ids.time.index].level = 0.8;
   model.reweigh();

@@ -14,7 +14,9 @@ JointModel after_a_change_of_levels() {
   scene.position_noise.correlated_share = 0.5;
   const EstimatorOptions options{.noise = told_everything(scene).noise, .loss = LossKind::none};
   Warnings warnings;
-  JointModel model = initialize(screen(simulate(scene).recording, options, {warnings}), {}, {warnings}).model;
+  JointModel model =
+      initialize(screen(as_sensor_logs(simulate(scene).recording, {}, options), {warnings}), {}, {warnings})
+          .model;
   model.solve({.tolerance = 1e-13});
   double change = 1.33;
   for (NoiseParameter& parameter : model.registry().noise) {

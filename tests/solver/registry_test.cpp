@@ -69,8 +69,10 @@ TEST(Registry, StatesAndBordersOfAnySizeMatchCeres) {
     Measurements further;
     further.push_back(std::make_unique<Wide>(entries, globals, 30));
     Warnings warnings;
-    const auto [model, summary] =
-        estimate(simulate(scene).recording, options, std::move(further), {warnings});
+    const SolvedModel solved =
+        estimate(as_sensor_logs(simulate(scene).recording, {}, options), std::move(further), {warnings});
+    const JointModel& model = solved.model;
+    const EstimateSummary& summary = solved.summary;
     ASSERT_EQ(model.chain().size(), 21 + entries);
     ASSERT_EQ(model.chain().globals(), 8 + globals);
     EXPECT_FALSE(summary.solver.by_ceres);
@@ -100,8 +102,14 @@ TEST(Registry, TuningWorksAroundVariablesThatHaveNoNoiseParameter) {
   Measurements further;
   further.push_back(std::make_unique<Wide>(11, 20, 0.01));
   Warnings warnings;
-  const Noise with = estimate(simulate(scene).recording, {}, std::move(further), {warnings}).summary.noise;
-  const Noise without = estimate(simulate(scene).recording, {}, {}, {warnings}).summary.noise;
+  const auto noise_with = [&](Measurements measurements) {
+    SolvedModel solved =
+        estimate(as_sensor_logs(simulate(scene).recording, {}, {}), std::move(measurements), {warnings});
+    set_sources(solved.summary, solved.sources);
+    return solved.summary.noise;
+  };
+  const Noise with = noise_with(std::move(further));
+  const Noise without = noise_with({});
   for (int value = 0; value < kNoiseValues; ++value)
     EXPECT_NEAR(with.values().at(value).x() / without.values().at(value).x(), 1, 0.01)
         << kNoiseKeys.at(value);

@@ -50,7 +50,8 @@ TEST_P(Solvers, ReachTheSameOptimumAndMarginals) {
 
 TEST_P(Solvers, MarginalsMatchCeresCovariance) {
   Warnings warnings;
-  const JointModel model = estimate(simulation_.recording, options_, {}, {warnings}).model;
+  const JointModel model =
+      estimate(as_sensor_logs(simulation_.recording, {}, options_), {}, {warnings}).model;
   CeresAdapter graph(model.graph(), model.values());
   for (const std::size_t i : {std::size_t{0}, std::size_t{64}, model.graph().stamps.size() - 1}) {
     const std::vector<double*> own = graph.state_blocks(i);
@@ -69,14 +70,15 @@ TEST(Solve, HandsOverToCeresWhenAStepFails) {
   EstimatorOptions options = told_everything(scene);
   options.estimate_scale = true;
   Warnings warnings;
-  const auto [model, first] = estimate(simulate(scene).recording, options, {}, {warnings});
+  const SolvedModel solved = estimate(as_sensor_logs(simulate(scene).recording, {}, options), {}, {warnings});
+  const JointModel& model = solved.model;
   // From a scale twenty times too large, the Gauss-Newton step overshoots by far.
   Variables values = model.values();
-  values[model.calibration_variable().id()](0) = 1.5;
+  values[model.calibration_variable(0).id()](0) = 1.5;
   Chain chain;
   const SolverSummary summary = optimize(model.graph(), values, {}, chain);
   EXPECT_TRUE(summary.by_ceres && summary.converged && summary.determined);
-  EXPECT_NEAR(summary.cost, first.solver.cost, 1e-3);
+  EXPECT_NEAR(summary.cost, solved.summary.solver.cost, 1e-3);
 }
 
 }  // namespace

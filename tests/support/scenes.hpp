@@ -1,5 +1,6 @@
 #pragma once
 
+#include "imu_batch/api/main_source.hpp"
 #include "imu_batch/estimation/estimator.hpp"
 #include "imu_batch/factors/imu_residual.hpp"
 #include "imu_batch/simulation/simulate.hpp"
