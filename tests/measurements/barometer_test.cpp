@@ -102,7 +102,7 @@ class WithBarometer : public testing::Test {
 
   /// About its mean, which only the priors know.
   [[nodiscard]] double height_error(const SolvedModel& solved) const {
-    const Smoother smoother(solved.model, {});
+    const Smoother smoother(solved.model, solved.covariance, {});
     std::vector<double> errors;
     for (const StateEstimate& state : smoother.at(smoother.keyframe_times()))
       errors.push_back(state.nav.position.z() - true_state(scene_, state.stamp).position.z());

@@ -1,4 +1,5 @@
 #include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/fitting/fit.hpp"
 #include "imu_batch/measurements/standstill.hpp"
 #include "imu_batch/noise/likelihood.hpp"
 #include "imu_batch/solver/normal_equations.hpp"
@@ -31,7 +32,7 @@ class EveryMeasurement : public testing::Test {
     return model;
   }
 
-  EveryMeasurement() : model_(start()) { model_.solve({.max_iterations = 5}, 1); }
+  EveryMeasurement() : model_(start()) { fit(model_, {{.max_iterations = 5}}); }
 
   [[nodiscard]] Variables moved(const Chain::Step& step, double length) const {
     const Registry& registry = model_.registry();
@@ -68,10 +69,10 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
   ASSERT_EQ(model_.poses(2).track().breaks.size(), 1U);
   ASSERT_TRUE(model_.poses(1).options().estimate_scale);
   Random random(3);
-  const Chain& chain = model_.chain();
+  const Factorization shape = model_.factorize();
   for (const bool by_globals : {false, true}) {
-    Chain::Step step{random_matrix(random, chain.size(), static_cast<int>(chain.states())),
-                     random_matrix(random, chain.globals(), 1)};
+    Chain::Step step{random_matrix(random, shape.state_size(), static_cast<int>(shape.states())),
+                     random_matrix(random, shape.globals(), 1)};
     step.states *= by_globals ? 0 : 1;
     step.globals *= by_globals ? 1 : 0;
     const auto residual = [](const JacobianFactor& factor) {
@@ -105,13 +106,11 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
 }
 
 TEST_F(EveryMeasurement, TheGradientByAnOdometrysDriftMatchesFiniteDifferences) {
-  model_.solve({.tolerance = 1e-12});
-  const LikelihoodScore score = score_likelihood(model_.graph(), model_.values(), model_.chain());
+  fit(model_, {{.tolerance = 1e-12}});
+  const LikelihoodScore score = score_likelihood(model_.graph(), model_.values(), model_.factorize()).first;
   const auto likelihood = [&](NoiseParameter& parameter, double step) {
     const double level = std::exchange(parameter.level, parameter.level * std::exp(step));
-    Chain chain;
-    const double cost = assemble(model_.graph(), model_.values(), chain).cost;
-    const double found = log_likelihood(model_.graph(), model_.values(), chain, cost - chain.decrement() / 2);
+    const double found = log_likelihood(model_.graph(), model_.values(), model_.factorize());
     parameter.level = level;
     return found;
   };

@@ -1,11 +1,17 @@
 #include "imu_batch/noise/likelihood.hpp"
 
 #include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/fitting/fit.hpp"
 #include "imu_batch/solver/normal_equations.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {
 namespace {
+
+LikelihoodScore score_after(JointModel& model, const SolverOptions& options) {
+  FitResult result = fit(model, {options});
+  return score_likelihood(model.graph(), model.values(), std::move(result.factorization)).first;
+}
 
 /// A model with every kind of noise parameter, all of them off their optimum, and a free calibration.
 class Likelihood : public testing::TestWithParam<FactorType> {
@@ -14,8 +20,7 @@ class Likelihood : public testing::TestWithParam<FactorType> {
     for (NoiseParameter& parameter : model_.registry().noise)
       parameter.level = parameter.role == NoiseParameter::Role::correlation_time ? 0.9 : 0.5;
     model_.reweigh();
-    model_.solve({.tolerance = 1e-13});
-    score_ = score_likelihood(model_.graph(), model_.values(), model_.chain());
+    score_ = score_after(model_, {.tolerance = 1e-13});
   }
 
   static JointModel start() {
@@ -82,7 +87,7 @@ INSTANTIATE_TEST_SUITE_P(Types, Likelihood, testing::Values(FactorType::combined
 TEST_P(Likelihood, GradientMatchesFiniteDifferencesForEachKindOfParameter) {
   constexpr double kStep = 2e-3;
   ASSERT_EQ(count(), 15);
-  ASSERT_EQ(model_.chain().size(), 21);
+  ASSERT_EQ(model_.registry().state_size(), 21);
   for (int k = 0; k < count(); ++k) {
     const VectorXd step = kStep * VectorXd::Unit(count(), k);
     const auto here = [this] { return log_likelihood(); };
@@ -97,8 +102,7 @@ TEST_P(Likelihood, GradientNeedsAStepAfterTheLevelsMoveHoweverLooseTheTolerance)
   for (int k = 0; k < count(); k += 2) model_.registry().noise[k].level *= 0.9;
   model_.reweigh();
   const auto gradient_after = [this](const SolverOptions& options) {
-    model_.solve(options, 1);
-    return VectorXd(score_likelihood(model_.graph(), model_.values(), model_.chain()).gradient);
+    return VectorXd(score_after(model_, options).gradient);
   };
   const VectorXd unmoved = gradient_after({.tolerance = 1});
   const VectorXd stepped = gradient_after({.tolerance = 1, .min_iterations = 1});
@@ -140,8 +144,7 @@ TEST(SmoothLikelihood, GradientAndInformationMatchFiniteDifferences) {
   parameters[ids.correlated.index].level = 0.6;
   parameters[ids.time.index].level = 0.8;
   model.reweigh();
-  model.solve({.tolerance = 1e-13});
-  const LikelihoodScore score = score_likelihood(model.graph(), model.values(), model.chain());
+  const LikelihoodScore score = score_after(model, {.tolerance = 1e-13});
 
   constexpr double kStep = 5e-3;
   // The likelihood and the least cost, with two levels moved.
@@ -150,10 +153,9 @@ TEST(SmoothLikelihood, GradientAndInformationMatchFiniteDifferences) {
     model.registry()[a].level *= std::exp(a_steps * kStep);
     if (b) model.registry()[b].level *= std::exp(b_steps * kStep);
     model.reweigh();
-    Chain chain;
-    const double cost = assemble(model.graph(), model.values(), chain).cost;
-    const double least = cost - chain.decrement() / 2;
-    Vector<2> both(log_likelihood(model.graph(), model.values(), chain, least), least);
+    const Factorization factorization = model.factorize();
+    Vector<2> both(log_likelihood(model.graph(), model.values(), factorization),
+                   factorization.cost() - factorization.decrement() / 2);
     parameters = before;
     return both;
   };

@@ -73,8 +73,8 @@ TEST(Registry, StatesAndBordersOfAnySizeMatchCeres) {
         estimate(as_sensor_logs(simulate(scene).recording, {}, options), std::move(further), {warnings});
     const JointModel& model = solved.model;
     const EstimateSummary& summary = solved.summary;
-    ASSERT_EQ(model.chain().size(), 21 + entries);
-    ASSERT_EQ(model.chain().globals(), 8 + globals);
+    ASSERT_EQ(model.registry().state_size(), 21 + entries);
+    ASSERT_EQ(model.registry().border_size(), 8 + globals);
     EXPECT_FALSE(summary.solver.by_ceres);
 
     Variables values = model.values();
@@ -92,7 +92,8 @@ TEST(Registry, StatesAndBordersOfAnySizeMatchCeres) {
     ASSERT_TRUE(oracle.Compute(blocks, &adapter.problem()));
     Matrix15 expected;
     ASSERT_TRUE(oracle.GetCovarianceMatrixInTangentSpace(blocks, expected.data()));
-    const StateEstimate found = Smoother(model, {}).at({&model.graph().stamps[kState], 1})[0];
+    const StateEstimate found =
+        Smoother(model, solved.covariance, {}).at({&model.graph().stamps[kState], 1})[0];
     EXPECT_TRUE(near_covariance(found.covariance, expected, 1e-6));
   }
 }

@@ -50,8 +50,8 @@ TEST_P(Solvers, ReachTheSameOptimumAndMarginals) {
 
 TEST_P(Solvers, MarginalsMatchCeresCovariance) {
   Warnings warnings;
-  const JointModel model =
-      estimate(as_sensor_logs(simulation_.recording, {}, options_), {}, {warnings}).model;
+  const SolvedModel solved = estimate(as_sensor_logs(simulation_.recording, {}, options_), {}, {warnings});
+  const JointModel& model = solved.model;
   CeresAdapter graph(model.graph(), model.values());
   for (const std::size_t i : {std::size_t{0}, std::size_t{64}, model.graph().stamps.size() - 1}) {
     const std::vector<double*> own = graph.state_blocks(i);
@@ -61,7 +61,7 @@ TEST_P(Solvers, MarginalsMatchCeresCovariance) {
     Matrix15 expected;
     ASSERT_TRUE(oracle.GetCovarianceMatrixInTangentSpace(blocks, expected.data()));
     EXPECT_TRUE(
-        near_covariance(as_matrix<kStateSize, kStateSize>(model.chain().diagonal(i)), expected, 1e-6));
+        near_covariance(as_matrix<kStateSize, kStateSize>(solved.covariance.of_state(i)), expected, 1e-6));
   }
 }
 
@@ -75,8 +75,11 @@ TEST(Solve, HandsOverToCeresWhenAStepFails) {
   // From a scale twenty times too large, the Gauss-Newton step overshoots by far.
   Variables values = model.values();
   values[model.calibration_variable(0).id()](0) = 1.5;
-  Chain chain;
-  const SolverSummary summary = optimize(model.graph(), values, {}, chain);
+  const SolverOptions defaults;
+  Descent descent(model.graph(), values, defaults, model.pool());
+  descent.linearize();
+  descent.step();
+  const SolverSummary summary = descent.summary();
   EXPECT_TRUE(summary.by_ceres && summary.converged && summary.determined);
   EXPECT_NEAR(summary.cost, solved.summary.solver.cost, 1e-3);
 }

@@ -16,6 +16,8 @@ void set_sources(EstimateSummary& summary, std::vector<SourceSummary> sources) {
   summary.noise.position = main.noise[1];
   summary.fit[kRotationSigma] = main.fit[0];
   summary.fit[kPositionSigma] = main.fit[1];
+  summary.noise_errors[kRotationSigma] = main.noise_errors[0];
+  summary.noise_errors[kPositionSigma] = main.noise_errors[1];
   summary.drift = main.drift;
   summary.priors = std::move(main.priors);
   summary.priors_outside = main.priors_outside;
@@ -43,7 +45,8 @@ SourceSummary main_source_of(const EstimateSummary& summary, bool has_attitude) 
           .widening = summary.widening,
           .row_sigmas = summary.row_sigmas,
           .vertical_axis = summary.vertical_axis,
-          .validation = summary.validation};
+          .validation = summary.validation,
+          .noise_errors = {summary.noise_errors[kRotationSigma], summary.noise_errors[kPositionSigma]}};
 }
 
 }  // namespace imu_batch

@@ -6,7 +6,7 @@ namespace imu_batch {
 namespace {
 
 NoiseEstimate estimate_of(int value, const Vector3& used, const Vector3& given, const FitStatistic& fit,
-                          const EstimatorOptions& options) {
+                          double relative_error, const EstimatorOptions& options) {
   constexpr std::array<std::string_view, kNoiseValues> kLabels = {
       "gyroscope [rad/s/√Hz]",         "accelerometer [m/s²/√Hz]", "gyroscope walk [rad/s²/√Hz]",
       "accelerometer walk [m/s³/√Hz]", "prior rotation [rad]",     "prior position [m]"};
@@ -16,7 +16,8 @@ NoiseEstimate estimate_of(int value, const Vector3& used, const Vector3& given, 
           used,
           given,
           options.estimate_noise && !options.pinned.at(value),
-          fit};
+          fit,
+          relative_error};
 }
 
 }  // namespace
@@ -26,7 +27,7 @@ std::vector<NoiseEstimate> imu_noise_estimates(const EstimateSummary& summary,
   std::vector<NoiseEstimate> all;
   for (const int value : {kGyroNoise, kAccelNoise, kGyroWalk, kAccelWalk}) {
     all.push_back(estimate_of(value, summary.noise.values().at(value), options.noise.values().at(value),
-                              summary.fit.at(value), options));
+                              summary.fit.at(value), summary.noise_errors.at(value), options));
   }
   return all;
 }
@@ -43,7 +44,8 @@ std::vector<NoiseEstimate> noise_estimates(const SourceSummary& source, const Es
       const int horizontal = (source.vertical_axis + 1) % 3;
       used(source.vertical_axis) = used(horizontal) * (given(source.vertical_axis) / given(horizontal));
     }
-    all.push_back(estimate_of(value, used, given, source.fit.at(half), options));
+    all.push_back(
+        estimate_of(value, used, given, source.fit.at(half), source.noise_errors.at(half), options));
   }
   return all;
 }

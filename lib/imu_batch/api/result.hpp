@@ -137,6 +137,8 @@ struct NoiseEstimate {
   Vector3 given = Vector3::Zero();
   bool tuned = false;
   FitStatistic fit{};
+  double relative_error =
+      0;  ///< The standard error of the value, as a share of it. Zero if it was not tuned.
 
   [[nodiscard]] double ratio() const { return value.norm() / given.norm(); }
 };
@@ -161,6 +163,15 @@ struct Validation {
   double vertical_rms = 0;
   double rejected_share = 0;  ///< Of the rows in the blocks: those that are outliers, and so are not scored.
 };
+
+/// Whether the estimate uses something beyond the simplest model, such as a clock rate, and on what evidence.
+struct Decision {
+  std::string alternative;
+  std::string source;  ///< The name of the source that it is about, or "imu".
+  bool taken = false;
+  double log_odds = 0;  ///< The natural logarithm of the posterior odds for it.
+};
+using Decisions = std::vector<Decision>;
 
 /// The drift of an odometry, as it was used.
 struct DriftResult {
@@ -190,6 +201,7 @@ struct SourceSummary {
   std::array<double, 2> row_sigmas{};
   int vertical_axis = 2;                   ///< The axis of its frame whose position sigma may differ.
   std::optional<Validation> validation{};  ///< None if it was not asked for, or the rows are too few.
+  std::array<double, 2> noise_errors{};    ///< The standard errors of the two sigmas, as shares of them.
 };
 
 inline std::size_t count_rejected(const std::vector<PriorFit>& priors) {
@@ -242,6 +254,10 @@ struct EstimateSummary {
 
   std::optional<DriftResult> drift{};    ///< Of the main source, if that is odometry.
   std::vector<SourceSummary> sources{};  ///< The further ones.
+  Decisions decisions{};
+  int assemblies = 0;  ///< Of the normal equations, in the whole run.
+  /// The standard error of each noise value, as a share of it. Zero for one that was not tuned.
+  std::array<double, kNoiseValues> noise_errors{};
 
   [[nodiscard]] std::size_t rejected() const { return count_rejected(priors); }
 };

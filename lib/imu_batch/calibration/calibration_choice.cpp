@@ -1,4 +1,6 @@
 #include "imu_batch/calibration/calibration_choice.hpp"
+#include "imu_batch/choice/alternatives.hpp"
+#include "imu_batch/choice/evidence.hpp"
 
 #include <Eigen/Eigenvalues>
 
@@ -16,18 +18,21 @@ struct QuantityRule {
   std::string_view unit;
   std::string_view sigma_key;
   std::string_view needs;
+  Alternative unexpected;  ///< That the quantity is further from its given value than its sigma allows.
 };
 
 /// By Quantity. A mounting that is weaker than its rule is beyond the linearisation, and such a scale is not
 /// metric in any useful sense.
 constexpr std::array<QuantityRule, kQuantities> kRules{{
     {kMounting, 3, kUnstatedSigmas.rotation, 1, 0.1, "rad", "rotation",
-     "turning or accelerating along two axes"},
-    {kLeverArm, 3, kUnstatedSigmas.lever_arm, 4, 1, "m", "lever_arm", "turning about two axes"},
+     "turning or accelerating along two axes", Alternative::unexpected_rotation},
+    {kLeverArm, 3, kUnstatedSigmas.lever_arm, 4, 1, "m", "lever_arm", "turning about two axes",
+     Alternative::unexpected_lever_arm},
     {kTimeOffset, 1, kUnstatedSigmas.time_offset, 10, 1, "s", "time_offset",
-     "changes of rate or acceleration"},
-    {kLogScale, 1, 1, 2, 0.2, "", "", "changes of acceleration"},
-    {kGravityVector, 3, kUnstatedSigmas.gravity, 30, 1, "rad", "gravity", "turning"},
+     "changes of rate or acceleration", Alternative::unexpected_time_offset},
+    {kLogScale, 1, 1, 2, 0.2, "", "", "changes of acceleration", Alternative::unexpected_scale},
+    {kGravityVector, 3, kUnstatedSigmas.gravity, 30, 1, "rad", "gravity", "turning",
+     Alternative::unexpected_gravity},
 }};
 
 /// A value that nobody stated, and that the data agree with, is as likely exact as not. Where their sigma is
@@ -100,8 +105,13 @@ struct CalibrationChoice::Belief {
     return sum;
   }
 
-  [[nodiscard]] bool allows(const Directions& directions, double variance = 0) const {
-    return Belief(*this).observe(directions, variance) <= kChiSquare999.at(directions.cols());
+  /// The alternative that the truth differs from the given value in these directions, by more than this
+  /// variance.
+  [[nodiscard]] Decision differs(Alternative alternative, const Directions& directions,
+                                 double variance = 0) const {
+    return weigh(alternative, {},
+                 log_evidence_of_any_size(Belief(*this).observe(directions, variance),
+                                          static_cast<int>(directions.cols())));
   }
 };
 
@@ -211,7 +221,8 @@ void CalibrationChoice::apply_prior(Quantity quantity, Belief& belief) {
     const double widest = spread_along(free.transpose(), belief.covariance).diagonal().maxCoeff();
     if (widest > slack) slack += (square(kVagueGravity) - 1) * widest;
   }
-  known.agrees = is_free(quantity) && !may_be_anything && belief.allows(free, slack);
+  known.agrees = is_free(quantity) && !may_be_anything &&
+                 !record(belief.differs(kRules.at(quantity).unexpected, free, slack), decisions_);
   if (known.agrees) belief.observe(free, square(known.sigma));
 }
 
@@ -229,7 +240,8 @@ void CalibrationChoice::hold_weak(Quantity quantity, Belief& belief) {
     if (quantity == kMetricScale) throw no_scale();
     const CalibrationMove weakest = free.lazyProduct(axes.eigenvectors().col(2).head(free.cols()));
     // Even weak evidence rules some values out, such as gravity along z in a world with y up.
-    if (!belief.allows(weakest)) {
+    if (const Decision decision = belief.differs(rule.unexpected, weakest); decision.taken) {
+      record(decision, decisions_);
       vague_gravity_ = vague_gravity_ || quantity == kGravityDirection;
       return;
     }
@@ -244,7 +256,11 @@ void CalibrationChoice::keep_if_agreed(std::initializer_list<Quantity> quantitie
     // Who states a sigma has said how exact the value is.
     if (!known_.at(quantity).has_stated_sigma) append(directions, free_.at(quantity));
   }
-  if (directions.cols() == 0 || !belief.allows(directions)) return;
+  const Quantity first = *quantities.begin();
+  const Alternative alternative = first == kClockOffset        ? Alternative::time_offset
+                                  : first == kGravityDirection ? Alternative::gravity
+                                                               : Alternative::extrinsic;
+  if (directions.cols() == 0 || record(belief.differs(alternative, directions), decisions_)) return;
   fixed_covariance_ += spread_along(directions, spread_along(directions.transpose(), belief.covariance));
   belief.observe(directions);
   for (const Quantity quantity : quantities) {

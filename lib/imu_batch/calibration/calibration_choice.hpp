@@ -44,6 +44,9 @@ class CalibrationChoice {
   /// Holds the direction in which the found lever arm has left the given one, as one that is not revealed.
   void hold_lever_arm_towards(const Calibration& found);
 
+  /// What `narrow` has decided, as if this were the only source.
+  [[nodiscard]] const Decisions& decisions() const { return decisions_; }
+
   /// The final values and sigmas, with a warning for each quantity that the motion did not reveal.
   CalibrationResult result(const CalibrationSpace& solved, const Eigen::VectorXd& coordinates,
                            const Eigen::MatrixXd& covariance, Warnings& warnings) const;
@@ -82,6 +85,7 @@ class CalibrationChoice {
   Directions doubted_ = Directions(kCalibrationSize, 0);
   Eigen::VectorXd coordinates_;
   bool vague_gravity_ = false;
+  Decisions decisions_;
 };
 
 }  // namespace imu_batch

@@ -1,6 +1,6 @@
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 
-#include "imu_batch/calibration/prior_evidence.hpp"
+#include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/solver/marginals.hpp"
 
 namespace imu_batch {
@@ -14,8 +14,7 @@ struct IntrinsicsThresholds {
   /// The other priors, as shares of those: an ordinary sensor, and a calibrated one.
   double ordinary_share = 0.2;
   double calibrated_share = 0.04;
-  /// The logarithm of the odds beforehand for the ordinary one, against either other.
-  double log_odds = 2;
+
   /// For the widest, the data count as if their variance were this many times larger. A gain that the motion
   /// hardly excites, as across a multirotor's thrust, takes up the model's errors by several of its sigmas.
   double tempering = 9;
@@ -27,21 +26,25 @@ struct IntrinsicsThresholds {
 };
 constexpr IntrinsicsThresholds kIntrinsics;
 
-/// The share of the widest prior that one sensor's data support best, from their posterior under `present`.
-double best_share(double present, const Eigen::VectorXd& mean, const Eigen::MatrixXd& covariance,
+/// The share of the widest prior that one sensor's data support, from their score in units of the `present`
+/// share. A prior never widens again, so that choosing ends.
+double best_share(JointModel& model, bool is_gyroscope, double present, const BlockScore& score,
                   double tempering) {
-  const auto gain_over_ordinary = [present](double share, const Eigen::VectorXd& m,
-                                            const Eigen::MatrixXd& p) {
-    return evidence_for_width(share / present, m, p) -
-           evidence_for_width(kIntrinsics.ordinary_share / present, m, p);
+  const auto is_taken = [&](Alternative alternative, double share, const BlockScore& data) {
+    return model.decide(
+        alternative, "imu",
+        log_evidence(data, share / present) - log_evidence(data, kIntrinsics.ordinary_share / present));
   };
-  const Eigen::MatrixXd identity = Eigen::MatrixXd::Identity(mean.size(), mean.size());
-  const Eigen::MatrixXd to_tempered = (identity + (tempering - 1) * covariance).llt().solve(identity);
-  if (gain_over_ordinary(1, to_tempered * mean, tempering * to_tempered * covariance) > kIntrinsics.log_odds)
+  const auto is_wider_than = [present](double share) { return present > 2 * share; };
+  if (is_wider_than(kIntrinsics.ordinary_share) &&
+      is_taken(is_gyroscope ? Alternative::uncalibrated_gyroscope : Alternative::uncalibrated_accelerometer,
+               1, {score.gradient / tempering, score.information / tempering}))
     return 1;
-  return gain_over_ordinary(kIntrinsics.calibrated_share, mean, covariance) > kIntrinsics.log_odds
-             ? kIntrinsics.calibrated_share
-             : kIntrinsics.ordinary_share;
+  const bool is_calibrated =
+      !is_wider_than(kIntrinsics.calibrated_share) ||
+      is_taken(is_gyroscope ? Alternative::calibrated_gyroscope : Alternative::calibrated_accelerometer,
+               kIntrinsics.calibrated_share, score);
+  return is_calibrated ? kIntrinsics.calibrated_share : kIntrinsics.ordinary_share;
 }
 
 }  // namespace
@@ -52,13 +55,13 @@ void open_intrinsics(JointModel& model) {
                   IntrinsicsVariable::basis(kIntrinsics.gain_sigma, kIntrinsics.axis_sigma));
 }
 
-bool rein_in_intrinsics(JointModel& model, Warnings& warnings) {
+bool bound_intrinsics(JointModel& model, const Eigen::MatrixXd& global_covariance, Warnings& warnings) {
   const GlobalId id = model.imu().intrinsics().id();
   const double error =
       (model.values().value(model.registry(), id) - model.registry()[id].reference).cwiseAbs().maxCoeff();
   if (error < kIntrinsics.impossible_error || model.options().estimate_intrinsics != Estimate::automatic)
     return false;
-  if (const IntrinsicsPrior prior = best_intrinsics_prior(model);
+  if (const IntrinsicsPrior prior = best_intrinsics_prior(model, global_covariance);
       !prior.basis.isApprox(model.registry()[id].basis)) {
     model.set_basis(id, prior.basis, prior.coordinates);
     return true;
@@ -71,7 +74,7 @@ bool rein_in_intrinsics(JointModel& model, Warnings& warnings) {
   return true;
 }
 
-IntrinsicsPrior best_intrinsics_prior(const JointModel& model) {
+IntrinsicsPrior best_intrinsics_prior(JointModel& model, const Eigen::MatrixXd& global_covariance) {
   const GlobalId id = model.imu().intrinsics().id();
   Eigen::MatrixXd basis = model.registry()[id].basis;
   Eigen::VectorXd coordinates = model.values()[id];
@@ -81,21 +84,22 @@ IntrinsicsPrior best_intrinsics_prior(const JointModel& model) {
   for (const Segment sensor : {IntrinsicsVariable::kGyroscope, IntrinsicsVariable::kAccelerometer}) {
     auto mean = coordinates.segment(sensor.first, sensor.size);
     const Eigen::MatrixXd covariance =
-        global_marginal(model.chain(), {model.registry().segment(id).first + sensor.first, sensor.size});
+        global_marginal(global_covariance, {model.registry().segment(id).first + sensor.first, sensor.size});
     auto columns = basis.middleCols(sensor.first, sensor.size);
     const double present = columns.rowwise().norm().maxCoeff() / kIntrinsics.gain_sigma;
-    const double share = best_share(present, mean, covariance, tempering);
+    const double share = best_share(model, sensor.first == IntrinsicsVariable::kGyroscope.first, present,
+                                    BlockScore::from_posterior(mean, covariance), tempering);
     // Beside an uncalibrated gyroscope, an uncalibrated accelerometer is no surprise.
     if (share == 1) tempering = 1;
-    // A prior never widens again, so that choosing ends.
-    const double factor = std::min(share / present, 1.0);
+    const double factor = share / present;
     columns *= factor;
     mean /= factor;
   }
   return {basis, coordinates};
 }
 
-IntrinsicsResult intrinsics_result(const JointModel& model, Warnings& warnings) {
+IntrinsicsResult intrinsics_result(const JointModel& model, const Covariance& covariance,
+                                   Warnings& warnings) {
   const IntrinsicsVariable& variable = model.imu().intrinsics();
   const ImuIntrinsics& given = model.options().intrinsics;
   const ImuIntrinsics found = variable.at(model.registry(), model.values());
@@ -106,7 +110,7 @@ IntrinsicsResult intrinsics_result(const JointModel& model, Warnings& warnings) 
   }
 
   const Eigen::MatrixXd& basis = model.registry()[variable.id()].basis;
-  const Eigen::VectorXd sigma = value_sigmas(model.registry(), model.chain(), variable.id());
+  const Eigen::VectorXd sigma = value_sigmas(model.registry(), covariance.of_globals(), variable.id());
   result.status = CalibrationStatus::estimated;
   result.accelerometer_sigma = Matrix3::Map(sigma.data());
   result.gyroscope_sigma = Matrix3::Map(sigma.data() + 9);

@@ -12,17 +12,17 @@ void open_intrinsics(JointModel& model);
 /// With `auto`, once they have gone further than a sensor's can: narrows their prior if the data allow that,
 /// and otherwise holds them as given, with a warning. True if it did either; the model must then be solved
 /// again.
-bool rein_in_intrinsics(JointModel& model, Warnings& warnings);
+bool bound_intrinsics(JointModel& model, const Eigen::MatrixXd& global_covariance, Warnings& warnings);
 
 /// The present value, under the prior to go on with. With `auto`, that is for each sensor the one that the
-/// data support best: equation (24) of docs/method.md. The chain holds a solution's factor or covariance.
+/// data support best.
 struct IntrinsicsPrior {
   Eigen::MatrixXd basis;
   Eigen::VectorXd coordinates;
 };
-IntrinsicsPrior best_intrinsics_prior(const JointModel& model);
+IntrinsicsPrior best_intrinsics_prior(JointModel& model, const Eigen::MatrixXd& global_covariance);
 
 /// The final values and sigmas, with a warning for a gain that no working sensor has.
-IntrinsicsResult intrinsics_result(const JointModel& model, Warnings& warnings);
+IntrinsicsResult intrinsics_result(const JointModel& model, const Covariance& covariance, Warnings& warnings);
 
 }  // namespace imu_batch

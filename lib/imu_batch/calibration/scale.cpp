@@ -1,5 +1,6 @@
 #include "imu_batch/calibration/scale.hpp"
 
+#include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 
 namespace imu_batch {
@@ -7,10 +8,8 @@ namespace {
 
 /// For a scale that is held. Steps are relative errors of it.
 struct ScaleThresholds {
-  /// A step within this many of its sigmas is chance. It is generous, as the priors' errors are not Gaussian.
-  double significant_sigmas = 5;
-  /// Metric priors with smooth errors seem off by up to about 1.4%. Twice that is worth a warning.
-  double notable_step = 0.03;
+  /// The sigma by which metric positions seem off, because their errors are smooth. Up to 1.4% has been seen.
+  double metric_sigma = 0.006;
   /// From here on the velocities and biases are of no use.
   double fatal_step = 0.1;
   /// A step of 1 would mean that the priors stand still, and more that they move the other way.
@@ -18,11 +17,11 @@ struct ScaleThresholds {
 };
 constexpr ScaleThresholds kScale;
 
-/// The n of the header, for a model whose chain is inverted.
-double position_freedom(const JointModel& model, std::size_t source) {
+/// The n of the header.
+double position_freedom(const JointModel& model, const Covariance& covariance, std::size_t source) {
   EstimateSummary summary;
   std::vector<SourceSummary> sources;
-  summarize(model, summary, sources);
+  summarize(model, covariance, summary, sources);
   const FitStatistic& positions = sources[source].fit[kPositionHalf];
   return positions.rows - positions.expected -
          3 * static_cast<double>(count_rejected(sources[source].priors));
@@ -30,37 +29,38 @@ double position_freedom(const JointModel& model, std::size_t source) {
 
 }  // namespace
 
-void centre_scale(JointModel& model, std::size_t source) {
+void centre_scale(JointModel& model, const Covariance& covariance, std::size_t source) {
   const double accelerometer_level = model.imu().noise(model.registry()).levels(kAccelNoise);
   const double in_doubt = std::max(1 - 1 / square(accelerometer_level), 0.0);
-  model.chain().invert();
+
   model.registry()[model.calibration_variable(source).id()].pull(kLogScale) =
-      in_doubt * position_freedom(model, source) / 2;
+      in_doubt * position_freedom(model, covariance, source) / 2;
 }
 
-double widen_scale(JointModel& model, std::size_t source) {
+double widen_scale(const JointModel& model, Factorization& factorization, std::size_t source) {
   const GlobalId id = model.calibration_variable(source).id();
   const GlobalVariable& calibration = model.registry()[id];
   const Segment coordinates = model.registry().segment(id);
-  Eigen::VectorXd direction = Eigen::VectorXd::Zero(model.chain().globals());
+  Eigen::VectorXd direction = Eigen::VectorXd::Zero(factorization.globals());
   direction.segment(coordinates.first, coordinates.size) = calibration.basis.row(kLogScale);
-  const double variance = direction.dot(model.chain().global_covariance() * direction);
+  const double variance = direction.dot(factorization.global_covariance() * direction);
   const double shift = calibration.pull(kLogScale) * variance;
   // A uniform distribution's variance is a third of its half-width squared.
-  model.chain().widen_globals(direction, variance + square(shift) / 3);
+  factorization.widen_globals(direction, variance + square(shift) / 3);
   return std::expm1(shift);
 }
 
 void check_scale(JointModel& model, std::size_t source, Warnings& warnings) {
   const auto probe = model.probe(model.calibration_variable(source).id(), CalibrationMove::Unit(kLogScale));
   if (!probe) return;
-  const double excess = std::abs(probe->step) - kScale.significant_sigmas * probe->sigma;
-  if (excess < 0 || std::abs(probe->step) <= kScale.notable_step) return;
-  if (probe->step < 0) {
-    model.factorize();
-    model.chain().invert();
-    if (excess < position_freedom(model, source) * square(probe->sigma)) return;
-  }
+  const auto evidence_of = [&](double step) {
+    return log_evidence_of_any_size(square(step) / (square(probe->sigma) + square(kScale.metric_sigma)));
+  };
+  double unexplained = std::abs(probe->step);
+  // Smooth errors of the positions pull the scale down by up to n sigma^2; see the header.
+  if (probe->step < 0 && weigh(Alternative::scale, {}, evidence_of(unexplained)).taken)
+    unexplained -= position_freedom(model, model.factorize().invert(), source) * square(probe->sigma);
+  if (!model.decide(Alternative::scale, model.name(source), evidence_of(std::max(unexplained, 0.0)))) return;
   if (probe->step > kScale.reversed_step) {
     throw estimate_error(
         "the priors move against what the accelerometer measured: an axis is mirrored, or "

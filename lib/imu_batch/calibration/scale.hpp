@@ -12,14 +12,14 @@ namespace imu_batch {
 
 /// Pulls the scale to the middle of the range. Only the accelerometer noise that tuning added to the given
 /// value is in doubt. The model must be solved before, and again afterwards.
-void centre_scale(JointModel& model, std::size_t source);
+void centre_scale(JointModel& model, const Covariance& covariance, std::size_t source);
 
-/// Adds the range to the scale's variance in the factorised chain, and so to all marginals that depend on it.
+/// Adds the range to the scale's variance in the factorisation, and so to all marginals that depend on it.
 /// Returns the share by which `centre_scale` has moved the scale.
-double widen_scale(JointModel& model, std::size_t source);
+double widen_scale(const JointModel& model, Factorization& factorization, std::size_t source);
 
-/// Asks a model of fixed scale, with its chain inverted, which scale it would prefer. Throws if that is
-/// far from the given one, and warns if it is a little off. The model must be solved again.
+/// Asks a solved model which  scale it would prefer for a source whose scale is held. Throws if that is
+/// far from the given one, and warns if it is a little off.
 void check_scale(JointModel& model, std::size_t source, Warnings& warnings);
 
 }  // namespace imu_batch

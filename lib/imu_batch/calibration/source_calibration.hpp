@@ -1,11 +1,11 @@
 #pragma once
 
 #include "imu_batch/calibration/calibration_choice.hpp"
-#include "imu_batch/calibration/clock_choice.hpp"
+#include "imu_batch/model/joint_model.hpp"
 
 namespace imu_batch {
 
-/// All decisions about the calibration of one source of a model, in the order in which they are taken.
+/// All decisions about the calibration and the clock of one source, in the order in which they are taken.
 class SourceCalibration {
  public:
   /// For a model that is not started yet: frees what the source's options ask for, from the alignment's
@@ -15,23 +15,27 @@ class SourceCalibration {
   [[nodiscard]] CalibrationChoice& choice() { return choice_; }
   [[nodiscard]] const CalibrationChoice& choice() const { return choice_; }
 
-  /// For a solved model, whose sources after this one may have been narrowed: CalibrationChoice::narrow and
-  /// ClockChoice::narrow. The model must be solved again afterwards.
-  void narrow(JointModel& model);
+  /// Holds what the data do not reveal or do not contradict. `global_covariance` is that of the solved model
+  /// before any source was narrowed, so sources are narrowed from the last to the first. The model must be
+  /// fitted again afterwards.
+  void narrow(JointModel& model, const Eigen::MatrixXd& global_covariance);
+  /// Frees the directions that are held but uncertain, for the marginals alone. Returns how many there are.
+  Eigen::Index open_considered(JointModel& model) const;
+  /// Gives those directions their consider covariance: it widens the marginals, and does not move the
+  /// estimate.
+  void set_consider_covariance(const JointModel& model, Factorization& factorization) const;
 
-  /// Frees the directions that are held and in doubt, for the marginals alone. Returns how many there are.
-  Eigen::Index open_doubted(JointModel& model) const;
-  /// Once the model is factorised again: gives them the covariance of that doubt.
-  void apply_doubt(JointModel& model) const;
-
-  /// From the inverted chain.
-  [[nodiscard]] CalibrationResult result(const JointModel& model, Warnings& warnings) const;
-  [[nodiscard]] ClockResult clock_result(const JointModel& model) const { return clock_.result(model); }
+  [[nodiscard]] CalibrationResult result(const JointModel& model, const Covariance& covariance,
+                                         Warnings& warnings) const;
+  [[nodiscard]] ClockResult clock_result(const JointModel& model, const Covariance& covariance) const;
 
  private:
+  void narrow_clock(JointModel& model, double rate_sigma);
+
   std::size_t source_;
   CalibrationChoice choice_;
-  ClockChoice clock_;
+  CalibrationStatus rate_status_ = CalibrationStatus::given;
+  double kept_rate_sigma_ = 0;
 };
 
 }  // namespace imu_batch

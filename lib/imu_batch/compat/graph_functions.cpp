@@ -11,7 +11,16 @@ namespace imu_batch {
 
 SolverSummary solve(const Graph& graph, Values& values, const SolverOptions& options, Chain& chain) {
   detail::GraphTranslation translation(graph, values);
-  const SolverSummary summary = optimize(translation.graph, translation.variables, options, chain);
+  ChainPool pool;
+  Descent descent(translation.graph, translation.variables, options, pool);
+  descent.linearize();
+  const auto is_done = [&](const SolverSummary& so_far) {
+    return !so_far.determined || so_far.by_ceres || so_far.iterations >= options.max_iterations ||
+           (so_far.converged && so_far.iterations >= options.min_iterations);
+  };
+  while (!is_done(descent.summary())) descent.step();
+  const SolverSummary summary = descent.summary();
+  if (summary.determined) chain = std::move(*descent.take_factorization().release());
   values = translation.values_of(translation.variables);
   return summary;
 }
@@ -28,7 +37,7 @@ void project_covariance(const LinearFactor& factor, const Chain& chain, const Bl
       factor.border.part(0, 0, factor.by_state.rows, std::min(factor.border.columns, 1 + chain.globals()));
   project_covariance(JacobianFactor{factor.index, factor.state, factor.first_column, factor.by_state,
                                     factor.by_next, border},
-                     chain, result);
+                     Covariance({std::shared_ptr<void>(), &chain}), result);
 }
 
 std::vector<ImuState> cold_start(const Graph& graph, const Alignment& alignment,

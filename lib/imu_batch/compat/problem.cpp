@@ -3,6 +3,7 @@
 #include "imu_batch/compat/translation.hpp"
 #include "imu_batch/estimation/estimator.hpp"
 #include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/fitting/fit.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 
 namespace imu_batch {
@@ -19,16 +20,17 @@ std::shared_ptr<const T> borrowed(const T& value) {
 Problem::Problem(const Recording& recording, const EstimatorOptions& options, const NoiseModel& noise,
                  Timing& timing)
     : Problem(std::make_shared<JointModel>(
-          borrowed(recording.imu), borrowed(options),
-          std::vector<SourceSetup>{{std::make_shared<const Source>(Source{{}, recording.priors, options}),
-                                    detail::NoiseTranslation::poses(noise),
-                                    local_origin(recording.priors)}})) {
+                  borrowed(recording.imu), borrowed(options),
+                  std::vector<SourceSetup>{
+                      {std::make_shared<const Source>(Source{{}, recording.priors, options}),
+                       detail::NoiseTranslation::poses(noise), local_origin(recording.priors)}}),
+              std::make_shared<Chain>()) {
   timing_ = &timing;
   set_noise(noise);
 }
 
-Problem::Problem(std::shared_ptr<JointModel> model)
-    : model_(std::move(model)), noise_(detail::NoiseTranslation::of(*model_)) {
+Problem::Problem(std::shared_ptr<JointModel> model, std::shared_ptr<Chain> chain)
+    : model_(std::move(model)), chain_(std::move(chain)), noise_(detail::NoiseTranslation::of(*model_)) {
   follow_model();
 }
 
@@ -63,7 +65,7 @@ void Problem::follow_model() {
   graph_.calibration = model.calibration_variable(kWorldSource).space(model.registry());
   graph_.scale_pull = model.registry()[calibration_id].pull(kLogScale);
   detail::copy_values(model.values(), priors, values_);
-  const Eigen::Index free = graph_.calibration.size() - model.doubted_directions;
+  const Eigen::Index free = graph_.calibration.size() - model.considered_directions;
   graph_.calibration.basis.conservativeResize(Eigen::NoChange, free);
   values_.calibration.conservativeResize(free);
 }
@@ -116,7 +118,11 @@ void Problem::set_scale_pull(double pull) {
 
 SolverSummary Problem::solve(const SolverOptions& options) {
   SolverSummary summary;
-  change([&](JointModel& model) { summary = model.solve(options); });
+  change([&](JointModel& model) {
+    FitResult result = fit(model, {options});
+    summary = result.solver;
+    adopt(std::move(result.factorization));
+  });
   return summary;
 }
 
@@ -130,8 +136,12 @@ std::optional<Problem::Probe> Problem::probe(const CalibrationMove& direction) {
   return Probe{found->step, found->sigma};
 }
 
-Chain& Problem::chain() { return model_->chain(); }
-const Chain& Problem::chain() const { return model_->chain(); }
+Factorization Problem::factorization() { return {chain_, 0}; }
+Covariance Problem::covariance() const { return Covariance(chain_); }
+void Problem::adopt(Factorization factorization) { std::swap(*chain_, *std::move(factorization).release()); }
+
+Chain& Problem::chain() { return *chain_; }
+const Chain& Problem::chain() const { return *chain_; }
 const ImuLog& Problem::imu() const { return model_->imu_log(); }
 const EstimatorOptions& Problem::options() const { return model_->source(kWorldSource).options; }
 Calibration Problem::calibration() const { return model_->calibration(kWorldSource); }
@@ -142,11 +152,13 @@ Block Problem::link_part(std::size_t link, std::size_t part) const {
 }
 
 Smoother::Smoother(const Problem& problem, const OutputOptions& options)
-    : Smoother(problem.model(), options) {}
+    : Smoother(problem.model(), problem.covariance(), options) {}
 
 const Problem& Estimator::problem() const {
   std::call_once(problem_made_, [this] {
-    problem_ = std::make_shared<Problem>(std::shared_ptr<JointModel>(solved_, &solved_->model));
+    // The problem is constant, so it never writes to the chain.
+    problem_ = std::make_shared<Problem>(std::shared_ptr<JointModel>(solved_, &solved_->model),
+                                         std::const_pointer_cast<Chain>(solved_->covariance.chain()));
   });
   return *problem_;
 }

@@ -9,6 +9,8 @@
 
 namespace imu_batch {
 
+class Covariance;
+class Factorization;
 class JointModel;
 
 /// A graph over some priors of a recording, with its values, kept valid while the estimate moves: the
@@ -19,7 +21,7 @@ class Problem {
   Problem(const Recording& recording, const EstimatorOptions& options, const NoiseModel& noise,
           Timing& timing);
   /// Shows a model that was built elsewhere.
-  explicit Problem(std::shared_ptr<JointModel> model);
+  Problem(std::shared_ptr<JointModel> model, std::shared_ptr<Chain> chain);
 
   /// Builds the graph over `priors`, with values from the alignment. Those outside the IMU's span are left
   /// out. A `tunable` graph keeps each link's covariance in parts, so that `set_noise` need not integrate.
@@ -67,11 +69,17 @@ class Problem {
   /// `noise` follow.
   [[nodiscard]] const JointModel& model() const { return *model_; }
   void change(const std::function<void(JointModel&)>& work);
+  /// The chain as one or the other. Each throws std::logic_error unless the chain holds that.
+  [[nodiscard]] Factorization factorization();
+  [[nodiscard]] Covariance covariance() const;
+  /// Moves a factorisation into the chain.
+  void adopt(Factorization factorization);
 
  private:
   void follow_model();
 
   std::shared_ptr<JointModel> model_;
+  std::shared_ptr<Chain> chain_;
   Timing* timing_ = nullptr;
   NoiseModel noise_;
   Graph graph_;

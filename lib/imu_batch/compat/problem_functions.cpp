@@ -5,9 +5,10 @@
 #include "imu_batch/compat/translation.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/fitting/fit.hpp"
 #include "imu_batch/noise/likelihood.hpp"
+#include "imu_batch/noise/starting_noise.hpp"
 #include "imu_batch/noise/thinning.hpp"
-#include "imu_batch/noise/tuning.hpp"
 
 namespace imu_batch {
 
@@ -16,7 +17,7 @@ using detail::NoiseTranslation;
 NoiseScore score_noise(Problem& problem) {
   const JointModel& model = problem.model();
   const LikelihoodScore score = with_followers_joined(
-      score_likelihood(model.graph(), model.values(), problem.chain()), model.registry().noise);
+      score_likelihood(model.graph(), model.values(), problem.factorization()).first, model.registry().noise);
   const auto ids = NoiseTranslation::ids(model);
   NoiseScore result;
   for (int i = 0; i < kNoiseLevels; ++i) {
@@ -36,12 +37,18 @@ NoiseModel tuning_start(NoiseModel given, const EstimatorOptions& options, const
 }
 
 int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progress) {
+  constexpr double kTuningTolerance = 0.03;  // The caller solves again with the noise that is found.
   const NoiseLevels expected = given.levels;
   int iterations = 0;
   problem.change([&](JointModel& model) {
     const auto ids = NoiseTranslation::ids(model);
     for (int i = 0; i < kNoiseLevels; ++i) model.registry()[ids.at(i)].expected_level = expected(i);
-    iterations = maximize_likelihood(model, progress).iterations;
+    FitOptions options{.solver = model.options().solver, .tunes_noise = true, .progress = progress};
+    options.solver.tolerance = kTuningTolerance;
+    FitResult result = fit(model, options);
+    iterations = result.noise_steps;
+    problem.adopt(std::move(result.factorization));
+    problem.chain().invert();
   });
   return iterations;
 }
@@ -53,7 +60,7 @@ std::array<double, 2> measure_widening(const Problem& problem, std::size_t thinn
 void measure_fit(const Problem& problem, EstimateSummary& summary) {
   std::vector<SourceSummary> sources{main_source_of(summary, /*has_attitude=*/true)};
   sources.insert(sources.end(), summary.sources.begin(), summary.sources.end());
-  summarize(problem.model(), summary, sources);
+  summarize(problem.model(), problem.covariance(), summary, sources);
   set_sources(summary, std::move(sources));
 }
 
@@ -62,11 +69,13 @@ void check_noise(const Problem& problem, bool motions_match, Warnings& warnings)
 }
 
 void centre_scale(Problem& problem) {
-  problem.change([](JointModel& model) { centre_scale(model, kWorldSource); });
+  problem.change(
+      [&](JointModel& model) { centre_scale(model, problem.factorization().invert(), kWorldSource); });
 }
 
 void widen_scale(Problem& problem) {
-  problem.change([](JointModel& model) { widen_scale(model, kWorldSource); });
+  Factorization factorization = problem.factorization();
+  widen_scale(problem.model(), factorization, kWorldSource);
 }
 
 void check_scale(Problem& problem, Warnings& warnings) {

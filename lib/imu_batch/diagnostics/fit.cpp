@@ -4,7 +4,7 @@
 
 namespace imu_batch {
 
-GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Chain& chain) {
+GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Covariance& covariance) {
   const GraphFit empty{std::vector<FitStatistic>(graph.registry.noise.size()),
                        std::vector<std::vector<LinkFit>>(graph.factor_sets.size())};
   std::vector<GraphFit> parts(chunk_count(graph.stamps.size(), kStatesPerChunk), empty);
@@ -15,7 +15,7 @@ GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Ch
       graph.factor_sets[set]->linearize(graph, values, chunk, [&](const JacobianFactor& factor) {
         if (factor.row_noise.empty()) return;
         const Block absorbed = memory.as(factor.rows(), factor.rows());
-        project_covariance(factor, chain, absorbed);
+        project_covariance(factor, covariance, absorbed);
         FitStatistic whole;
         for (int row = 0; row < factor.rows(); ++row) {
           const NoiseId id = factor.row_noise[row];

@@ -12,7 +12,7 @@ struct GraphFit {
       by_set;  ///< Each factor that has `row_noise`, in the graph's order of sets.
 };
 
-/// `chain` holds the covariance at `values`.
-GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Chain& chain);
+/// The covariance is that at `values`.
+GraphFit measure_fit(const FactorGraph& graph, const Variables& values, const Covariance& covariance);
 
 }  // namespace imu_batch

@@ -81,11 +81,11 @@ Excursion find_excursion(const std::vector<ImuState>& states) {
 
 }  // namespace
 
-void check_runaway(const JointModel& model, Warnings& warnings) {
+void check_runaway(const JointModel& model, const Covariance& covariance, Warnings& warnings) {
   const Excursion found = find_excursion(model.values().states);
   const double size = found.acceleration.norm();
-  const Block covariance = model.chain().diagonal((found.begin + found.end) / 2);
-  const double sigma = std::sqrt(as_matrix(covariance).block<3, 3>(kAccelBias, kAccelBias).trace() / 3);
+  const Block middle = covariance.of_state((found.begin + found.end) / 2);
+  const double sigma = std::sqrt(as_matrix(middle).block<3, 3>(kAccelBias, kAccelBias).trace() / 3);
   const double whole_bias = plausible_accel_bias_sigma(model.options()).mean();
   const bool matters = size > kRunaway.bias_share * whole_bias;
   if (!matters || found.explained_share < kRunaway.explained_share ||

@@ -6,8 +6,7 @@
 namespace imu_batch {
 
 /// Warns if for a while the priors have an acceleration that the IMU did not feel, as odometry has when it
-/// runs away. The bias takes that up, and the trajectory follows it, with residuals that look fine. The
-/// model's chain holds the covariance.
-void check_runaway(const JointModel& model, Warnings& warnings);
+/// runs away. The bias takes that up, and the trajectory follows it, with residuals that look fine.
+void check_runaway(const JointModel& model, const Covariance& covariance, Warnings& warnings);
 
 }  // namespace imu_batch

@@ -40,7 +40,7 @@ bool has_own_motion(const std::vector<Correspondence>& steps, double estimated_s
 }
 
 /// Noise that tuning has raised far enough hides any disagreement from the residuals, but not from a gain.
-void check_steps_are_followed(const JointModel& model, std::size_t source) {
+void check_steps_are_followed(const JointModel& model, const Covariance& covariance, std::size_t source) {
   const PoseFactors& factors = model.poses(source).factors();
   const PriorTrack& track = model.poses(source).track();
   const Calibration calibration = model.calibration(source);
@@ -60,7 +60,7 @@ void check_steps_are_followed(const JointModel& model, std::size_t source) {
     if (track.frame_of(to.stamp) == track.frame_of(from->stamp))
       pairs.push_back({(measured(to) - measured(*from)) / time, (estimated(to) - estimated(*from)) / time});
     sigmas.push_back(
-        std::sqrt(as_matrix(model.chain().diagonal(to.state)).diagonal().segment<3>(kVelocity).mean()));
+        std::sqrt(as_matrix(covariance.of_state(to.state)).diagonal().segment<3>(kVelocity).mean()));
     from = &to;
   }
   const Match match = match_correspondences(pairs, Matrix3::Identity());
@@ -90,10 +90,11 @@ void warn_of_default(const std::optional<DriftResult>& drift, bool was_tuned, Wa
 
 }  // namespace
 
-void judge_sources(const JointModel& model, const std::vector<SourceSummary>& sources, Warnings& warnings) {
+void judge_sources(const JointModel& model, const Covariance& covariance,
+                   const std::vector<SourceSummary>& sources, Warnings& warnings) {
   for (std::size_t k = 0; k < model.sources(); ++k) {
     on_behalf_of(model.name(k), warnings, [&](Warnings& own) {
-      if (model.sources() > 1) check_steps_are_followed(model, k);
+      if (model.sources() > 1) check_steps_are_followed(model, covariance, k);
       warn_of_default(sources[k].drift, model.options().estimate_noise, own);
       check_scale_wander(model, k, sources[k].priors, own);
     });

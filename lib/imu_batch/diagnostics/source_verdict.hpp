@@ -7,6 +7,7 @@ namespace imu_batch {
 
 /// Throws, with its name, if a source matches none of the others. Warns of a drift that the data could not
 /// tell, and of a scale that wanders.
-void judge_sources(const JointModel& model, const std::vector<SourceSummary>& sources, Warnings& warnings);
+void judge_sources(const JointModel& model, const Covariance& covariance,
+                   const std::vector<SourceSummary>& sources, Warnings& warnings);
 
 }  // namespace imu_batch

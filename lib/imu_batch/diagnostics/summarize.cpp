@@ -6,14 +6,14 @@
 namespace imu_batch {
 namespace {
 
-std::vector<VariableEstimate> named_variables(const JointModel& model) {
+std::vector<VariableEstimate> named_variables(const JointModel& model, const Covariance& covariance) {
   const Registry& registry = model.registry();
   std::vector<VariableEstimate> variables;
   for (GlobalId id{0}; id.index < std::ssize(registry.globals); ++id.index) {
     const GlobalVariable& global = registry[id];
     if (global.key.empty()) continue;
     const Eigen::VectorXd value = model.values().value(registry, id);
-    const Eigen::VectorXd sigma = value_sigmas(registry, model.chain(), id);
+    const Eigen::VectorXd sigma = value_sigmas(registry, covariance.of_globals(), id);
     variables.push_back(
         {global.key, global.unit, {value.begin(), value.end()}, {sigma.begin(), sigma.end()}});
   }
@@ -27,7 +27,8 @@ std::vector<NoiseEstimate> named_noise(const JointModel& model, const GraphFit& 
     if (parameter.key.empty()) continue;
     noise.push_back({parameter.key, fmt::format("{} [{}]", parameter.key, parameter.unit), parameter.key,
                      Vector3::Constant(parameter.value()), Vector3::Constant(parameter.given),
-                     model.options().estimate_noise && parameter.tuned, fit.by_noise[k]});
+                     model.options().estimate_noise && parameter.tuned, fit.by_noise[k],
+                     model.registry().relative_error({NoiseId{static_cast<int>(k)}})});
   }
   return noise;
 }
@@ -71,7 +72,8 @@ std::optional<DriftResult> drift_of(const JointModel& model, std::size_t source,
 }
 
 /// Of a source that has a frame, at its first prior.
-void measure_frame(const JointModel& model, std::size_t source, SourceSummary& summary) {
+void measure_frame(const JointModel& model, const Covariance& covariance, std::size_t source,
+                   SourceSummary& summary) {
   const PoseFactors& factors = model.poses(source).factors();
   const PriorTerm& first = factors.priors.front();
   const Frame frame = factors.frame_at(model.graph(), model.values(), first);
@@ -92,21 +94,24 @@ void measure_frame(const JointModel& model, std::size_t source, SourceSummary& s
   block3(by_frame, kPosition, kRotation) = so3::hat(-arm) * frame.rotation.toRotationMatrix();
   factors.frame->differentiate(model.values(), first, by_frame, builder);
   Workspace memory;
-  const Block covariance = memory.as(6, 6);
-  project_covariance(builder.finish(0, first.state), model.chain(), covariance);
-  summary.frame_sigma = as_matrix<6, 6>(covariance).diagonal().cwiseMax(0).cwiseSqrt();
+  const Block spread = memory.as(6, 6);
+  project_covariance(builder.finish(0, first.state), covariance, spread);
+  summary.frame_sigma = as_matrix<6, 6>(spread).diagonal().cwiseMax(0).cwiseSqrt();
 }
 
-void summarize_source(const JointModel& model, std::size_t source, const GraphFit& fit,
-                      SourceSummary& summary) {
+void summarize_source(const JointModel& model, const Covariance& covariance, std::size_t source,
+                      const GraphFit& fit, SourceSummary& summary) {
   const PoseMeasurement& poses = model.poses(source);
   summary.name = model.name(source);
   summary.has_attitude = poses.track().has_attitude;
-  if (source != kWorldSource) measure_frame(model, source, summary);
+  if (source != kWorldSource) measure_frame(model, covariance, source, summary);
   const PoseNoiseModel noise = poses.noise(model.registry());
   summary.noise = {noise[kRotationHalf].in_use(1),
                    noise[kPositionHalf].in_use(model.calibration(source).scale)};
   summary.fit = {fit_of_half(poses, fit, kRotationHalf), fit_of_half(poses, fit, kPositionHalf)};
+  for (int half = 0; half < kPoseHalves; ++half)
+    summary.noise_errors.at(half) =
+        model.registry().relative_error({poses.noise_ids(half).white, poses.noise_ids(half).correlated});
   summary.widening = {noise[kRotationHalf].widening, noise[kPositionHalf].widening};
   summary.row_sigmas = {row_sigma(poses.track(), kRotationHalf),
                         model.calibration(source).scale * row_sigma(poses.track(), kPositionHalf)};
@@ -118,10 +123,11 @@ void summarize_source(const JointModel& model, std::size_t source, const GraphFi
 
 }  // namespace
 
-void summarize(const JointModel& model, EstimateSummary& summary, std::vector<SourceSummary>& sources) {
+void summarize(const JointModel& model, const Covariance& covariance, EstimateSummary& summary,
+               std::vector<SourceSummary>& sources) {
   const FactorGraph& graph = model.graph();
-  GraphFit fit = measure_fit(graph, model.values(), model.chain());
-  summary.further_variables = named_variables(model);
+  GraphFit fit = measure_fit(graph, model.values(), covariance);
+  summary.further_variables = named_variables(model, covariance);
   summary.further_noise = named_noise(model, fit);
   summary.further_residuals.clear();
   for (std::size_t k = 0; k < graph.factor_sets.size(); ++k) {
@@ -135,10 +141,15 @@ void summarize(const JointModel& model, EstimateSummary& summary, std::vector<So
 
   summary.states = graph.stamps.size();
   summary.noise.imu = model.imu_noise();
-  for (int value = 0; value < ImuNoiseModel::kLevels; ++value)
-    summary.fit.at(value) = fit.by_noise.at(model.imu().factors().noise.at(value).index);
+  for (int value = 0; value < ImuNoiseModel::kLevels; ++value) {
+    const NoiseId id = model.imu().factors().noise.at(value);
+    summary.fit.at(value) = fit.by_noise.at(id.index);
+    summary.noise_errors.at(value) = graph.registry.relative_error({id});
+  }
+  summary.decisions = model.decisions;
+  summary.assemblies = model.pool().assemblies();
   sources.resize(model.sources());
-  for (std::size_t k = 0; k < model.sources(); ++k) summarize_source(model, k, fit, sources[k]);
+  for (std::size_t k = 0; k < model.sources(); ++k) summarize_source(model, covariance, k, fit, sources[k]);
 
   Vector6 bias = Vector6::Zero();
   for (const ImuState& state : model.values().states) bias += state.bias.vector();

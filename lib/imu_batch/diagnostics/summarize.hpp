@@ -4,8 +4,9 @@
 
 namespace imu_batch {
 
-/// Fills in the noise, the fit and the residuals, from a model whose chain is inverted: those of the IMU and
+/// Fills in the noise, the fit and the residuals of a solved model: those of the IMU and
 /// of all else that is registered in `summary`, and those of each source in its entry of `sources`.
-void summarize(const JointModel& model, EstimateSummary& summary, std::vector<SourceSummary>& sources);
+void summarize(const JointModel& model, const Covariance& covariance, EstimateSummary& summary,
+               std::vector<SourceSummary>& sources);
 
 }  // namespace imu_batch

@@ -39,7 +39,7 @@ class Withholding final : public FactorSet {
 
 class Validator {
  public:
-  Validator(JointModel& model, std::size_t source)
+  Validator(const JointModel& model, std::size_t source)
       : model_(model), source_(source), factors_(model.poses(source).factors()), priors_(factors_.priors) {
     for (const Vector6& residual : factors_.whitened_residuals(model.graph(), model.values()))
       is_sound_.push_back(factors_.loss.at(residual.squaredNorm()).weight >= PriorFit::kRejectedWeight);
@@ -47,9 +47,11 @@ class Validator {
   }
 
   std::optional<Validation> run() && {
-    if (blocks_.empty() || !predict()) return std::nullopt;
+    const std::optional<Covariance> covariance = blocks_.empty() ? std::nullopt : predict();
+    if (!covariance) return std::nullopt;
     std::vector<Sums> sums(blocks_.size());
-    for_each_chunk(blocks_.size(), 1, [&](Chunk one) { sums[one.index] = score(blocks_[one.index]); });
+    for_each_chunk(blocks_.size(), 1,
+                   [&](Chunk one) { sums[one.index] = score(blocks_[one.index], *covariance); });
     Sums all = Sums::Zero();
     std::vector<double> nees;
     for (const Sums& block : sums) {
@@ -122,20 +124,20 @@ class Validator {
     }
   }
 
-  /// One linear step from the optimum, whose marginals stay in the chain.
-  bool predict() {
+  /// Takes one linear step from the optimum without the withheld rows, and returns the covariance without
+  /// them.
+  std::optional<Covariance> predict() {
     const Withholding kept(factors_, block_of_);
     FactorGraph graph = model_.graph();
     std::replace(graph.factor_sets.begin(), graph.factor_sets.end(), static_cast<const FactorSet*>(&factors_),
                  static_cast<const FactorSet*>(&kept));
-    Chain& chain = model_.chain();
-    if (!assemble(graph, model_.values(), chain).factorized) return false;
-    take_step(graph, model_.values(), chain.step(), predicted_);
-    chain.invert();
-    return true;
+    std::optional<Factorization> factorization = factorize(graph, model_.values(), model_.pool());
+    if (!factorization) return std::nullopt;
+    take_step(graph, model_.values(), factorization->step(), predicted_);
+    return std::move(*factorization).invert();
   }
 
-  [[nodiscard]] Sums score(const Bracket& block) const {
+  [[nodiscard]] Sums score(const Bracket& block, const Covariance& without) const {
     const FactorGraph& graph = model_.graph();
     const Calibration calibration = model_.calibration_variable(source_).at(graph.registry, predicted_).value;
     const PriorClock clock = model_.clock_variable(source_).at(graph.registry, predicted_);
@@ -155,7 +157,7 @@ class Validator {
               to_seconds(prior.stamp - before.stamp) / to_seconds(after.stamp - before.stamp);
           const Vector3 line = (1 - share) * before.measured.position + share * after.measured.position;
           // The loss has scaled the residual and the Jacobians alike.
-          project_covariance(factor, model_.chain(), spread);
+          project_covariance(factor, without, spread);
           const Matrix3 covariance =
               as_matrix<6, 6>(spread).bottomRightCorner<3, 3>() / factor.weight + Matrix3::Identity();
           const Vector3 residual = as_matrix(factor.border).col(0).tail<3>() / std::sqrt(factor.weight);
@@ -172,7 +174,7 @@ class Validator {
     return sums;
   }
 
-  JointModel& model_;
+  const JointModel& model_;
   std::size_t source_;
   const PoseFactors& factors_;
   const std::vector<PriorTerm>& priors_;
@@ -186,7 +188,7 @@ class Validator {
 
 }  // namespace
 
-std::optional<Validation> withhold_blocks(JointModel& model, std::size_t source) {
+std::optional<Validation> withhold_blocks(const JointModel& model, std::size_t source) {
   return Validator(model, source).run();
 }
 

@@ -65,8 +65,9 @@ Matrix15 inverse_transition(const Matrix15& f) {
 
 }  // namespace
 
-Bridge::Bridge(const JointModel& model, int globals)
+Bridge::Bridge(const JointModel& model, const Covariance& covariance, int globals)
     : model_(model),
+      covariance_(covariance),
       globals_(globals),
       calibration_(model.calibration_variable(kWorldSource).at(model.registry(), model.values())),
       correction_(model.imu_correction()),
@@ -76,29 +77,27 @@ Bridge::Bridge(const JointModel& model, int globals)
       joint_(memory_[0].as(kJointSize, kJointSize + globals)) {
   const Segment own = model.registry().segment(model.calibration_variable(kWorldSource).id());
   const Eigen::MatrixXd gravity = calibration_.derivative.middleRows<3>(kGravityVector);
-  const Eigen::MatrixXd shared =
-      gravity.lazyProduct(model.chain().global_covariance().middleRows(own.first, own.size));
+  const Eigen::MatrixXd shared = gravity.lazyProduct(covariance.of_globals().middleRows(own.first, own.size));
   gravity_covariance_.leftCols<3>() = shared.middleCols(own.first, own.size).lazyProduct(gravity.transpose());
   gravity_covariance_.rightCols(globals) = shared.leftCols(globals);
 }
 
 /// Cov((first state, gravity, next state), the same and the globals).
 void Bridge::gather_covariance(const Block& to) const {
-  const Chain& chain = model_.chain();
   const Segment own = model_.registry().segment(model_.calibration_variable(kWorldSource).id());
   const auto gravity = calibration_.derivative.middleRows<3>(kGravityVector);
   auto joint = as_matrix(to);
   for (const int at : {0, kJointLast}) {
     const std::size_t i = at == 0 ? link_ : link_ + 1;
-    const auto with_globals = as_matrix(chain.global_covariance(i)).leftCols<kStateSize>();
-    joint.block<kStateSize, kStateSize>(at, at) = as_matrix<kStateSize, kStateSize>(chain.diagonal(i));
+    const auto with_globals = as_matrix(covariance_.globals_with_state(i)).leftCols<kStateSize>();
+    joint.block<kStateSize, kStateSize>(at, at) = as_matrix<kStateSize, kStateSize>(covariance_.of_state(i));
     const Matrix<3, kStateSize> with_gravity =
         gravity.lazyProduct(with_globals.middleRows(own.first, own.size));
     joint.block<3, kStateSize>(kJointGravity, at) = with_gravity;
     joint.block<kStateSize, 3>(at, kJointGravity) = with_gravity.transpose();
     joint.block(at, kJointSize, kStateSize, globals_) = with_globals.topRows(globals_).transpose();
   }
-  const auto across = as_matrix<kStateSize, kStateSize>(chain.coupling(link_));
+  const auto across = as_matrix<kStateSize, kStateSize>(covariance_.next_with_state(link_));
   joint.block<kStateSize, kStateSize>(kJointLast, 0) = across;
   joint.block<kStateSize, kStateSize>(0, kJointLast) = across.transpose();
   joint.middleRows<3>(kJointGravity).middleCols<3>(kJointGravity) = gravity_covariance_.leftCols<3>();

@@ -14,12 +14,12 @@ struct LocalState {
   Block with_globals{};  ///< Cov(the first globals, state). A view into what gave it.
 };
 
-/// The states within one link, for rising times: equation (11) of docs/method.md. The model's chain is
-/// inverted, and the model outlives it.
+/// The states within one link, for rising times: equation (11) of docs/method.md. The model and its
+/// covariance must outlive it.
 class Bridge {
  public:
   /// `globals` is the number of the border's coordinates whose covariance with the state is wanted.
-  Bridge(const JointModel& model, int globals);
+  Bridge(const JointModel& model, const Covariance& covariance, int globals);
   Bridge(const Bridge&) = delete;
   Bridge& operator=(const Bridge&) = delete;
 
@@ -34,6 +34,7 @@ class Bridge {
   void gather_covariance(const Block& to) const;
 
   const JointModel& model_;
+  const Covariance& covariance_;
   int globals_;
   CalibrationSpace::Point calibration_;
   ImuCorrection correction_;

@@ -32,6 +32,8 @@ const EstimatorOptions& Estimator::options_of(std::size_t source) const {
   return solved_->model.source(source).options;
 }
 
-Smoother Estimator::smoother(const OutputOptions& options) const { return {solved_->model, options}; }
+Smoother Estimator::smoother(const OutputOptions& options) const {
+  return {solved_->model, solved_->covariance, options};
+}
 
 }  // namespace imu_batch

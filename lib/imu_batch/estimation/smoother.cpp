@@ -8,8 +8,9 @@
 
 namespace imu_batch {
 
-Smoother::Smoother(const JointModel& model, const OutputOptions& options)
+Smoother::Smoother(const JointModel& model, const Covariance& covariance, const OutputOptions& options)
     : model_(model),
+      covariance_(std::make_shared<Covariance>(covariance)),
       options_(options),
       calibration_(model.calibration_variable(kWorldSource).at(model.registry(), model.values())),
       sensor_(model.calibration_variable(options.source).at(model.registry(), model.values())),
@@ -144,7 +145,7 @@ void Smoother::add_globals(Stamp stamp, LocalState& local) const {
   const Square transposed = by_imu.transpose();
   const Block shared = memory[2].as(globals, kStateSize);
   multiply(shared, Mode::assign, local.with_globals, transposed.block());
-  multiply(shared, Mode::add, model_.chain().global_covariance_block().part(0, 0, globals, globals), halved);
+  multiply(shared, Mode::add, covariance_->of_globals_padded().part(0, 0, globals, globals), halved);
   Square half;
   multiply(half.block(), Mode::assign, by_globals, shared);
   local.covariance =
@@ -171,13 +172,12 @@ StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
 
 std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
   const std::vector<Stamp>& states = model_.graph().stamps;
-  const Chain& chain = model_.chain();
-  chain.require(Chain::Content::covariance);
+
   const int globals = globals_that_count();
   const Span covered = span();
   std::vector<StateEstimate> estimates(stamps.size());
   for_each_chunk(stamps.size(), 64, [&](Chunk chunk) {
-    Bridge bridge(model_, globals);
+    Bridge bridge(model_, *covariance_, globals);
     const std::size_t none = states.size();
     std::size_t link = none;
     for (std::size_t k = chunk.begin; k < chunk.end; ++k) {
@@ -191,9 +191,10 @@ std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
       const auto i = static_cast<std::size_t>(std::upper_bound(states.begin(), states.end(), stamp) -
                                               states.begin() - 1);
       if (states[i] == stamp) {
-        estimates[k] = finish(
-            stamps[k], {model_.values().states[i], as_matrix<kStateSize, kStateSize>(chain.diagonal(i)),
-                        chain.global_covariance(i).part(0, 0, globals, kStateSize)});
+        estimates[k] =
+            finish(stamps[k],
+                   {model_.values().states[i], as_matrix<kStateSize, kStateSize>(covariance_->of_state(i)),
+                    covariance_->globals_with_state(i).part(0, 0, globals, kStateSize)});
         continue;
       }
       if (std::exchange(link, i) != i) bridge.enter(i);

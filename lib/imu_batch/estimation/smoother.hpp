@@ -1,5 +1,6 @@
 #pragma once
 
+#include <memory>
 #include <span>
 
 #include "imu_batch/api/result.hpp"
@@ -7,18 +8,19 @@
 
 namespace imu_batch {
 
+class Covariance;
 class JointModel;
 struct LocalState;
 class Problem;
 
-/// Answers for any time within the estimated span, from a model whose chain is inverted and which
-/// outlives it. Between two states the answer is conditioned on both, as a state put there would be: equation
+/// Answers for any time within the estimated span, from a solved model, which must outlive it, and its
+/// covariance. Between two states the answer is conditioned on both, as a state put there would be: equation
 /// (11) of docs/method.md.
 class Smoother {
  public:
   /// Throws if gravity is to be aligned and is zero.
-  Smoother(const JointModel& model, const OutputOptions& options);
-  /// Defined in compat/.
+  Smoother(const JointModel& model, const Covariance& covariance, const OutputOptions& options);
+  /// For a problem whose chain is inverted. Defined in compat/.
   Smoother(const Problem& problem, const OutputOptions& options);
 
   /// From the first prior of any source to the last, on the output's clock.
@@ -51,6 +53,7 @@ class Smoother {
   [[nodiscard]] StateEstimate finish(Stamp stamp, LocalState local) const;
 
   const JointModel& model_;
+  std::shared_ptr<const Covariance> covariance_;
   OutputOptions options_;
   CalibrationSpace::Point calibration_;
   CalibrationSpace::Point sensor_;  ///< That of the source whose sensor it is.

@@ -17,21 +17,28 @@ constexpr PrecisionThresholds kPrecision;
 
 }  // namespace
 
-void solve_model(JointModel& model, Precision precision, SolverSummary& so_far, Warnings& warnings) {
-  SolverOptions options = model.options().solver;
-  if (precision == Precision::rough) options.tolerance *= kPrecision.rough;
-  if (precision == Precision::decisions) options.tolerance = kPrecision.decisions;
-  if (precision == Precision::residuals) options.tolerance = kPrecision.residuals;
-  do {
-    const int earlier = so_far.iterations;
-    so_far = model.solve(options, precision == Precision::residuals ? 1 : JointModel::kMostRounds);
-    so_far.iterations += earlier;
-  } while (rein_in_intrinsics(model, warnings));
-  if (precision >= Precision::rough) return;
-  Variables stepped;
-  take_step(model.graph(), model.values(), model.chain().step(), stepped);
-  model.move_to(std::move(stepped));
-  ++so_far.iterations;
+FitOptions fit_options(JointModel& model, Precision precision, Warnings& warnings) {
+  FitOptions options{model.options().solver};
+  if (precision == Precision::rough) options.solver.tolerance *= kPrecision.rough;
+  if (precision == Precision::decisions) options.solver.tolerance = kPrecision.decisions;
+  if (precision == Precision::residuals) options.solver.tolerance = kPrecision.residuals;
+  options.review = [&model, &warnings](const Eigen::MatrixXd& global_covariance) {
+    return bound_intrinsics(model, global_covariance, warnings);
+  };
+  return options;
+}
+
+Factorization solve_model(JointModel& model, Precision precision, SolverSummary& so_far, Warnings& warnings) {
+  FitResult result = fit(model, fit_options(model, precision, warnings));
+  result.solver.iterations += so_far.iterations;
+  so_far = result.solver;
+  if (precision < Precision::rough) {
+    Variables stepped;
+    take_step(model.graph(), model.values(), result.factorization.step(), stepped);
+    model.move_to(std::move(stepped));
+    ++so_far.iterations;
+  }
+  return std::move(result.factorization);
 }
 
 }  // namespace imu_batch

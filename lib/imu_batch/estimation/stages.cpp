@@ -15,8 +15,7 @@
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/measurements/wheels.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
-#include "imu_batch/noise/odometry_noise.hpp"
-#include "imu_batch/noise/tuning.hpp"
+#include "imu_batch/noise/starting_noise.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/sources.hpp"
 #include "imu_batch/sensors/spikes.hpp"
@@ -50,7 +49,7 @@ void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings&
 
 /// Where the states must stand, the gyroscope's noise seems to tell gravity from the accelerometer's bias. So
 /// the calibration stays as it was without that, and is free only for the marginals.
-void solve_with_calibration_held(JointModel& model, SolverSummary& solver, Warnings& warnings) {
+Factorization solve_with_calibration_held(JointModel& model, SolverSummary& solver, Warnings& warnings) {
   const CalibrationVariable& variable = model.calibration_variable(kWorldSource);
   const CalibrationSpace space = variable.space(model.registry());
   const Eigen::VectorXd coordinates = model.values()[variable.id()];
@@ -58,29 +57,25 @@ void solve_with_calibration_held(JointModel& model, SolverSummary& solver, Warni
   solve_model(model, Precision::full, solver, warnings);
   model.set_calibration(space, kWorldSource);
   model.set_basis(variable.id(), space.basis, coordinates);
-  model.factorize();
+  return model.factorize();
 }
 
-/// Inverts the chain of a solved model, with the doubt of its held calibration in it. Returns the shift of
-/// each source's scale.
-std::vector<double> find_marginals(JointModel& model, const std::vector<SourceCalibration>& calibrations,
-                                   bool chain_was_used) {
-  Eigen::Index doubted = 0;
-  for (std::size_t k = 0; k < calibrations.size(); ++k) {
-    const Eigen::Index own = calibrations[k].open_doubted(model);
-    if (k == kWorldSource) model.doubted_directions = own;
-    doubted += own;
-  }
-  if (doubted > 0 || chain_was_used) {
-    const Stopwatch watch(doubted > 0 ? model.timing.marginals : model.timing.validate);
-    model.factorize();
-  }
+/// The marginals of a solved model, widened by the uncertainty of the calibration that is held and of the
+/// scales. Each source's `scale_shifts` entry is set. `factorization` saves an assembly if nothing is held.
+Covariance find_marginals(JointModel& model, const std::vector<SourceCalibration>& calibrations,
+                          std::optional<Factorization> factorization, std::vector<double>& scale_shifts) {
   const Stopwatch watch(model.timing.marginals);
-  for (const SourceCalibration& calibration : calibrations) calibration.apply_doubt(model);
-  std::vector<double> scale_shifts(model.sources());
-  for (std::size_t k = 0; k < model.sources(); ++k) scale_shifts[k] = widen_scale(model, k);
-  model.chain().invert();
-  return scale_shifts;
+  for (std::size_t k = 0; k < calibrations.size(); ++k) {
+    const Eigen::Index considered = calibrations[k].open_considered(model);
+    if (k == kWorldSource) model.considered_directions = considered;
+    if (considered > 0) factorization.reset();
+  }
+  if (!factorization) factorization = model.factorize();
+  for (const SourceCalibration& calibration : calibrations)
+    calibration.set_consider_covariance(model, *factorization);
+  for (std::size_t k = 0; k < model.sources(); ++k)
+    scale_shifts.push_back(widen_scale(model, *factorization, k));
+  return std::move(*factorization).invert();
 }
 
 /// Whether no source is metric, so that the scale rests on the accelerometer alone.
@@ -89,6 +84,10 @@ bool scale_rests_on_imu(const JointModel& model) {
     if (!model.source(k).options.estimate_scale) return false;
   }
   return true;
+}
+
+void centre_scales(JointModel& model, const Covariance& covariance) {
+  for (std::size_t k = 0; k < model.sources(); ++k) centre_scale(model, covariance, k);
 }
 
 PoseNoiseModel given_noise_of(const PriorTrack& track, const EstimatorOptions& options,
@@ -175,6 +174,8 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
       std::none_of(input.alignments.begin(), input.alignments.end(), has_moved))
     leave_heading_open(model, alignment, messages.warnings);
   open_intrinsics(model);
+  if (options.estimate_noise)
+    model.imu().set_noise(model.registry(), starting_imu_noise(model.imu().noise(model.registry()), options));
   if (options.estimate_noise && options.varying_noise) model.imu().let_noise_vary(model.registry());
 
   std::vector<TuningSet> sets = tuning_sets_of(model);
@@ -184,58 +185,58 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
 }
 
 SolvedModel solve(Tuned tuned, const Messages& messages) {
-  SolvedModel result{std::move(tuned.model), std::move(tuned.summary)};
-  JointModel& model = result.model;
-  EstimateSummary& summary = result.summary;
+  JointModel& model = tuned.model;
+  EstimateSummary& summary = tuned.summary;
+  std::optional<Factorization>& factorization = tuned.factorization;
   const EstimatorOptions& options = model.options();
+  // The old factorisation is let go first, so that the new one takes its memory.
+  const auto solve_to = [&](Precision precision) {
+    factorization.reset();
+    factorization = solve_model(model, precision, summary.solver, messages.warnings);
+  };
+  const auto take_factorization = [&] { return std::exchange(factorization, std::nullopt).value(); };
   const bool calibrating = model.registry().border_size() > 0;
   if (!options.estimate_noise) {
     messages.progress("solving", 0);
-    solve_model(model, calibrating ? Precision::rough : Precision::full, summary.solver, messages.warnings);
+    solve_to(calibrating ? Precision::rough : Precision::full);
   } else if (scale_rests_on_imu(model)) {
-    for (std::size_t k = 0; k < model.sources(); ++k) {
-      if (k > 0) model.factorize();
-      centre_scale(model, k);
-    }
-    solve_model(model, Precision::rough, summary.solver, messages.warnings);
+    centre_scales(model, take_factorization().invert());
+    solve_to(Precision::rough);
   }
-
   messages.progress("solving", 0.6);
-  if (finds_standstill(options)) summary.events = add_standstill(model);
+  const Eigen::MatrixXd global_covariance = factorization.value().global_covariance();
+  if (finds_standstill(options)) summary.events = add_standstill(model, take_factorization());
   // Narrowing a source moves the coordinates of those after it.
   for (std::size_t k = model.sources(); k-- > 0;)
-    on_behalf_of(model.name(k), messages.warnings, [&](Warnings&) { tuned.calibrations[k].narrow(model); });
+    on_behalf_of(model.name(k), messages.warnings,
+                 [&](Warnings&) { tuned.calibrations[k].narrow(model, global_covariance); });
   // Rows that share states lie off them anyway, and a free offset will move again.
-  if (calibrating && !(model.has_groups() && tuned.calibrations[kWorldSource].choice().is_free(kClockOffset)))
-    model.place_exactly();
-  if (!summary.events.empty() && tuned.calibrations[kWorldSource].choice().has_vague_gravity())
-    solve_with_calibration_held(model, summary.solver, messages.warnings);
+  const CalibrationChoice& world = tuned.calibrations[kWorldSource].choice();
+  if (calibrating && !(model.has_groups() && world.is_free(kClockOffset))) model.place_exactly();
+  if (!summary.events.empty() && world.has_vague_gravity())
+    factorization = solve_with_calibration_held(model, summary.solver, messages.warnings);
   else if (calibrating || options.estimate_noise || !summary.events.empty())
-    solve_model(model, Precision::full, summary.solver, messages.warnings);
-
+    solve_to(Precision::full);
   messages.progress("solving", 0.9);
-  result.sources.resize(model.sources());
-  for (std::size_t k = 0; options.validate && k < model.sources(); ++k) {
-    // It needs the chain, and so comes before the marginals.
-    const Stopwatch watch(model.timing.validate);
-    result.sources[k].validation = withhold_blocks(model, k);
-  }
-  const std::vector<double> scale_shifts = find_marginals(model, tuned.calibrations, options.validate);
 
+  std::vector<SourceSummary> sources(model.sources());
+  for (std::size_t k = 0; options.validate && k < model.sources(); ++k) {
+    const Stopwatch watch(model.timing.validate);
+    factorization.reset();
+    sources[k].validation = withhold_blocks(model, k);
+  }
+  std::vector<double> scale_shifts;
+  const Covariance covariance =
+      find_marginals(model, tuned.calibrations, std::move(factorization), scale_shifts);
   for (std::size_t k = 0; k < model.sources(); ++k) {
     warn_of_priors_outside(model, k, messages.warnings);
-    result.sources[k].calibration = tuned.calibrations[k].result(model, messages.warnings);
-    result.sources[k].calibration.scale_shift = scale_shifts[k];
-    result.sources[k].clock = tuned.calibrations[k].clock_result(model);
+    sources[k].calibration = tuned.calibrations[k].result(model, covariance, messages.warnings);
+    sources[k].calibration.scale_shift = scale_shifts[k];
+    sources[k].clock = tuned.calibrations[k].clock_result(model, covariance);
   }
-  summary.intrinsics = intrinsics_result(model, messages.warnings);
+  summary.intrinsics = intrinsics_result(model, covariance, messages.warnings);
   summary.noise_variation = noise_variation(model);
-  if (model.is_stale()) {
-    messages.warnings.emplace_back(
-        "solving reached its limit of rounds while the time offset, the biases or the outliers still moved; "
-        "the result is that of the last round");
-  }
-  return result;
+  return {std::move(model), covariance, std::move(summary), std::move(sources)};
 }
 
 SolvedModel validate(SolvedModel solved, const Messages& messages) {
@@ -243,7 +244,7 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   const ImuLog& imu = model.imu_log();
   const Events overruled = rejected_imu_stretches(model, messages.warnings);
   report_events(overruled, imu.span().begin, model.options().strict, messages.warnings);
-  summarize(solved.model, solved.summary, solved.sources);
+  summarize(model, solved.covariance, solved.summary, solved.sources);
   Events& events = solved.summary.events;
   const auto add = [&events](const Events& more, const std::string& source) {
     for (const Event& event : more) events.push_back({event.kind, event.span, event.finding, source});
@@ -260,8 +261,8 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   }
   sort_by_time(events);
 
-  judge_sources(model, solved.sources, messages.warnings);
-  check_runaway(model, messages.warnings);
+  judge_sources(model, solved.covariance, solved.sources, messages.warnings);
+  check_runaway(model, solved.covariance, messages.warnings);
   std::vector<JudgedSource> judged;
   for (std::size_t k = 0; k < model.sources(); ++k)
     judged.push_back({solved.sources[k], model.source(k).options});

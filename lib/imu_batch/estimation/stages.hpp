@@ -36,13 +36,15 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
 struct Tuned {
   JointModel model;
   std::vector<SourceCalibration> calibrations;
-  EstimateSummary summary;  ///< Only `solver` and `tuning_iterations` so far.
+  EstimateSummary summary;                       ///< Only `solver` and `tuning_iterations` so far.
+  std::optional<Factorization> factorization{};  ///< Of that rough solution.
 };
 Tuned tune(Initialized start, const Messages& messages);
 
-/// A model at its optimum, with the calibration decided and the chain inverted.
+/// A model at its optimum, with the calibration decided, and its marginals.
 struct SolvedModel {
   JointModel model;
+  Covariance covariance;
   /// Without the fit until it is validated. It has no source's results, which `set_sources` adds.
   EstimateSummary summary;
   std::vector<SourceSummary> sources{};

@@ -14,7 +14,7 @@ struct StandstillThresholds {
   double starting_speed = 3;
   /// The estimate can tell rest from motion if the velocity's sigma is below this share of the platform's
   /// high speeds, or within this many times its usual size. In a long outage it is neither.
-  double telling_share = 0.1;
+  double informative_share = 0.1;
   double high_quantile = 0.9;
   double usual_sigmas = 3;
 };
@@ -36,7 +36,8 @@ Matrix<6, kNavSize> pose_in_world(const NavState& nav) {
   return rows;
 }
 
-std::optional<RestCandidate> candidate_for(const JointModel& model, const QuietStretch& stretch) {
+std::optional<RestCandidate> candidate_for(const JointModel& model, const Factorization& factorization,
+                                           const QuietStretch& stretch) {
   const std::vector<Stamp>& stamps = model.graph().stamps;
   const std::vector<ImuState>& states = model.values().states;
   auto first = static_cast<std::size_t>(std::lower_bound(stamps.begin(), stamps.end(), stretch.stamp) -
@@ -55,9 +56,9 @@ std::optional<RestCandidate> candidate_for(const JointModel& model, const QuietS
     while (speed(end - 1) > usual) --end;
   }
   if (end < first + 2) return std::nullopt;
-  const std::size_t meeting = std::clamp(model.chain().middle(), first, end - 1);
+  const std::size_t meeting = std::clamp(factorization.middle(), first, end - 1);
   const auto carry = [&](std::size_t i) {
-    return model.chain().carry(pose_in_world(states[i].nav), i, meeting);
+    return factorization.carry(pose_in_world(states[i].nav), i, meeting);
   };
   return RestCandidate{{stamps[first], stamps[end - 1], stretch.gyro_density, stretch.accel_density},
                        first,
@@ -67,72 +68,77 @@ std::optional<RestCandidate> candidate_for(const JointModel& model, const QuietS
 }
 
 /// Whether the estimate turns and moves from the first state to the last by no more than rest allows.
-bool stays_in_place(const JointModel& model, const RestCandidate& candidate) {
+bool stays_in_place(const JointModel& model, const Covariance& marginals, const RestCandidate& candidate) {
   const std::vector<ImuState>& states = model.values().states;
   Vector6 motion = Vector6::Zero();
   for (std::size_t i = candidate.first; i < candidate.last; ++i)
     part3(motion, kRotation) += so3::log(states[i + 1].nav.rotation * states[i].nav.rotation.conjugate());
   part3(motion, kPosition) = states[candidate.last].nav.position - states[candidate.first].nav.position;
 
-  const Chain& chain = model.chain();
+  const int globals = model.registry().border_size();
   std::array<Workspace, 3> memory;
   const JacobianFactor difference{.state = candidate.meeting,
-                                  .by_state = memory[0].as(6, chain.size()),
-                                  .border = memory[1].as(6, 1 + chain.globals())};
+                                  .by_state = memory[0].as(6, model.registry().state_size()),
+                                  .border = memory[1].as(6, 1 + globals)};
   const auto& [first, last] = candidate.carried;
   as_matrix(difference.by_state) = first.by_state - last.by_state;
-  as_matrix(difference.border).rightCols(chain.globals()) = first.by_globals - last.by_globals;
+  as_matrix(difference.border).rightCols(globals) = first.by_globals - last.by_globals;
   const Block spread = memory[2].as(6, 6);
-  project_covariance(difference, chain, spread);
+  project_covariance(difference, marginals, spread);
   Matrix6 covariance = as_matrix<6, 6>(spread) + first.noise + last.noise;
   covariance.diagonal() += to_seconds(candidate.stretch.end - candidate.stretch.stamp) *
                            rest_densities(candidate.stretch).cwiseAbs2();
   return motion.dot(covariance.llt().solve(motion)) < kChiSquare999[6];
 }
 
-Matrix3 velocity_covariance(const Chain& chain, std::size_t i) {
-  return as_matrix(chain.diagonal(i)).block<3, 3>(kVelocity, kVelocity);
+Matrix3 velocity_covariance(const Covariance& marginals, std::size_t i) {
+  return as_matrix(marginals.of_state(i)).block<3, 3>(kVelocity, kVelocity);
 }
 
-/// The largest trace of a velocity's covariance with which the estimate can tell.
-double telling_variance(const JointModel& model) {
+/// The largest trace of a velocity's covariance with which the estimate can tell rest from motion.
+double informative_variance(const JointModel& model, const Covariance& marginals) {
   std::vector<double> speeds;
   std::vector<double> variances;
   for (std::size_t i = 0; i < model.graph().stamps.size(); ++i) {
     speeds.push_back(model.values().states[i].nav.velocity.norm());
-    variances.push_back(velocity_covariance(model.chain(), i).trace());
+    variances.push_back(velocity_covariance(marginals, i).trace());
   }
-  return std::max(square(kStandstill.telling_share * quantile(std::move(speeds), kStandstill.high_quantile)),
-                  square(kStandstill.usual_sigmas) * median(std::move(variances)));
+  return std::max(
+      square(kStandstill.informative_share * quantile(std::move(speeds), kStandstill.high_quantile)),
+      square(kStandstill.usual_sigmas) * median(std::move(variances)));
 }
 
-bool has_no_velocity(const JointModel& model, const RestCandidate& candidate, double telling) {
+bool has_no_velocity(const JointModel& model, const Covariance& marginals, const RestCandidate& candidate,
+                     double informative) {
   double chi_square = 0;
   double variance = 0;
   for (std::size_t i = candidate.first; i <= candidate.last; ++i) {
-    const Matrix3 covariance = velocity_covariance(model.chain(), i);
+    const Matrix3 covariance = velocity_covariance(marginals, i);
     const Vector3& velocity = model.values().states[i].nav.velocity;
     chi_square += velocity.dot(covariance.inverse() * velocity);
     variance += covariance.trace();
   }
   const auto count = static_cast<double>(candidate.last + 1 - candidate.first);
-  return chi_square < count * kChiSquare999[3] && variance < count * telling;
+  return chi_square < count * kChiSquare999[3] && variance < count * informative;
 }
 
 }  // namespace
 
-Events add_standstill(JointModel& model) {
+Events add_standstill(JointModel& model, Factorization factorization) {
   std::vector<RestCandidate> candidates;
   for (const QuietStretch& stretch : quiet_stretches(model.imu_log())) {
-    if (auto candidate = candidate_for(model, stretch)) candidates.push_back(std::move(*candidate));
+    if (auto candidate = candidate_for(model, factorization, stretch))
+      candidates.push_back(std::move(*candidate));
   }
   if (candidates.empty()) return {};
-  model.chain().invert();
-  const double telling = telling_variance(model);
+  const Covariance marginals = std::move(factorization).invert();
+  const double informative = informative_variance(model, marginals);
   std::vector<QuietStretch> standing;
   Events events;
   for (const RestCandidate& candidate : candidates) {
-    if (!has_no_velocity(model, candidate, telling) || !stays_in_place(model, candidate)) continue;
+    if (!has_no_velocity(model, marginals, candidate, informative) ||
+        !stays_in_place(model, marginals, candidate))
+      continue;
     standing.push_back(candidate.stretch);
     events.push_back(
         {EventKind::standstill, {candidate.stretch.stamp, candidate.stretch.end}, "the platform stands"});

@@ -16,9 +16,8 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
         by_time_(Eigen::MatrixXd::Zero(values_.rows(), values_.cols())) {
     const auto has_time = [](const GaussMarkovFactors::Process& process) { return bool{process.time_noise}; };
     if (std::none_of(factors.processes.begin(), factors.processes.end(), has_time)) return;
-    if (factors.observations == nullptr)
-      throw std::logic_error("tuning a correlation time needs the observations");
-    const Eigen::MatrixXd pull = pull_on(factors.variable, *factors.observations, graph, values);
+
+    const Eigen::MatrixXd pull = pull_on(factors.variable, factors, graph, values);
     for (int row = 0; row < entries_.size; ++row) apply_covariance_by_time(row, pull);
   }
 
@@ -36,15 +35,16 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
   }
 
   /// Equation (14).
-  void add_gradient(const JacobianFactor& factor, const Chain& chain,
+  void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                     Eigen::VectorXd& gradient) const override {
     const std::size_t i = factor.index;
     const std::size_t before = factor.state;
     for (int row = 0; row < entries_.size; ++row) {
       const int entry = entries_.first + row;
-      const double now = square(value(row, i)) + chain.diagonal(i)(entry, entry);
-      const double earlier = square(value(row, before)) + chain.diagonal(before)(entry, entry);
-      const double both = value(row, i) * value(row, before) + chain.coupling(before)(entry, entry);
+      const double now = square(value(row, i)) + covariance.of_state(i)(entry, entry);
+      const double earlier = square(value(row, before)) + covariance.of_state(before)(entry, entry);
+      const double both =
+          value(row, i) * value(row, before) + covariance.next_with_state(before)(entry, entry);
       const GaussMarkovFactors::Process& process = factors_.processes[row];
       const auto step = GaussMarkovStep::to_state(stamps_, i, process.sigma, process.time);
       const double kept_by_time = step.kept * to_seconds(stamps_[i] - stamps_[before]) / process.time;
@@ -140,17 +140,19 @@ double GaussMarkovFactors::log_whitening(const FactorGraph& graph) const {
   return sum;
 }
 
-Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& observations, const FactorGraph& graph,
+Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& process, const FactorGraph& graph,
                         const Variables& values) {
   const Segment entries = graph.registry.segment(variable);
   Eigen::MatrixXd pull = Eigen::MatrixXd::Zero(entries.size, values[variable].cols());
-  for_each_chunk(graph.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
-    observations.linearize(graph, values, chunk, [&](const JacobianFactor& factor) {
+  process.linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
+    const auto subtract = [&](std::size_t state, const Block& jacobian) {
       const auto by_variable =
-          as_matrix(factor.by_state).middleCols(entries.first - factor.first_entry, entries.size);
-      pull.col(static_cast<Eigen::Index>(factor.state)) +=
+          as_matrix(jacobian).middleCols(entries.first - factor.first_entry, entries.size);
+      pull.col(static_cast<Eigen::Index>(state)) -=
           by_variable.transpose().lazyProduct(as_matrix(factor.border).col(0));
-    });
+    };
+    subtract(factor.state, factor.by_state);
+    if (factor.is_between()) subtract(factor.state + 1, factor.by_next);
   });
   return pull;
 }

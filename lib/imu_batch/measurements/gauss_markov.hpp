@@ -24,8 +24,7 @@ struct GaussMarkovFactors final : FactorSet {
   };
 
   StateVariableId variable;
-  /// The factors, of one state each, that the variable is added to. Only a tuned time needs them.
-  const FactorSet* observations = nullptr;
+
   std::vector<Process> processes;  ///< One for each entry, or none at all.
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
@@ -35,8 +34,10 @@ struct GaussMarkovFactors final : FactorSet {
   [[nodiscard]] double log_whitening(const FactorGraph& graph) const override;
 };
 
-/// The gradient, by a state variable, of the cost of factors that have one state each.
-Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& observations, const FactorGraph& graph,
+/// The gradient, by a state variable, of the cost of the measurements that observe it. At the optimum, that
+/// is minus the gradient of its `process`, from which it is taken here: a measurement with little white noise
+/// would magnify the slightest distance from the optimum.
+Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& process, const FactorGraph& graph,
                         const Variables& values);
 
 }  // namespace imu_batch

@@ -37,6 +37,9 @@ struct PriorErrorModel {
   [[nodiscard]] PriorNoise in_use(double unit) const;
 };
 
+/// A correlation time is expected to be at least so many steps of a source, which the default is at 10 Hz.
+constexpr double kExpectedCorrelationSteps = 10;
+
 /// The two halves of a pose, in the order of its rows.
 enum PoseHalf { kRotationHalf, kPositionHalf, kPoseHalves };
 using PoseNoiseModel = std::array<PriorErrorModel, kPoseHalves>;

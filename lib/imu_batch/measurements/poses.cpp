@@ -11,18 +11,19 @@ namespace {
 
 struct PoseThresholds {
   /// A prior is carried to its state at constant velocity and rate. The states are placed anew when the time
-  /// offset has moved so far that 1 g would bend the path by this share of the priors' white sigma. The same
-  /// number of rad/s^2 serves for the attitude.
+  /// offset has moved so far that the platform's RMS acceleration would bend the path by this share of the
+  /// rows' sigma.
   double negligible_bend = 0.05;
   /// While tuning, which only needs the sizes of the residuals.
   double tuning_bend = 0.5;
+  /// In rad/s^2, in place of that acceleration for the attitude. It is high, because mounts vibrate.
+  double angular_acceleration = 10;
   /// Below the least sigma, tuning may always go down to this share of the given one.
   double least_share_of_given = 0.1;
   /// The sigma of the log-normal prior on the correlated level and its time, in natural logarithms. It is
   /// narrower than a white sigma's, because the data often say little about either.
   double correlated_log_sigma = 1.5;
-  /// That time is expected to be at least so many steps of the priors, which the default is at 10 Hz.
-  double expected_time_steps = 10;
+
   /// The priors of a group are held anew once one of them has slipped by this many sigmas, which hardly moves
   /// their mean, but may decide an outlier.
   double notable_slip = 1;
@@ -39,7 +40,6 @@ PoseMeasurement::PoseMeasurement(const ImuLog& imu, const PriorTrack& track, con
   factors_.has_attitude = track.has_attitude;
   factors_.loss.kind = options.loss;
   factors_.clock = &clock;
-  correlated_error_.observations = smooth_error_.observations = &factors_;
 }
 
 PoseMeasurement::NoiseIds PoseMeasurement::declare_noise(Registry& registry, int half,
@@ -80,6 +80,17 @@ void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& /*c
   factors_.correlated_error = correlated_error_.variable = smooth_error_.variable =
       registry.add(StateVariable{});
   graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_, &smooth_error_});
+}
+
+void PoseMeasurement::name_noise(Registry& registry, const std::string& source) const {
+  for (const auto& [id, alternative] :
+       {std::pair(noise_ids_[kRotationHalf].correlated, Alternative::correlated_rotation_error),
+        {noise_ids_[kPositionHalf].correlated, Alternative::correlated_position_error},
+        {other_ids_[kRotationHalf].correlated, Alternative::correlated_tilt_error},
+        {other_ids_[kPositionHalf].correlated, Alternative::correlated_vertical_error},
+        {other_ids_[kPositionHalf].white, Alternative::vertical_sigma}}) {
+    if (id) std::tie(registry[id].alternative, registry[id].source) = std::pair(alternative, source);
+  }
 }
 
 PoseNoiseModel PoseMeasurement::noise(const Registry& registry) const {
@@ -129,8 +140,8 @@ void PoseMeasurement::set_noise(Registry& registry, const PoseNoiseModel& noise)
 }
 
 std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Variables& values) {
-  placed_offset_ = factors_.calibration->at(graph.registry, values).value.time_offset;
-  placed_clock_ = factors_.clock->at(graph.registry, values);
+  placement_.follow(factors_.calibration->at(graph.registry, values).value.time_offset,
+                    factors_.clock->at(graph.registry, values), track_.span());
   const Span covered = imu_.span();
   const std::vector<const Prior*> earlier = std::exchange(used_, {});
   std::vector<Stamp>& stamps = used_stamps_;
@@ -144,14 +155,14 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
   }
   if (used_.size() < 2) {
     throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
-                      track_.span().shifted(placed_offset_).text(), covered.text());
+                      track_.span().shifted(placed_offset()).text(), covered.text());
   }
   // The likelihoods of a smooth error and of a rough one would differ by more than groups leave exact.
   if (carrier_ != nullptr && (factors_.has_attitude || !graph.tunable)) {
     // Groups that only move with the time offset stay, and so do the outliers that they have settled on.
     const PriorGrouping rule = grouping(graph, values);
     if (group_sizes_.empty() || used_ != earlier || rule.has_outgrown(group_sizes_))
-      group_sizes_ = rule.sizes(placed_clock_);
+      group_sizes_ = rule.sizes(placed_clock());
   }
   if (group_sizes_.size() == used_.size()) group_sizes_.clear();
   if (group_sizes_.empty()) return stamps;
@@ -228,7 +239,7 @@ void PoseMeasurement::attach(FactorGraph& graph, const Variables& values) {
     // A correlated error that is faster than the priors could not be told from white noise.
     NoiseParameter& time = graph.registry[ids_of_row(row).time];
     time.lowest_level = step;
-    if (graph.tunable) time.expected_level = std::max(time.expected_level, kPoses.expected_time_steps * step);
+    if (graph.tunable) time.expected_level = std::max(time.expected_level, kExpectedCorrelationSteps * step);
   }
 }
 
@@ -308,17 +319,38 @@ Stamp PoseMeasurement::longest_lead(const FactorGraph& graph, const Variables& v
   return longest;
 }
 
-Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
+/// Whether the path curves so much over the rows' leads that the states must be placed anew.
+bool PoseMeasurement::is_misplaced(const FactorGraph& graph, const Variables& values) const {
+  const Calibration calibration = factors_.calibration->at(graph.registry, values).value;
+  const double share = placement_.share_toward(calibration.time_offset,
+                                               factors_.clock->at(graph.registry, values), track_.span());
+  const double bend_per_acceleration = square(share * to_seconds(longest_lead(graph, values))) / 2;
+  const double allowed = graph.tunable ? kPoses.tuning_bend : kPoses.negligible_bend;
   const PoseNoiseModel model = noise(graph.registry);
-  const auto white = [&model](int half) {
-    return model.at(half).white * model.at(half).given_sigma.minCoeff();
+  // What the error changes by from one row to the next.
+  const double step =
+      to_seconds(span_of(factors_.priors).length()) / static_cast<double>(factors_.priors.size());
+  const auto sigma = [&](int half) {
+    const PriorErrorModel& error = model.at(half);
+    const double changed = std::min(step / error.time, 1.0);
+    return error.given_sigma.minCoeff() *
+           std::hypot(error.white, error.correlated * (error.is_smooth ? changed : std::sqrt(changed)));
   };
+  if (factors_.has_attitude &&
+      kPoses.angular_acceleration * bend_per_acceleration > allowed * sigma(kRotationHalf))
+    return true;
+  double squares = 0;
+  for (std::size_t i = 1; i < graph.stamps.size(); ++i) {
+    squares += (values.states[i].nav.velocity - values.states[i - 1].nav.velocity).squaredNorm() /
+               to_seconds(graph.stamps[i] - graph.stamps[i - 1]);
+  }
+  const double acceleration = std::sqrt(squares / to_seconds(graph.stamps.back() - graph.stamps.front()));
+  return acceleration * bend_per_acceleration > allowed * calibration.scale * sigma(kPositionHalf);
+}
+
+Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
+  if (is_misplaced(graph, values)) return Staleness::state_times;
   const double scale = factors_.calibration->at(graph.registry, values).value.scale;
-  double sigma = scale * white(kPositionHalf);
-  if (factors_.has_attitude) sigma = std::min(sigma, white(kRotationHalf));
-  const double bend = kGravity / 2 * square(to_seconds(longest_lead(graph, values)));
-  if (bend > (graph.tunable ? kPoses.tuning_bend : kPoses.negligible_bend) * sigma)
-    return Staleness::state_times;
   if (!group_sizes_.empty() && grouping(graph, values).has_outgrown(group_sizes_))
     return Staleness::state_times;
   // Tuning solves again anyway.

@@ -2,6 +2,7 @@
 
 #include "imu_batch/measurements/gauss_markov.hpp"
 #include "imu_batch/measurements/measurement.hpp"
+#include "imu_batch/measurements/placement.hpp"
 #include "imu_batch/measurements/pose_factors.hpp"
 #include "imu_batch/measurements/prior_groups.hpp"
 #include "imu_batch/measurements/smooth_error.hpp"
@@ -31,7 +32,10 @@ class PoseMeasurement final : public Measurement {
   void select(std::vector<const Prior*> priors) {
     candidates_ = std::move(priors);
     group_sizes_.clear();
+    placement_.forget_moves();
   }
+  /// The next `keyframes` are at the estimated time offset exactly.
+  void place_exactly() { placement_.forget_moves(); }
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   /// Throws if there are fewer than two.
@@ -48,13 +52,11 @@ class PoseMeasurement final : public Measurement {
   [[nodiscard]] const GaussMarkovFactors& correlated_error() const { return correlated_error_; }
   /// The time offset that the states were placed with. The estimated one is so near to it that
   /// the path between the two is straight.
-  [[nodiscard]] Stamp placed_offset() const { return placed_offset_; }
+  [[nodiscard]] Stamp placed_offset() const { return placement_.offset(); }
   /// Likewise.
-  [[nodiscard]] const PriorClock& placed_clock() const { return placed_clock_; }
+  [[nodiscard]] const PriorClock& placed_clock() const { return placement_.clock(); }
   /// Where a stamp of the priors is among the states.
-  [[nodiscard]] Stamp placed(Stamp stamp) const {
-    return stamp + placed_offset_ + placed_clock_.correction(stamp);
-  }
+  [[nodiscard]] Stamp placed(Stamp stamp) const { return placement_.of(stamp); }
   /// The most that the present values have moved a prior from there.
   [[nodiscard]] Stamp longest_lead(const FactorGraph& graph, const Variables& values) const;
 
@@ -71,6 +73,8 @@ class PoseMeasurement final : public Measurement {
   [[nodiscard]] PoseNoiseModel noise(const Registry& registry) const;
   /// It takes effect with `reweigh`.
   void set_noise(Registry& registry, const PoseNoiseModel& noise);
+  /// Tells the noise parameters which source the decisions about them belong to.
+  void name_noise(Registry& registry, const std::string& source) const;
   /// Tuning does not go below these white levels, of the (rotations, positions).
   void set_least_noise(const std::array<double, kPoseHalves>& white) { least_white_ = white; }
 
@@ -80,6 +84,7 @@ class PoseMeasurement final : public Measurement {
   [[nodiscard]] PriorGrouping grouping(const FactorGraph& graph, const Variables& values) const;
   void reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry, Variables& values);
   void hold_groups(const FactorGraph& graph, const Variables& values);
+  [[nodiscard]] bool is_misplaced(const FactorGraph& graph, const Variables& values) const;
   [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
 
   const ImuLog& imu_;
@@ -94,8 +99,8 @@ class PoseMeasurement final : public Measurement {
   std::vector<Stamp> used_stamps_;  ///< Theirs among the states.
   const ImuMeasurement* carrier_ = nullptr;
   std::vector<std::size_t> group_sizes_;  ///< Empty while each prior has a state.
-  Stamp placed_offset_ = 0;
-  PriorClock placed_clock_{};
+  Placement placement_;
+
   PoseFactors factors_;
   GaussMarkovFactors correlated_error_;
   /// In its place for positions alone, whose slopes take the entries that the rotation has no use for.

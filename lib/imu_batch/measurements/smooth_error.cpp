@@ -43,7 +43,7 @@ class SmoothErrorDerivatives final : public NoiseDerivatives {
         values_(values[factors.variable]),
         by_time_(Eigen::MatrixXd::Zero(values_.rows(), values_.cols())) {
     if (factors.processes.empty()) return;
-    const Eigen::MatrixXd pull = pull_on(factors.variable, *factors.observations, graph, values);
+    const Eigen::MatrixXd pull = pull_on(factors.variable, factors, graph, values);
     for (int axis = 0; axis < 3; ++axis) apply_covariance_by_time(axis, pull);
   }
 
@@ -62,18 +62,18 @@ class SmoothErrorDerivatives final : public NoiseDerivatives {
   }
 
   /// The derivative of the factor's mean log-density under the posterior; for the time, by a difference.
-  void add_gradient(const JacobianFactor& factor, const Chain& chain,
+  void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                     Eigen::VectorXd& gradient) const override {
     constexpr double kDifference = 1e-4;
     for (int axis = 0; axis < 3; ++axis) {
       const auto& process = factors_.processes[axis];
       const auto rows = rows_of_axis(entries_.first + axis);
-      const Matrix2 across = as_matrix(chain.coupling(factor.state))(rows, rows);
+      const Matrix2 across = as_matrix(covariance.next_with_state(factor.state))(rows, rows);
       Vector<4> mean;
       mean << pair_at(values_, axis, factor.state), pair_at(values_, axis, factor.index);
       Matrix<4, 4> moments;
-      moments << as_matrix(chain.diagonal(factor.state))(rows, rows), across.transpose(), across,
-          as_matrix(chain.diagonal(factor.index))(rows, rows);
+      moments << as_matrix(covariance.of_state(factor.state))(rows, rows), across.transpose(), across,
+          as_matrix(covariance.of_state(factor.index))(rows, rows);
       moments += mean * mean.transpose();
       const auto terms = [&](double log_time) {
         const SmoothStep step =

@@ -8,7 +8,7 @@ namespace imu_batch {
 /// docs/method.md: first their slopes, then their values. Factor i leads to state i.
 struct SmoothErrorFactors final : FactorSet {
   StateVariableId variable;
-  const FactorSet* observations = nullptr;  ///< The factors, of one state each, that the values are added to.
+
   std::vector<GaussMarkovFactors::Process> processes;  ///< Three, or none.
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,

@@ -50,7 +50,7 @@ void WheeledMotion::declare(FactorGraph& graph, const CalibrationVariable& calib
     correlated_.at(row) = registry.add(parameter);
   }
   slip_.variable = registry.add(StateVariable{2});
-  slip_.observations = this;
+
   graph.factor_sets.insert(graph.factor_sets.end(), {this, &slip_});
 }
 

@@ -9,15 +9,11 @@
 
 namespace imu_batch {
 
-namespace {
-
 Error undetermined() {
   return estimate_error(
       "the priors do not determine the trajectory: they are too few or disagree with the IMU, or a noise "
       "value is extreme");
 }
-
-}  // namespace
 
 JointModel::JointModel(std::shared_ptr<const ImuLog> imu, std::shared_ptr<const EstimatorOptions> options,
                        const std::vector<SourceSetup>& sources, Measurements further)
@@ -43,6 +39,7 @@ void JointModel::add_source(const SourceSetup& setup) {
                                                  *source.calibration, *source.clock);
   source.poses = poses.get();
   add(std::move(poses));
+  source.poses->name_noise(graph_.registry, setup.source->name);
 }
 
 void JointModel::set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame) {
@@ -101,7 +98,9 @@ void JointModel::place_exactly() {
   const auto is_off = [this](const PoseSource& source) {
     return source.poses->longest_lead(graph_, values_) > 0;
   };
-  if (std::any_of(sources_.begin(), sources_.end(), is_off)) move_states();
+  if (std::none_of(sources_.begin(), sources_.end(), is_off)) return;
+  for (const PoseSource& source : sources_) source.poses->place_exactly();
+  move_states();
 }
 
 void JointModel::move_states() {
@@ -156,8 +155,10 @@ bool JointModel::has_groups() const {
                      [](const PoseSource& source) { return !source.poses->factors().groups.empty(); });
 }
 
-void JointModel::factorize() {
-  if (!assemble(graph_, values_, chain_).factorized) throw undetermined();
+Factorization JointModel::factorize() const {
+  std::optional<Factorization> factorization = imu_batch::factorize(graph_, values_, pool_);
+  if (!factorization) throw undetermined();
+  return std::move(*factorization);
 }
 
 std::optional<JointModel::Probe> JointModel::probe(GlobalId id, const Eigen::VectorXd& direction) {
@@ -169,11 +170,11 @@ std::optional<JointModel::Probe> JointModel::probe(GlobalId id, const Eigen::Vec
   basis.col(size) = direction;
   coordinates.conservativeResize(size + 1);
   coordinates(size) = 0;
-  const bool determined = assemble(graph_, values_, chain_).factorized;
+  const std::optional<Factorization> wider = imu_batch::factorize(graph_, values_, pool_);
   basis.conservativeResize(Eigen::NoChange, size);
   coordinates.conservativeResize(size);
-  if (!determined) return std::nullopt;
-  return Probe{chain_.step().globals(place), std::sqrt(chain_.global_covariance()(place, place))};
+  if (!wider) return std::nullopt;
+  return Probe{wider->step().globals(place), std::sqrt(wider->global_covariance()(place, place))};
 }
 
 std::vector<Staleness> JointModel::staleness() const {
@@ -182,7 +183,14 @@ std::vector<Staleness> JointModel::staleness() const {
   return stale;
 }
 
-void JointModel::catch_up(const std::vector<Staleness>& stale) {
+bool JointModel::is_stale() const {
+  const std::vector<Staleness> stale = staleness();
+
+  return *std::max_element(stale.begin(), stale.end()) != Staleness::none;
+}
+
+void JointModel::catch_up() {
+  const std::vector<Staleness> stale = staleness();
   const Staleness worst = *std::max_element(stale.begin(), stale.end());
   if (worst == Staleness::state_times) {
     move_states();
@@ -193,26 +201,35 @@ void JointModel::catch_up(const std::vector<Staleness>& stale) {
       if (stale[k] == Staleness::attachment) measurements_[k]->refresh(graph_, values_);
     }
   }
+  for (const auto& measurement : measurements_) measurement->before_solve(graph_, values_);
 }
 
-SolverSummary JointModel::solve(const SolverOptions& options, int most_rounds) {
-  int iterations = 0;
-  for (int round = 1;; ++round) {
-    SolverSummary summary;
-    {
-      const Stopwatch watch(timing.solve);
-      for (const auto& measurement : measurements_) measurement->before_solve(graph_, values_);
-      summary = optimize(graph_, values_, options, chain_);
-    }
-    if (!summary.determined) throw undetermined();
-    summary.iterations = iterations += summary.iterations;
-    const std::vector<Staleness> stale = staleness();
-    is_stale_ = *std::max_element(stale.begin(), stale.end()) != Staleness::none;
-    // Tuning cuts each round short anyway.
-    const bool is_spent = !graph_.tunable && iterations >= options.max_iterations;
-    if (round == most_rounds || is_spent || !is_stale_) return summary;
-    catch_up(stale);
+JointModel::Snapshot JointModel::snapshot() const {
+  Snapshot snapshot{graph_.registry, graph_.stamps, values_, {}, {}, imu_->widened(), decisions};
+  for (const PoseSource& source : sources_) {
+    snapshot.calibrations.push_back(source.calibration->space(graph_.registry));
+    snapshot.pose_noise.push_back(source.poses->noise(graph_.registry));
   }
+  return snapshot;
+}
+
+void JointModel::restore_noise(const Snapshot& snapshot) {
+  for (std::size_t k = 0; k < sources(); ++k) poses(k).set_noise(graph_.registry, snapshot.pose_noise[k]);
+  graph_.registry.noise = snapshot.registry.noise;
+  graph_.registry.noise_covariance = snapshot.registry.noise_covariance;
+  imu_->set_widened(snapshot.widened);
+  reweigh();
+}
+
+void JointModel::restore(const Snapshot& snapshot) {
+  restore_noise(snapshot);
+  for (std::size_t k = 0; k < sources(); ++k) set_calibration(snapshot.calibrations[k], k);
+  graph_.registry.globals = snapshot.registry.globals;
+  graph_.stamps = snapshot.stamps;
+  values_ = snapshot.values;
+  decisions = snapshot.decisions;
+  for (const PoseSource& source : sources_) source.poses->place_exactly();
+  move_states();
 }
 
 }  // namespace imu_batch

@@ -4,8 +4,13 @@
 #include "imu_batch/api/sensor_logs.hpp"
 #include "imu_batch/measurements/imu.hpp"
 #include "imu_batch/measurements/poses.hpp"
+#include "imu_batch/solver/optimize.hpp"
+#include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
+
+/// The error for a graph whose Hessian is not positive definite.
+Error undetermined();
 
 /// A source as a model takes it.
 struct SourceSetup {
@@ -50,35 +55,55 @@ class JointModel {
   [[nodiscard]] Registry& registry() { return graph_.registry; }
   void reweigh();
 
-  /// Of solving and catching up. Two or three are usual; the bound ends a time offset that swings to and fro.
-  static constexpr int kMostRounds = 8;
-  /// Solves until no measurement is stale, or the rounds together have used the options' iterations, and
-  /// leaves the chain factorised. Throws if the result is not determined.
-  SolverSummary solve(const SolverOptions& options, int most_rounds = kMostRounds);
-
+  /// Whether the estimate has moved so far that a measurement's state times, integration or weights are out
+  /// of date.
+  [[nodiscard]] bool is_stale() const;
+  /// Brings those up to date, and lets every measurement renew what it holds fixed during a step.
+  void catch_up();
   /// Goes on from values of the same shape, such as those of a Lookahead.
   void move_to(Variables values) { values_ = std::move(values); }
-  /// Brings stale measurements up to date, which a solve does only after its first round.
-  void catch_up() { catch_up(staleness()); }
-
-  /// Factorises the chain at the present values.
-  void factorize();
+  /// Steps that move this model's values. The options must outlive the result.
+  [[nodiscard]] Descent descent(const SolverOptions& options) { return {graph_, values_, options, pool_}; }
+  /// At the present values. Throws if they are not determined.
+  [[nodiscard]] Factorization factorize() const;
+  /// The memory for the factorisations of this graph and of variants of it.
+  [[nodiscard]] ChainPool& pool() const { return pool_; }
 
   /// The Gauss-Newton step of a global variable along a direction that is not free, if it were, and its
-  /// sigma. The model must be solved again afterwards.
+  /// sigma.
   struct Probe {
     double step;
     double sigma;
   };
   std::optional<Probe> probe(GlobalId id, const Eigen::VectorXd& direction);
 
+  /// All that fitting changes, for trying an alternative and going back.
+  struct Snapshot {
+    Registry registry;
+    std::vector<Stamp> stamps;
+    Variables values;
+    std::vector<CalibrationSpace> calibrations;  ///< By source, as is the next.
+    std::vector<PoseNoiseModel> pose_noise;
+    std::vector<WidenedStretch> widened;
+    Decisions decisions;
+  };
+  [[nodiscard]] Snapshot snapshot() const;
+  /// Goes back to a snapshot's noise, and keeps the present values.
+  void restore_noise(const Snapshot& snapshot);
+  /// Goes back to all of it.
+  void restore(const Snapshot& snapshot);
+
+  /// Weighs an alternative about a source, and records the decision. Returns whether it is taken.
+  bool decide(Alternative alternative, const std::string& source, double log_evidence) {
+    return record(weigh(alternative, source, log_evidence), decisions);
+  }
+
   [[nodiscard]] const ImuLog& imu_log() const { return *imu_log_; }
   [[nodiscard]] const EstimatorOptions& options() const { return *options_; }
   [[nodiscard]] const FactorGraph& graph() const { return graph_; }
   [[nodiscard]] const Registry& registry() const { return graph_.registry; }
   [[nodiscard]] const Variables& values() const { return values_; }
-  [[nodiscard]] Chain& chain() { return chain_; }
-  [[nodiscard]] const Chain& chain() const { return chain_; }
+
   [[nodiscard]] ImuMeasurement& imu() { return *imu_; }
   [[nodiscard]] const ImuMeasurement& imu() const { return *imu_; }
 
@@ -113,21 +138,21 @@ class JointModel {
   [[nodiscard]] ImuCorrection imu_correction() const {
     return ImuCorrection::of(imu_->intrinsics().at(graph_.registry, values_));
   }
-  /// Whether the last solve ended at its bound on rounds, with a measurement still out of date.
-  [[nodiscard]] bool is_stale() const { return is_stale_; }
+
   /// The noise of the IMU, in the terms of the configuration.
   [[nodiscard]] NoiseDensities imu_noise() const { return imu_->noise(graph_.registry).densities(); }
 
   /// Its own work is added to `initialize`, `preintegrate` and `solve`.
   Timing timing;
+  Decisions decisions;
 
-  /// In rad^2, of the heading, if nothing reveals it. The chain's is too small then, because it takes the
+  /// In rad^2, of the heading, if nothing reveals it. The graph's own is too small then, because it takes the
   /// noise in the estimated accelerations for motion.
   double open_heading_variance = 0;
 
   /// So many of the world calibration's last directions are held, and are in its space only for the
   /// marginals.
-  Eigen::Index doubted_directions = 0;
+  Eigen::Index considered_directions = 0;
 
  private:
   struct PoseSource {
@@ -144,7 +169,6 @@ class JointModel {
   void start_values();
   void attach();
   [[nodiscard]] std::vector<Staleness> staleness() const;
-  void catch_up(const std::vector<Staleness>& stale);
 
   std::shared_ptr<const ImuLog> imu_log_;
   std::shared_ptr<const EstimatorOptions> options_;
@@ -153,8 +177,7 @@ class JointModel {
   Measurements measurements_;
   ImuMeasurement* imu_ = nullptr;
   Variables values_;
-  Chain chain_;
-  bool is_stale_ = false;
+  mutable ChainPool pool_;
 };
 
 }  // namespace imu_batch

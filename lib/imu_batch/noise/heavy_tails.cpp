@@ -33,9 +33,10 @@ struct HeavyTailThresholds {
 };
 const HeavyTailThresholds kHeavyTails;
 
-std::vector<PerSensor> link_excesses(const JointModel& model, const Lookahead* ahead) {
+std::vector<PerSensor> link_excesses(const JointModel& model, const Covariance& covariance,
+                                     const Lookahead& ahead) {
   const ImuFactors& links = model.imu().factors();
-  const FactorSet& factors = ahead != nullptr ? ahead->set_for(links) : links;
+  const FactorSet& factors = ahead.set_for(links);
   std::vector<PerSensor> excesses(links.links.size());
   for_each_chunk(excesses.size(), kStatesPerChunk, [&](Chunk chunk) {
     Workspace memory;
@@ -45,7 +46,7 @@ std::vector<PerSensor> link_excesses(const JointModel& model, const Lookahead* a
       JacobianFactor motion = factor;
       motion.by_state.rows = motion.by_next.rows = motion.border.rows = kNavSize;
       const Block absorbed = memory.as(kNavSize, kNavSize);
-      project_covariance(motion, model.chain(), absorbed);
+      project_covariance(motion, covariance, absorbed);
       PerSensor squares = PerSensor::Zero();
       PerSensor expected = PerSensor::Constant(kHeavyTails.least_expected);
       for (int row = 0; row < kNavSize; ++row) {
@@ -102,12 +103,12 @@ Departure departure_within(const JointModel& model, const WidenedStretch& stretc
 
 }  // namespace
 
-bool widen_disagreeing_links(JointModel& model, const Lookahead* ahead) {
+bool widen_disagreeing_links(JointModel& model, const Covariance& covariance, const Lookahead& ahead) {
   ImuMeasurement& imu = model.imu();
   const Eigen::Array2<bool> varies = imu.varies(model.registry());
   if (!varies.any()) return false;
   const std::vector<Stamp>& stamps = model.graph().stamps;
-  const std::vector<PerSensor> excesses = link_excesses(model, ahead);
+  const std::vector<PerSensor> excesses = link_excesses(model, covariance, ahead);
   std::vector<WidenedStretch> stretches;
   bool grew = false;
   for (std::size_t i = 0; i < excesses.size(); ++i) {

@@ -8,13 +8,9 @@
 /// disagrees with all other measurements together by far more than chance. Equation (25) of docs/method.md.
 namespace imu_batch {
 
-/// Faults settle in three or four rounds. The bound ends two neighbouring links' contest for one.
-constexpr int kMaxWideningRounds = 8;
-
-/// One round, for a model whose chain holds the covariance. It takes effect with `reweigh`. False if no link
-/// got much wider, so that solving again would change little.
-/// With `ahead`, it judges the residuals of that.
-bool widen_disagreeing_links(JointModel& model, const Lookahead* ahead = nullptr);
+/// Updates the weight of each link once, from the residuals that `ahead` predicts. It takes effect with
+/// `reweigh`. False if no link got much wider, so that the states would hardly move for it.
+bool widen_disagreeing_links(JointModel& model, const Covariance& covariance, const Lookahead& ahead);
 
 /// An event for each stretch, outside the log's gaps, in which the IMU hardly counts any more. A fault of an
 /// IMU changes the attitude or the velocity. Where only the position changes, the priors jump: that is a

@@ -41,11 +41,11 @@ class StatedDerivatives final : public NoiseDerivatives {
   }
 
   /// trace(M E) / 2, where E = r r^T + weight (J Cov J^T - I).
-  void add_gradient(const JacobianFactor& factor, const Chain& chain,
+  void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                     Eigen::VectorXd& gradient) const override {
     const int rows = factor.rows();
     const Block excess = memory_[0].as(rows, rows);
-    project_covariance(factor, chain, excess);
+    project_covariance(factor, covariance, excess);
     if (!has_components(factor)) {
       for (int row = 0; row < std::ssize(factor.row_noise); ++row) {
         if (const NoiseId id = factor.row_noise[row])
@@ -87,23 +87,23 @@ class StatedDerivatives final : public NoiseDerivatives {
 
 class Scorer {
  public:
-  Scorer(const FactorGraph& graph, const Variables& values, const Chain& chain)
+  Scorer(const FactorGraph& graph, const Variables& values)
       : graph_(graph),
         values_(values),
-        chain_(chain),
+
         parameters_(static_cast<int>(graph.registry.noise.size())) {
     for (const FactorSet* set : graph.factor_sets)
       own_derivatives_.push_back(set->noise_derivatives(graph, values));
   }
 
-  /// (y^T y - (J^T y)^T H^-1 (J^T y)) / 2, with a column of y for each parameter. Needs the factorised chain.
-  [[nodiscard]] Eigen::MatrixXd information() const {
-    const int globals = chain_.globals();
+  /// (y^T y - (J^T y)^T H^-1 (J^T y)) / 2, with a column of y for each parameter.
+  [[nodiscard]] Eigen::MatrixXd information(const Factorization& factorization) const {
+    const int globals = factorization.globals();
     BlockArray by_states;
-    by_states.resize(chain_.states(), chain_.size(), parameters_);
+    by_states.resize(graph_.stamps.size(), factorization.state_size(), parameters_);
     // The rows of y^T y, then those of border^T y.
-    std::vector<Eigen::MatrixXd> sums(chunk_count(chain_.states(), kStatesPerChunk));
-    for_each_chunk(chain_.states(), kStatesPerChunk, [&](Chunk chunk) {
+    std::vector<Eigen::MatrixXd> sums(chunk_count(graph_.stamps.size(), kStatesPerChunk));
+    for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
       std::array<Workspace, 2> memory;
       const Block sum = memory[0].as(parameters_ + 1 + globals, parameters_);
       for (std::size_t i = chunk.begin; i < chunk.end; ++i) clear(by_states[i]);
@@ -129,16 +129,17 @@ class Scorer {
       sums[chunk.index] = as_matrix(sum);
     });
     for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
-    return (sums[0].topRows(parameters_) - chain_.inverse_form(by_states, sums[0].bottomRows(globals))) / 2;
+    return (sums[0].topRows(parameters_) -
+            factorization.inverse_form(by_states, sums[0].bottomRows(globals))) /
+           2;
   }
 
-  /// Needs the inverted chain.
-  [[nodiscard]] Eigen::VectorXd gradient() const {
-    std::vector<Eigen::VectorXd> sums(chunk_count(chain_.states(), kStatesPerChunk),
+  [[nodiscard]] Eigen::VectorXd gradient(const Covariance& covariance) const {
+    std::vector<Eigen::VectorXd> sums(chunk_count(graph_.stamps.size(), kStatesPerChunk),
                                       Eigen::VectorXd::Zero(parameters_));
-    for_each_chunk(chain_.states(), kStatesPerChunk, [&](Chunk chunk) {
+    for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
       visit(chunk, [&](const JacobianFactor& factor, const NoiseDerivatives& derivatives) {
-        if (factor.state >= chunk.begin) derivatives.add_gradient(factor, chain_, sums[chunk.index]);
+        if (factor.state >= chunk.begin) derivatives.add_gradient(factor, covariance, sums[chunk.index]);
       });
     });
     for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
@@ -165,16 +166,15 @@ class Scorer {
 
   const FactorGraph& graph_;
   const Variables& values_;
-  const Chain& chain_;
+
   int parameters_;
   std::vector<std::unique_ptr<NoiseDerivatives>> own_derivatives_;  ///< By factor set; mostly null.
 };
 
 }  // namespace
 
-double log_likelihood(const FactorGraph& graph, const Variables& values, const Chain& chain, double cost) {
-  chain.require(Chain::Content::factor);
-  double sum = -cost;
+double log_likelihood(const FactorGraph& graph, const Variables& values, const Factorization& factorization) {
+  double sum = factorization.decrement() / 2 - factorization.cost() - factorization.log_determinant() / 2;
   const auto add_diagonal = [&sum](const Block& root) {
     sum += as_matrix(root).diagonal().array().abs().log().sum();
   };
@@ -186,13 +186,7 @@ double log_likelihood(const FactorGraph& graph, const Variables& values, const C
         sum -= id ? (1 + factor.hidden.count) * std::log(graph.registry[id].value()) : 0;
     });
   }
-  // The chain holds the inverses of the Cholesky factors.
-  for (std::size_t i = 0; i < chain.states(); ++i) add_diagonal(chain.diagonal(i));
-  Workspace memory;
-  const Block root = memory.as(chain.globals(), chain.globals());
-  as_matrix(root) = chain.global_covariance();
-  if (!kernels::fastest().invert_cholesky(root)) return -std::numeric_limits<double>::infinity();
-  return sum - as_matrix(root).diagonal().array().log().sum();
+  return sum;
 }
 
 LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<NoiseParameter>& parameters) {
@@ -208,12 +202,13 @@ LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<N
   return score;
 }
 
-LikelihoodScore score_likelihood(const FactorGraph& graph, const Variables& values, Chain& chain) {
+std::pair<LikelihoodScore, Covariance> score_likelihood(const FactorGraph& graph, const Variables& values,
+                                                        Factorization factorization) {
   if (!graph.tunable) throw std::logic_error("only a tunable graph has the variance components to score");
-  const Scorer scorer(graph, values, chain);
-  Eigen::MatrixXd information = scorer.information();
-  chain.invert();
-  return {scorer.gradient(), std::move(information)};
+  const Scorer scorer(graph, values);
+  Eigen::MatrixXd information = scorer.information(factorization);
+  const Covariance covariance = std::move(factorization).invert();
+  return {{scorer.gradient(covariance), std::move(information)}, covariance};
 }
 
 }  // namespace imu_batch

@@ -12,15 +12,15 @@ struct LikelihoodScore {
   Eigen::MatrixXd information;
 };
 
-/// Equation (12) of docs/method.md, less its constant, for a graph at its optimum of this cost, where `chain`
-/// is factorised.
-double log_likelihood(const FactorGraph& graph, const Variables& values, const Chain& chain, double cost);
+/// Equation (12) of docs/method.md, less its constant, for the graph as it is linearised at `values`.
+double log_likelihood(const FactorGraph& graph, const Variables& values, const Factorization& factorization);
 
 /// The score in which each parameter that follows another counts as part of that one.
 LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<NoiseParameter>& parameters);
 
-/// For a tunable graph at its optimum, where `chain` is factorised. It inverts the chain.
+/// For a tunable graph at its optimum. It needs the covariance too, and returns that for further use.
 /// A factor counts by its weight in the loss, so outliers do not count.
-LikelihoodScore score_likelihood(const FactorGraph& graph, const Variables& values, Chain& chain);
+std::pair<LikelihoodScore, Covariance> score_likelihood(const FactorGraph& graph, const Variables& values,
+                                                        Factorization factorization);
 
 }  // namespace imu_batch

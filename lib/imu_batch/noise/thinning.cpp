@@ -12,6 +12,10 @@ struct ThinningThresholds {
   /// Between those of odometry. What it gains in less time is its filter's, or its IMU's, and says little
   /// about the drift between two fixes.
   Stamp odometry_spacing = kSecond;
+  /// A receiver's filter spans about this. Thinning to it stops short where fewer rows than this would be
+  /// left.
+  Stamp filter_time = kSecond;
+  Stamp fewest_filtered = 100;
   /// The most states that tuning uses, which bounds its time. They determine a white noise to about 1%.
   Stamp states = 6000;
   /// With fewer priors than this under the IMU, thinning would leave nothing to tune on.
@@ -36,6 +40,10 @@ double turning_variance(const ImuLog& imu, const Span& span) {
 std::size_t count_within(const std::vector<const Prior*>& priors, const Span& span) {
   return static_cast<std::size_t>(std::count_if(
       priors.begin(), priors.end(), [&](const Prior* prior) { return span.contains(prior->stamp); }));
+}
+
+Stamp filter_spacing(Stamp covered) {
+  return std::clamp(covered / kThinning.fewest_filtered, kThinning.spacing, kThinning.filter_time);
 }
 
 /// `covered` is the time that the track shares with the IMU log.
@@ -99,11 +107,20 @@ std::vector<TuningSet> choose_tuning_sets(const JointModel& model) {
     const bool may_be_cut = sources == 1 && poses.factors().frame == nullptr;
     Stamp spacing =
         poses.options().kind == SourceKind::odometry ? kThinning.odometry_spacing : kThinning.spacing;
+    // Beside other sources, nothing would show that a receiver has filtered its positions.
+    if (sources > 1 && !poses.track().has_attitude) spacing = filter_spacing(covered);
     if (!may_be_cut) spacing = std::max(spacing, covered / kThinning.states * sources);
     sets.push_back(thinned(poses.track(), covered, spacing));
     if (may_be_cut) cut_to_liveliest(sets.back(), model.imu_log(), poses.track(), offset);
   }
   return sets;
+}
+
+TuningSet beyond_receiver_filter(const TuningSet& set) {
+  std::vector<const Prior*> fewer =
+      spaced(set.priors, filter_spacing(set.priors.back()->stamp - set.priors.front()->stamp));
+  const std::size_t thinning = (set.thinning * set.priors.size() + fewer.size() / 2) / fewer.size();
+  return {std::move(fewer), set.whole_span, thinning};
 }
 
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {

@@ -23,6 +23,9 @@ class JointModel;
 /// the recording, so all are thinned further instead.
 std::vector<TuningSet> choose_tuning_sets(const JointModel& model);
 
+/// The rows of a set that are too far apart for a receiver's filter to correlate them.
+TuningSet beyond_receiver_filter(const TuningSet& set);
+
 /// As many priors as tuning can afford, for when their errors have proved independent. `set` has the whole
 /// span.
 std::vector<const Prior*> denser_tuning_set(const PriorTrack& track, const TuningSet& set);

@@ -8,6 +8,7 @@
 #include "imu_batch/linalg/chain.hpp"
 #include "imu_batch/solver/jacobian_factor.hpp"
 #include "imu_batch/solver/options.hpp"
+#include "imu_batch/solver/posterior.hpp"
 #include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
@@ -40,8 +41,8 @@ class NoiseDerivatives {
 
   /// Writes the factor's rows of y in equation (15) into a cleared block with a column for each parameter.
   virtual void directions(const JacobianFactor& factor, const Block& y) const = 0;
-  /// Adds the factor's part of the log-likelihood's gradient. The chain holds the covariance.
-  virtual void add_gradient(const JacobianFactor& factor, const Chain& chain,
+  /// Adds the factor's part of the log-likelihood's gradient.
+  virtual void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                             Eigen::VectorXd& gradient) const = 0;
 };
 

@@ -6,8 +6,8 @@
 
 namespace imu_batch {
 
-Lookahead::Lookahead(const FactorGraph& graph, const Variables& values, const Chain& chain)
-    : graph_(graph), before_(values), step_(chain.step()) {
+Lookahead::Lookahead(const FactorGraph& graph, const Variables& values, const Factorization& factorization)
+    : graph_(graph), before_(values), step_(factorization.step()) {
   take_step(graph, before_, step_, after_);
   sets_.reserve(graph.factor_sets.size());
   for (const FactorSet*& set : graph_.factor_sets) set = &sets_.emplace_back(*set, *this);
@@ -20,8 +20,8 @@ const FactorSet& Lookahead::set_for(const FactorSet& original) const {
   throw std::logic_error("the graph does not have this set of factors");
 }
 
-double Lookahead::largest_turn() const {
-  return step_.states.middleRows<3>(kRotation).colwise().norm().maxCoeff();
+double largest_turn(const Chain::Step& step) {
+  return step.states.middleRows<3>(kRotation).colwise().norm().maxCoeff();
 }
 
 void Lookahead::Set::linearize(const FactorGraph& graph, const Variables& /*values*/, const Chunk& states,

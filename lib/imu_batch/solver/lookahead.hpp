@@ -4,13 +4,16 @@
 
 namespace imu_batch {
 
+/// The most that a step turns a state, in rad.
+double largest_turn(const Chain::Step& step);
+
 /// A graph after its next Gauss-Newton step, as if it were linear. Its factors keep the Jacobians from before
-/// the step, with which the chain was factorised, and have the residuals that those predict. So it is at its
-/// optimum, and the chain fits it, without another assembly. The graph's factor sets must outlive it.
+/// the step, which the factorisation has too, and have the residuals that those predict. So it is at its
+/// optimum, and the factorisation fits it, without another assembly. The graph's factor sets must outlive it.
 class Lookahead {
  public:
-  /// `chain` is factorised at `values`.
-  Lookahead(const FactorGraph& graph, const Variables& values, const Chain& chain);
+  /// The factorisation is that at `values`.
+  Lookahead(const FactorGraph& graph, const Variables& values, const Factorization& factorization);
   Lookahead(const Lookahead&) = delete;
   Lookahead& operator=(const Lookahead&) = delete;
 
@@ -19,8 +22,6 @@ class Lookahead {
   [[nodiscard]] const Variables& values() const { return after_; }
   /// What stands for one of the original graph's sets.
   [[nodiscard]] const FactorSet& set_for(const FactorSet& original) const;
-  /// The most that the step turns a state, in rad.
-  [[nodiscard]] double largest_turn() const;
 
  private:
   class Set final : public FactorSet {

@@ -2,8 +2,7 @@
 
 namespace imu_batch {
 
-void project_covariance(const JacobianFactor& factor, const Chain& chain, const Block& result) {
-  chain.require(Chain::Content::covariance);
+void project_covariance(const JacobianFactor& factor, const Covariance& covariance, const Block& result) {
   const int rows = factor.rows();
   const int columns = factor.by_state.columns;
   const int globals = factor.globals();
@@ -24,14 +23,14 @@ void project_covariance(const JacobianFactor& factor, const Chain& chain, const 
   };
   const auto add_state = [&](std::size_t state, const Block& jacobian, bool with_next) {
     const Block product = product_memory.as(rows, columns);
-    multiply(product, Mode::assign, jacobian, factor.within(chain.diagonal(state)),
+    multiply(product, Mode::assign, jacobian, factor.within(covariance.of_state(state)),
              state == factor.state ? Pattern::full : of_next);
     halve(product);
     if (with_next)
-      multiply(product, Mode::add, factor.by_next, factor.within(chain.coupling(state)), of_next);
+      multiply(product, Mode::add, factor.by_next, factor.within(covariance.next_with_state(state)), of_next);
     if (globals > 0) {
       multiply(product, Mode::add, by_globals,
-               chain.global_covariance(state).part(0, factor.first_entry, globals, columns));
+               covariance.globals_with_state(state).part(0, factor.first_entry, globals, columns));
     }
     add(product, jacobian);
   };
@@ -39,7 +38,7 @@ void project_covariance(const JacobianFactor& factor, const Chain& chain, const 
   if (factor.is_between()) add_state(factor.state + 1, factor.by_next, false);
   if (globals > 0) {
     const Block product = product_memory.as(rows, globals);
-    multiply(product, Mode::assign, by_globals, chain.global_covariance_block().part(0, 0, globals, globals));
+    multiply(product, Mode::assign, by_globals, covariance.of_globals_padded().part(0, 0, globals, globals));
     halve(product);
     add(product, by_globals);
   }

@@ -125,4 +125,11 @@ Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chai
   return result;
 }
 
+std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool) {
+  std::shared_ptr<Chain> chain = pool.take();
+  const Assembly assembly = assemble(graph, values, *chain);
+  if (!assembly.factorized) return std::nullopt;
+  return Factorization(std::move(chain), assembly.cost);
+}
+
 }  // namespace imu_batch

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <optional>
 #include "imu_batch/solver/factor_graph.hpp"
+#include "imu_batch/solver/posterior.hpp"
 
 namespace imu_batch {
 
@@ -11,5 +13,8 @@ struct Assembly {
 
 /// Fills `chain` with the normal equations at `values`, equation (7) of docs/method.md, and factorises them.
 Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain);
+
+/// The same in memory from the pool. Empty if the Hessian is not positive definite.
+std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool);
 
 }  // namespace imu_batch

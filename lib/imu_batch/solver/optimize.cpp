@@ -34,57 +34,6 @@ struct GaussNewtonThresholds {
 };
 constexpr GaussNewtonThresholds kGaussNewton;
 
-/// Takes `step` from `from`, and a few more while the cost is above `ceiling`. `chain` ends at `to`.
-Assembly descend(const FactorGraph& graph, const Variables& from, const Chain::Step& step, double ceiling,
-                 int more_steps, Variables& to, Chain& chain, int& iterations) {
-  take_step(graph, from, step, to);
-  for (int more = 0;; ++more) {
-    ++iterations;
-    const Assembly there = assemble(graph, to, chain);
-    const bool may_return = there.factorized && there.cost - chain.decrement() / 2 <= ceiling;
-    if (there.cost <= ceiling || more == more_steps || !may_return) return there;
-    take_step(graph, Variables(to), chain.step(), to);
-  }
-}
-
-/// False if a step failed; `values` is then the last good point.
-bool gauss_newton(const FactorGraph& graph, Variables& values, const SolverOptions& options, Chain& chain,
-                  SolverSummary& summary) {
-  const double small_step = options.tolerance * static_cast<double>(graph.stamps.size());
-  const bool robust = std::any_of(graph.factor_sets.begin(), graph.factor_sets.end(),
-                                  [](const FactorSet* set) { return set->is_robust(); });
-  Assembly here = assemble(graph, values, chain);
-  Variables candidate;
-  double earlier_decrement = std::numeric_limits<double>::infinity();
-  while (here.factorized) {
-    const double decrement = chain.decrement();
-    summary.cost = here.cost;
-    const bool creeping = robust && decrement > kGaussNewton.creeping_share * earlier_decrement;
-    const double slack = creeping ? kGaussNewton.creeping_tolerance : 1;
-    summary.converged = decrement <= slack * small_step &&
-                        chain.largest_decrement() <= slack * kGaussNewton.worst_state * options.tolerance;
-    earlier_decrement = decrement;
-    const bool may_stop = summary.converged && summary.iterations >= options.min_iterations;
-    if (may_stop || summary.iterations >= options.max_iterations) return true;
-
-    const double ceiling = here.cost + kGaussNewton.cost_rounding * std::abs(here.cost) +
-                           kGaussNewton.negligible_rise * small_step;
-    Chain::Step step = chain.step();
-    const bool is_remote = here.cost > kGaussNewton.remote_cost * static_cast<double>(graph.stamps.size());
-    const int more_steps = is_remote ? 0 : kGaussNewton.returning_steps;
-    Assembly there = descend(graph, values, step, ceiling, more_steps, candidate, chain, summary.iterations);
-    for (int retry = 0; !(there.cost <= ceiling); ++retry) {
-      if (retry == kGaussNewton.retries || is_remote) return false;
-      step.states *= kGaussNewton.shorter_step;
-      step.globals *= kGaussNewton.shorter_step;
-      there = descend(graph, values, step, ceiling, more_steps, candidate, chain, summary.iterations);
-    }
-    std::swap(values, candidate);
-    here = there;
-  }
-  return false;
-}
-
 }  // namespace
 
 void take_step(const FactorGraph& graph, const Variables& from, const Chain::Step& step, Variables& to) {
@@ -104,19 +53,72 @@ void take_step(const FactorGraph& graph, const Variables& from, const Chain::Ste
   for (const FactorSet* set : graph.factor_sets) set->bend_step(graph, from, to);
 }
 
-SolverSummary optimize(const FactorGraph& graph, Variables& values, const SolverOptions& options,
-                       Chain& chain) {
-  SolverSummary summary;
-  summary.determined =
-      options.method == SolverMethod::automatic && gauss_newton(graph, values, options, chain, summary);
-  if (summary.determined) return summary;
-  const int earlier = summary.iterations;
-  summary = optimize_with_ceres(graph, values, options);
-  summary.iterations += earlier;
-  const Assembly result = assemble(graph, values, chain);
-  summary.cost = result.cost;
-  summary.determined = result.factorized;
-  return summary;
+void Descent::linearize() {
+  here_.reset();
+  earlier_decrement_ = std::numeric_limits<double>::infinity();
+  ceres_has_converged_ = false;
+  if (options_.method == SolverMethod::automatic) here_ = factorize(graph_, values_, pool_);
+  if (!here_) hand_over_to_ceres();
+}
+
+void Descent::hand_over_to_ceres() {
+  const SolverSummary summary = optimize_with_ceres(graph_, values_, options_);
+  iterations_ += std::max(summary.iterations, 1);
+  by_ceres_ = true;
+  ceres_has_converged_ = summary.converged;
+  here_.reset();
+  here_ = factorize(graph_, values_, pool_);
+}
+
+/// Takes `step`, and up to `more_steps` others while the cost is above `ceiling`. If it is still above after
+/// those, the values stay as they were, and the result is false.
+bool Descent::descend(const Chain::Step& step, double ceiling, int more_steps) {
+  take_step(graph_, values_, step, candidate_);
+  for (int more = 0;; ++more) {
+    ++iterations_;
+    here_.reset();
+    here_ = factorize(graph_, candidate_, pool_);
+    if (here_ && here_->cost() <= ceiling) break;
+    if (!here_ || more == more_steps || !(here_->cost() - here_->decrement() / 2 <= ceiling)) return false;
+    take_step(graph_, Variables(candidate_), here_->step(), candidate_);
+  }
+  std::swap(values_, candidate_);
+  by_ceres_ = ceres_has_converged_ = false;
+  return true;
+}
+
+void Descent::step() {
+  if (options_.method == SolverMethod::ceres) return hand_over_to_ceres();
+  const auto states = static_cast<double>(graph_.stamps.size());
+  const double cost = factorization().cost();
+  const double ceiling = cost + kGaussNewton.cost_rounding * std::abs(cost) +
+                         kGaussNewton.negligible_rise * options_.tolerance * states;
+  const bool is_remote = cost > kGaussNewton.remote_cost * states;
+  earlier_decrement_ = factorization().decrement();
+  Chain::Step step = factorization().step();
+  for (int retry = 0; !descend(step, ceiling, is_remote ? 0 : kGaussNewton.returning_steps); ++retry) {
+    if (retry == kGaussNewton.retries || is_remote) return hand_over_to_ceres();
+    step.states *= kGaussNewton.shorter_step;
+    step.globals *= kGaussNewton.shorter_step;
+  }
+}
+
+bool Descent::is_within(double tolerance) const {
+  const Factorization& here = factorization();
+  const bool is_robust = std::any_of(graph_.factor_sets.begin(), graph_.factor_sets.end(),
+                                     [](const FactorSet* set) { return set->is_robust(); });
+  if (is_robust && here.decrement() > kGaussNewton.creeping_share * earlier_decrement_)
+    tolerance *= kGaussNewton.creeping_tolerance;
+  return ceres_has_converged_ || (here.decrement() <= tolerance * static_cast<double>(here.states()) &&
+                                  here.largest_decrement() <= kGaussNewton.worst_state * tolerance);
+}
+
+SolverSummary Descent::summary() const {
+  return {.by_ceres = by_ceres_,
+          .converged = here_ && is_within(options_.tolerance),
+          .determined = is_determined(),
+          .iterations = iterations_,
+          .cost = here_ ? here_->cost() : 0};
 }
 
 }  // namespace imu_batch

@@ -19,6 +19,17 @@ Segment Registry::segment(StateVariableId id) const {
   return {first, state_variables.at(id.index).size};
 }
 
+double Registry::relative_error(std::initializer_list<NoiseId> ids) const {
+  Eigen::VectorXd shares = Eigen::VectorXd::Zero(noise_covariance.rows());
+  for (const NoiseId id : ids) {
+    const NoiseParameter& parameter = (*this)[id];
+    const int index = parameter.follows ? parameter.follows.index : id.index;
+    if (index < shares.size()) shares(index) += parameter.value() * parameter.value();
+  }
+  return shares.sum() > 0 ? std::sqrt(std::max(shares.dot(noise_covariance * shares), 0.0)) / shares.sum()
+                          : 0;
+}
+
 int Registry::state_size() const {
   int size = kStateSize;
   for (const StateVariable& variable : state_variables) size += variable.size;

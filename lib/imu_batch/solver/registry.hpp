@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "imu_batch/choice/alternatives.hpp"
 #include "imu_batch/geometry/types.hpp"
 
 namespace imu_batch {
@@ -72,6 +73,10 @@ struct NoiseParameter {
   /// It has this one's level, until tuning finds that the data ask for a level of its own.
   Id<NoiseParameter> follows{};
 
+  /// What the decision to keep an optional sigma, or to part a follower from its leader, is recorded as.
+  Alternative alternative = Alternative::correlated_error;
+  std::string source{};
+
   [[nodiscard]] double value() const { return given * level * widening; }
 };
 
@@ -93,6 +98,8 @@ struct Registry {
   std::vector<GlobalVariable> globals;
   std::vector<StateVariable> state_variables;
   std::vector<NoiseParameter> noise;
+  /// The posterior covariance of the logarithms of the levels. Empty until they are tuned.
+  Eigen::MatrixXd noise_covariance;
 
   GlobalId add(GlobalVariable item) { return append(globals, std::move(item)); }
   StateVariableId add(StateVariable item) { return append(state_variables, item); }
@@ -106,6 +113,8 @@ struct Registry {
 
   [[nodiscard]] Segment segment(GlobalId id) const;
   [[nodiscard]] Segment segment(StateVariableId id) const;
+  /// The standard error, as a share of it, of the root of the summed variances of these parameters.
+  [[nodiscard]] double relative_error(std::initializer_list<NoiseId> ids) const;
   [[nodiscard]] int state_size() const;
   [[nodiscard]] int border_size() const;
 

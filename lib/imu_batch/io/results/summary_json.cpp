@@ -61,6 +61,17 @@ Json events_json(const Events& events, Stamp origin) {
   return list;
 }
 
+Json decisions_json(const Decisions& decisions) {
+  Json list = Json::array();
+  for (const Decision& decision : decisions) {
+    list.push_back({{"alternative", decision.alternative},
+                    {"source", decision.source},
+                    {"taken", decision.taken},
+                    {"log_odds", decision.log_odds}});
+  }
+  return list;
+}
+
 /// What every source has.
 Json calibration_json(const CalibrationResult& result, const ClockResult& clock) {
   const Calibration& value = result.value;
@@ -150,6 +161,7 @@ Json source_json(const SourceSummary& source, const Path& file, const Extent& ex
     const std::string name(kHalfNames.at(half));
     const PriorNoise& noise = source.noise.at(half);
     json["noise"][name + "_sigma"] = per_axis_json(noise.sigma);
+    json["noise_sigma"][name + "_sigma"] = per_axis_json(source.noise_errors.at(half) * noise.sigma);
     json["noise"][name + "_correlated_share"] = noise.correlated_share;
     json["noise"][name + "_correlation_time"] = noise.correlation_time;
     json["fit"][name] = fit_json(source.fit.at(half));
@@ -161,6 +173,7 @@ void add_noise(const RunRecord& record, Json& summary) {
   const EstimateSummary& estimate = record.estimate;
   for (const NoiseEstimate& noise : record.noise()) {
     summary["noise"][noise.key] = per_axis_json(noise.value);
+    summary["noise_sigma"][noise.key] = per_axis_json(noise.relative_error * noise.value);
     summary["noise_ratio"][noise.key] = noise.ratio();
     summary["fit"][noise.fit_name] = fit_json(noise.fit);
   }
@@ -227,6 +240,7 @@ Json summary_of(const RunRecord& record) {
                {"status", estimate.solver.converged ? "ok" : "not_converged"},
                {"warnings", record.warnings},
                {"events", events_json(estimate.events, record.imu.span.begin)},
+               {"decisions", decisions_json(estimate.decisions)},
                {"imu", extent_json(record.run.files.imu, record.imu)},
                {"priors", extent_json(record.run.files.priors, record.priors)},
                {"states", estimate.states},
@@ -237,6 +251,7 @@ Json summary_of(const RunRecord& record) {
                {"solver",
                 {{"method", estimate.solver.by_ceres ? "ceres" : "gauss_newton"},
                  {"iterations", estimate.solver.iterations},
+                 {"assemblies", estimate.assemblies},
                  {"final_cost", estimate.solver.cost},
                  {"converged", estimate.solver.converged}}},
                {"timing_s",

@@ -1,0 +1,78 @@
+#include "imu_batch/choice/alternatives.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace imu_batch {
+namespace {
+
+struct AlternativeRow {
+  Alternative alternative;
+  std::string_view name;  ///< In the summary.
+  double prior_log_odds;
+};
+
+constexpr auto kAlternatives = std::to_array<AlternativeRow>({
+    // The mounting and the lever arm differ from the given ones.
+    {Alternative::extrinsic, "extrinsic", -1},
+    // The time offset differs from the given one.
+    {Alternative::time_offset, "time_offset", -1},
+    // Gravity points elsewhere than given.
+    {Alternative::gravity, "gravity", -1},
+    // The next five are further from their given values than their stated or default sigmas allow.
+    {Alternative::unexpected_rotation, "unexpected_rotation", -1},
+    {Alternative::unexpected_lever_arm, "unexpected_lever_arm", -1},
+    {Alternative::unexpected_time_offset, "unexpected_time_offset", -1},
+    {Alternative::unexpected_scale, "unexpected_scale", -1},
+    {Alternative::unexpected_gravity, "unexpected_gravity", -1},
+    // A lever arm that came out several metres long is an artefact, and is held. That is likely beforehand.
+    {Alternative::held_lever_arm, "held_lever_arm", 3},
+    // The positions are not in metres, although nobody said so.
+    {Alternative::scale, "scale", -7},
+    // The source's clock runs at another rate than the IMU's.
+    {Alternative::clock_rate, "clock_rate", -1},
+    // That rate is beyond the tolerance of a crystal.
+    {Alternative::unexpected_clock_rate, "unexpected_clock_rate", 0},
+    // The gains and axis errors are those of a consumer sensor, or of a calibrated one, and not the ordinary
+    // ones.
+    {Alternative::uncalibrated_gyroscope, "uncalibrated_gyroscope", 0},
+    {Alternative::uncalibrated_accelerometer, "uncalibrated_accelerometer", 0},
+    {Alternative::calibrated_gyroscope, "calibrated_gyroscope", 0},
+    {Alternative::calibrated_accelerometer, "calibrated_accelerometer", 0},
+    // A part of the source's error is correlated in time. Most real sensors have one.
+    {Alternative::correlated_rotation_error, "correlated_rotation_error", 1},
+    {Alternative::correlated_position_error, "correlated_position_error", 1},
+    {Alternative::correlated_vertical_error, "correlated_vertical_error", 1},
+    {Alternative::correlated_tilt_error, "correlated_tilt_error", 1},
+    // The vertical noise differs from the horizontal one.
+    {Alternative::vertical_sigma, "vertical_sigma", 0},
+    // The error of any other kind of measurement is correlated in time.
+    {Alternative::correlated_error, "correlated_error", 1},
+    // Neighbouring positions repeat each other, so that only fewer of them tell the noise.
+    {Alternative::filtered_positions, "filtered_positions", 0},
+    // The correlated error is smooth, as after a receiver's filter.
+    {Alternative::smooth_error, "smooth_error", 0},
+    // An odometry has used the same IMU, and so repeats its errors.
+    {Alternative::shared_imu, "shared_imu", 0},
+});
+
+}  // namespace
+
+Decision weigh(Alternative alternative, const std::string& source, double log_evidence) {
+  const auto* const row =
+      std::find_if(kAlternatives.begin(), kAlternatives.end(),
+                   [&](const AlternativeRow& known) { return known.alternative == alternative; });
+  if (row == kAlternatives.end()) throw std::logic_error("an alternative has no row in the table");
+  const double log_odds = row->prior_log_odds + log_evidence;
+  return {std::string(row->name), source.empty() ? std::string(kMainSource) : source,
+          log_odds >= kDecisiveLogOdds, log_odds};
+}
+
+bool record(Decision decision, Decisions& decisions) {
+  std::erase_if(decisions, [&](const Decision& earlier) {
+    return earlier.alternative == decision.alternative && earlier.source == decision.source;
+  });
+  return decisions.emplace_back(std::move(decision)).taken;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,221 @@
+#include "imu_batch/estimation/noise_model_choice.hpp"
+
+#include "imu_batch/calibration/imu_intrinsics.hpp"
+#include "imu_batch/choice/evidence.hpp"
+#include "imu_batch/estimation/solve_model.hpp"
+#include "imu_batch/initialization/initial_values.hpp"
+#include "imu_batch/noise/likelihood.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct NoiseModelThresholds {
+  /// In natural logarithms: the sigma by which an IMU's white noise differs from what its readings and its
+  /// given value lead one to expect.
+  double expected_noise_sigma = 0.45;
+  /// A lone source's error may be smooth if the accelerometer's noise is this many times what its readings
+  /// allow.
+  double excess_noise = 1.3;
+  /// In natural logarithms: the sigma by which that noise differs between two sets of rows of a sound source.
+  double thinned_noise_sigma = 0.23;
+  /// A smooth error is about as far correlated as one of first order at this share of the time.
+  double smooth_time_share = 0.5;
+};
+constexpr NoiseModelThresholds kNoiseModel;
+
+ImuActivity activity_within(const JointModel& model) {
+  return measure_activity(model.imu_log(), {model.graph().stamps.front(), model.graph().stamps.back()});
+}
+
+class NoiseModelChoice {
+ public:
+  NoiseModelChoice(Initialized& start, const Messages& messages)
+      : start_(start), model_(start.model), messages_(messages), untuned_(model_.snapshot()) {}
+
+  FitResult run() && {
+    if (model_.sources() > 1) reject_before_correlating();
+    tune();
+    for (std::size_t k = 0; k < model_.sources(); ++k) try_held_lever_arm(k);
+    bound_shared_imu();
+    for (std::size_t k = 0; k < model_.sources(); ++k) {
+      if (may_be_filtered(k) && try_fewer_positions(k)) try_smooth_error(k);
+    }
+    result_.value().noise_steps = noise_steps_;
+    return std::move(result_.value());
+  }
+
+ private:
+  void tune() {
+    FitOptions options = fit_options(model_, Precision::decisions, messages_.warnings);
+    options.tunes_noise = true;
+    options.progress = messages_.progress;
+    result_.reset();
+    result_ = fit(model_, options);
+    noise_steps_ += result_->noise_steps;
+  }
+
+  [[nodiscard]] double solved_log_likelihood() const {
+    return log_likelihood(model_.graph(), model_.values(), result_.value().factorization);
+  }
+
+  /// Applies a change, tunes, and goes back unless the alternative is taken. Its evidence is by default the
+  /// gain in likelihood.
+  bool try_alternative(Alternative alternative, std::size_t source, const std::function<void()>& apply,
+                       const std::function<double()>& evidence = {}) {
+    const double before = solved_log_likelihood();
+    const JointModel::Snapshot snapshot = model_.snapshot();
+    const std::pair settled(result_.value().noise_has_settled, result_.value().links_have_settled);
+    apply();
+    tune();
+    const Decision decision =
+        weigh(alternative, model_.name(source), evidence ? evidence() : solved_log_likelihood() - before);
+    if (!decision.taken) {
+      model_.poses(source).select(start_.tuning_sets[source].priors);
+      model_.restore(snapshot);
+      result_.reset();
+      result_ = fit(model_, fit_options(model_, Precision::decisions, messages_.warnings));
+      std::tie(result_->noise_has_settled, result_->links_have_settled) = settled;
+    }
+    return record(decision, model_.decisions);
+  }
+
+  /// Poses beside other sources start far off, where the loss rejects nothing, and their correlated error
+  /// would take in a displaced stretch for good. So they are first solved without one.
+  void reject_before_correlating() {
+    bool has_any = false;
+    for (std::size_t k = 0; k < model_.sources(); ++k) {
+      PoseMeasurement& poses = model_.poses(k);
+      PoseNoiseModel noise = untuned_.pose_noise[k];
+      if (!poses.track().has_attitude || !has_correlated_error(noise) ||
+          has_placeholder_axes(poses.options()))
+        continue;
+      for (PriorErrorModel& error : noise) error.correlated = 0;
+      poses.set_noise(model_.registry(), noise);
+      has_any = true;
+    }
+    if (!has_any) return;
+    model_.reweigh();
+    fit(model_, fit_options(model_, Precision::rough, messages_.warnings));
+    model_.restore_noise(untuned_);
+  }
+
+  /// Along a direction that the turning hardly excites, a lever arm can grow by tens of metres: the source's
+  /// noise then passes for the gyroscope's, and no step leads back. So a lever arm that comes out oddly long
+  /// is tried again from the start, with that direction held.
+  void try_held_lever_arm(std::size_t source) {
+    CalibrationChoice& choice = start_.calibrations[source].choice();
+    const Calibration found = model_.calibration(source);
+    if (!choice.has_odd_lever_arm(found)) return;
+    const bool is_held = try_alternative(Alternative::held_lever_arm, source, [&] {
+      CalibrationChoice holding = choice;
+      holding.hold_lever_arm_towards(found);
+      Calibration shortened = found;
+      shortened.imu_T_sensor.position = model_.source(source).options.calibration.imu_T_sensor.position;
+      model_.restore_noise(untuned_);
+      model_.set_calibration(holding.space(shortened), source);
+      start_cold(model_, start_.alignments[kWorldSource], true);
+    });
+    if (is_held) choice.hold_lever_arm_towards(found);
+  }
+
+  /// An odometry that has used the same IMU repeats its errors, so tuning takes both for almost perfect. The
+  /// evidence for that is an IMU that comes out far better than is given and than its readings show. It is
+  /// then bounded there, and the odometry's drift at the usual one.
+  void bound_shared_imu() {
+    std::vector<std::size_t> odometries;
+    for (std::size_t k = 0; k < model_.sources(); ++k) {
+      if (model_.source(k).options.kind == SourceKind::odometry) odometries.push_back(k);
+    }
+    if (odometries.empty()) return;
+    const ImuActivity activity = activity_within(model_);
+    const ImuNoiseModel noise = model_.imu().noise(model_.registry());
+    const Eigen::Array2d expected =
+        Eigen::Array2d(activity.gyroscope.least / noise.given.gyroscope_noise_density.mean(),
+                       activity.accelerometer.least / noise.given.accelerometer_noise_density.mean())
+            .min(1.0);
+    const double shortfall = std::log(std::max((expected / noise.levels.head<2>().array()).maxCoeff(), 1.0));
+    if (!model_.decide(Alternative::shared_imu, "imu",
+                       log_evidence_of_any_size(square(shortfall / kNoiseModel.expected_noise_sigma))))
+      return;
+    messages_.warnings.emplace_back(
+        "the odometry agrees with the IMU better than the IMU's noise allows, so it has likely used the same "
+        "IMU. If the IMU is that good, state its noise");
+    model_.restore_noise(untuned_);
+    for (const NoiseValue value : {kGyroNoise, kAccelNoise})
+      model_.registry()[model_.imu().factors().noise.at(value)].lowest_level = expected(value);
+    for (const std::size_t k : odometries) model_.frame(k).keep_usual_drift(model_.registry());
+    tune();
+  }
+
+  [[nodiscard]] double accelerometer_noise() const {
+    return model_.imu_noise().accelerometer_noise_density.mean();
+  }
+
+  /// A receiver's filter leaves its positions with a smooth error. In a lone source, that passes for more
+  /// accelerometer noise than the IMU's readings can hold. Other sources keep that noise down, and so hide
+  /// it.
+  [[nodiscard]] bool may_be_filtered(std::size_t source) const {
+    const auto& [name, track, options] = model_.source(source);
+    const bool is_open = !track.has_attitude && options.correlation == Correlation::automatic &&
+                         is_tuned(options, kPositionHalf, false) && !options.noise.position.is_smooth;
+    return is_open &&
+           (model_.sources() > 1 ||
+            accelerometer_noise() >= kNoiseModel.excess_noise * activity_within(model_).accelerometer.least);
+  }
+
+  /// Likelihoods of different rows cannot be compared. But the accelerometer's noise must not depend on which
+  /// rows are used, so its fall on fewer rows is the evidence. False if it was tried and shows no filter.
+  bool try_fewer_positions(std::size_t source) {
+    TuningSet& set = start_.tuning_sets[source];
+    TuningSet fewer = beyond_receiver_filter(set);
+    if (fewer.thinning == set.thinning) return true;
+    const double before = accelerometer_noise();
+    const auto thin = [&] {
+      model_.restore_noise(untuned_);
+      model_.poses(source).select(fewer.priors);
+      model_.restart(true);
+    };
+    const auto evidence = [&] {
+      return log_evidence_of_any_size(
+          square(std::max(std::log(before / accelerometer_noise()), 0.0) / kNoiseModel.thinned_noise_sigma));
+    };
+    if (!try_alternative(Alternative::filtered_positions, source, thin, evidence)) return false;
+    set = std::move(fewer);
+    return true;
+  }
+
+  void try_smooth_error(std::size_t source) {
+    PoseMeasurement& poses = model_.poses(source);
+    PoseNoiseModel noise = poses.noise(model_.registry());
+    if (!has_correlated_error(noise)) return;
+    try_alternative(Alternative::smooth_error, source, [&] {
+      // What the error changes by from one position to the next starts as white noise.
+      const double step = to_seconds(typical_step(poses.factors().priors));
+      const auto smoothen = [step](auto& levels) {
+        levels.white = std::hypot(levels.white, levels.correlated * std::sqrt(step / levels.time));
+        levels.time = std::max(kNoiseModel.smooth_time_share * levels.time, step);
+      };
+      PriorErrorModel& error = noise[kPositionHalf];
+      error.is_smooth = true;
+      smoothen(error);
+      if (error.other) smoothen(*error.other);
+      poses.set_noise(model_.registry(), noise);
+      model_.reweigh();
+    });
+  }
+
+  Initialized& start_;
+  JointModel& model_;
+  const Messages& messages_;
+  JointModel::Snapshot untuned_;
+  std::optional<FitResult> result_;
+  int noise_steps_ = 0;
+};
+
+}  // namespace
+
+FitResult tune_and_choose(Initialized& start, const Messages& messages) {
+  return NoiseModelChoice(start, messages).run();
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,106 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+#include "imu_batch/linalg/chain.hpp"
+
+namespace imu_batch {
+
+/// The blocks of H^-1 that lie within the pattern of the Hessian H: the marginal covariances of a graph.
+/// It never changes, and copies share their memory.
+class Covariance {
+ public:
+  /// Throws std::logic_error unless the chain is inverted.
+  explicit Covariance(std::shared_ptr<const Chain> chain) : chain_(std::move(chain)) {
+    chain_->require(Chain::Content::covariance);
+  }
+
+  /// Cov(state i, state i).
+  [[nodiscard]] Block of_state(std::size_t i) const { return chain_->diagonal(i); }
+  /// Cov(state i + 1, state i).
+  [[nodiscard]] Block next_with_state(std::size_t i) const { return chain_->coupling(i); }
+  /// Cov(globals, state i).
+  [[nodiscard]] Block globals_with_state(std::size_t i) const { return chain_->global_covariance(i); }
+  /// Cov(globals, globals), as a matrix and as a padded block for the kernels.
+  [[nodiscard]] const Eigen::MatrixXd& of_globals() const { return chain_->global_covariance(); }
+  [[nodiscard]] Block of_globals_padded() const { return chain_->global_covariance_block(); }
+
+  /// For the adapters in compat/, whose released interface shows a Chain.
+  [[nodiscard]] const std::shared_ptr<const Chain>& chain() const { return chain_; }
+
+ private:
+  std::shared_ptr<const Chain> chain_;
+};
+
+/// The Cholesky factorisation of a graph's normal equations at one point. Inverting it uses it up, because
+/// the covariance takes its memory:
+///
+///     Factorization factorization = model.factorize();
+///     const Chain::Step step = factorization.step();
+///     const Covariance covariance = std::move(factorization).invert();
+///
+/// linalg/chain.hpp describes the operations that have the same names there.
+class Factorization {
+ public:
+  /// Throws std::logic_error unless the chain is factorised.
+  Factorization(std::shared_ptr<Chain> chain, double cost) : chain_(std::move(chain)), cost_(cost) {
+    chain_->require(Chain::Content::factor);
+  }
+  Factorization(const Factorization&) = delete;
+  Factorization& operator=(const Factorization&) = delete;
+  Factorization(Factorization&&) = default;
+  Factorization& operator=(Factorization&&) = default;
+  ~Factorization() = default;
+
+  /// The graph's cost at the point of linearisation.
+  [[nodiscard]] double cost() const { return cost_; }
+  [[nodiscard]] std::size_t states() const { return chain_->states(); }
+  [[nodiscard]] int state_size() const { return chain_->size(); }
+  [[nodiscard]] int globals() const { return chain_->globals(); }
+  [[nodiscard]] std::size_t middle() const { return chain_->middle(); }
+  [[nodiscard]] Chain::Step step() const { return chain_->step(); }
+  [[nodiscard]] double decrement() const { return chain_->decrement(); }
+  [[nodiscard]] double largest_decrement() const { return chain_->largest_decrement(); }
+  /// log det H.
+  [[nodiscard]] double log_determinant() const;
+  [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const {
+    return chain_->inverse_form(states, std::move(globals));
+  }
+  [[nodiscard]] Chain::Carried carry(const Eigen::MatrixXd& rows, std::size_t from, std::size_t to) const {
+    return chain_->carry(rows, from, to);
+  }
+  /// Cov(globals, globals), which the elimination gives without an inversion.
+  [[nodiscard]] const Eigen::MatrixXd& global_covariance() const { return chain_->global_covariance(); }
+  void widen_globals(const Eigen::VectorXd& direction, double variance) {
+    chain_->widen_globals(direction, variance);
+  }
+  void set_global_marginal(int first, const Eigen::MatrixXd& covariance) {
+    chain_->set_global_marginal(first, covariance);
+  }
+
+  [[nodiscard]] Covariance invert() && {
+    chain_->invert();
+    return Covariance(std::move(chain_));
+  }
+  /// For the adapters in compat/, whose released interface shows a Chain.
+  [[nodiscard]] std::shared_ptr<Chain> release() && { return std::move(chain_); }
+
+ private:
+  std::shared_ptr<Chain> chain_;
+  double cost_;
+};
+
+/// Hands out the memory for factorisations. A chain takes up to gigabytes, so one that no Factorization or
+/// Covariance refers to any more is used again.
+class ChainPool {
+ public:
+  [[nodiscard]] std::shared_ptr<Chain> take();
+  /// How often `take` was called, which is once for each assembly of the normal equations.
+  [[nodiscard]] int assemblies() const { return assemblies_; }
+
+ private:
+  std::vector<std::shared_ptr<Chain>> chains_;
+  int assemblies_ = 0;
+};
+
+}  // namespace imu_batch
