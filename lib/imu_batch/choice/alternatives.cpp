@@ -40,14 +40,14 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::calibrated_gyroscope, "calibrated_gyroscope", 0},
     {Alternative::calibrated_accelerometer, "calibrated_accelerometer", 0},
     // A part of the source's error is correlated in time. Most real sensors have one.
-    {Alternative::correlated_rotation_error, "correlated_rotation_error", 1},
-    {Alternative::correlated_position_error, "correlated_position_error", 1},
-    {Alternative::correlated_vertical_error, "correlated_vertical_error", 1},
-    {Alternative::correlated_tilt_error, "correlated_tilt_error", 1},
+    {Alternative::correlated_rotation_error, "correlated_rotation_error", 0.5},
+    {Alternative::correlated_position_error, "correlated_position_error", 0.5},
+    {Alternative::correlated_vertical_error, "correlated_vertical_error", 0.5},
+    {Alternative::correlated_tilt_error, "correlated_tilt_error", 0.5},
     // The vertical noise differs from the horizontal one.
     {Alternative::vertical_sigma, "vertical_sigma", 0},
     // The error of any other kind of measurement is correlated in time.
-    {Alternative::correlated_error, "correlated_error", 1},
+    {Alternative::correlated_error, "correlated_error", 0.5},
     // Neighbouring positions repeat each other, so that only fewer of them tell the noise.
     {Alternative::filtered_positions, "filtered_positions", 0},
     // The correlated error is smooth, as after a receiver's filter.

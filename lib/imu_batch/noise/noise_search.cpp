@@ -33,9 +33,10 @@ struct TuningThresholds {
   double settled_gain = 1.5;
   double settled_step = 0.02;
 
-  /// An optional sigma is judged once the optimum is within this gain: three standard errors. Further away,
-  /// its own standard error means little.
-  double judging_gain = 9;
+  /// An optional sigma is not dropped while it grows and the optimum is more than two standard errors away.
+double unsettled_gain = 4;
+/// Nor while the optimum is ten away, where neither its standard error nor its direction means anything. It is not kept any longer, or it would take in faults that belong to single links.
+double remote_gain = 100;
 
   /// A follower's level must differ from its leader's by this much to matter: a third.
   double least_parting = 0.3;
@@ -78,7 +79,7 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   add_prior(score.gradient);
   const Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient));
   const double gain = step.dot(score.gradient);
-  const bool dropped = gain < kTuning.judging_gain && drop_unsupported(score.information);
+  const bool dropped = drop_unsupported(score.information, step, gain);
   if (!dropped) take(step);
   for (NoiseParameter& parameter : parameters_) {
     if (parameter.follows) parameter.level = parameters_[parameter.follows.index].level;
@@ -213,7 +214,7 @@ void NoiseSearch::release(int i, NoiseId leader) {
 }
 
 /// Sets to zero, for good, each optional sigma that the data do not ask for.
-bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information) {
+bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain) {
   bool dropped = false;
 
   for (int i = 0; i < count_; ++i) {
@@ -226,7 +227,9 @@ bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information) {
 
     Decision decision = weigh(parameters_[i].alternative, parameters_[i].source,
                               log_evidence_of_any_size(square(errors_from_zero)));
-    if (record(std::move(decision), decisions_)) continue;
+    const bool is_too_early = gain > (step(i) > 0 ? kTuning.unsettled_gain : kTuning.remote_gain);
+if (!decision.taken && is_too_early) continue;
+if (record(std::move(decision), decisions_)) continue;
     parameters_[i].level = 0;
     free_(i) = false;
     if (time) {

@@ -35,7 +35,7 @@ class NoiseSearch {
                                                   const Flags& moving) const;
   void release_followers(const LikelihoodScore& apart);
   void release(int i, NoiseId leader);
-  bool drop_unsupported(const Eigen::MatrixXd& information);
+  bool drop_unsupported(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain);
   void take(const Eigen::VectorXd& step);
 
   std::vector<NoiseParameter>& parameters_;
