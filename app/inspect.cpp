@@ -1,5 +1,6 @@
 #include "commands.hpp"
 #include "imu_batch/api/main_source.hpp"
+#include "imu_batch/estimation/reading_solver.hpp"
 #include "imu_batch/io/bags/topic_choice.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
@@ -55,7 +56,7 @@ void check_physics(SensorLogs& logs, Findings& findings) {
       if (logs.imu.samples.size() > 1) screen_imu(logs.imu, logs.options, findings.suspicions);
       return;
     }
-    const std::vector<Alignment> alignments = screen_sources(logs, findings.suspicions);
+    const std::vector<Alignment> alignments = screen_sources(logs, solve_reading, findings.suspicions);
     for (std::size_t k = 0; k < logs.sources.size(); ++k) {
       const Source& source = logs.sources[k];
       add_findings(source.name == kMainSource ? "" : source.name, source.track, alignments[k], findings);

@@ -25,6 +25,7 @@ constexpr ClockPriorThresholds kClockPrior;
 SourceCalibration::SourceCalibration(JointModel& model, std::size_t source, const Alignment& alignment)
     : source_(source),
       choice_(model.poses(source).options(), alignment, model.poses(source).track().has_attitude) {
+  model.record_for(source, alignment.decisions);
   const EstimatorOptions& options = model.source(source).options;
   double rate_sigma = 0;
   if (options.estimate_clock_rate == Estimate::yes || alignment.clock.rate != 0) {
@@ -66,10 +67,7 @@ void SourceCalibration::narrow(JointModel& model, const Eigen::MatrixXd& global_
   const auto space =
       choice_.narrow(variable.space(model.registry()), model.values()[variable.id()],
                      global_marginal(global_covariance, model.registry().segment(variable.id())));
-  for (Decision decision : choice_.decisions()) {
-    if (!model.name(source_).empty()) decision.source = model.name(source_);
-    record(std::move(decision), model.decisions);
-  }
+  model.record_for(source_, choice_.decisions());
   narrow_clock(model,
                value_sigmas(model.registry(), global_covariance, model.clock_variable(source_).id())(0));
   if (!space) return;

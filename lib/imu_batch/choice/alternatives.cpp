@@ -54,6 +54,16 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::smooth_error, "smooth_error", 0},
     // An odometry has used the same IMU, and so repeats its errors.
     {Alternative::shared_imu, "shared_imu", 0},
+    // The files mean something else than they seem to; see screening/hypotheses.cpp.
+    {Alternative::degrees_per_second, "degrees_per_second", -4},
+    {Alternative::reversed_accelerometer, "reversed_accelerometer", -4},
+    {Alternative::quaternion_order, "quaternion_order", -4},
+    {Alternative::conjugated, "conjugated", -4},
+    {Alternative::inverted, "inverted", -4},
+    {Alternative::millimetres, "millimetres", -4},
+    {Alternative::source_in_gps_time, "source_in_gps_time", -4},
+    {Alternative::imu_in_gps_time, "imu_in_gps_time", -4},
+
 });
 
 }  // namespace

@@ -34,6 +34,15 @@ enum class Alternative {
   filtered_positions,
   smooth_error,
   shared_imu,
+  degrees_per_second,
+  reversed_accelerometer,
+  quaternion_order,
+  conjugated,
+  inverted,
+  millimetres,
+  source_in_gps_time,
+  imu_in_gps_time,
+
 };
 
 /// The one rule: an alternative is taken if its posterior odds are at least 20 to 1.

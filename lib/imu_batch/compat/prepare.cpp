@@ -1,5 +1,6 @@
 #include "imu_batch/screening/prepare.hpp"
 
+#include "imu_batch/estimation/reading_solver.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/source_alignment.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -29,7 +30,7 @@ void prepare_priors(Recording& recording, EstimatorOptions& options, Warnings& w
 }
 
 Alignment align_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
-  return align_track({recording.imu, recording.priors}, options, warnings);
+  return align_track({recording.imu, recording.priors}, options, solve_reading, warnings);
 }
 
 }  // namespace imu_batch

@@ -9,6 +9,7 @@
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/validation.hpp"
 #include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/estimation/reading_solver.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/source_frames.hpp"
 #include "imu_batch/estimation/standstill_trial.hpp"
@@ -144,7 +145,7 @@ Screened screen(SensorLogs logs, const Messages& messages) {
   Screened result;
   {
     const Stopwatch watch(result.seconds);
-    result.alignments = screen_sources(logs, messages.warnings);
+    result.alignments = screen_sources(logs, solve_reading, messages.warnings);
   }
   result.logs = std::make_shared<const SensorLogs>(std::move(logs));
   return result;

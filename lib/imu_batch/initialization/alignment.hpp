@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/api/options.hpp"
+#include "imu_batch/api/result.hpp"
 #include "imu_batch/initialization/frame_track.hpp"
 #include "imu_batch/initialization/match.hpp"
 #include "imu_batch/initialization/rough_path.hpp"
@@ -36,7 +37,8 @@ struct Alignment {
 
   /// The starting values, where the priors of one source in one frame would not give them. Otherwise empty.
   RoughPath path{};
-  Pose world_T_path{};  ///< Of a further source: from its own path to the main source's.
+  Pose world_T_path{};    ///< Of a further source: from its own path to the main source's.
+  Decisions decisions{};  ///< About how the source's file is read, as if it were the only source.
 
   /// Whether either the matches or the IMU alone show any motion.
   [[nodiscard]] bool has_moved() const { return !excited.empty() || activity.is_motion(); }

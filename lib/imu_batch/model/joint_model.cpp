@@ -204,6 +204,13 @@ void JointModel::catch_up() {
   for (const auto& measurement : measurements_) measurement->before_solve(graph_, values_);
 }
 
+void JointModel::record_for(std::size_t source, Decisions own) {
+  for (Decision& decision : own) {
+    if (!name(source).empty()) decision.source = name(source);
+    record(std::move(decision), decisions);
+  }
+}
+
 JointModel::Snapshot JointModel::snapshot() const {
   Snapshot snapshot{graph_.registry, graph_.stamps, values_, {}, {}, imu_->widened(), decisions};
   for (const PoseSource& source : sources_) {

@@ -93,6 +93,8 @@ class JointModel {
   /// Goes back to all of it.
   void restore(const Snapshot& snapshot);
 
+  /// Records decisions that were taken as if this source were the only one.
+  void record_for(std::size_t source, Decisions own);
   /// Weighs an alternative about a source, and records the decision. Returns whether it is taken.
   bool decide(Alternative alternative, const std::string& source, double log_evidence) {
     return record(weigh(alternative, source, log_evidence), decisions);

@@ -55,11 +55,11 @@ TuningSet thinned(const PriorTrack& track, Stamp covered, Stamp spacing) {
 }
 
 /// If the set needs more states than tuning can afford, keeps only the stretch that turns most.
-void cut_to_liveliest(TuningSet& set, const ImuLog& imu, const PriorTrack& track, Stamp time_offset) {
+void cut_to_liveliest(TuningSet& set, const ImuLog& imu, const PriorTrack& track, Stamp time_offset,
+                      Stamp states = kThinning.states) {
   const Span covered = imu.span().shifted(-time_offset);
   const Span span{std::max(covered.begin, track.span().begin), std::min(covered.end, track.span().end)};
-  const Stamp length =
-      kThinning.states * std::clamp(typical_step(track.rows), kThinning.spacing, kMaxStateSpacing);
+  const Stamp length = states * std::clamp(typical_step(track.rows), kThinning.spacing, kMaxStateSpacing);
   if (span.length() <= length) return;
 
   Span best = span;
@@ -114,6 +114,12 @@ std::vector<TuningSet> choose_tuning_sets(const JointModel& model) {
     if (may_be_cut) cut_to_liveliest(sets.back(), model.imu_log(), poses.track(), offset);
   }
   return sets;
+}
+
+TuningSet liveliest_rows(const ImuLog& imu, const PriorTrack& track, Stamp time_offset, Stamp states) {
+  TuningSet set = thinned(track, track.span().length(), kThinning.spacing);
+  cut_to_liveliest(set, imu, track, time_offset, states);
+  return set;
 }
 
 TuningSet beyond_receiver_filter(const TuningSet& set) {

@@ -23,6 +23,9 @@ class JointModel;
 /// the recording, so all are thinned further instead.
 std::vector<TuningSet> choose_tuning_sets(const JointModel& model);
 
+/// At most ten rows a second, from the stretch of about so many states that turns most.
+TuningSet liveliest_rows(const ImuLog& imu, const PriorTrack& track, Stamp time_offset, Stamp states);
+
 /// The rows of a set that are too far apart for a receiver's filter to correlate them.
 TuningSet beyond_receiver_filter(const TuningSet& set);
 

@@ -37,7 +37,12 @@ std::optional<bool> stated_length_unit(const Reading& reading) {
   return !stated && reading.options.estimate_scale ? false : stated;
 }
 
-/// Who states an offset has thought of the time scales.
+/// A scale that is asked for needs no change of the data.
+std::optional<bool> stated_scale(const Reading& reading) {
+  return reading.options.estimate_scale ? std::optional(false) : std::nullopt;
+}
+
+/// A user who states an offset has already allowed for the time scales.
 std::optional<bool> stated_time_scale(const Reading& reading) {
   const bool is_open =
       reading.options.estimate_time_offset != Estimate::no && reading.options.calibration.time_offset == 0;
@@ -138,6 +143,11 @@ std::string invert(const Reading& reading) {
   return "priors.inverted=true";
 }
 
+std::string free_scale(const Reading& reading) {
+  reading.options.estimate_scale = true;
+  return "estimate.scale=true";
+}
+
 std::string free_height_and_tilt(const Reading& reading) {
   reading.options.conventions.planar = true;
   return "priors.planar=true";
@@ -150,9 +160,9 @@ std::string shift_by_leap_seconds(const Reading& reading) {
 }
 
 using File = Hypothesis::File;
-constexpr unsigned kPosesDiffer = kTurningDiffers | kAccelerationsDiffer;
+constexpr unsigned kPosesDiffer = kTurningDiffers | kAccelerationsDiffer | kOtherFrames;
 
-constexpr std::array<Hypothesis, 13> kHypotheses{{
+constexpr std::array<Hypothesis, 14> kHypotheses{{
     {File::imu, "gravity shows in the gyroscope's columns: gyroscope and accelerometer are swapped",
      stated_flag<&Conventions::swapped>, [](const Reading& r) { return looks_swapped(r.imu); }, 0,
      swap_sensors},
@@ -163,25 +173,28 @@ constexpr std::array<Hypothesis, 13> kHypotheses{{
      stated_flag<&Conventions::gravity_removed>,
      [](const Reading& r) { return looks_weightless(r.imu, r.options); }, 0, drop_gravity},
     {File::imu, "angular rates are in degrees per second", stated_unit<&Conventions::gyro_unit>,
-     [](const Reading& r) { return looks_in_degrees(r.imu); }, kTurnsLess | kNothingMatches, read_in_degrees},
+     [](const Reading& r) { return looks_in_degrees(r.imu); }, kTurnsLess | kNothingMatches, read_in_degrees,
+     Alternative::degrees_per_second},
     {File::imu, "the accelerometer's sign is reversed", stated_flag<&Conventions::accel_reversed>, nullptr,
-     kUpsideDown | kAccelerationsDiffer, reverse_accelerometer},
+     kUpsideDown | kAccelerationsDiffer, reverse_accelerometer, Alternative::reversed_accelerometer},
     {File::priors, "the quaternion never changes while the IMU turns: the priors are positions alone",
      stated_of_poses<&Conventions::positions_only>, has_placeholder_attitudes, 0, drop_attitudes},
     {File::priors, "quaternions are in the other order", stated_order, nullptr, kPosesDiffer,
-     read_in_other_order},
+     read_in_other_order, Alternative::quaternion_order},
     {File::priors, "quaternions are conjugated", stated_of_poses<&Conventions::conjugated>, nullptr,
-     kPosesDiffer, conjugate},
+     kPosesDiffer, conjugate, Alternative::conjugated},
     {File::priors, "poses are inverted (sensor-from-world)", stated_of_poses<&Conventions::inverted>, nullptr,
-     kPosesDiffer, invert},
+     kPosesDiffer, invert, Alternative::inverted},
     {File::priors, "positions are in millimetres", stated_length_unit, nullptr, kMovesFurther,
-     read_in_millimetres},
+     read_in_millimetres, Alternative::millimetres},
     {File::priors, "the priors' height, roll and pitch never change while the IMU tilts: they are planar",
      stated_flag<&Conventions::planar>, is_flattened, 0, free_height_and_tilt},
     {File::priors, "the priors are in GPS time and the IMU in UTC", stated_time_scale, nullptr,
-     kNothingMatches | kSpansDiffer, shift_by_leap_seconds<-1>},
+     kNothingMatches | kSpansDiffer, shift_by_leap_seconds<-1>, Alternative::source_in_gps_time},
     {File::priors, "the IMU is in GPS time and the priors in UTC", stated_time_scale, nullptr,
-     kNothingMatches | kSpansDiffer, shift_by_leap_seconds<1>},
+     kNothingMatches | kSpansDiffer, shift_by_leap_seconds<1>, Alternative::imu_in_gps_time},
+    // It would explain a wrong unit as well, so it is proposed only on top of the best of the others.
+    {File::priors, "the scale is not metric", stated_scale, nullptr, 0, free_scale, Alternative::scale},
 }};
 
 }  // namespace

@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "imu_batch/choice/alternatives.hpp"
 #include "imu_batch/initialization/alignment.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -23,6 +24,8 @@ enum Symptom : unsigned {
   kMovesFurther = 1U << 4,
   kUpsideDown = 1U << 5,  ///< Gravity is far from the given one, or the accelerations match in a mirror.
   kSpansDiffer = 1U << 6,
+  kOtherFrames = 1U << 7,  ///< Gravity or the mounting is far from the given one.
+  kOtherScale = 1U << 8,   ///< The accelerations are alike, but their sizes are not.
 };
 
 /// One way in which the files may mean something else than they seem to.
@@ -38,6 +41,7 @@ struct Hypothesis {
   unsigned symptoms;  ///< With any of these, it is tried and scored.
   /// Changes the data, and the options so that they state it. Returns the setting that does.
   std::string (*apply)(const Reading&);
+  std::optional<Alternative> alternative{};  ///< Its row among the alternatives, if it has symptoms.
 };
 
 /// The `apply` of the one about the priors' unit.

@@ -1,262 +1,180 @@
 #include "imu_batch/screening/reading_choice.hpp"
 
-#include <fmt/ranges.h>
-
-#include <bit>
-
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
+#include "imu_batch/screening/reading_proposals.hpp"
 
 namespace imu_batch {
 namespace {
 
-/// All are dimensionless. A misfit is the unexplained share of a motion's variance, a gain is the priors'
-/// motion over the IMU's, and a cost is a negative logarithm of a probability.
-struct ReadingThresholds {
-  /// Above these misfits something is amiss. Accelerations are the noisier by far, but where the turning has
-  /// one axis, they alone can tell.
-  double poor_turning_misfit = 0.025;
-  double poor_accelerating_misfit = 0.25;
-  double poor_deciding_misfit = 0.05;
-  /// Above this, smooth motion matches by chance.
-  double chance_misfit = 0.3;
-  /// A gain differs from one beyond this factor, and is a gain at all beyond this many of its sigmas.
-  double other_unit = 2;
-  double significant_sigmas = 5;
-  /// In multiples of gravity. Priors whose noise looks like such accelerations are not in metres.
-  double absurd_acceleration = 50;
-  /// Two logs of one recording have this share of the shorter one in common.
-  double usual_overlap = 0.9;
-  /// Gravity or a mounting is far from the given one below this cosine.
-  double far_cosine = 0.7;
-  /// Each motion counts as this many independent numbers, however long it is: the errors of a match are
-  /// mostly those of its model. Differences of misfits below the floor are its own inexactness.
-  double numbers = 16;
-  double misfit_floor = 0.003;
-  double misfit_floor_of_positions = 0.02;
-  /// The costs of a hypothesis, of a gravity or a mounting that is far from the given one, and of positions
-  /// that move too far for metres.
-  double hypothesis_cost = 4;
-  double surprise_cost = 3;
-  double scale_cost = 10;
-  /// A reading is clearly better if it costs this much less: odds of 20 to 1.
-  double clear_lead = 3;
-  /// At most so many hypotheses hold at once. It bounds the time.
-  int most_hypotheses = 3;
+struct ReadingEvidenceThresholds {
+  /// The rows count as at most so many independent ones. Two fits of real data differ by chance in proportion
+  /// to their rows, because the errors of the model do not average out.
+  double independent_rows = 50;
+  /// Rows stay this far inside the IMU's span, so that none leaves it when the time offset moves.
+  Stamp margin = 200 * kMillisecond;
 };
-constexpr ReadingThresholds kReadings;
+constexpr ReadingEvidenceThresholds kReadingEvidence;
 
-/// Some hypotheses, as bits in the table's order, and how the recording fits under them.
+constexpr double kImpossible = -std::numeric_limits<double>::infinity();
+
 struct Candidate {
-  unsigned chosen = 0;
-  std::vector<std::string> settings{};
-  std::optional<Stamp> distant_offset{};  ///< At which files that do not overlap were matched.
-  double cost = std::numeric_limits<double>::infinity();
-  unsigned symptoms = kTurningDiffers | kAccelerationsDiffer | kNothingMatches;
-  bool is_related = false;
-  bool has_other_gravity = false;
-  bool is_metric = true;
-  bool is_refuted = false;  ///< No motion matches, or clear accelerations do not.
-
-  [[nodiscard]] std::string finding() const {
-    std::vector<std::string_view> findings;
-    for (std::size_t k = 0; k < hypotheses().size(); ++k) {
-      if ((chosen >> k & 1) != 0) findings.push_back(hypotheses()[k].finding);
-    }
-    return fmt::format("{}", fmt::join(findings, " and "));
-  }
-
-  [[nodiscard]] std::string setting() const { return fmt::format("{}", fmt::join(settings, " --set ")); }
+  Proposal proposal;
+  std::optional<SolvedReading> solved{};
+  double log_probability = kImpossible;  ///< Posterior, up to a constant.
 };
-
-/// Nothing if the options rule one of them out.
-std::optional<std::vector<std::string>> apply_all(unsigned chosen, const Reading& reading) {
-  std::vector<std::string> settings;
-  for (std::size_t k = 0; k < hypotheses().size(); ++k) {
-    if ((chosen >> k & 1) == 0) continue;
-    if (hypotheses()[k].stated(reading)) return std::nullopt;
-    settings.push_back(hypotheses()[k].apply(reading));
-  }
-  return settings;
-}
-
-/// Only a motion that the IMU has seen counts, so all candidates are scored on the same data.
-void score(const Alignment& alignment, const EstimatorOptions& options, bool has_attitude,
-           Candidate& candidate) {
-  const Match& moves = alignment.accelerating;
-  const bool turned = has_attitude && alignment.activity.gyroscope.is_motion();
-  const bool accelerated = alignment.activity.accelerometer.is_motion();
-  const double turning = turned ? alignment.turning_misfit : 0;
-  const double accelerating = accelerated ? alignment.accelerating_misfit : 0;
-  const bool has_gain = accelerated && !options.estimate_scale &&
-                        (!moves.excited.empty() ||
-                         (has_attitude && moves.gain > kReadings.significant_sigmas * moves.gain_sigma));
-  const double gain = has_gain ? moves.gain * options.calibration.scale : 1;
-  const Calibration& found = alignment.calibration;
-  const Calibration& given = options.calibration;
-  candidate.is_related =
-      !alignment.excited.empty() || (accelerated && accelerating < kReadings.chance_misfit);
-  const double highest_gain = (moves.gain + kReadings.significant_sigmas * moves.gain_sigma) * given.scale;
-  const bool turning_tells = turned && turning <= kReadings.chance_misfit;
-  candidate.is_refuted = accelerating > kReadings.chance_misfit &&
-                         (!turning_tells || (!options.estimate_scale && highest_gain < 1));
-  candidate.has_other_gravity =
-      candidate.is_related &&
-      found.gravity.dot(given.gravity) < kReadings.far_cosine * given.gravity.squaredNorm();
-  const bool has_other_mounting =
-      std::cos(found.imu_T_sensor.rotation.angularDistance(given.imu_T_sensor.rotation)) <
-      kReadings.far_cosine;
-  const bool is_absurd =
-      !options.estimate_scale && moves.residual * given.scale > kReadings.absurd_acceleration * kGravity;
-  candidate.is_metric = !is_absurd && gain < kReadings.other_unit;
-  candidate.cost =
-      kReadings.numbers / 2 *
-          std::log((turning + kReadings.misfit_floor) *
-                   (accelerating +
-                    (has_attitude ? kReadings.misfit_floor : kReadings.misfit_floor_of_positions))) +
-      kReadings.hypothesis_cost * std::popcount(candidate.chosen) +
-      kReadings.surprise_cost * ((candidate.has_other_gravity ? 1 : 0) + (has_other_mounting ? 1 : 0)) +
-      (candidate.is_metric ? 0 : kReadings.scale_cost);
-
-  const bool accelerations_decide = has_attitude && alignment.turning.excited.size() < 2;
-  const double poor =
-      accelerations_decide ? kReadings.poor_deciding_misfit : kReadings.poor_accelerating_misfit;
-  const auto bit = [](bool is_set, Symptom symptom) { return is_set ? symptom : 0U; };
-  candidate.symptoms =
-      bit(turning > kReadings.poor_turning_misfit, kTurningDiffers) |
-      bit(accelerating > poor, kAccelerationsDiffer) |
-      bit((turned ? turning : accelerating) > kReadings.chance_misfit, kNothingMatches) |
-      bit(turned && alignment.turning.gain < 1 / kReadings.other_unit, kTurnsLess) |
-      bit(is_absurd || (accelerated && moves.gain * given.scale > kReadings.other_unit), kMovesFurther) |
-      bit(candidate.has_other_gravity || moves.mirrored, kUpsideDown);
-}
 
 class ReadingChoice {
  public:
-  ReadingChoice(const ImuAndTrack& recording, EstimatorOptions& options)
-      : recording_(recording), options_(options) {
-    as_read_ = evaluate(recording, options, candidates_.emplace_back());
+  ReadingChoice(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings)
+      : recording_(recording), options_(options), warnings_(warnings) {}
+
+  Alignment run(const ReadingSolver& solve) && {
+    Proposals proposals = propose_readings(recording_, options_);
+    for (Proposal& proposal : proposals.readings) candidates_.push_back({std::move(proposal)});
+    if (candidates_.size() > 1) solve_all(solve);
+    const Candidate as_read = candidates_[0];
+    std::stable_sort(candidates_.begin(), candidates_.end(), [](const Candidate& a, const Candidate& b) {
+      return a.log_probability > b.log_probability;
+    });
+    const bool is_decided = candidates_[0].log_probability - as_read.log_probability >= kDecisiveLogOdds;
+    if (!is_decided && !proposals.alignment_as_read) throw no_overlap(recording_, options_);
+    const Proposal& taken = is_decided ? candidates_[0].proposal : as_read.proposal;
+    if (is_decided) {
+      adopt_winner();
+    } else {
+      check_gravity_ambiguity(as_read);
+    }
+    if (taken.distant_offset) adopt_distant_offset(recording_, *taken.distant_offset, options_, warnings_);
+    Alignment alignment =
+        is_decided ? align_nearby(recording_, options_) : std::move(proposals.alignment_as_read.value());
+    alignment.decisions = decisions(taken);
+    return alignment;
   }
 
-  /// Tries ever larger sets of the hypotheses that the symptoms point to, until the best has none.
-  void search() {
-    unsigned symptoms = 0;
-    std::vector<unsigned> tried{0};
-    for (int size = 1; size <= kReadings.most_hypotheses && best().symptoms != 0; ++size) {
-      symptoms |= best().symptoms;
-      const unsigned open = suspected(symptoms);
-      // Two misreadings of a quaternion can hide each other. Other sets grow from one that has helped.
-      const bool must_grow = size > (recording_.priors.has_attitude ? 2 : 1);
-      const unsigned required = must_grow ? best().chosen : 0;
-      if (must_grow && required == 0) return;
-      for (unsigned chosen = open; chosen != 0; chosen = (chosen - 1) & open) {
-        const bool is_new = std::find(tried.begin(), tried.end(), chosen) == tried.end();
-        if (!is_new || std::popcount(chosen) > size || (chosen & required) != required) continue;
-        tried.push_back(chosen);
-        try_set(chosen);
+ private:
+  /// The stamps of the source that lie within the IMU's span under this reading.
+  [[nodiscard]] Span covered_under(const Proposal& proposal) const {
+    const Span imu = recording_.imu.span().shifted(-proposal.time_offset);
+    const Span own = recording_.priors.span();
+    return {std::max(imu.begin + kReadingEvidence.margin, own.begin),
+            std::min(imu.end - kReadingEvidence.margin, own.end)};
+  }
+
+  void solve_all(const ReadingSolver& solve) {
+    Span common = recording_.priors.span();
+    for (const Candidate& candidate : candidates_) {
+      const Span covered = covered_under(candidate.proposal);
+      if (std::isfinite(candidate.proposal.cost))
+        common = {std::max(common.begin, covered.begin), std::min(common.end, covered.end)};
+    }
+    double rows = kReadingEvidence.independent_rows;
+    for (Candidate& candidate : candidates_) {
+      if (!std::isfinite(candidate.proposal.cost)) continue;
+      // Readings whose time offsets are far apart may have too little in common.
+      const Span own = covered_under(candidate.proposal);
+      candidate.solved =
+          solve_one(candidate.proposal, 2 * common.length() > own.length() ? common : own, solve);
+      if (candidate.solved) rows = std::min(rows, static_cast<double>(candidate.solved->rows));
+    }
+    for (Candidate& candidate : candidates_) {
+      if (!candidate.solved) continue;
+      candidate.log_probability = rows * candidate.solved->log_likelihood_per_row -
+                                  surprise_at(candidate.solved->calibration, options_.calibration);
+      for (std::size_t k = 0; k < hypotheses().size(); ++k) {
+        if (candidate.proposal.has(k))
+          candidate.log_probability += weigh(hypotheses()[k].alternative.value(), {}, 0).log_odds;
       }
     }
   }
 
-  Alignment decide(Warnings& warnings) && {
-    const Candidate as_read = candidates_[0];
-    std::stable_sort(candidates_.begin(), candidates_.end(),
-                     [](const Candidate& a, const Candidate& b) { return a.cost < b.cost; });
-    const Candidate& winner = candidates_[0];
-    if (!std::isfinite(winner.cost)) throw no_overlap(recording_, options_);
-    const bool is_clear = winner.cost + kReadings.clear_lead <= as_read.cost;
-    if (!is_clear) {
-      check_ambiguity(as_read, warnings);
-      if (as_read.distant_offset)
-        adopt_distant_offset(recording_, *as_read.distant_offset, options_, warnings);
-      return std::move(*as_read_);
-    }
-    const std::string finding = "the IMU and the priors agree far better if " + winner.finding();
-    if (const Candidate& second = candidates_[1]; second.cost < winner.cost + kReadings.clear_lead) {
-      throw input_error("{}, but nearly as well if {}; settle it with --set {}, or with --set {}", finding,
-                        second.finding(), winner.setting(), second.setting());
-    }
-    reinterpret(options_, warnings, finding, winner.setting());
-    apply_all(winner.chosen, {recording_.imu, recording_.priors, options_});
-    if (winner.distant_offset) adopt_distant_offset(recording_, *winner.distant_offset, options_, warnings);
-    return align_nearby(recording_, options_);
-  }
-
- private:
-  static std::optional<Alignment> evaluate(const ImuAndTrack& recording, EstimatorOptions options,
-                                           Candidate& candidate) {
-    if (!do_overlap(recording, options)) {
-      candidate.distant_offset = distant_offset(recording, options);
-      if (!candidate.distant_offset) return std::nullopt;
-      options.calibration.time_offset = *candidate.distant_offset;
-    }
-    Alignment alignment = align_nearby(recording, options);
-    score(alignment, options, recording.priors.has_attitude, candidate);
-    const Span priors = recording.priors.span().shifted(alignment.calibration.time_offset);
-    const double shared = to_seconds(priors.overlap(recording.imu.span())) /
-                          to_seconds(std::min(priors.length(), recording.imu.span().length()));
-    if (shared < kReadings.usual_overlap) candidate.symptoms |= kSpansDiffer;
-    return alignment;
-  }
-
-  [[nodiscard]] const Candidate& best() const {
-    return *std::min_element(candidates_.begin(), candidates_.end(),
-                             [](const Candidate& a, const Candidate& b) { return a.cost < b.cost; });
-  }
-
-  [[nodiscard]] unsigned suspected(unsigned symptoms) const {
-    unsigned open = 0;
-    for (std::size_t k = 0; k < hypotheses().size(); ++k) {
-      const Hypothesis& hypothesis = hypotheses()[k];
-      const bool is_open = !hypothesis.stated({recording_.imu, recording_.priors, options_});
-      if (is_open && (hypothesis.symptoms & symptoms) != 0) open |= 1U << k;
-    }
-    return open;
-  }
-
-  void try_set(unsigned chosen) {
+  [[nodiscard]] std::optional<SolvedReading> solve_one(const Proposal& proposal, const Span& span,
+                                                       const ReadingSolver& solve) const {
     ImuLog imu = recording_.imu;
     PriorTrack track = recording_.priors;
-    const ImuAndTrack recording{imu, track};
     EstimatorOptions options = options_;
-    auto settings = apply_all(chosen, {recording.imu, recording.priors, options});
-    // A search for the clocks' epochs would find the same at any offset.
-    const bool is_shifted = options.calibration.time_offset != options_.calibration.time_offset;
-    if (!settings || (is_shifted && !do_overlap(recording, options))) return;
-    Candidate candidate{chosen, std::move(*settings)};
-    evaluate(recording, options, candidate);
-    const bool mends_unit = candidate.is_metric && !candidates_[0].is_metric;
-    if ((candidate.is_related && !candidate.is_refuted) || mends_unit)
-      candidates_.push_back(std::move(candidate));
+    proposal.apply({imu, track, options});
+    if (proposal.distant_offset) options.calibration.time_offset = *proposal.distant_offset;
+    std::optional<SolvedReading> solved =
+        solve({imu, track}, options, align_nearby({imu, track}, options), span);
+    // A density is per unit of the numbers, so that of three coordinates in metres is taken back to the
+    // file's unit.
+    const double unit =
+        options.conventions.position_unit.value_or(1) / options_.conventions.position_unit.value_or(1);
+    if (solved) solved->log_likelihood_per_row += 3 * std::log(unit);
+    return solved;
+  }
+
+  void adopt_winner() {
+    const Candidate& winner = candidates_[0];
+    const Candidate& second = candidates_[1];
+    std::string finding = "the IMU and the priors agree far better if " + winner.proposal.finding();
+    if (winner.log_probability - second.log_probability < kDecisiveLogOdds) {
+      throw input_error("{}, but nearly as well if {}; settle it with --set {}, or with --set {}", finding,
+                        second.proposal.finding(), winner.proposal.setting(), second.proposal.setting());
+    }
+    if (winner.proposal.frees_scale()) {
+      const double gain = options_.calibration.scale / winner.solved.value().calibration.scale;
+      // Monocular odometry has no scale. Other positions are more likely in a unit that the user knows.
+      if (options_.kind != SourceKind::odometry) {
+        throw estimate_error(
+            "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
+            "--set {}, or state priors.position_unit",
+            gain, winner.proposal.setting());
+      }
+      finding += fmt::format(": the odometry moves {:.3g} times as far as the IMU", gain);
+    }
+    reinterpret(options_, warnings_, finding, winner.proposal.setting());
+    winner.proposal.apply({recording_.imu, recording_.priors, options_});
   }
 
   /// The files stand as they were read, unless that turns gravity round and another reading does not.
-  void check_ambiguity(const Candidate& as_read, Warnings& warnings) const {
+  void check_gravity_ambiguity(const Candidate& as_read) const {
+    const auto turns_gravity = [this](const Candidate& candidate) {
+      return candidate.solved && has_other_gravity(candidate.solved->calibration, options_.calibration);
+    };
     const auto rival = std::find_if(candidates_.begin(), candidates_.end(), [&](const Candidate& other) {
-      return !other.has_other_gravity && other.cost < as_read.cost + kReadings.clear_lead;
+      return !turns_gravity(other) && other.log_probability > as_read.log_probability - kDecisiveLogOdds;
     });
-    if (!as_read.has_other_gravity || rival == candidates_.end()) return;
-    const Vector3 gravity = as_read_->calibration.gravity;
-    const std::string doubt = fmt::format(
+    if (!turns_gravity(as_read) || rival == candidates_.end()) return;
+    const Vector3 gravity = as_read.solved.value().calibration.gravity;
+    const std::string finding = fmt::format(
         "the IMU and the priors agree as well if {} as if gravity points another way than given; settle it "
         "with --set {}, or with --set calibration.gravity=[{:.2f},{:.2f},{:.2f}]",
-        rival->finding(), rival->setting(), gravity.x(), gravity.y(), gravity.z());
-    if (rival->cost < as_read.cost) throw input_error("{}", doubt);
-    warnings.push_back(doubt + ", which is what was assumed");
+        rival->proposal.finding(), rival->proposal.setting(), gravity.x(), gravity.y(), gravity.z());
+    if (rival->log_probability > as_read.log_probability) throw input_error("{}", finding);
+    warnings_.push_back(finding + ", which is what was assumed");
+  }
+
+  /// For each hypothesis that was solved: the odds of the best reading with it against the best without it.
+  [[nodiscard]] Decisions decisions(const Proposal& taken) const {
+    Decisions all;
+    for (std::size_t k = 0; k < hypotheses().size(); ++k) {
+      std::array best{kImpossible, kImpossible};
+      for (const Candidate& candidate : candidates_) {
+        double& own = best.at(candidate.proposal.has(k) ? 1 : 0);
+        own = std::max(own, candidate.log_probability);
+      }
+      if (best[1] == kImpossible) continue;
+      Decision& decision = all.emplace_back(weigh(hypotheses()[k].alternative.value(), {}, 0));
+      decision.taken = taken.has(k);
+      // JSON has no infinity, which stands where nothing else could be solved.
+      decision.log_odds = std::min<double>(best[1] - best[0], std::numeric_limits<float>::max());
+    }
+    return all;
   }
 
   ImuAndTrack recording_;
   EstimatorOptions& options_;
-  std::vector<Candidate> candidates_;  ///< That without a hypothesis is the first, until they are sorted.
-  std::optional<Alignment> as_read_;
+  Warnings& warnings_;
+  std::vector<Candidate> candidates_;
 };
 
 }  // namespace
 
-Alignment choose_reading(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings) {
-  ReadingChoice choice(recording, options);
-  choice.search();
-  return std::move(choice).decide(warnings);
+Alignment choose_reading(const ImuAndTrack& recording, EstimatorOptions& options, const ReadingSolver& solve,
+                         Warnings& warnings) {
+  return ReadingChoice(recording, options, warnings).run(solve);
 }
 
 }  // namespace imu_batch

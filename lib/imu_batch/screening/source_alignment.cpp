@@ -21,17 +21,12 @@ struct AgreementThresholds {
   double turning_gain_error = 0.35;
   /// With a misfit above this, the two turn alike in no mirror either.
   double unrelated_misfit = 0.9;
-  /// Below this misfit the accelerations are alike, so that their gain is a scale.
-  double alike_misfit = 0.4;
-  /// A gain beyond this factor is no metric scale. Nearer ones are left to the exact test after tuning.
-  double non_metric_factor = 2;
+
   /// Below this gain the priors do not follow the accelerometer at all.
   double unrelated_gain = 0.4;
   /// Noise in the IMU lowers a gain, so one is only judged if the IMU's activity is this many times its
   /// least.
   double clear_activity = 6;
-  /// An odometry whose gain is this far from one has an unknown scale. A lever arm gives it half of that.
-  double odometry_gain_error = 0.25;
 };
 constexpr AgreementThresholds kAgreement;
 
@@ -72,32 +67,12 @@ void check_turning(const ImuAndTrack& recording, const EstimatorOptions& options
   }
 }
 
-bool accelerate_alike(const Alignment& alignment) {
-  return !alignment.accelerating.excited.empty() && alignment.accelerating_misfit < kAgreement.alike_misfit;
-}
-
-bool has_unknown_scale(const EstimatorOptions& options, const Alignment& alignment) {
-  const Match& motion = alignment.accelerating;
-  const double error = std::abs(motion.gain * options.calibration.scale - 1);
-  return options.kind == SourceKind::odometry && !options.estimate_scale && accelerate_alike(alignment) &&
-         error > std::max(kAgreement.odometry_gain_error,
-                          kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale);
-}
-
 void check_accelerations(const ImuAndTrack& recording, const EstimatorOptions& options,
                          const Alignment& alignment) {
   const Match& motion = alignment.accelerating;
   const double gain = motion.gain * options.calibration.scale;
   const double chance = kAgreement.significant_sigmas * motion.gain_sigma * options.calibration.scale;
   if (std::abs(gain - 1) < chance) return;
-  const bool is_far_from_metric =
-      gain < 1 / kAgreement.non_metric_factor || gain > kAgreement.non_metric_factor;
-  if (accelerate_alike(alignment) && is_far_from_metric) {
-    throw estimate_error(
-        "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
-        "--set estimate.scale=true, or state priors.position_unit",
-        gain);
-  }
   // Between sparse priors the gyro frame drifts too far for this test, which leaves them to the verdict.
   const bool is_dense = typical_step(recording.priors.rows) < kMaxStateSpacing;
   if (is_dense && is_clear(alignment.activity.accelerometer) && gain < kAgreement.unrelated_gain)
@@ -125,16 +100,10 @@ void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warni
         "--priors");
 }
 
-Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings) {
-  Alignment alignment = choose_reading(recording, options, warnings);
-  if (has_unknown_scale(options, alignment)) {
-    reinterpret(options, warnings,
-                fmt::format("the odometry moves {:.3g} times as far as the IMU: its scale is not metric",
-                            alignment.accelerating.gain * options.calibration.scale),
-                "estimate.scale=true");
-    options.estimate_scale = true;
-    alignment = align_nearby(recording, options);
-  }
+Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, const ReadingSolver& solve,
+                      Warnings& warnings) {
+  Alignment alignment = choose_reading(recording, options, solve, warnings);
+  Decisions decisions = std::move(alignment.decisions);
   double seconds = 0;
   {
     const Stopwatch watch(seconds);
@@ -157,6 +126,7 @@ Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, W
   }
   if (!options.estimate_scale) check_accelerations(recording, options, alignment);
   alignment.screening_seconds = seconds;
+  alignment.decisions = std::move(decisions);
   return alignment;
 }
 

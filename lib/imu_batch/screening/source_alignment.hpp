@@ -2,6 +2,7 @@
 
 #include "imu_batch/initialization/alignment.hpp"
 #include "imu_batch/screening/imu_and_track.hpp"
+#include "imu_batch/screening/reading_choice.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -14,6 +15,7 @@ void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warni
 
 /// Settles the other conventions, finds the steps of the source's clock and the breaks of its frame, and
 /// aligns it with the IMU. Throws if the two never overlap or cannot have seen the same motion.
-Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings);
+Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, const ReadingSolver& solve,
+                      Warnings& warnings);
 
 }  // namespace imu_batch

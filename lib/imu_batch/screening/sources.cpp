@@ -19,9 +19,7 @@ struct SourceThresholds {
   Stamp sparse_step = 3 * kMaxStateSpacing;
   /// Denser ones take their heading from the path of poses that covers this share of them.
   double covered_share = 0.95;
-  /// A path's gain is not one beyond this many sigmas, and this share: more than any odometry's scale error.
-  double significant_sigmas = 3;
-  double gain_error = 0.35;
+
   /// A gain of this order is that of millimetres.
   double least_millimetres = 100;
   /// Relative, of a metric odometry's scale: tyres, a stereo baseline and an IMU's gains are a few per cent
@@ -60,23 +58,13 @@ void copy_imu_conventions(const Conventions& from, Conventions& to) {
   to.accel_reversed = from.accel_reversed;
 }
 
-void check_steps(const Alignment& alignment, const EstimatorOptions& options, const std::string& lead) {
-  const double gain = alignment.accelerating.gain * options.calibration.scale;
-  const double chance =
-      kSources.significant_sigmas * alignment.accelerating.gain_sigma * options.calibration.scale;
-  if (options.estimate_scale || std::abs(gain - 1) < std::max(kSources.gain_error, chance)) return;
-  throw estimate_error(
-      "its positions follow {:.0f}% of the motion that the IMU and {} agree on: they are likely from another "
-      "recording, or need calibration.time_offset, priors.position_unit or estimate.scale",
-      100 * gain, lead);
-}
-
 class SourceScreening {
  public:
-  SourceScreening(SensorLogs& logs, Warnings& warnings)
+  SourceScreening(SensorLogs& logs, const ReadingSolver& solve, Warnings& warnings)
       : imu_(logs.imu),
         run_(logs.options),
         sources_(logs.sources),
+        solve_(solve),
         warnings_(warnings),
         alignments_(sources_.size()) {}
 
@@ -129,7 +117,7 @@ class SourceScreening {
     const bool is_apart = sources_.size() > 1 && !do_overlap(recording, source.options);
     try {
       if (!is_sparse(source.track) || !follow_path(k, warnings))
-        alignments_[k] = align_track(recording, source.options, warnings);
+        alignments_[k] = align_track(recording, source.options, solve_, warnings);
     } catch (const Error& error) {
       throw is_apart ? estimate_error("{}", error.what()) : error;
     }
@@ -179,7 +167,7 @@ class SourceScreening {
       found = align_to_path(input, alignments_[lead]);
     }
     if (!found) return false;
-    check_steps(*found, options, sources_[lead].name);
+
     alignments_[k] = std::move(*found);
     return true;
   }
@@ -226,14 +214,15 @@ class SourceScreening {
   ImuLog& imu_;
   EstimatorOptions& run_;
   std::vector<Source>& sources_;
+  const ReadingSolver& solve_;
   Warnings& warnings_;
   std::vector<Alignment> alignments_;
 };
 
 }  // namespace
 
-std::vector<Alignment> screen_sources(SensorLogs& logs, Warnings& warnings) {
-  return SourceScreening(logs, warnings).run();
+std::vector<Alignment> screen_sources(SensorLogs& logs, const ReadingSolver& solve, Warnings& warnings) {
+  return SourceScreening(logs, solve, warnings).run();
 }
 
 }  // namespace imu_batch

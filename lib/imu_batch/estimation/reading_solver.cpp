@@ -1,0 +1,54 @@
+#include "imu_batch/estimation/reading_solver.hpp"
+
+#include "imu_batch/estimation/solve_model.hpp"
+#include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/noise/likelihood.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// These bound the time: a wrong reading may never converge, and need not.
+constexpr Stamp kTrialStates = 400;
+constexpr int kTrialIterations = 10;
+
+/// A source with a bounded error and unknown noise, and nothing that could make up for a wrong reading.
+EstimatorOptions trial_options(EstimatorOptions options) {
+  options.kind = SourceKind::absolute;
+  options.estimate_noise = true;
+  options.pinned = {};
+  options.correlation = Correlation::automatic;
+  options.estimate_intrinsics = options.estimate_clock_rate = options.merge_priors = Estimate::no;
+  options.motion = {};
+  options.solver = {.max_iterations = kTrialIterations};
+  return options;
+}
+
+}  // namespace
+
+std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const EstimatorOptions& options,
+                                           const Alignment& alignment, const Span& span) {
+  PriorTrack within{{}, recording.priors.has_attitude};
+  std::copy_if(recording.priors.rows.begin(), recording.priors.rows.end(), std::back_inserter(within.rows),
+               [&](const Prior& row) { return span.contains(row.stamp); });
+  if (within.rows.size() < 2) return std::nullopt;
+  Source source{{}, {{}, within.has_attitude}, trial_options(options)};
+  for (const Prior* row :
+       liveliest_rows(recording.imu, within, alignment.calibration.time_offset, kTrialStates).priors)
+    source.track.rows.push_back(*row);
+  Warnings ignored;
+  try {
+    Screened screened{std::make_shared<const SensorLogs>(SensorLogs{recording.imu, {source}, source.options}),
+                      {alignment}};
+    JointModel model = initialize(std::move(screened), {}, {ignored}).model;
+    FitOptions tuning = fit_options(model, Precision::decisions, ignored);
+    tuning.tunes_noise = true;
+    const double likelihood = log_likelihood(model.graph(), model.values(), fit(model, tuning).factorization);
+    const std::size_t rows = model.poses(kWorldSource).factors().priors.size();
+    if (!std::isfinite(likelihood)) return std::nullopt;
+    return SolvedReading{likelihood / static_cast<double>(rows), rows, model.calibration(kWorldSource)};
+  } catch (const Error&) {
+    return std::nullopt;
+  }
+}
+
+}  // namespace imu_batch

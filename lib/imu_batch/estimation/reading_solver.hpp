@@ -1,0 +1,11 @@
+#pragma once
+
+#include "imu_batch/screening/reading_choice.hpp"
+
+namespace imu_batch {
+
+/// The ReadingSolver of screening: fits the liveliest stretch of the source within `span`, with its noise.
+std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const EstimatorOptions& options,
+                                           const Alignment& alignment, const Span& span);
+
+}  // namespace imu_batch
