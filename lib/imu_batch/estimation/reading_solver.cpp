@@ -45,7 +45,9 @@ std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const E
     const double likelihood = log_likelihood(model.graph(), model.values(), fit(model, tuning).factorization);
     const std::size_t rows = model.poses(kWorldSource).factors().priors.size();
     if (!std::isfinite(likelihood)) return std::nullopt;
-    return SolvedReading{likelihood / static_cast<double>(rows), rows, model.calibration(kWorldSource)};
+    // That likelihood leaves out the given sigmas, which are in the file's unit and so depend on the scale.
+const double log_sigmas = model.poses(kWorldSource).noise(model.registry())[kPositionHalf].given_sigma.array().log().sum();
+return SolvedReading{likelihood / static_cast<double>(rows) - log_sigmas, rows, model.calibration(kWorldSource)};
   } catch (const Error&) {
     return std::nullopt;
   }
