@@ -89,7 +89,9 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   const bool times_are_waiting = !is_near_ && has_free_time();
   const bool step_is_small =
       gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
-  return step_is_small && !dropped && !times_are_waiting;
+  // A level that the data do not determine gains little by any step, and yet must reach its prior.
+const bool is_cut_short = step.cwiseAbs().maxCoeff() * kTuning.radius_slack >= kTuning.largest_radius;
+return step_is_small && !is_cut_short && !dropped && !times_are_waiting;
 }
 
 bool NoiseSearch::has_free_time() const {
