@@ -25,6 +25,16 @@ Extent extent_of(ImuLog log, const EstimatorOptions& options) {
   return Extent::of(log.samples, missing_stretches(log));
 }
 
+void inspect_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
+                    Warnings& suspicions) {
+  const Parsed<Sensor> read = read_sensor(run, source, imu, suspicions);
+  const std::vector<SensorRow>& rows = read.data.rows;
+  print_table("Sensor", source.input, read.format, Extent::of(rows, find_gaps(rows, kDropoutFactor)));
+  fmt::print("  name     {}\n  kind     {}\n", source.name, source.sensor_kind);
+  if (imu && imu->overlap(span_of(rows).shifted(source.options.calibration.time_offset)) <= 0)
+    suspicions.push_back(fmt::format("a run would stop: {} and the IMU do not overlap in time", source.name));
+}
+
 struct Findings {
   Warnings suspicions;
   Events events;
@@ -111,6 +121,10 @@ void inspect(const Request& request) {
   }
   std::vector<Source> sources;
   for (const SourceSettings& source : run.settings.sources) {
+    if (!source.sensor_kind.empty()) {
+      inspect_sensor(run, source, imu_span, suspicions);
+      continue;
+    }
     Parsed<PriorTrack> read = read_source(run, source, imu_span, suspicions);
     print_table(source.options.kind == SourceKind::odometry ? "Odometry" : "Priors", source.input,
                 read.format, Extent::of(read.data.rows, find_gaps(read.data.rows, kDropoutFactor)));

@@ -6,6 +6,7 @@
 
 #include "commands.hpp"
 #include "heap.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 #include "imu_batch/simulation/random_scene.hpp"
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/parallel.hpp"
@@ -75,6 +76,17 @@ void add_inputs(CLI::App& command, Request& request) {
   command.add_option("--odometry", request.odometry, "Poses whose error grows; may be repeated")
       ->type_name("INPUT")
       ->allow_extra_args(false);
+  for (const SensorKind& kind : sensor_kinds()) {
+    command
+        .add_option_function<std::vector<Path>>(
+            fmt::format("--{}", kind.option),
+            [&request, &kind](const std::vector<Path>& given) {
+              for (const Path& input : given) request.sensors.emplace_back(kind.name, input);
+            },
+            fmt::format("{}; may be repeated", kind.help))
+        ->type_name("INPUT")
+        ->allow_extra_args(false);
+  }
   command
       .add_option("--extrinsic", request.extrinsic,
                   "A EuRoC sensor.yaml or Kalibr camchain for the priors' sensor")
@@ -124,6 +136,8 @@ std::string source_table() {
   std::string text = "Kinds of source, each with a mounting and a clock of its own:\n";
   for (const auto& [name, description] : kUsualSources)
     text += fmt::format("  {:<23}{}\n", name, description);
+  for (const SensorKind& kind : sensor_kinds())
+    text += fmt::format("  {:<23}{}\n", kind.option, kind.simulated);
   return text;
 }
 
@@ -152,10 +166,15 @@ void add_scene(CLI::App& command, SimulationOptions& options) {
       .add_option_function<std::vector<std::string>>(
           "--source",
           [&options](const std::vector<std::string>& given) {
-            for (const std::string& name : given)
-              options.sources.push_back(usual_source(name, options.seed + options.sources.size() + 1));
+            for (const std::string& name : given) {
+              if (const SensorKind* kind = find_sensor_kind(name)) {
+                options.sensors.emplace_back(kind->option);
+              } else {
+                options.sources.push_back(usual_source(name, options.seed + options.sources.size() + 1));
+              }
+            }
           },
-          "A further source, written to KIND.tum; may be repeated")
+          "A further source, written to KIND.tum or KIND.csv; may be repeated")
       ->type_name("KIND")
       ->allow_extra_args(false);
 }

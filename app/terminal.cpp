@@ -21,7 +21,14 @@ void print_line(std::string_view name, CalibrationStatus status, const std::stri
              status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
 }
 
-/// What every source has.
+void print_placement(const CalibrationResult& result) {
+  print_line(kQuantityNames[kMountingLever], result.status[kMountingLever],
+             triple(result.value.imu_T_sensor.position, 4) + " m", result.lever_sigma.maxCoeff());
+  print_line(kQuantityNames[kClockOffset], result.status[kClockOffset],
+             fmt::format("{:.5f} s", to_seconds(result.value.time_offset)), result.time_offset_sigma);
+}
+
+/// What every source of poses or positions has.
 void print_sensor(const CalibrationResult& result, const ClockResult& clock, const Calibration& given,
                   bool has_attitude) {
   const Calibration& value = result.value;
@@ -34,8 +41,7 @@ void print_sensor(const CalibrationResult& result, const ClockResult& clock, con
                      value.imu_T_sensor.rotation.angularDistance(given.imu_T_sensor.rotation) / kDegree),
          result.rotation_sigma.maxCoeff() / kDegree);
   }
-  line(kMountingLever, triple(value.imu_T_sensor.position, 4) + " m", result.lever_sigma.maxCoeff());
-  line(kClockOffset, fmt::format("{:.5f} s", to_seconds(value.time_offset)), result.time_offset_sigma);
+  print_placement(result);
   const std::string shift =
       result.scale_shift > 0 ? fmt::format(", {:.2f}% above its optimum", 100 * result.scale_shift) : "";
   line(kMetricScale, fmt::format("{:.5g} m per unit{}", value.scale, shift), result.scale_sigma);
@@ -65,9 +71,23 @@ std::string validation_text(const Validation& found) {
                      length_text(found.interpolation_rms));
 }
 
+/// Its parameters and its noise are printed with the further ones.
+void print_without_poses(const SourceSummary& source, const std::string& unit) {
+  print_placement(source.calibration);
+  if (const auto& found = source.validation) {
+    fmt::print(
+        "  withheld {:.3g} s blocks are predicted to {:.3g} {}, NEES {:.1f}; interpolation gives {:.3g}\n",
+        to_seconds(found->block), found->position_rms, unit, found->position_nees, found->interpolation_rms);
+  }
+}
+
 void print_source(const SourceSummary& source, const SourceSettings& settings, const Extent& extent) {
   fmt::print("Source   {}, {}: {}{}; {} rejected\n", source.name, settings.input.string(), describe(extent),
-             source.has_attitude ? "" : ", positions only", count_rejected(source.priors));
+             source.sensor         ? ", " + source.sensor->kind
+             : source.has_attitude ? ""
+                                   : ", positions only",
+             count_rejected(source.priors));
+  if (source.sensor) return print_without_poses(source, source.sensor->unit);
   print_sensor(source.calibration, source.clock, settings.options.calibration, source.has_attitude);
   for (int half = 1; half >= (source.has_attitude ? 0 : 1); --half) {
     fmt::print("  {:<20}{:.2e} {}; residual {:.2f}\n", half == 1 ? "position sigma" : "rotation sigma",
@@ -95,10 +115,10 @@ void print_calibration(const RunRecord& record) {
 }
 
 void print_noise(const RunRecord& record) {
-  fmt::print("{:<36}{:>9}{:>10}   residual (ideal 1)\n", "Noise", "used", "x given");
+  fmt::print("{:<36}{:>9}{:>8}{:>10}   residual (ideal 1)\n", "Noise", "used", "+-", "x given");
   for (const NoiseEstimate& noise : record.noise()) {
-    fmt::print("  {:<34}{:>9.2e}{:>10.2f}   {:.2f}\n", noise.key, noise.value.mean(), noise.ratio(),
-               noise.fit.normalised());
+    fmt::print("  {:<34}{:>9.2e}{:>7.0f}%{:>10.2f}   {:.2f}\n", noise.key, noise.value.mean(),
+               100 * noise.relative_error, noise.ratio(), noise.fit.normalised());
   }
   const Vector3& sigma = record.estimate.noise.position.sigma;
   if (const int axis = record.estimate.vertical_axis; sigma(axis) != sigma((axis + 1) % 3))

@@ -8,7 +8,7 @@ endfunction()
 add_library(imu_batch STATIC)
 add_library(imu_batch::imu_batch ALIAS imu_batch)
 set_target_properties(imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
-set(layers support geometry sensors simulation api config io)
+set(layers support geometry sensors simulation api kinds config io)
 if(NOT IMU_BATCH_READERS_ONLY)
   list(APPEND layers preintegration factors linalg choice solver measurements model initialization screening noise fitting
        diagnostics calibration estimation run)

@@ -38,7 +38,7 @@ def test_a_folder_uses_only_those_above_it():
 def test_the_linear_algebra_knows_no_sensor_and_the_files_no_algorithm():
     assert used_by("linalg") == {"support", "geometry", "linalg"}
     files = {layer for layer in LAYERS if layer.startswith("io/")} | {"config"}
-    assert used_by(*files) <= files | {"support", "geometry", "sensors", "simulation", "api"}
+    assert used_by(*files) <= files | {"support", "geometry", "sensors", "simulation", "api", "kinds"}
 
 
 def test_the_program_does_not_use_the_adapters():

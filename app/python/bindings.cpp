@@ -127,6 +127,7 @@ Request request_of(nb::handle given, const std::map<std::string, InputArray>& ar
     request.further_priors.assign(priors.begin() + 1, priors.end());
   }
   request.odometry = paths("odometry");
+  request.sensors = nb::cast<decltype(request.sensors)>(given.attr("sensors"));
   // A value may be a file's name, so it is encoded like one.
   for (const Path& assignment : paths("assignments")) request.assignments.push_back(assignment.native());
   for (const auto& [name, array] : arrays) {

@@ -13,6 +13,8 @@ Values = NDArray[np.float64]
 # By the number of columns.
 IMU_LAYOUTS = {6: "angular rate, then acceleration"}
 POSE_LAYOUTS = {3: "x y z", 7: "x y z qx qy qz qw"}
+# By the kind of a source that gives no poses.
+SENSOR_LAYOUTS = {"height": {1: "the height"}}
 
 # The year 2112, as for files.
 STAMP_LIMIT = 4_500_000_000 * 10**9
@@ -52,11 +54,13 @@ def checked_stamps(given: Any, name: str) -> Stamps:
 def checked_values(given: Any, name: str, rows: int, layouts: dict[int, str]) -> Values:
     what = f"the values of {name}"
     values = as_array(given, what)
+    if values.ndim == 1 and 1 in layouts:
+        values = values[:, np.newaxis]
     if values.ndim != 2 or len(values) != rows or values.shape[1] not in layouts:
         wanted = ", or ".join(f"({rows}, {columns}) for {content}" for columns, content in layouts.items())
         raise InputError(f"{what} have the shape {values.shape}, but its {rows} stamps need {wanted}")
     if values.dtype.kind != "f":
         raise InputError(f"{what} are {values.dtype}, but must be floats; convert them with .astype(float)")
     if np.ma.is_masked(given):
-        values = np.ma.filled(given, np.nan)
+        values = np.ma.filled(given, np.nan).reshape(values.shape)
     return np.require(values, np.float64, ["C", "A"])

@@ -43,6 +43,7 @@ def estimate(
     output_times: Path | ArrayLike | None = None,
     settings: Mapping[str, Any] | None = None,
     *,
+    heights: Input | Sequence[Input] | None = None,
     ground_truth: Input | None = None,
     config: Path | Sequence[Path] | None = None,
     extrinsic: Path | None = None,
@@ -62,6 +63,7 @@ def estimate(
         odometry: the same for poses whose error grows. The first of the priors, or else of these, defines the world.
         output_times: "keyframes" (the default), "imu", a file, or int64 nanosecond stamps.
         settings: values by the dotted keys that `imu-batch config` lists, such as {"motion.wheeled": True}.
+        heights: a barometer's or a depth gauge's readings, or a list of such inputs. An array has heights in m.
         ground_truth: poses to score the result against, in `summary["ground_truth"]`.
         config: YAML files of settings, or a Kalibr IMU file. `settings` goes on top of them.
         extrinsic: a EuRoC sensor.yaml or a Kalibr camchain for the priors' sensor.
@@ -76,7 +78,9 @@ def estimate(
     Warns:
         EstimateWarning: for each repair and doubt, also before an error.
     """
-    request = request_of(dataset, imu, priors, odometry, output_times, settings, ground_truth, config, extrinsic)
+    request = request_of(
+        dataset, imu, priors, odometry, heights, output_times, settings, ground_truth, config, extrinsic
+    )
     threads = checked_threads(threads)
     run = _core.Run()
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import IMU_LAYOUTS, POSE_LAYOUTS, Stamps, Values, checked_stamps, checked_values
+from ._arrays import IMU_LAYOUTS, POSE_LAYOUTS, SENSOR_LAYOUTS, Stamps, Values, checked_stamps, checked_values
 from ._errors import InputError
 
 PATH_TYPES = (str, bytes, os.PathLike)
@@ -81,6 +81,7 @@ class Request:
     imu: str = ""
     priors: list[str] = field(default_factory=list)
     odometry: list[str] = field(default_factory=list)
+    sensors: list[tuple[str, str]] = field(default_factory=list)  # The kind and the input of each.
     ground_truth: str = ""
     extrinsic: str = ""
     configs: list[str] = field(default_factory=list)
@@ -111,11 +112,11 @@ class Request:
         stamps = checked_stamps(given[0], name)
         return self.add_array(name, stamps, checked_values(given[1], name, len(stamps), layouts))
 
-    def sources(self, given: Any, kind: str) -> list[str]:
+    def sources(self, given: Any, kind: str, layouts: dict[int, str] = POSE_LAYOUTS) -> list[str]:
         inputs = several(given)
         if any(one is None for one in inputs):
             raise InputError(f"{kind} has a None among its inputs")
-        return [self.input(one, f"{kind}_{k + 1}" if k else kind, POSE_LAYOUTS) for k, one in enumerate(inputs)]
+        return [self.input(one, f"{kind}_{k + 1}" if k else kind, layouts) for k, one in enumerate(inputs)]
 
     def set(self, key: str, value: Any) -> None:
         words = key.split(".")
@@ -132,6 +133,7 @@ def request_of(
     imu: Any,
     priors: Any,
     odometry: Any,
+    heights: Any,
     output_times: Any,
     settings: Any,
     ground_truth: Any,
@@ -143,6 +145,7 @@ def request_of(
     request.imu = request.input(imu, "imu", IMU_LAYOUTS)
     request.priors = request.sources(priors, "priors")
     request.odometry = request.sources(odometry, "odometry")
+    request.sensors = [("height", one) for one in request.sources(heights, "heights", SENSOR_LAYOUTS["height"])]
     request.ground_truth = request.input(ground_truth, "ground_truth", POSE_LAYOUTS)
     values = dict(dotted({} if settings is None else settings))
     for key, value in (values if output_times is None else values | {"output.times": output_times}).items():

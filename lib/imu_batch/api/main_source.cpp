@@ -2,10 +2,12 @@
 
 namespace imu_batch {
 
-SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options) {
-  Source main{further.empty() ? "" : std::string(kMainSource), std::move(recording.priors), options};
+SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options,
+                          std::vector<Sensor> sensors) {
+  Source main{further.empty() && sensors.empty() ? "" : std::string(kMainSource), std::move(recording.priors),
+              options};
   further.insert(further.begin(), std::move(main));
-  return {std::move(recording.imu), std::move(further), options};
+  return {std::move(recording.imu), std::move(further), options, std::move(sensors)};
 }
 
 void set_sources(EstimateSummary& summary, std::vector<SourceSummary> sources) {

@@ -9,7 +9,8 @@ namespace imu_batch {
 /// source. The estimator knows only a list of sources. These functions translate between the two.
 
 /// Makes the recording's own priors the first source, so that their frame is the world.
-SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options);
+SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options,
+                          std::vector<Sensor> sensors = {});
 
 /// Puts the first of `sources` into the summary's own fields, and the others into its list of further ones.
 void set_sources(EstimateSummary& summary, std::vector<SourceSummary> sources);

@@ -181,6 +181,14 @@ struct DriftResult {
   std::array<FitStatistic, 2> fit{};  ///< Of its steps, in that order.
 };
 
+/// What a source that gives no poses is. Its parameters and its noise are among the summary's further ones,
+/// under keys that start with "sources.NAME.". Its rows' `position_error` is the size of their residual.
+struct SensorResult {
+  std::string kind;
+  std::string unit;  ///< Of its residuals, in its rows and in its validation.
+  bool is_vertical = false;
+};
+
 /// What an estimate says of one source. Pairs are (rotation, position).
 struct SourceSummary {
   std::string name;
@@ -202,6 +210,7 @@ struct SourceSummary {
   int vertical_axis = 2;                   ///< The axis of its frame whose position sigma may differ.
   std::optional<Validation> validation{};  ///< None if it was not asked for, or the rows are too few.
   std::array<double, 2> noise_errors{};    ///< The standard errors of the two sigmas, as shares of them.
+  std::optional<SensorResult> sensor{};    ///< Empty for poses and positions.
 };
 
 inline std::size_t count_rejected(const std::vector<PriorFit>& priors) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/api/options.hpp"
+#include "imu_batch/api/sensor.hpp"
 
 namespace imu_batch {
 
@@ -16,6 +17,7 @@ struct SensorLogs {
   /// Only what holds for the whole run is read from here: the IMU's noise and conventions, gravity, the
   /// solver, and the platform's motion. All else is read from each source's own options.
   EstimatorOptions options;
+  std::vector<Sensor> sensors{};  ///< The sources that give no poses. Their names differ from all others too.
 };
 
 }  // namespace imu_batch

@@ -1,4 +1,5 @@
 #include "imu_batch/config/keys.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 #include <fmt/ranges.h>
 
@@ -45,6 +46,19 @@ setting::Value stated_gravity(Settings& s, Vector3& gravity) {
   setting::Value value = setting::vector(gravity);
   value.set = [&s, set = value.set](const setting::Words& words) { return s.gravity_is_stated = set(words); };
   return value;
+}
+
+/// The kinds of poses, which `released` has, and those of the table of sensors.
+setting::Value source_kind(SourceSettings& source, const setting::Value& released) {
+  std::string rule = released.rule;
+  for (const SensorKind& kind : sensor_kinds()) rule += fmt::format(", {}", kind.name);
+  return {rule,
+          [&source, released](const setting::Words& words) {
+            const SensorKind* kind = words.size() == 1 ? find_sensor_kind(words[0]) : nullptr;
+            source.sensor_kind = kind != nullptr ? kind->name : "";
+            return kind != nullptr || released.set(words);
+          },
+          [&source, released] { return source.sensor_kind.empty() ? released.get() : source.sensor_kind; }};
 }
 
 /// Where the keys of one source's file go.
@@ -275,7 +289,7 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
       "estimate.gravity",    "estimate.imu_intrinsics",   "estimate.varying_noise"};
   constexpr std::string_view kOwn = "priors.";
   std::vector<Key> keys{
-      {"input", "Its poses or positions.", setting::path(source.input, folder)},
+      {"input", "Its file or topic.", setting::path(source.input, folder)},
       {"world_T_frame", "The pose of its frame in the world, m; for odometry at its first pose.",
        setting::pose_or_auto(source.options.world_T_frame)}};
   for (Key& key : keys_of(s, source.options, {source.time_unit, source.columns, source.times}, folder)) {
@@ -285,8 +299,32 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
                std::find(kOfTheRun.begin(), kOfTheRun.end(), key.name) != kOfTheRun.end()) {
       continue;
     }
+    if (key.name == "kind")
+      key = {key.name,
+             "Poses whose error stays bounded, poses whose frame drifts, or another kind of sensor.",
+             source_kind(source, key.value)};
     keys.push_back(std::move(key));
   }
+  if (source.sensor_kind.empty()) return keys;
+  constexpr std::array<std::string_view, 12> kOfSensors = {"input",
+                                                           "kind",
+                                                           "loss",
+                                                           "time_unit",
+                                                           "columns",
+                                                           "calibration.imu_T_sensor",
+                                                           "calibration.time_offset",
+                                                           "calibration.lever_arm_sigma",
+                                                           "calibration.time_offset_sigma",
+                                                           "estimate.correlation",
+                                                           "estimate.time_offset",
+                                                           "estimate.extrinsic"};
+  std::erase_if(keys, [&](const Key& key) {
+    return std::find(kOfSensors.begin(), kOfSensors.end(), key.name) == kOfSensors.end();
+  });
+  // After the input and the kind, which says that there is this key.
+  keys.insert(keys.begin() + 2,
+              {"sigma", "Of its white noise, in its own unit. Tuning finds it.",
+               setting::number_or_auto(source.sensor_sigma, {1e-9, 1e6, "a number from 1e-9 to 1e6"})});
   return keys;
 }
 

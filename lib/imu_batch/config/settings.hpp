@@ -38,6 +38,8 @@ struct SourceSettings {
   EstimatorOptions options = default_options();
   std::vector<std::string> columns{};
   Path times{};
+  std::string sensor_kind{};  ///< Such as "height", for a source that gives no poses. Otherwise empty.
+  double sensor_sigma = 0;    ///< Of such a source. Zero leaves it to its kind.
 };
 
 /// Everything that decides a run's result.
@@ -49,7 +51,7 @@ struct Settings {
   Path output_times = "keyframes";  ///< That, "imu", or a file.
   OutputOptions output{};
   bool report = true;
-  std::vector<SourceSettings> sources{};
+  std::vector<SourceSettings> sources{};  ///< After `resolve`, those that give no poses come last.
   /// The further source that `output.frame` names, or empty. `resolve` finds its number for `output`.
   std::string output_source{};
   std::vector<std::string> imu_columns{};

@@ -1,4 +1,6 @@
 #include "imu_batch/diagnostics/rejected_runs.hpp"
+#include <fmt/format.h>
+#include "imu_batch/support/statistics.hpp"
 
 namespace imu_batch {
 namespace {
@@ -14,7 +16,11 @@ constexpr RejectedRunThresholds kRejectedRuns;
 
 }  // namespace
 
-Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits, std::size_t source) {
+Events rejected_runs(const SourceSummary& source) {
+  const std::vector<PriorFit>& fits = source.priors;
+  const auto on_imu_clock = [&source](Stamp stamp) {
+    return stamp + source.calibration.value.time_offset + source.clock.value.correction(stamp);
+  };
   Events events;
   for (std::size_t first = 0; first < fits.size(); ++first) {
     if (!fits[first].rejected()) continue;
@@ -27,15 +33,15 @@ Events rejected_runs(const JointModel& model, const std::vector<PriorFit>& fits,
       errors.push_back(fits[k].position_error);
       turns.push_back(fits[k].rotation_error / kDegree);
     }
-    const Span span{model.poses(source).placed(fits[first].stamp),
-                    model.poses(source).placed(fits[last].stamp)};
+    const Span span{on_imu_clock(fits[first].stamp), on_imu_clock(fits[last].stamp)};
     // A shorter one is no longer than the links that the IMU bridges anyway.
     if (errors.size() >= kRejectedRuns.shortest_run && span.length() >= kMaxStateSpacing) {
       const std::string turn = median(turns) > 0 ? fmt::format(" and {:.2g} degrees", median(turns)) : "";
       events.push_back(
           {EventKind::priors_rejected, span,
-           fmt::format("{} priors are off by about {:.2g} m{}", errors.size(), median(errors), turn),
-           model.name(source)});
+           fmt::format("{} {} are off by about {:.2g} {}{}", errors.size(), source.sensor ? "rows" : "priors",
+                       median(errors), source.sensor ? source.sensor->unit : "m", turn),
+           source.name});
     }
     first = last;
   }

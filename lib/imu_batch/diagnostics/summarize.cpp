@@ -148,7 +148,7 @@ void summarize(const JointModel& model, const Covariance& covariance, EstimateSu
   }
   summary.decisions = model.decisions;
   summary.assemblies = model.pool().assemblies();
-  sources.resize(model.sources());
+  sources.resize(std::max(sources.size(), model.sources()));
   for (std::size_t k = 0; k < model.sources(); ++k) summarize_source(model, covariance, k, fit, sources[k]);
 
   Vector6 bias = Vector6::Zero();

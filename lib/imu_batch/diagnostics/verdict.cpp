@@ -216,6 +216,7 @@ void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options,
   for (const JudgedSource& source : sources) {
     on_behalf_of(source.summary.name, warnings,
                  [&](Warnings& own) { judge_rejections(source.summary.priors, source.options, own); });
+    if (source.summary.sensor) continue;  // Its noise is among the further ones.
     for (NoiseEstimate noise : noise_estimates(source.summary, source.options)) {
       noise.key.replace(0, noise.key.find('.') + 1, key_prefix(source.summary.name));
       all_noise.push_back(std::move(noise));
@@ -223,9 +224,11 @@ void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options,
   }
   all_noise.insert(all_noise.end(), summary.further_noise.begin(), summary.further_noise.end());
   if (options.estimate_noise) judge_bias(summary, options);
+  const bool has_peers = std::count_if(sources.begin(), sources.end(),
+                                       [](const JudgedSource& source) { return !source.summary.sensor; }) > 1;
   for (const JudgedSource& source : sources) {
     on_behalf_of(source.summary.name, warnings, [&](Warnings& own) {
-      if (options.estimate_noise) judge_correlated_error(source, sources.size() > 1, own);
+      if (options.estimate_noise && !source.summary.sensor) judge_correlated_error(source, has_peers, own);
       if (const auto& found = source.summary.validation)
         judge_validation(*found, noise_is_free(source.options), origin, own);
     });

@@ -11,8 +11,13 @@ Estimator::Estimator(Recording recording, const EstimatorOptions& options, Warni
 
 Estimator::Estimator(Recording recording, std::vector<Source> sources, const EstimatorOptions& options,
                      Warnings& warnings, const Progress& progress)
+    : Estimator(std::move(recording), std::move(sources), std::vector<Sensor>(), options, warnings,
+                progress) {}
+
+Estimator::Estimator(Recording recording, std::vector<Source> sources, std::vector<Sensor> sensors,
+                     const EstimatorOptions& options, Warnings& warnings, const Progress& progress)
     : solved_(std::make_shared<SolvedModel>(
-          estimate(as_sensor_logs(std::move(recording), std::move(sources), options), {},
+          estimate(as_sensor_logs(std::move(recording), std::move(sources), options, std::move(sensors)), {},
                    progress ? Messages{warnings, progress} : Messages{warnings}))) {
   set_sources(solved_->summary, std::move(solved_->sources));
 }

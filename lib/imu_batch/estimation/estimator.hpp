@@ -3,6 +3,7 @@
 #include <memory>
 #include <mutex>
 
+#include "imu_batch/api/sensor.hpp"
 #include "imu_batch/estimation/smoother.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -21,6 +22,9 @@ class Estimator {
   Estimator(Recording recording, std::vector<Source> sources, const EstimatorOptions& options,
             Warnings& warnings, const Progress& progress = {});
 
+  /// The same with sources that give no poses too. They follow the others in the summary's `sources`.
+  Estimator(Recording recording, std::vector<Source> sources, std::vector<Sensor> sensors,
+            const EstimatorOptions& options, Warnings& warnings, const Progress& progress = {});
   Estimator(const Estimator&) = delete;
   Estimator& operator=(const Estimator&) = delete;
 

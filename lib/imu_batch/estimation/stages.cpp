@@ -5,6 +5,7 @@
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/rejected_runs.hpp"
 #include "imu_batch/diagnostics/runaway.hpp"
+#include "imu_batch/diagnostics/sensor_summary.hpp"
 #include "imu_batch/diagnostics/source_verdict.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/validation.hpp"
@@ -87,6 +88,17 @@ bool scale_rests_on_imu(const JointModel& model) {
   return true;
 }
 
+/// For each source, and then each sensor. Empty unless it is asked for.
+std::vector<std::optional<Validation>> predict_withheld_rows(JointModel& model) {
+  std::vector<std::optional<Validation>> validations;
+  if (!model.options().validate) return validations;
+  const Stopwatch watch(model.timing.validate);
+  for (std::size_t k = 0; k < model.sources(); ++k) validations.push_back(withhold_blocks(model, k));
+  for (const SensorMeasurement* sensor : model.sensors())
+    validations.push_back(withhold_blocks(model, *sensor));
+  return validations;
+}
+
 void centre_scales(JointModel& model, const Covariance& covariance) {
   for (std::size_t k = 0; k < model.sources(); ++k) centre_scale(model, covariance, k);
 }
@@ -109,6 +121,7 @@ JointModel model_of(const Screened& input, Measurements further) {
   }
   JointModel model({input.logs, &logs.imu}, {input.logs, &options}, sources, std::move(further));
   add_frames(model, input.alignments);
+  for (const Sensor& sensor : logs.sensors) model.add_sensor({input.logs, &sensor});
   if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(logs.imu, options.motion));
   // A frame's drift, other sources and the wheels' slip are tied to states that the priors must not take
   // away.
@@ -220,12 +233,10 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
     solve_to(Precision::full);
   messages.progress("solving", 0.9);
 
+  // Each prediction needs the memory of a factorisation.
+  if (options.validate) factorization.reset();
+  const std::vector<std::optional<Validation>> validations = predict_withheld_rows(model);
   std::vector<SourceSummary> sources(model.sources());
-  for (std::size_t k = 0; options.validate && k < model.sources(); ++k) {
-    const Stopwatch watch(model.timing.validate);
-    factorization.reset();
-    sources[k].validation = withhold_blocks(model, k);
-  }
   std::vector<double> scale_shifts;
   const Covariance covariance =
       find_marginals(model, tuned.calibrations, std::move(factorization), scale_shifts);
@@ -235,6 +246,9 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
     sources[k].calibration.scale_shift = scale_shifts[k];
     sources[k].clock = tuned.calibrations[k].clock_result(model, covariance);
   }
+  for (const SensorMeasurement* sensor : model.sensors())
+    sources.push_back(summarize_sensor(model, covariance, *sensor, messages.warnings));
+  for (std::size_t k = 0; k < validations.size(); ++k) sources[k].validation = validations[k];
   summary.intrinsics = intrinsics_result(model, covariance, messages.warnings);
   summary.noise_variation = noise_variation(model);
   return {std::move(model), covariance, std::move(summary), std::move(sources)};
@@ -252,14 +266,14 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   };
   add(overruled, {});
   add(imu.events, {});
-  for (std::size_t k = 0; k < model.sources(); ++k) {
-    const Events rejected = rejected_runs(model, solved.sources[k].priors, k);
+  for (const SourceSummary& source : solved.sources) {
+    const Events rejected = rejected_runs(source);
     // Outliers are no repair, so `strict` lets them be.
     report_events(rejected, imu.span().begin, false, messages.warnings);
-    for (const Events& more : {rejected, clock_events(model.clock(k), model.calibration(k).time_offset),
-                               model.poses(k).track().events})
-      add(more, model.name(k));
+    add(rejected, source.name);
+    add(clock_events(source.clock.value, source.calibration.value.time_offset), source.name);
   }
+  for (std::size_t k = 0; k < model.sources(); ++k) add(model.poses(k).track().events, model.name(k));
   sort_by_time(events);
 
   judge_sources(model, solved.covariance, solved.sources, messages.warnings);
@@ -267,6 +281,8 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   std::vector<JudgedSource> judged;
   for (std::size_t k = 0; k < model.sources(); ++k)
     judged.push_back({solved.sources[k], model.source(k).options});
+  for (const SensorMeasurement* sensor : model.sensors())
+    judged.push_back({solved.sources[judged.size()], sensor->sensor().options});
   judge_fit(solved.summary, model.options(), judged, messages.warnings, imu.span().begin);
   return solved;
 }

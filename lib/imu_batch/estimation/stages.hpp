@@ -47,7 +47,7 @@ struct SolvedModel {
   Covariance covariance;
   /// Without the fit until it is validated. It has no source's results, which `set_sources` adds.
   EstimateSummary summary;
-  std::vector<SourceSummary> sources{};
+  std::vector<SourceSummary> sources{};  ///< Those of the sensors come last.
 };
 SolvedModel solve(Tuned tuned, const Messages& messages);
 

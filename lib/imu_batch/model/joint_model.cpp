@@ -48,6 +48,13 @@ void JointModel::set_frame(std::size_t source, std::unique_ptr<SourceFrame> fram
   add(std::move(frame));
 }
 
+void JointModel::add_sensor(std::shared_ptr<const Sensor> sensor) {
+  auto measurement =
+      std::make_unique<SensorMeasurement>(*sensor_inputs_.emplace_back(std::move(sensor)), *imu_, *options_);
+  sensors_.push_back(measurement.get());
+  add(std::move(measurement));
+}
+
 void JointModel::add(std::unique_ptr<Measurement> measurement) {
   Measurement& added = *measurements_.emplace_back(std::move(measurement));
   added.declare(graph_, calibration_variable(kWorldSource));

@@ -4,6 +4,7 @@
 #include "imu_batch/api/sensor_logs.hpp"
 #include "imu_batch/measurements/imu.hpp"
 #include "imu_batch/measurements/poses.hpp"
+#include "imu_batch/measurements/sensor.hpp"
 #include "imu_batch/solver/optimize.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -31,6 +32,8 @@ class JointModel {
 
   /// Before the model is started: gives a source the frame that was made for it.
   void set_frame(std::size_t source, std::unique_ptr<SourceFrame> frame);
+  /// Before the model is started: adds a source that gives no poses.
+  void add_sensor(std::shared_ptr<const Sensor> sensor);
   /// At any time. In a started model, the measurement gets no states of its own.
   void add(std::unique_ptr<Measurement> measurement);
 
@@ -130,6 +133,7 @@ class JointModel {
     return clock_variable(source).at(graph_.registry, values_);
   }
 
+  [[nodiscard]] const std::vector<const SensorMeasurement*>& sensors() const { return sensors_; }
   [[nodiscard]] Vector3 gravity() const { return calibration(kWorldSource).gravity; }
   /// The point of the world, in m, from which the positions of the states count.
   [[nodiscard]] Vector3 world_origin() const {
@@ -176,6 +180,8 @@ class JointModel {
   std::shared_ptr<const EstimatorOptions> options_;
   FactorGraph graph_;
   std::vector<PoseSource> sources_;
+  std::vector<std::shared_ptr<const Sensor>> sensor_inputs_;
+  std::vector<const SensorMeasurement*> sensors_;
   Measurements measurements_;
   ImuMeasurement* imu_ = nullptr;
   Variables values_;

@@ -35,6 +35,7 @@ void query_in_batches(const Smoother& smoother, std::span<const Stamp> times, co
 struct Run::Inputs {
   Recording recording;
   std::vector<Source> sources;
+  std::vector<Sensor> sensors;
   std::vector<Stamp> requested_times;
 };
 
@@ -61,11 +62,17 @@ Run::Inputs Run::read_inputs() {
   PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), warnings).data;
   place_world(priors, run.settings);
   record_.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
-  for (const SourceSettings& source : run.settings.sources) {
-    inputs.sources.push_back(
-        {source.name, read_source(run, source, imu.span(), warnings).data, source.options});
-    const std::vector<Prior>& rows = inputs.sources.back().track.rows;
+  const auto add_extent = [this](const auto& rows) {
     record_.sources.push_back(Extent::of(rows, find_gaps(rows, kDropoutFactor)));
+  };
+  for (const SourceSettings& source : run.settings.sources) {
+    if (source.sensor_kind.empty()) {
+      inputs.sources.push_back(
+          {source.name, read_source(run, source, imu.span(), warnings).data, source.options});
+      add_extent(inputs.sources.back().track.rows);
+    } else {
+      add_extent(inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings).data).rows);
+    }
   }
   const OutputOptions& output = run.settings.output;
   const Span sensor_clock = output.source > 0 ? record_.sources[output.source - 1].span : priors.span();
@@ -89,7 +96,7 @@ void Run::record_estimate() {
   record_.estimate = estimator_->summary();
   record_.timing = estimator_->timing();
   state_conventions(estimator_->options(), settings.estimator);
-  for (std::size_t k = 0; k < settings.sources.size(); ++k)
+  for (std::size_t k = 0; k < settings.sources.size() && settings.sources[k].sensor_kind.empty(); ++k)
     state_conventions(estimator_->options_of(k + 1), settings.sources[k].options);
   config_ = to_yaml(settings);
   record_.clock_shift = smoother().clock_shift();
@@ -125,8 +132,8 @@ void Run::solve(const Progress& progress) {
   progress("reading", 0);
   Inputs inputs = read_inputs();
   const double reading = whole_.elapsed();
-  estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), settings.estimator,
-                     record_.warnings, progress);
+  estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), std::move(inputs.sensors),
+                     settings.estimator, record_.warnings, progress);
   smoother_.emplace(estimator_->smoother(settings.output));
   record_estimate();
   record_.timing.read = reading;

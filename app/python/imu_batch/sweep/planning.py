@@ -11,7 +11,7 @@ from .._program import programs_beside_package
 from .files import is_bag_file
 from .grid import Sweep, UsageError, assignments, expand, flatten, source_section, spell
 
-SOURCE_KINDS = ("priors", "odometry")
+SOURCE_KINDS = ("priors", "odometry", "heights")
 NOISE_ENDINGS = ("_noise_density", "_random_walk", ".position_sigma", ".rotation_sigma")
 
 
@@ -23,12 +23,12 @@ def find_program(given: str | None) -> str:
 
 
 def read_sweep_file(path: Path, sweep: Sweep) -> None:
-    kinds = {"datasets": list, "priors": list, "odometry": list, "config": str, "set": dict, "grid": dict}
+    kinds = {"datasets": list, **dict.fromkeys(SOURCE_KINDS, list), "config": str, "set": dict, "grid": dict}
     # Text that was copied from a web page has no-break spaces.
     file = yaml.safe_load(path.read_bytes().replace("\N{NO-BREAK SPACE}".encode(), b" "))
     if not isinstance(file, dict) or not all(isinstance(value, kinds.get(key, ())) for key, value in file.items()):
         raise UsageError(
-            f"{path} may only have datasets, priors and odometry (lists), config (a path), "
+            f"{path} may only have datasets, priors, odometry and heights (lists), config (a path), "
             "set and grid (both 'key: value' lines)"
         )
     sweep.datasets += [path.parent / str(dataset) for dataset in file.get("datasets", [])]

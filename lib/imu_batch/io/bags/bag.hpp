@@ -35,6 +35,7 @@ enum class Content {
   uncertain_poses,  ///< Those, and the upper triangles of the rotation's and the position's covariances.
   fixes,            ///< Latitude, longitude, height, the position's triangle or zeros, and the status.
   transforms,       ///< None: they go to the bag's `links`.
+  sensor,           ///< The fields of a SensorLayout.
 };
 
 struct Topic {
@@ -52,7 +53,8 @@ struct Topic {
 
   [[nodiscard]] bool is_odometry() const { return type == "nav_msgs/Odometry"; }
   [[nodiscard]] bool is_source() const {
-    return content != Content::other && content != Content::imu && content != Content::transforms;
+    return content != Content::other && content != Content::imu && content != Content::transforms &&
+           content != Content::sensor;
   }
 };
 

@@ -48,11 +48,29 @@ constexpr std::array<std::array<std::string_view, 2>, 19> kUsualFields{{
     {"builtin_interfaces/Time", "int32 sec;uint32 nanosec"},
 }};
 
+/// Those above, and those of the kinds of sensor.
+const std::vector<MessageType>& message_types() {
+  static const std::vector<MessageType> kAll = [] {
+    std::vector<MessageType> types(kMessageTypes.begin(), kMessageTypes.end());
+    for (const SensorKind& kind : sensor_kinds()) {
+      for (const SensorLayout& layout : kind.layouts) {
+        if (!layout.message_type.empty())
+          types.push_back({layout.message_type, Content::sensor, "", "", false, &layout});
+      }
+    }
+    return types;
+  }();
+  return kAll;
+}
+
 std::string usual_definition(MessageEncoding encoding) {
   std::string text =
       fmt::format("MSG: std_msgs/Header;{} stamp;string frame_id;",
                   encoding == MessageEncoding::ros1 ? "uint32 seq;time" : "builtin_interfaces/Time");
   for (const auto& [type, fields] : kUsualFields) text += fmt::format("MSG: {};{};", type, fields);
+  for (const MessageType& type : message_types()) {
+    if (type.sensor != nullptr) text += fmt::format("MSG: {};{};", type.name, type.sensor->definition);
+  }
   std::replace(text.begin(), text.end(), ';', '\n');
   return text;
 }
@@ -71,9 +89,10 @@ Matrix3 with_unknown_axes(const Matrix3& given, double vast) {
 }  // namespace
 
 const MessageType* MessageType::named(std::string_view type) {
-  const auto* const found = std::find_if(kMessageTypes.begin(), kMessageTypes.end(),
-                                         [type](const MessageType& known) { return known.name == type; });
-  return found != kMessageTypes.end() ? found : nullptr;
+  for (const MessageType& known : message_types()) {
+    if (known.name == type) return &known;
+  }
+  return nullptr;
 }
 
 MessageLayout MessageType::layout(std::string_view definition, MessageEncoding encoding) const {
@@ -84,11 +103,13 @@ MessageLayout MessageType::layout(std::string_view definition, MessageEncoding e
   };
   want_axes(position, "xyz");
   want_axes(orientation, "xyzw");
+  for (const std::string_view field : sensor != nullptr ? sensor->fields : std::vector<std::string_view>())
+    wanted.push_back({std::string(field)});
   if (content == Content::uncertain_poses) wanted.push_back({"pose.covariance", 36});
   if (content == Content::imu) {
-    for (const std::string sensor : {"angular_velocity", "linear_acceleration"}) {
-      want_axes(sensor, "xyz");
-      wanted.push_back({sensor + "_covariance", 9});
+    for (const std::string part : {"angular_velocity", "linear_acceleration"}) {
+      want_axes(part, "xyz");
+      wanted.push_back({part + "_covariance", 9});
     }
   }
   if (content == Content::fixes) {
@@ -105,11 +126,15 @@ MessageLayout MessageType::layout(std::string_view definition, MessageEncoding e
 
 void MessageType::append_row(const FieldValues& fields, std::vector<double>& values) const {
   const double* const own = fields.numbers.data() + 2;
+  if (sensor != nullptr) {
+    values.insert(values.end(), own, own + sensor->fields.size());
+    return;
+  }
   if (content == Content::imu) {
     // A covariance that starts with -1 says that there is no such sensor.
-    for (const double* sensor : {own, own + 12}) {
+    for (const double* part : {own, own + 12}) {
       for (int axis = 0; axis < 3; ++axis)
-        values.push_back(sensor[3] == -1 ? std::numeric_limits<double>::quiet_NaN() : sensor[axis]);
+        values.push_back(part[3] == -1 ? std::numeric_limits<double>::quiet_NaN() : part[axis]);
     }
     return;
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/io/bags/message_layout.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 namespace imu_batch {
 
@@ -11,6 +12,7 @@ struct MessageType {
   std::string_view position;  ///< The paths of these fields, where it has them.
   std::string_view orientation;
   bool has_child_frame;
+  const SensorLayout* sensor = nullptr;  ///< Only for Content::sensor.
 
   /// Null for any other.
   static const MessageType* named(std::string_view type);

@@ -60,6 +60,19 @@ Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const T
   return {std::move(log), fmt::format("gyroscope and accelerometer; {}", topic.type)};
 }
 
+SensorRows sensor_of_topic(const std::string& name, const Topic& topic, const SensorKind& kind,
+                           const TableOptions& options, Warnings& warnings) {
+  const SensorLayout* layout = kind.layout_of_message(topic.type);
+  if (layout == nullptr || topic.content != Content::sensor)
+    throw input_error("{} has messages of {}, which --{} cannot read", name, topic.type, kind.option);
+  Repairs repairs(name, options.strict, Repairs::Origin::bag);
+  check_messages(topic, repairs, warnings);
+  SensorRows result = sensor_from_rows(topic.rows, kind, *layout, {}, {}, {}, repairs);
+  repairs.report(warnings);
+  result.format += "; " + topic.type;
+  return result;
+}
+
 Parsed<PriorTrack> track_of_topic(const std::string& name, const Topic& topic, SourceKind kind,
                                   const TableOptions& options, Warnings& warnings) {
   if (!topic.is_source()) {

@@ -3,6 +3,7 @@
 #include "imu_batch/io/bags/frames.hpp"
 #include "imu_batch/io/bags/topic_choice.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 namespace imu_batch {
 namespace {
@@ -11,7 +12,19 @@ Path topic_input(const Path& bag, const Topic& topic) { return bag.string() + ":
 
 enum class Role { imu, priors, odometry };
 
-void name_topic(Path& input, Role role, const Path& dataset, Bags& bags) {
+const Topic& only_topic_of(const SensorKind& kind, const Bag& bag) {
+  const auto is_of_kind = [&kind](const Topic& topic) {
+    return kind.layout_of_message(topic.type) != nullptr;
+  };
+  if (std::count_if(bag.topics.begin(), bag.topics.end(), is_of_kind) != 1) {
+    throw input_error("{} does not have exactly one topic for --{}; name one as BAG:TOPIC. It has:\n{}",
+                      bag.path.string(), kind.option, list_topics(bag));
+  }
+  return *std::find_if(bag.topics.begin(), bag.topics.end(), is_of_kind);
+}
+
+/// With a `kind`, the role does not count.
+void name_topic(Path& input, Role role, const Path& dataset, Bags& bags, const SensorKind* kind = nullptr) {
   InputName name(input);
   std::error_code ignored;
   const bool is_file =
@@ -22,6 +35,10 @@ void name_topic(Path& input, Role role, const Path& dataset, Bags& bags) {
   }
   if (!name.part.empty()) {
     input = topic_input(name.file, *bags.topic(name));
+    return;
+  }
+  if (kind != nullptr) {
+    input = topic_input(name.file, only_topic_of(*kind, *bags.open(name.file)));
     return;
   }
   const TopicChoice choice(*bags.open(name.file));
@@ -59,7 +76,8 @@ void name_topics(Settings& settings, Bags& bags) {
   name_topic(input.priors, role_of(settings.estimator), input.dataset, bags);
   name_topic(input.ground_truth, Role::priors, input.dataset, bags);
   for (SourceSettings& source : settings.sources)
-    name_topic(source.input, role_of(source.options), input.dataset, bags);
+    name_topic(source.input, role_of(source.options), input.dataset, bags,
+               find_sensor_kind(source.sensor_kind));
 }
 
 std::optional<Pose> mounting_from_tf(const Path& imu, const Path& source, Bags& bags) {
@@ -68,8 +86,10 @@ std::optional<Pose> mounting_from_tf(const Path& imu, const Path& source, Bags& 
   if (!is_bag(imu_name.file) || !is_bag(source_name.file)) return std::nullopt;
   const std::string imu_frame = bags.topic(imu_name)->frame;
   const std::shared_ptr<const Topic> topic = bags.topic(source_name);
-  // The header of a fix names the antenna. That of a pose names the world.
-  const std::string& sensor_frame = topic->content == Content::fixes ? topic->frame : topic->child_frame;
+  // The header of a fix or of a reading names its sensor. That of a pose names the world.
+  const std::string& sensor_frame = topic->content == Content::fixes || topic->content == Content::sensor
+                                        ? topic->frame
+                                        : topic->child_frame;
   for (const Path& bag : {source_name.file, imu_name.file}) {
     if (auto mounting = fixed_transform(*bags.open(bag), imu_frame, sensor_frame)) return mounting;
   }

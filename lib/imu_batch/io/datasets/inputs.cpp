@@ -74,6 +74,23 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
   return parsed;
 }
 
+SensorRows read_sensor_rows(const Resolved& run, const SourceSettings& source, const SensorKind& kind,
+                            const Span& near, Warnings& warnings) {
+  const InputName input(source.input);
+  const TableOptions options{
+      {source.time_unit, near}, {}, run.settings.estimator.strict, source.columns, input.part};
+  if (const auto* array = array_of(run, source.input))
+    return sensor_of_array(source.input.string(), *array, kind, options, warnings);
+  if (const auto topic = topic_of(run, input))
+    return sensor_of_topic(source.input.string(), *topic, kind, options, warnings);
+  return parse_sensor(input.file.string(), read_text(input.file, kTableLimits), kind, options, warnings);
+}
+
+/// When a source's rows are expected, on its own clock.
+Span expected_span(const SourceSettings& source, const std::optional<Span>& imu) {
+  return imu.value_or(Span{0, 100 * kSecond}).shifted(-source.options.calibration.time_offset);
+}
+
 SourceSettings main_source_of(const Resolved& run) {
   const Settings& settings = run.settings;
   return {{},
@@ -107,10 +124,24 @@ Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& i
 
 Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
                                const std::optional<Span>& imu, Warnings& warnings) {
-  const Span near = imu.value_or(Span{0, 100 * kSecond}).shifted(-source.options.calibration.time_offset);
   Parsed<PriorTrack> parsed;
-  on_behalf_of(source.name, warnings, [&](Warnings& own) { parsed = read_track(run, source, near, own); });
+  on_behalf_of(source.name, warnings,
+               [&](Warnings& own) { parsed = read_track(run, source, expected_span(source, imu), own); });
   return parsed;
+}
+
+Parsed<Sensor> read_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
+                           Warnings& warnings) {
+  const SensorKind* kind = find_sensor_kind(source.sensor_kind);
+  if (kind == nullptr) throw input_error("'{}' is no kind of sensor", source.sensor_kind);
+  SensorRows rows;
+  on_behalf_of(source.name, warnings, [&](Warnings& own) {
+    rows = read_sensor_rows(run, source, *kind, expected_span(source, imu), own);
+  });
+  Sensor sensor{source.name, std::move(rows.data), kind->model, source.options};
+  if (source.sensor_sigma > 0) sensor.sigma = source.sensor_sigma;
+  if (run.settings.world_origin) sensor.earth_radius = kWorld.earth_radius;
+  return {std::move(sensor), rows.format};
 }
 
 void place_world(const PriorTrack& priors, Settings& settings) {

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "imu_batch/api/sensor.hpp"
 #include "imu_batch/io/datasets/dataset.hpp"
 #include "imu_batch/io/tables/sensor_tables.hpp"
 
@@ -17,6 +18,10 @@ Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& i
 
 Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
                                const std::optional<Span>& imu, Warnings& warnings);
+
+/// For a source that gives no poses.
+Parsed<Sensor> read_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
+                           Warnings& warnings);
 
 /// For a world that the priors or `world.origin` put on the Earth: states its origin, and its gravity unless
 /// the user has. Further sources and ground truth are read after this.

@@ -28,6 +28,19 @@ std::string source_name(const Path& file, const std::vector<std::string>& taken)
 
 void add_sources(Settings& settings, const Request& request) {
   std::vector<std::string> taken{"imu", "sensor", std::string(kMainSource)};
+  const auto entry_for = [&](const Path& file) -> SourceSettings& {
+    // A configuration may have named the same file.
+    const auto known =
+        std::find_if(settings.sources.begin(), settings.sources.end(), [&](const SourceSettings& source) {
+          return is_same_input(source.input, file) &&
+                 std::find(taken.begin(), taken.end(), source.name) == taken.end();
+        });
+    SourceSettings& source =
+        known != settings.sources.end() ? *known : settings.source(source_name(file, taken));
+    taken.push_back(source.name);
+    source.input = file;
+    return source;
+  };
   for (const auto& [files, kind] : {std::pair(&request.further_priors, SourceKind::absolute),
                                     {&request.odometry, SourceKind::odometry}}) {
     for (const Path& file : *files) {
@@ -38,25 +51,18 @@ void add_sources(Settings& settings, const Request& request) {
         settings.estimator.kind = kind;
         continue;
       }
-      // A configuration may have named the same file.
-      const auto known =
-          std::find_if(settings.sources.begin(), settings.sources.end(), [&](const SourceSettings& source) {
-            return is_same_input(source.input, file) &&
-                   std::find(taken.begin(), taken.end(), source.name) == taken.end();
-          });
-      SourceSettings& source =
-          known != settings.sources.end() ? *known : settings.source(source_name(file, taken));
-      taken.push_back(source.name);
-      source.input = file;
-      source.options.kind = kind;
+      entry_for(file).options.kind = kind;
     }
   }
+  for (const auto& [kind, file] : request.sensors) entry_for(file).sensor_kind = kind;
 }
 
 void check_sources(Settings& settings, const Path& main) {
+  const auto gives_poses = [](const SourceSettings& source) { return source.sensor_kind.empty(); };
+  std::stable_partition(settings.sources.begin(), settings.sources.end(), gives_poses);
   for (std::size_t k = 0; k < settings.sources.size(); ++k) {
     const SourceSettings& source = settings.sources[k];
-    if (source.name == settings.output_source) settings.output.source = k + 1;
+    if (source.name == settings.output_source && gives_poses(source)) settings.output.source = k + 1;
     if (source.input.empty() && !main.empty())
       throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
                         source.name);
@@ -70,7 +76,8 @@ void check_sources(Settings& settings, const Path& main) {
   if (settings.output_source.empty() || settings.output.source > 0) return;
   if (main.empty() || settings.output_source != source_name(main, {})) {
     std::string names = "imu, sensor";
-    for (const SourceSettings& source : settings.sources) names += ", " + source.name;
+    for (const SourceSettings& source : settings.sources)
+      names += gives_poses(source) ? ", " + source.name : "";
     throw input_error("output.frame is '{}', but must be one of {}", settings.output_source, names);
   }
   settings.output_source.clear();

@@ -114,7 +114,7 @@ function showPlots() {
     line("estimate", COLOURS[2], points(data.path)),
     ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderWidth: 1 })] : []),
     dots("priors", "#70798599", points(data.priors)),
-    ...data.sources.map((source, i) => dots(source.name, furtherColour(i), points(source.priors))),
+    ...data.sources.map((source, i) => dots(source.name, furtherColour(i), points(source.priors))).filter((set) => !isSensor(summary.sources[set.label])),
     dots("outliers", COLOURS[0], points([data, ...data.sources].flatMap((source) => source.outliers)), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
   ], { isMap: true });
   const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });

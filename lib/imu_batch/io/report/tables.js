@@ -53,7 +53,8 @@ function showTables() {
     const time = summary.noise[`priors.${part}_correlation_time`];
     if (share > 0) add(byId("tables"), "p", `${short(100 * share)}% of the priors' ${part} variance is correlated over ${short(time)} s.`, "note");
   }
-  Object.entries(summary.sources).forEach(showSource);
+  // The parameters and the noise of a sensor are in the two tables above.
+  Object.entries(summary.sources).filter(([, source]) => !isSensor(source)).forEach(showSource);
 }
 
 showTables();

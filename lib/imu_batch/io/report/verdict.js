@@ -54,16 +54,20 @@ const largest = (values) => Math.max(...[values].flat());
 const inputText = (name, table) => `${name}\n${table.file}`;
 const rowsText = (table) => `${table.rows} at ${short(table.rate_hz)} Hz`;
 
+// Whether it gives no poses or positions, as a barometer does.
+const isSensor = (source) => "unit" in source;
+
 function sourceRow([name, source]) {
   const c = source.calibration;
   const m = c.imu_T_sensor;
   const angle = Math.acos(Math.max(-1, Math.min(1, (m[0][0] + m[1][1] + m[2][2] - 1) / 2)));
   const angleText = (radians) => `${degrees([radians])[0].toFixed(2)}°`;
-  const kind = source.kind === "odometry" ? "odometry" : source.fit.rotation ? "poses" : "positions";
+  const kind = source.kind !== "absolute" ? source.kind : source.fit.rotation ? "poses" : "positions";
   return [
     inputText(`${name}: ${kind}`, source),
     `${rowsText(source)}\n${source.rejected} rejected`,
-    fitText(lengthText(largest(source.noise.position_sigma)), source.fit.position),
+    isSensor(source) ? fitText(`${short(source.noise.sigma)} ${source.unit}`, source.fit.sigma)
+      : fitText(lengthText(largest(source.noise.position_sigma)), source.fit.position),
     source.fit.rotation ? fitText(`${short(degrees([largest(source.noise.rotation_sigma)]))}°`, source.fit.rotation) : "",
     source.fit.rotation ? withStatus(angleText(angle), c.status.rotation, angleText(largest(c.imu_T_sensor_sigma.rotation_rad))) : "",
     withStatus(lengthText(Math.hypot(m[0][3], m[1][3], m[2][3])), c.status.lever_arm, lengthText(largest(c.imu_T_sensor_sigma.translation_m))),

@@ -1,21 +1,25 @@
 #include "imu_batch/io/results/simulated_dataset.hpp"
 
+#include <fmt/ranges.h>
 #include <fstream>
 
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/results/output_folder.hpp"
 #include "imu_batch/io/results/row_text.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 namespace imu_batch {
 
 void write_simulated_dataset(const Path& folder, const SimulationOptions& options,
                              const Simulation& simulation) {
   std::vector<std::string> names = {"imu.csv", "priors.tum", "groundtruth.tum", "imu.yaml"};
-  for (const SimulatedSource& source : options.sources) {
-    if (std::find(names.begin(), names.end(), file_of(source)) != names.end())
-      throw input_error("two simulated files would be named {}", file_of(source));
-    names.push_back(file_of(source));
-  }
+  const auto add_name = [&names](const std::string& name) {
+    if (std::find(names.begin(), names.end(), name) != names.end())
+      throw input_error("two simulated files would be named {}", name);
+    names.push_back(name);
+  };
+  for (const SimulatedSource& source : options.sources) add_name(file_of(source));
+  for (const std::string& kind : options.sensors) add_name(file_of_sensor(kind));
   const std::string mark = "# Simulated by imu-batch";
   for (const std::string& name : names) {
     std::ifstream earlier(folder / name);
@@ -57,6 +61,16 @@ void write_simulated_dataset(const Path& folder, const SimulationOptions& option
   write_track("priors.tum", simulation.recording.priors);
   for (std::size_t k = 0; k < options.sources.size(); ++k)
     write_track(file_of(options.sources[k]), simulation.sources.at(k).track);
+  // A generator of their own leaves the other files as they are without these.
+  Random random(~options.seed);
+  for (const std::string& word : options.sensors) {
+    const SensorKind* kind = find_sensor_kind(word);
+    if (kind == nullptr) throw input_error("'{}' is no kind of sensor", word);
+    write_table(file_of_sensor(word), fmt::format("t,{}\n", fmt::join(kind->layouts[0].columns, ",")),
+                kind->simulate(options, random), [](std::string& text, const SensorRow& row) {
+                  RowText(text, ',', format_seconds(row.stamp)).fixed(row.values, 6);
+                });
+  }
   write_table("groundtruth.tum", poses, simulation.truth, [](std::string& text, const TrueState& state) {
     RowText(text, ' ', format_seconds(state.stamp)).pose(state.nav.pose());
   });

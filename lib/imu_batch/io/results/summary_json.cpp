@@ -1,5 +1,6 @@
 #include "imu_batch/io/results/summary_json.hpp"
 
+#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 
 namespace imu_batch {
@@ -149,8 +150,7 @@ Json validation_json(const Validation& found, bool has_attitude) {
           {"interpolation_rms_m", found.interpolation_rms}};
 }
 
-Json source_json(const SourceSummary& source, const Path& file, const Extent& extent) {
-  Json json = extent_json(file, extent);
+Json source_json(const SourceSummary& source, Json json) {
   add_rows(source.priors, source.priors_outside, source.drift, json);
   json["world_T_frame"] = rows_of(source.world_T_frame.matrix());
   json["world_T_frame_sigma"] = {{"rotation_rad", list_of(part3(source.frame_sigma, kRotation))},
@@ -166,6 +166,43 @@ Json source_json(const SourceSummary& source, const Path& file, const Extent& ex
     json["noise"][name + "_correlation_time"] = noise.correlation_time;
     json["fit"][name] = fit_json(source.fit.at(half));
   }
+  return json;
+}
+
+/// For a source that gives no poses. Its parameters and its noise are repeated from the summary's further
+/// ones.
+Json sensor_json(const SourceSummary& source, const SensorResult& sensor, const EstimateSummary& estimate,
+                 Json json) {
+  add_rows(source.priors, source.priors_outside, std::nullopt, json);
+  json["kind"] = sensor.kind;
+  json["unit"] = sensor.unit;
+  json["calibration"] = calibration_json(source.calibration, source.clock);
+  const std::string prefix = key_prefix(source.name);
+  for (const VariableEstimate& variable : estimate.further_variables) {
+    if (!variable.key.starts_with(prefix)) continue;
+    json["calibration"][variable.key.substr(prefix.size())] = variable.value.at(0);
+    json["calibration"][variable.key.substr(prefix.size()) + "_sigma"] = variable.sigma.at(0);
+  }
+  for (const NoiseEstimate& noise : estimate.further_noise) {
+    if (!noise.key.starts_with(prefix)) continue;
+    const std::string key = noise.key.substr(prefix.size());
+    json["noise"][key] = noise.value.x();
+    json["noise_sigma"][key] = noise.relative_error * noise.value.x();
+    if (noise.fit.rows > 0) json["fit"][key] = fit_json(noise.fit);
+  }
+  if (!source.validation) return json;
+  const Validation& found = *source.validation;
+  json["validation"] = {{"block_s", to_seconds(found.block)},
+                        {"period_s", to_seconds(found.period)},
+                        {"first_stamp_ns", found.first},
+                        {"blocks", found.blocks},
+                        {"rows", found.priors},
+                        {"rms", found.position_rms},
+                        {"nees", found.position_nees},
+                        {"interpolation_rms", found.interpolation_rms},
+                        {"horizontal_rms_m", Json()},
+                        {"vertical_rms_m", sensor.is_vertical ? Json(found.vertical_rms) : Json()},
+                        {"rejected_share", found.rejected_share}};
   return json;
 }
 
@@ -273,8 +310,10 @@ Json summary_of(const RunRecord& record) {
   add_rows(estimate.priors, estimate.priors_outside, estimate.drift, summary["priors"]);
   summary["sources"] = Json::object();
   for (std::size_t k = 0; k < estimate.sources.size(); ++k) {
-    summary["sources"][estimate.sources[k].name] =
-        source_json(estimate.sources[k], record.run.settings.sources.at(k).input, record.sources.at(k));
+    const SourceSummary& source = estimate.sources[k];
+    const Json extent = extent_json(record.run.settings.sources.at(k).input, record.sources.at(k));
+    summary["sources"][source.name] =
+        source.sensor ? sensor_json(source, *source.sensor, estimate, extent) : source_json(source, extent);
   }
   summary["unused"] = record.run.unused;
   if (const auto& origin = record.run.settings.world_origin)

@@ -1,9 +1,11 @@
 #include "imu_batch/io/tables/arrays.hpp"
 
+#include <fmt/ranges.h>
 #include <numeric>
 
 #include "imu_batch/io/tables/imu_rows.hpp"
 #include "imu_batch/io/tables/pose_rows.hpp"
+#include "imu_batch/io/tables/sensor_rows.hpp"
 
 namespace imu_batch {
 namespace {
@@ -62,6 +64,21 @@ Parsed<PriorTrack> track_of_array(const std::string& name, const StampedArray& a
   PriorTrack track = track_from_rows(poses, options, repairs, warnings).first;
   require_nanoseconds(name, track.rows);
   return {std::move(track), poses.has_attitude ? "poses (xyzw); an array" : "positions; an array"};
+}
+
+SensorRows sensor_of_array(const std::string& name, const StampedArray& array, const SensorKind& kind,
+                           const TableOptions& options, Warnings& warnings) {
+  const SensorLayout& layout = kind.layouts[0];
+  if (array.columns() != layout.columns.size())
+    throw input_error("{} has {} columns, but needs {} ({})", name, array.columns(), layout.columns.size(),
+                      fmt::join(layout.columns, " "));
+  warn_of_layout(name, options, warnings);
+  Repairs repairs(name, options.strict, Repairs::Origin::array);
+  SensorRows result = sensor_from_rows(rows_of_array(array), kind, layout, {}, {}, {}, repairs);
+  require_nanoseconds(name, result.data);
+  repairs.report(warnings);
+  result.format += "; an array";
+  return result;
 }
 
 std::vector<Stamp> times_of_array(const std::string& name, const StampedArray& array,

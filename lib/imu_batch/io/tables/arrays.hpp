@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/io/tables/sensor_tables.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 /// Tables that a caller holds in memory. They get the same checks and repairs as files.
 namespace imu_batch {
@@ -19,6 +20,11 @@ Parsed<ImuLog> imu_of_array(const std::string& name, const StampedArray& array, 
 /// The columns are the position, then any quaternion as x, y, z and w.
 Parsed<PriorTrack> track_of_array(const std::string& name, const StampedArray& array,
                                   const TableOptions& options, Warnings& warnings);
+/// The columns are those of the kind's first layout.
+Parsed<std::vector<SensorRow>> sensor_of_array(const std::string& name, const StampedArray& array,
+                                               const SensorKind& kind, const TableOptions& options,
+                                               Warnings& warnings);
+
 std::vector<Stamp> times_of_array(const std::string& name, const StampedArray& array,
                                   const TableOptions& options, Warnings& warnings);
 

@@ -68,7 +68,10 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
     : sensor_(sensor),
       options_(options),
       export_(options.columns.empty() ? recognise_export(name, text, options.body) : std::nullopt),
-      table_(table_of(name, std::move(text), export_, sensor == Sensor::imu ? 7 : 4)),
+      table_(table_of(name, std::move(text), export_,
+                      sensor == Sensor::imu      ? 7
+                      : sensor == Sensor::priors ? 4
+                                                 : 2)),
       shapes_(table_),
       header_(export_                   ? Header(name, export_->names)
               : options.columns.empty() ? Header(table_)

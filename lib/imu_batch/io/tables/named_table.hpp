@@ -11,7 +11,7 @@ namespace imu_batch {
 /// time found.
 class NamedTable {
  public:
-  enum class Sensor { imu, priors };
+  enum class Sensor { imu, priors, other };
   /// `options` must outlive it.
   NamedTable(const std::string& name, std::string text, Sensor sensor, const TableOptions& options);
 

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+#include "imu_batch/api/options.hpp"
+
+namespace imu_batch {
+
+/// A sensor that aids the estimate without giving poses, such as a barometer. To add one of your own, derive
+/// from SensorModel, and pass it to the Estimator with its rows:
+///
+///     class Odometer final : public SensorModel {
+///       SensorDescription describe() const override { return {.kind = "speed", .unit = "m/s", .sigma = 0.1};
+///       } SensorValues residual(const SensorState& state, const SensorValues&, const SensorValues& row)
+///       const override {
+///         return SensorValues::Constant(1, state.velocity.norm() - row(0));
+///       }
+///     };
+///     Estimator estimator(recording, {}, {{"odometer", rows, std::make_shared<Odometer>()}}, options,
+///     warnings);
+///
+/// The library differentiates the residual. It also finds the parameters, the time offset, the lever arm and
+/// the noise, rejects outliers, and predicts withheld rows.
+
+/// The most numbers in a row and among a sensor's parameters, and the most entries of a residual.
+constexpr int kMostSensorValues = 12;
+constexpr int kMostResidualEntries = 6;
+using SensorValues = Eigen::Matrix<double, Eigen::Dynamic, 1, Eigen::DontAlign, kMostSensorValues, 1>;
+
+struct SensorRow {
+  Stamp stamp = 0;  ///< On the sensor's clock.
+  SensorValues values;
+};
+
+/// The motion at the time of a row. Positions and velocities are those of the sensor, in the world.
+struct SensorState {
+  Quaternion world_R_imu;
+  Vector3 position;      ///< In m.
+  Vector3 velocity;      ///< In m/s.
+  Vector3 angular_rate;  ///< In rad/s, in the IMU's frame.
+  double height;         ///< In m against gravity, from the first position of the world's source.
+};
+
+/// A number that holds for the whole recording, with a Gaussian prior.
+struct SensorParameter {
+  std::string name;
+  std::string unit;
+  double mean = 0;
+  double sigma = 1;
+};
+
+struct SensorDescription {
+  std::string kind;  ///< In the summary.
+  std::string unit;  ///< Of the residual, whose entries share one noise model.
+  double sigma = 1;  ///< A guess of the white noise. Tuning finds the real one, and any error that is
+                     ///< correlated in time.
+  int size = 1;      ///< Of the residual.
+  std::vector<SensorParameter> parameters{};
+  /// A guess of the sigma that the residual's zero gains in a second, as a random walk. Zero if it does not
+  /// drift.
+  double drift = 0;
+  bool is_vertical = false;  ///< Whether the residual is a height in m.
+};
+
+class SensorModel {
+ public:
+  virtual ~SensorModel() = default;
+  [[nodiscard]] virtual SensorDescription describe() const = 0;
+  /// What the sensor should read, less what it did. It must be smooth, and is called from several threads.
+  [[nodiscard]] virtual SensorValues residual(const SensorState& state, const SensorValues& parameters,
+                                              const SensorValues& row) const = 0;
+};
+
+struct Sensor {
+  std::string name;
+  std::vector<SensorRow> rows;  ///< With rising stamps.
+  std::shared_ptr<const SensorModel> model;
+  /// Only these count: the loss, the correlation, and the time offset and the lever arm with their sigmas and
+  /// whether they are estimated.
+  EstimatorOptions options{};
+  std::optional<double> sigma{};  ///< In place of the description's.
+  /// In m, if the world is a plane that touches the Earth at its origin. Heights then follow the Earth's
+  /// curvature.
+  std::optional<double> earth_radius{};
+};
+
+}  // namespace imu_batch

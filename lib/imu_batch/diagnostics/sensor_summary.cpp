@@ -1,0 +1,75 @@
+#include "imu_batch/diagnostics/sensor_summary.hpp"
+
+#include "imu_batch/api/source_messages.hpp"
+#include "imu_batch/solver/marginals.hpp"
+#include "imu_batch/support/statistics.hpp"
+
+namespace imu_batch {
+namespace {
+
+/// Readings show a motion if they vary by this many times their white noise.
+constexpr double kMovingReadings = 5;
+
+CalibrationResult calibration_of(const JointModel& model, const Covariance& covariance,
+                                 const SensorMeasurement& sensor) {
+  const GlobalId id = sensor.factors().mounting;
+  const Vector<4> sigmas = value_sigmas(model.registry(), covariance.of_globals(), id);
+  CalibrationResult result;
+  result.value.imu_T_sensor.position = model.values().value(model.registry(), id).head<3>();
+  result.value.time_offset = sensor.time_offset(model.registry(), model.values());
+  result.lever_sigma = sigmas.head<3>();
+  result.time_offset_sigma = sigmas(3);
+  if (sigmas(0) > 0) result.status[kMountingLever] = CalibrationStatus::estimated;
+  if (sigmas(3) > 0) result.status[kClockOffset] = CalibrationStatus::estimated;
+  return result;
+}
+
+/// The median distance of the values from their median.
+double spread_of(std::vector<double> values) {
+  const double middle = median(values);
+  for (double& value : values) value = std::abs(value - middle);
+  return median(std::move(values));
+}
+
+}  // namespace
+
+SourceSummary summarize_sensor(const JointModel& model, const Covariance& covariance,
+                               const SensorMeasurement& sensor, Warnings& warnings) {
+  const SensorFactors& factors = sensor.factors();
+  const SensorDescription& description = sensor.description();
+  const std::string& name = sensor.sensor().name;
+  if (factors.terms.empty())
+    throw input_error("{}: none of its rows lies between the first and the last pose or position", name);
+  SourceSummary summary{.name = name,
+                        .has_attitude = false,
+                        .calibration = calibration_of(model, covariance, sensor),
+                        .priors_outside = sensor.sensor().rows.size() - factors.terms.size(),
+                        .sensor = SensorResult{description.kind, description.unit, description.is_vertical}};
+  const SensorFactors::Point point = factors.point_at(model.registry(), model.values());
+  const double sigma = model.registry()[factors.row_noise[0]].value();
+  const auto sensed = [&](const SensorTerm& term) {
+    return factors.sensed(point, model.values().states[term.state].nav, term);
+  };
+  const SensorState first = sensed(factors.terms[0]);
+  std::vector<double> errors;
+  std::vector<double> readings;
+  for (const SensorTerm& term : factors.terms) {
+    const double size = factors.residual(point, model.values(), term).norm();
+    const SensorState state = sensed(term);
+    summary.priors.push_back({term.stamp, state.position, size, 0, size / sigma / std::sqrt(description.size),
+                              factors.loss.at(square(size / sigma)).weight});
+    errors.push_back(sensor.sensor().model->residual(state, point.parameters, *term.values)(0));
+    readings.push_back(sensor.sensor().model->residual(first, point.parameters, *term.values)(0));
+  }
+  // Tuning gives such a source a slow error as large as its readings, and its residuals then look fine.
+  const double reading_spread = spread_of(std::move(readings));
+  if (reading_spread > kMovingReadings * sigma && spread_of(std::move(errors)) > reading_spread) {
+    warnings.push_back(
+        fmt::format("{}: it does not follow the motion that the IMU and the other sources agree on, so it "
+                    "hardly counts; check its sign, its unit and its clock",
+                    name));
+  }
+  return summary;
+}
+
+}  // namespace imu_batch

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "imu_batch/kinds/sensor_kind.hpp"
+
+namespace imu_batch {
+
+/// A barometer or a depth gauge: equation (E3) of docs/method.md.
+SensorKind height_kind();
+
+}  // namespace imu_batch

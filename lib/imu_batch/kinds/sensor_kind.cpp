@@ -1,0 +1,27 @@
+#include "imu_batch/kinds/sensor_kind.hpp"
+
+#include <algorithm>
+#include "imu_batch/kinds/height.hpp"
+
+namespace imu_batch {
+
+std::span<const SensorKind> sensor_kinds() {
+  static const std::vector<SensorKind> kKinds{
+      height_kind(),
+  };
+  return kKinds;
+}
+
+const SensorKind* find_sensor_kind(std::string_view word) {
+  for (const SensorKind& kind : sensor_kinds()) {
+    if (kind.name == word || kind.option == word) return &kind;
+  }
+  return nullptr;
+}
+
+const SensorLayout* SensorKind::layout_of_message(std::string_view type) const {
+  const auto found = std::find_if(layouts.begin(), layouts.end(), [type](const SensorLayout& layout) { return layout.message_type == type; });
+  return found != layouts.end() ? &*found : nullptr;
+}
+
+}  // namespace imu_batch

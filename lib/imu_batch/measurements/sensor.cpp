@@ -1,0 +1,230 @@
+#include "imu_batch/measurements/sensor.hpp"
+
+#include "imu_batch/api/source_messages.hpp"
+#include "imu_batch/measurements/imu_path.hpp"
+#include "imu_batch/measurements/interval.hpp"
+#include "imu_batch/measurements/outlier_threshold.hpp"
+#include "imu_batch/measurements/pose_noise.hpp"
+#include "imu_batch/support/statistics.hpp"
+
+namespace imu_batch {
+namespace {
+
+struct SensorThresholds {
+  /// In s: the sigma of a time offset that nobody has stated. Such sensors often filter their readings.
+  double time_offset_sigma = 0.25;
+  /// In s: the rows are carried anew once the time offset has moved so far, over which 1 g bends a path by 1
+  /// cm.
+  double stale_time_offset = 0.05;
+  /// The white noise is at least this share of the guess, because rounded readings can repeat exactly.
+  double least_level = 0.01;
+  /// The sigma of the log-normal priors on the slow errors, in natural logarithms. The data often say little
+  /// about them.
+  double slow_log_sigma = 1.5;
+};
+constexpr SensorThresholds kSensor;
+
+void check_sensor(const Sensor& sensor, const SensorDescription& description) {
+  const auto is_positive = [](double value) { return value > 0 && std::isfinite(value); };
+  const bool has_sigmas =
+      is_positive(sensor.sigma.value_or(description.sigma)) && description.drift >= 0 &&
+      std::all_of(description.parameters.begin(), description.parameters.end(),
+                  [&](const SensorParameter& parameter) { return is_positive(parameter.sigma); });
+  if (description.size < 1 || description.size > kMostResidualEntries ||
+      description.parameters.size() > kMostSensorValues || !has_sigmas)
+    throw input_error(
+        "{}: its model needs positive sigmas, at most {} parameters, and 1 to {} entries in its residual",
+        sensor.name, kMostSensorValues, kMostResidualEntries);
+  for (std::size_t k = 0; k < sensor.rows.size(); ++k) {
+    if (!sensor.rows[k].values.allFinite() || (k > 0 && sensor.rows[k].stamp <= sensor.rows[k - 1].stamp))
+      throw input_error("{}: row {} is not finite, or its stamp does not rise", sensor.name, k);
+  }
+}
+
+}  // namespace
+
+SensorMeasurement::SensorMeasurement(const Sensor& sensor, const ImuMeasurement& imu,
+                                     const EstimatorOptions& run)
+    : imu_(imu), run_(run) {
+  if (!sensor.model) throw input_error("{}: it has no model", sensor.name);
+  description_ = sensor.model->describe();
+  check_sensor(sensor, description_);
+  factors_.sensor = &sensor;
+  factors_.given_gravity = run.calibration.gravity;
+  factors_.loss.kind = sensor.options.loss;
+  const Span own =
+      sensor.rows.empty() ? Span{} : span_of(sensor.rows).shifted(sensor.options.calibration.time_offset);
+  if (own.overlap(imu.log().span()) <= 0) {
+    throw input_error(
+        "{0}: its rows ({1}) and the IMU ({2}) do not overlap in time; check that they are of one recording, "
+        "or give t_imu - t_{0} with --set {3}calibration.time_offset=SECONDS",
+        sensor.name, own.text(), imu.log().span().text(), key_prefix(sensor.name));
+  }
+}
+
+void SensorMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {
+  Registry& registry = graph.registry;
+  const EstimatorOptions& options = sensor().options;
+  factors_.world = &calibration;
+  const auto stated_or = [](double stated, double usual) { return stated > 0 ? stated : usual; };
+  Vector<4> sigmas = Vector<4>::Zero();
+  if (options.estimate_extrinsic != Estimate::no)
+    sigmas.head<3>().setConstant(stated_or(options.calibration_sigmas.lever_arm, kUnstatedSigmas.lever_arm));
+  if (options.estimate_time_offset != Estimate::no)
+    sigmas(3) = stated_or(options.calibration_sigmas.time_offset, kSensor.time_offset_sigma);
+  const Eigen::MatrixXd all = sigmas.asDiagonal();
+  factors_.mounting =
+      registry.add(GlobalVariable{{},
+                                  {},
+                                  (Vector<4>() << options.calibration.imu_T_sensor.position, 0).finished(),
+                                  all.middleCols(sigmas(0) > 0 ? 0 : 3, (sigmas.array() > 0).count())});
+  for (const SensorParameter& parameter : description_.parameters) {
+    factors_.parameters.push_back(registry.add(GlobalVariable::scalar(
+        key_prefix(sensor().name) + parameter.name, parameter.unit, parameter.mean, parameter.sigma)));
+  }
+  declare_noise(registry);
+  graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_});
+  if (drift_.density) graph.factor_sets.push_back(&drift_);
+}
+
+void SensorMeasurement::declare_noise(Registry& registry) {
+  const std::string prefix = key_prefix(sensor().name);
+  NoiseParameter white{.key = prefix + "sigma",
+                       .unit = description_.unit,
+                       .given = sensor().sigma.value_or(description_.sigma),
+                       .lowest_level = kSensor.least_level};
+  factors_.row_noise.assign(description_.size, registry.add(white));
+  const auto add_slow = [&](const std::string& key, const std::string& unit, double given,
+                            NoiseParameter::Role role) {
+    return registry.add(NoiseParameter{.key = prefix + key,
+                                       .unit = unit,
+                                       .given = given,
+                                       .role = role,
+                                       .log_sigma_below = kSensor.slow_log_sigma,
+                                       .log_sigma_above = kSensor.slow_log_sigma,
+                                       .source = sensor().name});
+  };
+  if (description_.drift > 0) {
+    drift_.density =
+        add_slow("drift", description_.unit + "/√s", description_.drift, NoiseParameter::Role::sigma);
+    drift_.variable = factors_.slow_errors.emplace_back(registry.add(StateVariable{description_.size}));
+  }
+  correlation_time_ = add_slow("correlation_time", "s", 1, NoiseParameter::Role::correlation_time);
+  correlated_sigma_ =
+      add_slow("correlated_sigma", description_.unit, white.given, NoiseParameter::Role::optional_sigma);
+  registry[correlated_sigma_].correlation_time = correlation_time_;
+  registry[correlated_sigma_].level = 0;
+  correlated_error_.variable = factors_.slow_errors.emplace_back(registry.add(StateVariable{}));
+}
+
+Stamp SensorMeasurement::time_offset(const Registry& registry, const Variables& values) const {
+  return sensor().options.calibration.time_offset +
+         from_seconds(values.value(registry, factors_.mounting)(3));
+}
+
+void SensorMeasurement::start_values(FactorGraph& graph, Variables& values) {
+  const Stamp offset = time_offset(graph.registry, values);
+  const Span span{graph.stamps.front(), graph.stamps.back()};
+  factors_.terms.clear();
+  for (const SensorRow& row : sensor().rows) {
+    if (span.contains(row.stamp + offset))
+      factors_.terms.push_back({row.stamp, &row.values, graph.nearest_state(row.stamp + offset)});
+  }
+  carry(graph, values);
+  if (!factors_.terms.empty() && !std::exchange(has_started_, true)) start_noise(graph, values);
+}
+
+/// The noise starts at the roughness of the readings themselves, so that it does not depend on the guess.
+void SensorMeasurement::start_noise(FactorGraph& graph, const Variables& values) {
+  Registry& registry = graph.registry;
+  const std::vector<SensorTerm>& terms = factors_.terms;
+  const SensorFactors::Point point = factors_.point_at(registry, values);
+  const SensorState still = factors_.sensed(point, values.states[terms[0].state].nav, terms[0]);
+  const auto reading = [&](std::size_t k) {
+    return sensor().model->residual(still, point.parameters, *terms[k].values);
+  };
+  if (reading(0).size() != description_.size)
+    throw input_error("{}: its model's residual has {} entries, but is described with {}", sensor().name,
+                      reading(0).size(), description_.size);
+  if (!run_.estimate_noise || terms.size() < 3) return;
+  std::vector<double> bends;
+  for (std::size_t k = 2; k < terms.size(); ++k)
+    bends.push_back((reading(k) - 2 * reading(k - 1) + reading(k - 2)).cwiseAbs().mean());
+  NoiseParameter& white = registry[factors_.row_noise[0]];
+  // A second difference has six times the variance of its terms.
+  const double roughness = median(std::move(bends)) / std::sqrt(6 * kChiSquareMedian[1]);
+  if (roughness > 0) white.level = std::max(roughness / white.given, white.lowest_level);
+  // The error has one value for each state, and so cannot be faster than the states or the rows.
+  NoiseParameter& time = registry[correlation_time_];
+  time.lowest_level =
+      std::max(to_seconds(typical_step(terms)), to_seconds(graph.stamps.back() - graph.stamps.front()) /
+                                                    static_cast<double>(graph.stamps.size()));
+  time.level = time.expected_level = kExpectedCorrelationSteps * time.lowest_level;
+  if (sensor().options.correlation == Correlation::automatic) registry[correlated_sigma_].level = white.level;
+}
+
+void SensorMeasurement::reweigh(FactorGraph& graph, Variables& values) {
+  Registry& registry = graph.registry;
+  const double sigma = registry[correlated_sigma_].value();
+  const int size = sigma > 0 ? description_.size : 0;
+  registry[correlated_error_.variable].size = size;
+  correlated_error_.processes.assign(
+      size, {sigma, registry[correlation_time_].value(), correlated_sigma_, correlation_time_});
+  values.conform(registry);
+}
+
+void SensorMeasurement::carry(const FactorGraph& graph, const Variables& values) {
+  const SensorFactors::Point point = factors_.point_at(graph.registry, values);
+  const Stamp offset = time_offset(graph.registry, values);
+  const ImuLog& log = imu_.log();
+  factors_.held_time_offset = point.mounting(3);
+  std::vector<Stamp> times;
+  times.reserve(factors_.terms.size());
+  for (const SensorTerm& term : factors_.terms)
+    times.push_back(std::clamp(term.stamp + offset, log.span().begin, log.span().end));
+  const std::vector<ImuState> path =
+      ImuPath{log, ImuCorrection::of(imu_.intrinsics().at(graph.registry, values)), point.gravity,
+              graph.stamps, values.states}
+          .at(times);
+  for (std::size_t k = 0; k < times.size(); ++k) {
+    SensorTerm& term = factors_.terms[k];
+    const NavState& from = values.states[term.state].nav;
+    const NavState& to = path[k].nav;
+    const double lead = term.lead = to_seconds(times[k] - graph.stamps[term.state]);
+    const Quaternion imu_R_world = from.rotation.conjugate();
+    term.increment = {
+        imu_R_world * to.rotation,
+        imu_R_world * (to.position - from.position - lead * (from.velocity + lead / 2 * point.gravity)),
+        imu_R_world * (to.velocity - from.velocity - lead * point.gravity)};
+    term.angular_rate = smooth_rate(log, times[k], path[k].bias);
+    // From the neighbouring states, because single samples shake.
+    const std::size_t before = std::max<std::size_t>(term.state, 1) - 1;
+    const std::size_t after = std::min(term.state + 1, graph.stamps.size() - 1);
+    term.acceleration = (values.states[after].nav.velocity - values.states[before].nav.velocity) /
+                        to_seconds(graph.stamps[after] - graph.stamps[before]);
+  }
+}
+
+double SensorMeasurement::loss_threshold(const FactorGraph& graph, const Variables& values) const {
+  const SensorFactors::Point point = factors_.point_at(graph.registry, values);
+  const double variance = square(graph.registry[factors_.row_noise[0]].value());
+  std::vector<double> squares;
+  squares.reserve(factors_.terms.size());
+  for (const SensorTerm& term : factors_.terms)
+    squares.push_back(factors_.residual(point, values, term).squaredNorm() / variance);
+  return outlier_threshold(std::move(squares), description_.size);
+}
+
+void SensorMeasurement::before_solve(const FactorGraph& graph, const Variables& values) {
+  carry(graph, values);
+  factors_.loss.threshold = loss_threshold(graph, values);
+}
+
+Staleness SensorMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
+  if (std::abs(values.value(graph.registry, factors_.mounting)(3) - factors_.held_time_offset) >
+      kSensor.stale_time_offset)
+    return Staleness::weights;
+  return factors_.is_robust() ? staleness_of(factors_.loss, loss_threshold(graph, values)) : Staleness::none;
+}
+
+}  // namespace imu_batch

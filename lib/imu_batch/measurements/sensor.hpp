@@ -1,0 +1,46 @@
+#pragma once
+
+#include "imu_batch/measurements/gauss_markov.hpp"
+#include "imu_batch/measurements/imu.hpp"
+#include "imu_batch/measurements/random_walk.hpp"
+#include "imu_batch/measurements/sensor_factors.hpp"
+
+namespace imu_batch {
+
+/// What all sources that give no poses share: a time offset, a lever arm, white noise, outliers, an error
+/// that is correlated in time, and a drift. Their rows get no states of their own.
+class SensorMeasurement final : public Measurement {
+ public:
+  /// All three must outlive it. Throws if the sensor's model or its rows are malformed.
+  SensorMeasurement(const Sensor& sensor, const ImuMeasurement& imu, const EstimatorOptions& run);
+
+  void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
+  void start_values(FactorGraph& graph, Variables& values) override;
+  void reweigh(FactorGraph& graph, Variables& values) override;
+  void before_solve(const FactorGraph& graph, const Variables& values) override;
+  [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
+
+  [[nodiscard]] const Sensor& sensor() const { return *factors_.sensor; }
+  [[nodiscard]] const SensorDescription& description() const { return description_; }
+  [[nodiscard]] const SensorFactors& factors() const { return factors_; }
+  /// What is added to its stamps to get the IMU's.
+  [[nodiscard]] Stamp time_offset(const Registry& registry, const Variables& values) const;
+
+ private:
+  void declare_noise(Registry& registry);
+  void carry(const FactorGraph& graph, const Variables& values);
+  void start_noise(FactorGraph& graph, const Variables& values);
+  [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
+
+  const ImuMeasurement& imu_;
+  const EstimatorOptions& run_;
+  SensorDescription description_;
+  SensorFactors factors_;
+  RandomWalkFactors drift_;
+  GaussMarkovFactors correlated_error_;
+  NoiseId correlated_sigma_;
+  NoiseId correlation_time_;
+  bool has_started_ = false;
+};
+
+}  // namespace imu_batch

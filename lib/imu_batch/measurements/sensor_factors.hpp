@@ -1,0 +1,59 @@
+#pragma once
+
+#include "imu_batch/api/sensor.hpp"
+#include "imu_batch/factors/loss.hpp"
+#include "imu_batch/measurements/calibration_variable.hpp"
+
+namespace imu_batch {
+
+/// A row of a Sensor, and how the IMU carries the nearest state to its time.
+struct SensorTerm {
+  Stamp stamp;  ///< On the sensor's clock.
+  const SensorValues* values;
+  std::size_t state;
+  /// These are held during a step: the time from the state to the row in s, and what the IMU adds meanwhile,
+  /// in its frame at the state.
+  double lead = 0;
+  NavState increment{};
+  Vector3 angular_rate = Vector3::Zero();
+  Vector3 acceleration = Vector3::Zero();  ///< In the world.
+};
+
+/// A factor for each row of a Sensor: equation (E4) of docs/method.md. Its model's Jacobians are central
+/// differences.
+struct SensorFactors final : FactorSet {
+  const Sensor* sensor = nullptr;
+  const CalibrationVariable* world = nullptr;  ///< For gravity and the origin.
+  Vector3 given_gravity = Vector3::Zero();
+  GlobalId mounting;  ///< The lever arm in m, and then the time offset in s from the given one.
+  std::vector<GlobalId> parameters;
+  /// These are added to the residual. Each has as many entries as that, or none.
+  std::vector<StateVariableId> slow_errors;
+  std::vector<NoiseId> row_noise;  ///< The white noise, once for each entry of the residual.
+  Loss loss{};
+  std::vector<SensorTerm> terms;  ///< Sorted by state.
+  double held_time_offset = 0;    ///< The last entry of `mounting` with which the terms were carried.
+
+  /// All that the model's residual depends on besides the state.
+  struct Point {
+    Vector<4> mounting;
+    Vector3 gravity;
+    Vector3 origin;
+    SensorValues parameters;
+  };
+  [[nodiscard]] Point point_at(const Registry& registry, const Variables& values) const;
+  [[nodiscard]] SensorState sensed(const Point& point, const NavState& state, const SensorTerm& term) const;
+  /// The model's own residual, without the slow errors.
+  [[nodiscard]] SensorValues error(const Point& point, const NavState& state, const SensorTerm& term) const {
+    return sensor->model->residual(sensed(point, state, term), point.parameters, *term.values);
+  }
+  /// The same with them.
+  [[nodiscard]] SensorValues residual(const Point& point, const Variables& values,
+                                      const SensorTerm& term) const;
+
+  void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
+                 const FactorSink& use) const override;
+  [[nodiscard]] bool is_robust() const override { return loss.kind != LossKind::none; }
+};
+
+}  // namespace imu_batch
