@@ -24,6 +24,14 @@ def estimated():
     return estimate(SHIPPED)
 
 
+def test_heights_may_be_an_array_or_a_file(tmp_path):
+    imu_batch("simulate", "-o", tmp_path, "--duration", 15, "--source", "heights")
+    stamps, heights = pair_of(tmp_path / "heights.csv")
+    from_array = estimate(tmp_path, heights=(stamps, heights[:, 0]))
+    assert from_array.summary["sources"]["heights"]["kind"] == "height"
+    assert_same(from_array, estimate(tmp_path, heights=tmp_path / "heights.csv"))
+
+
 def test_a_dataset_gives_the_commands_result_and_files(estimated, result, out):
     assert_as_written(estimated, result)
     assert estimated.stamps.dtype == np.int64 and estimated.covariances.shape == (len(estimated), 15, 15)

@@ -31,6 +31,12 @@ def test_an_outside_project_uses_the_installed_library(prefix, tmp_path):
     assert position == pytest.approx([4 * math.sin(0.5), 4 - 4 * math.cos(0.5)], abs=1e-4)
 
 
+def test_an_outside_project_adds_a_measurement_of_its_own(prefix, tmp_path):
+    *beacon, sigma, time_offset = numbers_from(EXAMPLE.with_name("sensor"), prefix, tmp_path, "-O1")
+    assert beacon == pytest.approx([6, 4, 3], abs=0.03)
+    assert (sigma, time_offset) == pytest.approx((0.02, -0.05), abs=0.004)
+
+
 # Without optimisation the linker picks one copy of each of Eigen's functions; with it, each side has its own.
 @pytest.mark.parametrize("flags", ["-O0", "-O2"])
 def test_a_program_with_wider_vectors_shares_matrices_with_the_library(prefix, tmp_path, flags):

@@ -9,6 +9,8 @@ namespace {
 
 /// Readings show a motion if they vary by this many times their white noise.
 constexpr double kMovingReadings = 5;
+/// In sigmas of a parameter's prior.
+constexpr double kFarFromPrior = 5;
 
 CalibrationResult calibration_of(const JointModel& model, const Covariance& covariance,
                                  const SensorMeasurement& sensor) {
@@ -63,10 +65,16 @@ SourceSummary summarize_sensor(const JointModel& model, const Covariance& covari
   }
   // Tuning gives such a source a slow error as large as its readings, and its residuals then look fine.
   const double reading_spread = spread_of(std::move(readings));
-  if (reading_spread > kMovingReadings * sigma && spread_of(std::move(errors)) > reading_spread) {
+  const bool is_absorbed =
+      reading_spread > kMovingReadings * sigma && spread_of(std::move(errors)) > reading_spread;
+  // Or a parameter makes up for it, far from its prior, in whose sigmas its coordinate is.
+  const bool is_made_up_for =
+      std::any_of(factors.parameters.begin(), factors.parameters.end(),
+                  [&](GlobalId id) { return std::abs(model.values()[id](0)) > kFarFromPrior; });
+  if (is_absorbed || is_made_up_for) {
     warnings.push_back(
-        fmt::format("{}: it does not follow the motion that the IMU and the other sources agree on, so it "
-                    "hardly counts; check its sign, its unit and its clock",
+        fmt::format("{}: it does not follow the motion that the IMU and the other sources agree on as its "
+                    "model expects; check its sign, its unit and its clock",
                     name));
   }
   return summary;

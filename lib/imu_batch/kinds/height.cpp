@@ -21,11 +21,16 @@ class HeightModel final : public SensorModel {
  public:
   /// The gain stands for the air's temperature, 3% for every 9 K, or for the water's salt.
   [[nodiscard]] SensorDescription describe() const override {
-    return {.kind = "height", .unit = "m", .sigma = 0.2,
-            .parameters = {{"offset", "m", 0, 1e4}, {"gain", "", 1, 0.05}}, .drift = 0.01, .is_vertical = true};
+    return {.kind = "height",
+            .unit = "m",
+            .sigma = 0.2,
+            .parameters = {{"offset", "m", 0, 1e4}, {"gain", "", 1, 0.05}},
+            .drift = 0.01,
+            .is_vertical = true};
   }
 
-  [[nodiscard]] SensorValues residual(const SensorState& state, const SensorValues& parameters, const SensorValues& row) const override {
+  [[nodiscard]] SensorValues residual(const SensorState& state, const SensorValues& parameters,
+                                      const SensorValues& row) const override {
     return SensorValues::Constant(1, parameters(0) + parameters(1) * state.height - row(0));
   }
 };
@@ -41,14 +46,18 @@ std::string pressures_to_heights(double pascals, std::vector<SensorRow>& rows) {
   std::vector<double> pressures;
   for (SensorRow& row : rows) pressures.push_back(row.values(0) *= pascals);
   if (median(pressures) < kTropopausePressure) {
-    throw input_error("a pressure of {:.6g} Pa is none that a barometer or a depth gauge reads; it must be absolute, and in Pa unless the header names a unit, as in pressure [hPa]", median(pressures));
+    throw input_error(
+        "a pressure of {:.6g} Pa is none that a barometer or a depth gauge reads; it must be absolute, and "
+        "in Pa unless the header names a unit, as in pressure [hPa]",
+        median(pressures));
   }
   // A quantile, so that a corrupt row does not put an aircraft under water.
   const bool is_in_water = quantile(pressures, 0.95) > kHighestAirPressure;
   for (SensorRow& row : rows) {
     const double ratio = std::max(row.values(0), 0.0) / kSeaLevelPressure;
     row.values(0) = is_in_water ? (1 - ratio) * kSeaLevelPressure / (kWaterDensity * kStandardGravity)
-                                : kSeaLevelTemperature / kLapseRate * (1 - std::pow(ratio, kLapseRate * kAirGasConstant / kStandardGravity));
+                                : kSeaLevelTemperature / kLapseRate *
+                                      (1 - std::pow(ratio, kLapseRate * kAirGasConstant / kStandardGravity));
   }
   return is_in_water ? "pressures under water" : "pressures in air";
 }
@@ -56,7 +65,8 @@ std::string pressures_to_heights(double pascals, std::vector<SensorRow>& rows) {
 std::string to_heights(const SensorLayout& layout, std::string_view unit, std::vector<SensorRow>& rows) {
   const std::string_view column = layout.columns[0];
   if (column == "pressure")
-    return pressures_to_heights(factor_of(unit, {{"pa", 1}, {"hpa", 100}, {"mbar", 100}, {"kpa", 1e3}, {"bar", 1e5}}), rows);
+    return pressures_to_heights(
+        factor_of(unit, {{"pa", 1}, {"hpa", 100}, {"mbar", 100}, {"kpa", 1e3}, {"bar", 1e5}}), rows);
   const double metres = factor_of(unit, {{"m", 1}, {"cm", 1e-2}, {"mm", 1e-3}, {"ft", 0.3048}});
   for (SensorRow& row : rows) row.values(0) *= column == "depth" ? -metres : metres;
   return fmt::format("{}s", column);
@@ -66,11 +76,12 @@ std::vector<SensorRow> simulate_barometer(const SimulationOptions& scene, Random
   constexpr Stamp kStep = 100 * kMillisecond;
   constexpr Stamp kDelay = 80 * kMillisecond;
   constexpr double kSigma = 0.1;
-  constexpr double kDrift = 0.01;
+  constexpr double kDrift = 0.02;
   const Pose level_T_world = scene.world_T_level.inverse();
   std::vector<SensorRow> rows;
   double offset = 400;
-  for (Stamp stamp = scene.start + kStep / 3; stamp < scene.start + from_seconds(scene.duration); stamp += kStep) {
+  for (Stamp stamp = scene.start + kStep / 3; stamp < scene.start + from_seconds(scene.duration);
+       stamp += kStep) {
     const double height = (level_T_world * true_state(scene, stamp).position).z();
     rows.push_back({stamp + kDelay, SensorValues::Constant(1, offset + height + kSigma * random.normal())});
     offset += kDrift * std::sqrt(to_seconds(kStep)) * random.normal();
@@ -81,11 +92,19 @@ std::vector<SensorRow> simulate_barometer(const SimulationOptions& scene, Random
 }  // namespace
 
 SensorKind height_kind() {
-  return {.name = "height", .option = "heights", .help = "A barometer's or a depth gauge's height, depth or pressure",
-          .layouts = {{{"height"}}, {{"depth"}},
-                      {{"pressure"}, "sensor_msgs/FluidPressure", {"fluid_pressure"}, "Header header;float64 fluid_pressure;float64 variance"}},
-          .convert = to_heights, .model = std::make_shared<HeightModel>(),
-          .simulated = "a 10 Hz barometer, good to 0.1 m, that drifts and is 80 ms late", .simulate = simulate_barometer};
+  return {.name = "height",
+          .option = "heights",
+          .help = "A barometer's or a depth gauge's height, depth or pressure",
+          .layouts = {{{"height"}},
+                      {{"depth"}},
+                      {{"pressure"},
+                       "sensor_msgs/FluidPressure",
+                       {"fluid_pressure"},
+                       "Header header;float64 fluid_pressure;float64 variance"}},
+          .convert = to_heights,
+          .model = std::make_shared<HeightModel>(),
+          .simulated = "a 10 Hz barometer, good to 0.1 m, that drifts and is 80 ms late",
+          .simulate = simulate_barometer};
 }
 
 }  // namespace imu_batch

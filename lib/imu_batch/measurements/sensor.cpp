@@ -21,6 +21,9 @@ struct SensorThresholds {
   /// The sigma of the log-normal priors on the slow errors, in natural logarithms. The data often say little
   /// about them.
   double slow_log_sigma = 1.5;
+  /// That of the drift below its guess. A drift that comes out too small by chance would shrink the
+  /// covariances wherever the other sources are missing.
+  double drift_log_sigma_below = 0.5;
 };
 constexpr SensorThresholds kSensor;
 
@@ -107,6 +110,7 @@ void SensorMeasurement::declare_noise(Registry& registry) {
   if (description_.drift > 0) {
     drift_.density =
         add_slow("drift", description_.unit + "/√s", description_.drift, NoiseParameter::Role::sigma);
+    registry[drift_.density].log_sigma_below = kSensor.drift_log_sigma_below;
     drift_.variable = factors_.slow_errors.emplace_back(registry.add(StateVariable{description_.size}));
   }
   correlation_time_ = add_slow("correlation_time", "s", 1, NoiseParameter::Role::correlation_time);
@@ -165,6 +169,12 @@ void SensorMeasurement::start_noise(FactorGraph& graph, const Variables& values)
 
 void SensorMeasurement::reweigh(FactorGraph& graph, Variables& values) {
   Registry& registry = graph.registry;
+  if (drift_.density && !graph.tunable) {
+    // The drift is known only roughly, and alone rules the error where the other sources are missing. So its
+    // variance is the mean of its log-normal posterior, and not the mode.
+    registry[drift_.density].widening =
+        std::exp(square(std::min(registry.relative_error({drift_.density}), 1.0)));
+  }
   const double sigma = registry[correlated_sigma_].value();
   const int size = sigma > 0 ? description_.size : 0;
   registry[correlated_error_.variable].size = size;

@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.22)
+project(sensor LANGUAGES C CXX)
+find_package(imu_batch REQUIRED)
+add_executable(sensor main.cpp)
+target_link_libraries(sensor PRIVATE imu_batch::imu_batch)
