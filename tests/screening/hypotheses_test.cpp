@@ -108,6 +108,22 @@ TEST(HypothesesTie, OnLevelGroundAReversedSignIsRefusedWithBothSettings) {
                     HasSubstr("calibration.gravity=")));
 }
 
+TEST(ShortRecordings, WithAnUnknownMountingKeepGoodQuaternionsAndMendReorderedOnes) {
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    Random random(seed);
+    const SimulationOptions scene{.duration = 6,
+                                  .imu_rate = 100,
+                                  .seed = seed,
+                                  .position_noise = {Vector3::Constant(0.015)},
+                                  .rotation_noise = {Vector3::Constant(0.02)},
+                                  .imu_T_sensor = {random.rotation(), 0.1 * random.normals()},
+                                  .motion_phase = 100 * random.uniform()};
+    EXPECT_EQ(screened_with(scene, {}), "no error") << seed;
+    EXPECT_THAT(screened_with(scene, {kReorder}), HasSubstr("as by --set priors.quaternion_order=wxyz"))
+        << seed;
+  }
+}
+
 TEST(PlanarPoses, LeaveHeightRollAndPitchToTheImu) {
   Simulation simulation = simulate({.motion = MotionKind::boat, .duration = 90, .imu_rate = 100});
   for (Prior& prior : simulation.recording.priors.rows) {

@@ -199,7 +199,7 @@ inline bool estimates_intrinsics(const EstimatorOptions& options) {
          (options.estimate_intrinsics == Estimate::automatic && options.estimate_noise);
 }
 
-/// Who holds the time offset has one clock.
+/// If the time offset is fixed, assume one shared clock and do not estimate its rate.
 inline bool estimates_clock_rate(const EstimatorOptions& options) {
   return options.estimate_clock_rate == Estimate::yes ||
          (options.estimate_clock_rate == Estimate::automatic && options.estimate_noise &&

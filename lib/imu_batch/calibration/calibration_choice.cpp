@@ -253,7 +253,7 @@ void CalibrationChoice::hold_weak(Quantity quantity, Belief& belief) {
 void CalibrationChoice::keep_if_agreed(std::initializer_list<Quantity> quantities, Belief& belief) {
   Directions directions(kCalibrationSize, 0);
   for (const Quantity quantity : quantities) {
-    // Who states a sigma has said how exact the value is.
+    // A stated sigma already says how exact the given value is, so such a quantity stays free under it.
     if (!known_.at(quantity).has_stated_sigma) append(directions, free_.at(quantity));
   }
   const Quantity first = *quantities.begin();

@@ -35,10 +35,10 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::unexpected_clock_rate, "unexpected_clock_rate", 0},
     // The gains and axis errors are those of a consumer sensor, or of a calibrated one, and not the ordinary
     // ones.
-    {Alternative::uncalibrated_gyroscope, "uncalibrated_gyroscope", 0},
-    {Alternative::uncalibrated_accelerometer, "uncalibrated_accelerometer", 0},
-    {Alternative::calibrated_gyroscope, "calibrated_gyroscope", 0},
-    {Alternative::calibrated_accelerometer, "calibrated_accelerometer", 0},
+    {Alternative::uncalibrated_gyroscope, "uncalibrated_gyroscope", 1},
+    {Alternative::uncalibrated_accelerometer, "uncalibrated_accelerometer", 1},
+    {Alternative::calibrated_gyroscope, "calibrated_gyroscope", 1},
+    {Alternative::calibrated_accelerometer, "calibrated_accelerometer", 1},
     // A part of the source's error is correlated in time. Most real sensors have one.
     {Alternative::correlated_rotation_error, "correlated_rotation_error", 0.5},
     {Alternative::correlated_position_error, "correlated_position_error", 0.5},

@@ -1,5 +1,6 @@
 #include "imu_batch/screening/reading_choice.hpp"
 
+#include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/reading_proposals.hpp"
@@ -11,8 +12,13 @@ struct ReadingEvidenceThresholds {
   /// The rows count as at most so many independent ones. Two fits of real data differ by chance in proportion
   /// to their rows, because the errors of the model do not average out.
   double independent_rows = 50;
+  /// They differ by more where the matches could give them no good start.
+  double inconclusive_rows = 16;
   /// Rows stay this far inside the IMU's span, so that none leaves it when the time offset moves.
   Stamp margin = 200 * kMillisecond;
+  /// The sigma by which a match finds a metric odometry's scale off: by its tyres or its baseline, and its
+  /// lever arm.
+  double metric_odometry_sigma = 0.05;
 };
 constexpr ReadingEvidenceThresholds kReadingEvidence;
 
@@ -31,6 +37,7 @@ class ReadingChoice {
 
   Alignment run(const ReadingSolver& solve) && {
     Proposals proposals = propose_readings(recording_, options_);
+    if (free_odometry_scale(proposals)) proposals = propose_readings(recording_, options_);
     for (Proposal& proposal : proposals.readings) candidates_.push_back({std::move(proposal)});
     if (candidates_.size() > 1) solve_all(solve);
     const Candidate as_read = candidates_[0];
@@ -53,12 +60,38 @@ class ReadingChoice {
   }
 
  private:
+  /// Monocular odometry has no scale, and may restart with another one, which no fit of one scale can follow.
+  /// A free scale includes the given one, so for odometry the evidence of the match is enough.
+  bool free_odometry_scale(const Proposals& proposals) {
+    if (options_.kind != SourceKind::odometry) return false;
+    const auto found = std::find_if(proposals.readings.begin(), proposals.readings.end(),
+                                    [](const Proposal& one) { return one.frees_scale(); });
+    if (found == proposals.readings.end()) return false;
+    const double sigma = std::hypot(found->gain_sigma, kReadingEvidence.metric_odometry_sigma);
+    if (!record(weigh(Alternative::scale, {}, log_evidence_of_any_size(square((found->gain - 1) / sigma))),
+                decisions_))
+      return false;
+    reinterpret(options_, warnings_,
+                fmt::format("the odometry moves {:.3g} times as far as the IMU: its scale is not metric",
+                            found->gain),
+                "estimate.scale=true");
+    return options_.estimate_scale = true;
+  }
+
   /// The stamps of the source that lie within the IMU's span under this reading.
   [[nodiscard]] Span covered_under(const Proposal& proposal) const {
     const Span imu = recording_.imu.span().shifted(-proposal.time_offset);
     const Span own = recording_.priors.span();
     return {std::max(imu.begin + kReadingEvidence.margin, own.begin),
             std::min(imu.end - kReadingEvidence.margin, own.end)};
+  }
+
+  /// Where no reading fits, chance decides which fit ends best. The sign of that is a correction which needs
+  /// another gravity as well, and it counts only if the matches clearly prefer it too.
+  [[nodiscard]] bool is_far_fetched(const Candidate& candidate) const {
+    return candidate.proposal.chosen != 0 && !candidate.proposal.frees_scale() &&
+           has_other_gravity(candidate.solved.value().calibration, options_.calibration) &&
+           candidate.proposal.cost > candidates_[0].proposal.cost - kDecisiveLogOdds;
   }
 
   void solve_all(const ReadingSolver& solve) {
@@ -68,7 +101,8 @@ class ReadingChoice {
       if (std::isfinite(candidate.proposal.cost))
         common = {std::max(common.begin, covered.begin), std::min(common.end, covered.end)};
     }
-    double rows = kReadingEvidence.independent_rows;
+    double rows = candidates_[0].proposal.is_inconclusive ? kReadingEvidence.inconclusive_rows
+                                                          : kReadingEvidence.independent_rows;
     for (Candidate& candidate : candidates_) {
       if (!std::isfinite(candidate.proposal.cost)) continue;
       // Readings whose time offsets are far apart may have too little in common.
@@ -78,7 +112,7 @@ class ReadingChoice {
       if (candidate.solved) rows = std::min(rows, static_cast<double>(candidate.solved->rows));
     }
     for (Candidate& candidate : candidates_) {
-      if (!candidate.solved) continue;
+      if (!candidate.solved || is_far_fetched(candidate)) continue;
       candidate.log_probability = rows * candidate.solved->log_likelihood_per_row -
                                   surprise_at(candidate.solved->calibration, options_.calibration);
       for (std::size_t k = 0; k < hypotheses().size(); ++k) {
@@ -108,21 +142,17 @@ class ReadingChoice {
   void adopt_winner() {
     const Candidate& winner = candidates_[0];
     const Candidate& second = candidates_[1];
-    std::string finding = "the IMU and the priors agree far better if " + winner.proposal.finding();
+    const std::string finding = "the IMU and the priors agree far better if " + winner.proposal.finding();
     if (winner.log_probability - second.log_probability < kDecisiveLogOdds) {
       throw input_error("{}, but nearly as well if {}; settle it with --set {}, or with --set {}", finding,
                         second.proposal.finding(), winner.proposal.setting(), second.proposal.setting());
     }
     if (winner.proposal.frees_scale()) {
       const double gain = options_.calibration.scale / winner.solved.value().calibration.scale;
-      // Monocular odometry has no scale. Other positions are more likely in a unit that the user knows.
-      if (options_.kind != SourceKind::odometry) {
-        throw estimate_error(
-            "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
-            "--set {}, or state priors.position_unit",
-            gain, winner.proposal.setting());
-      }
-      finding += fmt::format(": the odometry moves {:.3g} times as far as the IMU", gain);
+      throw estimate_error(
+          "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with --set "
+          "{}, or state priors.position_unit",
+          gain, winner.proposal.setting());
     }
     reinterpret(options_, warnings_, finding, winner.proposal.setting());
     winner.proposal.apply({recording_.imu, recording_.priors, options_});
@@ -142,13 +172,14 @@ class ReadingChoice {
         "the IMU and the priors agree as well if {} as if gravity points another way than given; settle it "
         "with --set {}, or with --set calibration.gravity=[{:.2f},{:.2f},{:.2f}]",
         rival->proposal.finding(), rival->proposal.setting(), gravity.x(), gravity.y(), gravity.z());
-    if (rival->log_probability > as_read.log_probability) throw input_error("{}", finding);
+    // The solved evidence has tied, so the odds beforehand decide, which the cost of a proposal includes.
+    if (rival->proposal.cost < as_read.proposal.cost) throw input_error("{}", finding);
     warnings_.push_back(finding + ", which is what was assumed");
   }
 
   /// For each hypothesis that was solved: the odds of the best reading with it against the best without it.
   [[nodiscard]] Decisions decisions(const Proposal& taken) const {
-    Decisions all;
+    Decisions all = decisions_;
     for (std::size_t k = 0; k < hypotheses().size(); ++k) {
       std::array best{kImpossible, kImpossible};
       for (const Candidate& candidate : candidates_) {
@@ -168,6 +199,7 @@ class ReadingChoice {
   EstimatorOptions& options_;
   Warnings& warnings_;
   std::vector<Candidate> candidates_;
+  Decisions decisions_;
 };
 
 }  // namespace

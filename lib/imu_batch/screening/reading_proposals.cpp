@@ -90,12 +90,16 @@ void score(const Alignment& alignment, const EstimatorOptions& options, bool has
   candidate.is_refuted = accelerating > kReadings.chance_misfit &&
                          (!turning_tells || (!options.estimate_scale && highest_gain < 1));
   candidate.time_offset = found.time_offset;
+  candidate.gain = moves.gain * given.scale;
+  candidate.gain_sigma = moves.gain_sigma * given.scale;
   candidate.is_inconclusive =
-      turned && !candidate.is_related && alignment.turning.count < kReadings.conclusive_pairs;
+      turning > kReadings.poor_turning_misfit && alignment.turning.count < kReadings.conclusive_pairs;
   const bool is_upside_down = candidate.is_related && has_other_gravity(found, given);
   const double surprise = candidate.is_related ? surprise_at(found, given) : 0;
+  // Smooth errors of bounded positions bias their gain, so nearer scales are left to the test after tuning.
+  const bool is_far = options.kind == SourceKind::odometry || std::max(gain, 1 / gain) > kReadings.other_unit;
   const bool has_other_scale =
-      !options.estimate_scale && !moves.excited.empty() &&
+      is_far && !options.estimate_scale && !moves.excited.empty() &&
       alignment.accelerating_misfit < kReadings.alike_misfit &&
       std::abs(moves.gain * given.scale - 1) >
           std::max(kReadings.scale_error, kReadings.significant_sigmas * moves.gain_sigma * given.scale);
@@ -120,7 +124,8 @@ void score(const Alignment& alignment, const EstimatorOptions& options, bool has
       bit(turned && alignment.turning.gain < 1 / kReadings.other_unit, kTurnsLess) |
       bit(is_absurd || (accelerated && moves.gain * given.scale > kReadings.other_unit), kMovesFurther) |
       bit(is_upside_down || moves.mirrored, kUpsideDown) |
-      bit(surprise > 0 && accelerations_decide, kOtherFrames) | bit(has_other_scale, kOtherScale);
+      bit(surprise > 0 && has_attitude && alignment.turning.excited.size() < 3, kOtherFrames) |
+      bit(has_other_scale, kOtherScale);
 }
 
 class ReadingSearch {
@@ -128,6 +133,7 @@ class ReadingSearch {
   ReadingSearch(const ImuAndTrack& recording, const EstimatorOptions& options)
       : recording_(recording), options_(options) {
     as_read_ = evaluate(recording, options, candidates_.emplace_back());
+    as_read_is_inconclusive_ = candidates_[0].is_inconclusive;
   }
 
   /// Tries ever larger sets of the hypotheses that the symptoms point to, until the best has none.
@@ -152,11 +158,12 @@ class ReadingSearch {
 
   Proposals finish() && {
     if ((best().symptoms & kOtherScale) != 0) try_set(best().chosen | scale_bit());
+    const auto rank = [this](const Proposal& one) { return std::pair(!needs_solving(one.chosen), one.cost); };
     std::stable_sort(candidates_.begin() + 1, candidates_.end(),
-                     [](const Proposal& a, const Proposal& b) { return a.cost < b.cost; });
-    const double least = best().cost;
-    const auto is_hopeless = [least](const Proposal& other) {
-      return other.cost > least + kReadings.hopeless_lag;
+                     [&](const Proposal& a, const Proposal& b) { return rank(a) < rank(b); });
+    const double limit = best().cost + kReadings.hopeless_lag;
+    const auto is_hopeless = [&](const Proposal& one) {
+      return !needs_solving(one.chosen) && one.cost > limit;
     };
     candidates_.erase(std::find_if(candidates_.begin() + 1, candidates_.end(), is_hopeless),
                       candidates_.end());
@@ -197,6 +204,12 @@ class ReadingSearch {
     return open;
   }
 
+  /// Where the matches can tell nothing, only solving can tell how the attitudes are meant.
+  [[nodiscard]] bool needs_solving(unsigned chosen) const {
+    return as_read_is_inconclusive_ && std::has_single_bit(chosen) &&
+           (hypotheses()[std::countr_zero(chosen)].symptoms & kTurningDiffers) != 0;
+  }
+
   void try_set(unsigned chosen) {
     ImuLog imu = recording_.imu;
     PriorTrack track = recording_.priors;
@@ -209,10 +222,8 @@ class ReadingSearch {
     Proposal candidate{chosen, std::move(*settings)};
     evaluate(recording, options, candidate);
     const bool mends_unit = candidate.is_metric && !candidates_[0].is_metric;
-    // Where the matches can tell nothing, only solving can tell how the attitudes are meant.
-    const bool needs_solving = candidates_[0].is_inconclusive && std::has_single_bit(chosen) &&
-                               (chosen & suspected(kTurningDiffers)) != 0;
-    if ((candidate.is_related && !candidate.is_refuted) || mends_unit || needs_solving ||
+
+    if ((candidate.is_related && !candidate.is_refuted) || mends_unit || needs_solving(chosen) ||
         candidate.frees_scale())
       candidates_.push_back(std::move(candidate));
   }
@@ -221,6 +232,7 @@ class ReadingSearch {
   EstimatorOptions options_;
   std::vector<Proposal> candidates_;  ///< That without a hypothesis is the first.
   std::optional<Alignment> as_read_;
+  bool as_read_is_inconclusive_ = false;
 };
 
 }  // namespace

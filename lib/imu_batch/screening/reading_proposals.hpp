@@ -15,11 +15,14 @@ struct Proposal {
   std::vector<std::string> settings{};
   std::optional<Stamp> distant_offset{};  ///< At which files that do not overlap were matched.
   Stamp time_offset = 0;                  ///< As the matches found it.
+  double gain = 1;                        ///< The source's accelerations over the IMU's.
+  double gain_sigma = 0;
   /// A rough negative logarithm of its probability. Infinite if the files do not overlap under it.
   double cost = std::numeric_limits<double>::infinity();
   unsigned symptoms = kTurningDiffers | kAccelerationsDiffer | kNothingMatches;
   bool is_related = false;
-  bool is_inconclusive = false;  ///< Nothing matches, but the rows are too few to conclude from that.
+  bool is_inconclusive =
+      false;  ///< The turning does not match, but the rows are too few to conclude from that.
   bool is_metric = true;
   bool is_refuted = false;  ///< No motion matches, or clear accelerations do not.
 
