@@ -84,7 +84,7 @@ Error no_scale() {
 
 }  // namespace
 
-/// A Gaussian over moves from the solved space's reference. Its test and its update are equation (20) of
+/// A Gaussian over moves from the solved space's reference. Its test and its update are equation (26) of
 /// docs/method.md.
 struct CalibrationChoice::Belief {
   CalibrationMove mean;

@@ -5,7 +5,7 @@
 namespace imu_batch {
 
 /// What the data say about a block of variables that is zero in the simpler model, once all other variables
-/// are integrated out: g and M of equation (E1) of docs/method.md. Their estimate from the data alone is
+/// are integrated out: g and M of equation (23) of docs/method.md. Their estimate from the data alone is
 /// M^-1 g, with the covariance M^-1.
 struct BlockScore {
   Eigen::VectorXd gradient;
@@ -16,11 +16,11 @@ struct BlockScore {
 };
 
 /// How much better the data are predicted with the block under the prior N(0, sigma^2 I) than without it, as
-/// the logarithm of a ratio: equation (E1).
+/// the logarithm of a ratio: equation (23).
 double log_evidence(const BlockScore& score, double sigma);
 
 /// The same where nobody knows the block's size beforehand, so that the prior is as wide as suits the data
-/// best: equation (E2). `chi_square` is g^T M^-1 g. One variable that is three sigmas from zero gets 2.9.
+/// best: equation (24). `chi_square` is g^T M^-1 g. One variable that is three sigmas from zero gets 2.9.
 double log_evidence_of_any_size(double chi_square, int variables = 1);
 
 }  // namespace imu_batch

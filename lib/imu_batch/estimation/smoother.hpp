@@ -15,7 +15,7 @@ class Problem;
 
 /// Answers for any time within the estimated span, from a solved model, which must outlive it, and its
 /// covariance. Between two states the answer is conditioned on both, as a state put there would be: equation
-/// (11) of docs/method.md.
+/// (12) of docs/method.md.
 class Smoother {
  public:
   /// Throws if gravity is to be aligned and is zero.

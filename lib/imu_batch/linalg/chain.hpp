@@ -53,7 +53,7 @@ class Chain {
   [[nodiscard]] std::size_t length_from(End end) const {
     return end == kFirst ? middle_ : states_ - 1 - middle_;
   }
-  /// Goes on eliminating until `count` of those are done, by equation (8). They must be filled, though of a
+  /// Goes on eliminating until `count` of those are done, by equation (9). They must be filled, though of a
   /// diagonal block only the upper triangle. The two ends may run at the same time. False if the system is
   /// not positive definite.
   [[nodiscard]] bool eliminate_from(End end, std::size_t count);
@@ -75,7 +75,7 @@ class Chain {
     Eigen::MatrixXd states;  ///< A column each.
     Eigen::VectorXd globals;
   };
-  /// -H^-1 g, by equation (9). Needs the factor.
+  /// -H^-1 g, by equation (10). Needs the factor.
   [[nodiscard]] Step step() const;
 
   /// B^T H^-1 B, for B's rows of each state and of the globals. Needs the factor; uses `states` up.
@@ -99,7 +99,7 @@ class Chain {
   /// factor.
   void set_global_marginal(int first, const Eigen::MatrixXd& covariance);
 
-  /// Selected inversion, equation (10): replaces the factor by the blocks of H^-1 within the pattern of H.
+  /// Selected inversion, equation (11): replaces the factor by the blocks of H^-1 within the pattern of H.
   void invert();
 
   /// Cov(global, global), from finish() on.

@@ -21,7 +21,7 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
     for (int row = 0; row < entries_.size; ++row) apply_covariance_by_time(row, pull);
   }
 
-  /// Equation (16).
+  /// Equation (17).
   void directions(const JacobianFactor& factor, const Block& y) const override {
     for (int row = 0; row < entries_.size; ++row) {
       const GaussMarkovFactors::Process& process = factors_.processes[row];
@@ -34,7 +34,7 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
     }
   }
 
-  /// Equation (14).
+  /// Equation (15).
   void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                     Eigen::VectorXd& gradient) const override {
     const std::size_t i = factor.index;

@@ -29,7 +29,7 @@ struct ImuFactors final : FactorSet {
   /// Link i for another correction, to first order.
   [[nodiscard]] PreintegratedImu link_under(std::size_t i, const ImuCorrection& other) const;
 
-  /// How a link's white noise differs from the usual: equation (26).
+  /// How a link's white noise differs from the usual: equation (31).
   struct Scale {
     PerSensor log_roughness = PerSensor::Zero();
     PerSensor factor = PerSensor::Ones();  ///< On the variance, in all.

@@ -38,7 +38,7 @@ struct PoseFactors final : FactorSet {
   std::vector<Group> groups;     ///< None, or one for every prior, be it alone. There is no frame then.
   std::vector<Vector6> offsets;  ///< With groups: each prior's error over that of its group's mean.
 
-  /// Ties the priors of each group to its state along `path`, at the present values: equation (36).
+  /// Ties the priors of each group to its state along `path`, at the present values: equation (6).
   void hold(const FactorGraph& graph, const Variables& values, const ImuPath& path);
   /// How far a prior has moved within its group since, in its sigmas times the scale, at most.
   [[nodiscard]] double slip_since_hold(const Variables& values) const;

@@ -19,7 +19,7 @@ struct SensorTerm {
   Vector3 acceleration = Vector3::Zero();  ///< In the world.
 };
 
-/// A factor for each row of a Sensor: equation (E4) of docs/method.md. Its model's Jacobians are central
+/// A factor for each row of a Sensor: equation (36) of docs/method.md. Its model's Jacobians are central
 /// differences.
 struct SensorFactors final : FactorSet {
   const Sensor* sensor = nullptr;

@@ -47,7 +47,7 @@ class SmoothErrorDerivatives final : public NoiseDerivatives {
     for (int axis = 0; axis < 3; ++axis) apply_covariance_by_time(axis, pull);
   }
 
-  /// Equation (16).
+  /// Equation (17).
   void directions(const JacobianFactor& factor, const Block& y) const override {
     for (int axis = 0; axis < 3; ++axis) {
       const auto& process = factors_.processes[axis];

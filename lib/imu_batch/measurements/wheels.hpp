@@ -6,7 +6,7 @@
 
 namespace imu_batch {
 
-/// A vehicle that neither slides sideways nor leaves the ground at some point of it: equation (34) of
+/// A vehicle that neither slides sideways nor leaves the ground at some point of it: equation (38) of
 /// docs/method.md. That point, the forward axis and how the load bends it are global variables. The slip is
 /// an angle, partly white and partly a Gauss-Markov process. The log and the options must outlive it.
 class WheeledMotion final : public Measurement, public FactorSet {

@@ -5,7 +5,7 @@
 #include "imu_batch/support/error.hpp"
 
 /// The IMU's noise has heavy tails: each link's may be wider than the rest, for either sensor, if that link
-/// disagrees with all other measurements together by far more than chance. Equation (25) of docs/method.md.
+/// disagrees with all other measurements together by far more than chance. Equation (30) of docs/method.md.
 namespace imu_batch {
 
 /// Updates the weight of each link once, from the residuals that `ahead` predicts. It takes effect with

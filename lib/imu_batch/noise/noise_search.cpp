@@ -34,9 +34,10 @@ struct TuningThresholds {
   double settled_step = 0.02;
 
   /// An optional sigma is not dropped while it grows and the optimum is more than two standard errors away.
-double unsettled_gain = 4;
-/// Nor while the optimum is ten away, where neither its standard error nor its direction means anything. It is not kept any longer, or it would take in faults that belong to single links.
-double remote_gain = 100;
+  double unsettled_gain = 4;
+  /// Nor while the optimum is ten away, where neither its standard error nor its direction means anything. It
+  /// is not kept any longer, or it would take in faults that belong to single links.
+  double remote_gain = 100;
 
   /// A follower's level must differ from its leader's by this much to matter: a third.
   double least_parting = 0.3;
@@ -90,8 +91,8 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   const bool step_is_small =
       gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
   // A level that the data do not determine gains little by any step, and yet must reach its prior.
-const bool is_cut_short = step.cwiseAbs().maxCoeff() * kTuning.radius_slack >= kTuning.largest_radius;
-return step_is_small && !is_cut_short && !dropped && !times_are_waiting;
+  const bool is_cut_short = step.cwiseAbs().maxCoeff() * kTuning.radius_slack >= kTuning.largest_radius;
+  return step_is_small && !is_cut_short && !dropped && !times_are_waiting;
 }
 
 bool NoiseSearch::has_free_time() const {
@@ -134,7 +135,7 @@ NoiseSearch::Flags NoiseSearch::movable(const Eigen::VectorXd& gradient) const {
 
 /// The likelihood of a variance is far from a parabola in its logarithm. For a lone one, the curvature
 /// with which a Newton step lands on the optimum is the logarithmic mean of the information here and there:
-/// equation (17) of docs/method.md.
+/// equation (18) of docs/method.md.
 Eigen::MatrixXd NoiseSearch::curvature_for_long_steps(const LikelihoodScore& score) const {
   Eigen::MatrixXd curvature = score.information;
   for (int i = 0; i < count_; ++i) {
@@ -216,7 +217,8 @@ void NoiseSearch::release(int i, NoiseId leader) {
 }
 
 /// Sets to zero, for good, each optional sigma that the data do not ask for.
-bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain) {
+bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eigen::VectorXd& step,
+                                   double gain) {
   bool dropped = false;
 
   for (int i = 0; i < count_; ++i) {
@@ -230,8 +232,8 @@ bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eig
     Decision decision = weigh(parameters_[i].alternative, parameters_[i].source,
                               log_evidence_of_any_size(square(errors_from_zero)));
     const bool is_too_early = gain > (step(i) > 0 ? kTuning.unsettled_gain : kTuning.remote_gain);
-if (!decision.taken && is_too_early) continue;
-if (record(std::move(decision), decisions_)) continue;
+    if (!decision.taken && is_too_early) continue;
+    if (record(std::move(decision), decisions_)) continue;
     parameters_[i].level = 0;
     free_(i) = false;
     if (time) {

@@ -39,7 +39,7 @@ class NoiseDerivatives {
  public:
   virtual ~NoiseDerivatives() = default;
 
-  /// Writes the factor's rows of y in equation (15) into a cleared block with a column for each parameter.
+  /// Writes the factor's rows of y in equation (16) into a cleared block with a column for each parameter.
   virtual void directions(const JacobianFactor& factor, const Block& y) const = 0;
   /// Adds the factor's part of the log-likelihood's gradient.
   virtual void add_gradient(const JacobianFactor& factor, const Covariance& covariance,

@@ -11,7 +11,7 @@ struct Assembly {
   bool factorized = false;  ///< False if the Hessian is not positive definite.
 };
 
-/// Fills `chain` with the normal equations at `values`, equation (7) of docs/method.md, and factorises them.
+/// Fills `chain` with the normal equations at `values`, equation (8) of docs/method.md, and factorises them.
 Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain);
 
 /// The same in memory from the pool. Empty if the Hessian is not positive definite.
