@@ -1,5 +1,5 @@
-#include "imu_batch/choice/alternatives.hpp"
 #include "imu_batch/choice/evidence.hpp"
+#include "imu_batch/choice/alternatives.hpp"
 #include "support/checks.hpp"
 
 namespace imu_batch {
@@ -17,10 +17,14 @@ TEST(Evidence, IsTheRatioOfTheTwoMarginalLikelihoodsOfALinearModel) {
   const VectorXd y = 2 * random_matrix(random, 12, 1);
   const MatrixXd without = MatrixXd::Identity(12, 12) + common * common.transpose();
   // The posterior of the block under its unit prior, with the common variables integrated out.
-  const MatrixXd covariance = (MatrixXd::Identity(3, 3) + block.transpose() * without.inverse() * block).inverse();
-  const BlockScore score = BlockScore::from_posterior(covariance * block.transpose() * without.inverse() * y, covariance);
+  const MatrixXd covariance =
+      (MatrixXd::Identity(3, 3) + block.transpose() * without.inverse() * block).inverse();
+  const BlockScore score =
+      BlockScore::from_posterior(covariance * block.transpose() * without.inverse() * y, covariance);
   for (const double sigma : {0.1, 1.0, 7.0}) {
-    EXPECT_NEAR(log_evidence(score, sigma), log_density(y, without + square(sigma) * block * block.transpose()) - log_density(y, without), 1e-9);
+    EXPECT_NEAR(log_evidence(score, sigma),
+                log_density(y, without + square(sigma) * block * block.transpose()) - log_density(y, without),
+                1e-9);
   }
 }
 

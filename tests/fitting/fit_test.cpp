@@ -5,7 +5,8 @@
 namespace imu_batch {
 namespace {
 
-static_assert(!std::is_convertible_v<Factorization, Covariance> && !std::is_copy_constructible_v<Factorization>);
+static_assert(!std::is_convertible_v<Factorization, Covariance> &&
+              !std::is_copy_constructible_v<Factorization>);
 
 TEST(Fit, TheNoiseDoesNotDependOnTheGivenValues) {
   // The gyroscope's noise and a correlated error of the attitudes can stand in for each other.
@@ -31,9 +32,11 @@ TEST(Fit, TheErrorsOfTheNoiseValuesAgreeWithTheirScatter) {
   double squares = 0;
   for (int seed = 1; seed <= kRuns; ++seed) {
     const SimulationOptions scene{.duration = 60, .imu_rate = 100, .seed = static_cast<std::uint64_t>(seed)};
-    const EstimateSummary found = trial_of(scene, {.correlation = Correlation::none, .varying_noise = false}).estimator.summary();
+    const EstimateSummary found =
+        trial_of(scene, {.correlation = Correlation::none, .varying_noise = false}).estimator.summary();
     for (const int value : {kGyroNoise, kRotationSigma, kPositionSigma}) {
-      const double error = std::log(found.noise.values().at(value).x() / told_everything(scene).noise.values().at(value).x());
+      const double error =
+          std::log(found.noise.values().at(value).x() / told_everything(scene).noise.values().at(value).x());
       squares += square(error / found.noise_errors.at(value)) / (3 * kRuns);
     }
   }
@@ -45,7 +48,8 @@ TEST(Fit, AQuietStretchThatIsNoStandstillLeavesTheMarginalsIntact) {
   // At a constant velocity the IMU is quiet, so the trial of a standstill inverts the only factorisation.
   const SimulationOptions scene{.motion = MotionKind::rest};
   Simulation simulation = simulate(scene);
-  for (Prior& row : simulation.recording.priors.rows) row.pose.position.x() += 2 * to_seconds(row.stamp - scene.start);
+  for (Prior& row : simulation.recording.priors.rows)
+    row.pose.position.x() += 2 * to_seconds(row.stamp - scene.start);
   EstimatorOptions options = told_everything(scene);
   options.validate = false;
   const Trial plain(simulation, options);

@@ -14,7 +14,12 @@ Sensor barometer(const SimulationOptions& scene) {
 
 /// A multirotor with fixes once a second, and an outage of 40 s.
 SimulationOptions flight(std::uint64_t seed) {
-  SimulationOptions scene{.motion = MotionKind::multirotor, .duration = 120, .imu_rate = 100, .prior_rate = 1, .seed = seed, .has_attitude = false};
+  SimulationOptions scene{.motion = MotionKind::multirotor,
+                          .duration = 120,
+                          .imu_rate = 100,
+                          .prior_rate = 1,
+                          .seed = seed,
+                          .has_attitude = false};
   scene.position_noise.sigma.setConstant(0.1);
   scene.noise.accelerometer_noise_density.setConstant(0.02);
   scene.faults = {{FaultKind::outage, 40, 40}};
@@ -23,14 +28,16 @@ SimulationOptions flight(std::uint64_t seed) {
 
 /// The antenna is known to be at the IMU. Otherwise the height of its lever arm would rule the covariance.
 struct Flown {
-  Flown(const SimulationOptions& scene, std::vector<Sensor> sensors, const EstimatorOptions& options = {.estimate_extrinsic = Estimate::no})
+  Flown(const SimulationOptions& scene, std::vector<Sensor> sensors,
+        const EstimatorOptions& options = {.estimate_extrinsic = Estimate::no})
       : estimator(simulate(scene).recording, {}, std::move(sensors), options, warnings) {
     std::vector<Stamp> stamps;
     for (Stamp second = 41; second < 80; ++second) stamps.push_back(scene.start + second * kSecond);
     for (const StateEstimate& state : estimator.smoother().at(stamps)) {
       const double error = state.nav.position.z() - true_state(scene, state.stamp).position.z();
       squares += square(error) / static_cast<double>(stamps.size());
-      nees += square(error) / state.covariance(kPosition + 2, kPosition + 2) / static_cast<double>(stamps.size());
+      nees +=
+          square(error) / state.covariance(kPosition + 2, kPosition + 2) / static_cast<double>(stamps.size());
     }
   }
   [[nodiscard]] const SourceSummary& source() const { return estimator.summary().sources.at(0); }
@@ -49,8 +56,8 @@ struct Flown {
 
 TEST(Heights, LowerTheVerticalErrorInAnOutageAndKeepItHonest) {
   // An outage gives about one independent error, so the NEES needs many.
-constexpr int kRuns = 100;
-constexpr int kUnaidedRuns = 20;
+  constexpr int kRuns = 100;
+  constexpr int kUnaidedRuns = 20;
   double with = 0;
   double without = 0;
   double nees = 0;
@@ -61,7 +68,8 @@ constexpr int kUnaidedRuns = 20;
     nees += aided.nees / kRuns;
     if (seed <= kUnaidedRuns) without += Flown(scene, {}).squares / kUnaidedRuns;
   }
-  fmt::print("vertical error {:.3f} m with heights, NEES {:.2f}; {:.3f} m without\n", std::sqrt(with), nees, std::sqrt(without));
+  fmt::print("vertical error {:.3f} m with heights, NEES {:.2f}; {:.3f} m without\n", std::sqrt(with), nees,
+             std::sqrt(without));
   EXPECT_LT(std::sqrt(with), std::sqrt(without) / 3);
   EXPECT_GT(nees, 0.7);
   EXPECT_LT(nees, 1.4);
@@ -80,7 +88,8 @@ TEST(Heights, TheirDelayNoiseDriftAndOffsetAreFound) {
   EXPECT_EQ(flown.noise("correlated_sigma").value.x(), 0);
   const VariableEstimate& offset = flown.estimator.summary().further_variables.at(0);
   EXPECT_EQ(offset.key, "sources.barometer.offset");
-  EXPECT_NEAR(offset.value.at(0), 400 + true_state(scene, scene.start).position.z(), 3 * offset.sigma.at(0) + 0.06);
+  EXPECT_NEAR(offset.value.at(0), 400 + true_state(scene, scene.start).position.z(),
+              3 * offset.sigma.at(0) + 0.06);
   EXPECT_NEAR(flown.source().validation.value().position_nees, 1, 0.2);
 }
 
@@ -107,12 +116,15 @@ TEST(Heights, AWrongFixedSigmaIsAWarningThatSuggestsABetterOne) {
   const SimulationOptions scene = flight(4);
   Sensor sensor = barometer(scene);
   sensor.sigma = 1;
-  EXPECT_THAT(Flown(scene, {sensor}, told_everything(scene)).warnings, testing::Contains(HasSubstr("sources.barometer.sigma=0.1")));
+  EXPECT_THAT(Flown(scene, {sensor}, told_everything(scene)).warnings,
+              testing::Contains(HasSubstr("sources.barometer.sigma=0.1")));
 }
 
 double first_height_of(const std::string& header, double value) {
   Warnings warnings;
-  return parse_sensor("file", fmt::format("t,{0}\n1.0,{1}\n1.1,{1}\n", header, value), height(), {}, warnings).data.at(0).values(0);
+  return parse_sensor("file", fmt::format("t,{0}\n1.0,{1}\n1.1,{1}\n", header, value), height(), {}, warnings)
+      .data.at(0)
+      .values(0);
 }
 
 TEST(Heights, EachColumnAndUnitBecomesMetresUp) {
@@ -122,7 +134,8 @@ TEST(Heights, EachColumnAndUnitBecomesMetresUp) {
   EXPECT_NEAR(first_height_of("pressure", 89'874.6), 1000, 0.1);
   EXPECT_NEAR(first_height_of("pressure [hPa]", 898.746), 1000, 0.1);
   EXPECT_NEAR(first_height_of("pressure", 101'325 + 1e5), -10.08, 0.01);
-  EXPECT_THAT(failure_of([] { first_height_of("pressure", 898.7); }), AllOf(HasSubstr("exit 2"), HasSubstr("[hPa]")));
+  EXPECT_THAT(failure_of([] { first_height_of("pressure", 898.7); }),
+              AllOf(HasSubstr("exit 2"), HasSubstr("[hPa]")));
   EXPECT_THAT(failure_of([] { first_height_of("z", 1); }), HasSubstr("height or depth or pressure"));
 }
 

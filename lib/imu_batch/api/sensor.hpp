@@ -11,14 +11,16 @@ namespace imu_batch {
 /// from SensorModel, and pass it to the Estimator with its rows:
 ///
 ///     class Odometer final : public SensorModel {
-///       SensorDescription describe() const override { return {.kind = "speed", .unit = "m/s", .sigma = 0.1};
-///       } SensorValues residual(const SensorState& state, const SensorValues&, const SensorValues& row)
-///       const override {
+///       SensorDescription describe() const override {
+///         return {.kind = "speed", .unit = "m/s", .sigma = 0.1};
+///       }
+///       SensorValues residual(const SensorState& state, const SensorValues& /*parameters*/,
+///                             const SensorValues& row) const override {
 ///         return SensorValues::Constant(1, state.velocity.norm() - row(0));
 ///       }
 ///     };
-///     Estimator estimator(recording, {}, {{"odometer", rows, std::make_shared<Odometer>()}}, options,
-///     warnings);
+///     const Sensor odometer{"odometer", rows, std::make_shared<Odometer>()};
+///     const Estimator estimator(recording, {}, {odometer}, options, warnings);
 ///
 /// The library differentiates the residual. It also finds the parameters, the time offset, the lever arm and
 /// the noise, rejects outliers, and predicts withheld rows.
@@ -53,9 +55,9 @@ struct SensorParameter {
 struct SensorDescription {
   std::string kind;  ///< In the summary.
   std::string unit;  ///< Of the residual, whose entries share one noise model.
-  double sigma = 1;  ///< A guess of the white noise. Tuning finds the real one, and any error that is
-                     ///< correlated in time.
-  int size = 1;      ///< Of the residual.
+  /// A guess of the white noise. Tuning finds the real one, and any error that is correlated in time.
+  double sigma = 1;
+  int size = 1;  ///< Of the residual.
   std::vector<SensorParameter> parameters{};
   /// A guess of the sigma that the residual's zero gains in a second, as a random walk. Zero if it does not
   /// drift.

@@ -63,7 +63,6 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::millimetres, "millimetres", -4},
     {Alternative::source_in_gps_time, "source_in_gps_time", -4},
     {Alternative::imu_in_gps_time, "imu_in_gps_time", -4},
-
 });
 
 }  // namespace

@@ -42,7 +42,6 @@ enum class Alternative {
   millimetres,
   source_in_gps_time,
   imu_in_gps_time,
-
 };
 
 /// The one rule: an alternative is taken if its posterior odds are at least 20 to 1.

@@ -1,7 +1,7 @@
 #include "imu_batch/config/keys.hpp"
-#include "imu_batch/kinds/sensor_kind.hpp"
 
 #include <fmt/ranges.h>
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 namespace imu_batch {
 namespace {

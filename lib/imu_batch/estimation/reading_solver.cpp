@@ -46,8 +46,10 @@ std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const E
     const std::size_t rows = model.poses(kWorldSource).factors().priors.size();
     if (!std::isfinite(likelihood)) return std::nullopt;
     // That likelihood leaves out the given sigmas, which are in the file's unit and so depend on the scale.
-const double log_sigmas = model.poses(kWorldSource).noise(model.registry())[kPositionHalf].given_sigma.array().log().sum();
-return SolvedReading{likelihood / static_cast<double>(rows) - log_sigmas, rows, model.calibration(kWorldSource)};
+    const double log_sigmas =
+        model.poses(kWorldSource).noise(model.registry())[kPositionHalf].given_sigma.array().log().sum();
+    return SolvedReading{likelihood / static_cast<double>(rows) - log_sigmas, rows,
+                         model.calibration(kWorldSource)};
   } catch (const Error&) {
     return std::nullopt;
   }

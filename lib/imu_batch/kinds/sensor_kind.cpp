@@ -20,7 +20,8 @@ const SensorKind* find_sensor_kind(std::string_view word) {
 }
 
 const SensorLayout* SensorKind::layout_of_message(std::string_view type) const {
-  const auto found = std::find_if(layouts.begin(), layouts.end(), [type](const SensorLayout& layout) { return layout.message_type == type; });
+  const auto found = std::find_if(layouts.begin(), layouts.end(),
+                                  [type](const SensorLayout& layout) { return layout.message_type == type; });
   return found != layouts.end() ? &*found : nullptr;
 }
 

@@ -10,14 +10,16 @@ namespace imu_batch {
 /// One way in which a kind of sensor is recorded.
 struct SensorLayout {
   std::vector<std::string_view> columns;  ///< Their names in a table, in lower case.
-  /// The ROS message that has the same numbers, if any: its type, their fields, and its definition, with semicolons for line ends.
+  /// The ROS message that has the same numbers, if any: its type, their fields, and its definition, with
+  /// semicolons for line ends.
   std::string_view message_type{};
   std::vector<std::string_view> fields{};
   std::string_view definition{};
 };
 
-/// A kind of source that the program reads from files, beside poses and positions. A new one is a file in this
-/// folder and a row in sensor_kind.cpp. Its option, its keys, its readers and `simulate` all follow from that.
+/// A kind of source that the program reads from files, beside poses and positions. A new one is a file in
+/// this folder and a row in sensor_kind.cpp. Its option, its keys, its readers and `simulate` all follow from
+/// that.
 struct SensorKind {
   std::string_view name;    ///< The value of the key `kind`.
   std::string_view option;  ///< On the command line, without the dashes, and for `simulate --source`.

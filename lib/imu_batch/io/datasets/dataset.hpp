@@ -41,8 +41,8 @@ struct Request {
   std::vector<Path> further_priors{};
   std::vector<Path> odometry{};
   Arrays arrays{};
-  std::vector<std::pair<std::string, Path>>
-      sensors{};  ///< Sources that give no poses: the kind and the input of each.
+  /// Sources that give no poses: the kind and the input of each.
+  std::vector<std::pair<std::string, Path>> sensors{};
 };
 
 struct Resolved {
