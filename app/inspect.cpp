@@ -1,5 +1,6 @@
 #include "commands.hpp"
 #include "imu_batch/api/main_source.hpp"
+#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/estimation/reading_solver.hpp"
 #include "imu_batch/io/bags/topic_choice.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
@@ -69,6 +70,11 @@ void check_physics(SensorLogs& logs, Findings& findings) {
     const std::vector<Alignment> alignments = screen_sources(logs, solve_reading, findings.suspicions);
     for (std::size_t k = 0; k < logs.sources.size(); ++k) {
       const Source& source = logs.sources[k];
+      // Only a run solves for the steps of the clock, and may then reject some.
+      on_behalf_of(source.name, findings.suspicions, [&](Warnings& own) {
+        report_events(clock_events(alignments[k].clock, alignments[k].calibration.time_offset),
+                      logs.imu.span().begin, logs.options.strict, own);
+      });
       add_findings(source.name == kMainSource ? "" : source.name, source.track, alignments[k], findings);
     }
   } catch (const Error& error) {

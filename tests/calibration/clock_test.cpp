@@ -1,3 +1,5 @@
+#include "imu_batch/api/main_source.hpp"
+#include "imu_batch/estimation/stages.hpp"
 #include "support/scenes.hpp"
 #include "support/screened.hpp"
 
@@ -56,6 +58,28 @@ TEST(ClockSteps, LostPriorsAreNone) {
     std::erase_if(simulation.recording.priors.rows, [&index](const Prior&) { return ++index % 37 < 2; });
     EXPECT_THAT(Trial(simulation, {}).estimator.summary().events, IsEmpty());
   }
+}
+
+TEST(ClockSteps, ThatOnlyScreeningSeesAreRejectedByTheSolvedModel) {
+  const SimulationOptions scene{.faults = {step(20, 0.1)}};
+  Warnings warnings;
+  const Messages messages{warnings};
+  Screened input = screen(as_sensor_logs(simulate(scene).recording, {}, {}), messages);
+  std::vector<PriorClock::Step>& proposed = input.alignments[0].clock.steps;
+  proposed.insert(proposed.begin(), {scene.start + 8 * kSecond, 30 * kMillisecond});
+  const SolvedModel solved =
+      validate(solve(tune(initialize(std::move(input), {}, messages), messages), messages), messages);
+
+  const std::vector<PriorClock::Step>& steps = solved.sources[0].clock.value.steps;
+  ASSERT_EQ(steps.size(), 1U);
+  EXPECT_NEAR(to_seconds(steps[0].size), 0.1, 0.003);
+  EXPECT_THAT(names_of(solved.summary.events), ElementsAre("clock_step"));
+  EXPECT_THAT(warnings, ElementsAre(AllOf(HasSubstr("1 step(s)"), HasSubstr("at 20."))));
+  std::vector<bool> taken;
+  for (const Decision& decision : solved.summary.decisions) {
+    if (decision.alternative == "clock_step") taken.push_back(decision.taken);
+  }
+  EXPECT_THAT(taken, ElementsAre(false, true));
 }
 
 TEST(ClockSteps, AreRefusedUnderStrict) {

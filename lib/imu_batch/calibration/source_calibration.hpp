@@ -30,11 +30,13 @@ class SourceCalibration {
   [[nodiscard]] ClockResult clock_result(const JointModel& model, const Covariance& covariance) const;
 
  private:
-  void narrow_clock(JointModel& model, double rate_sigma);
+  void narrow_clock(JointModel& model, const Eigen::MatrixXd& global_covariance);
+  [[nodiscard]] double choose_rate_prior(JointModel& model, double rate_sigma) const;
 
   std::size_t source_;
   CalibrationChoice choice_;
   CalibrationStatus rate_status_ = CalibrationStatus::given;
+  double rate_prior_sigma_ = 0;  ///< Zero while the rate is held.
   double kept_rate_sigma_ = 0;
 };
 

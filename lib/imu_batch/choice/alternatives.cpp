@@ -33,6 +33,8 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::clock_rate, "clock_rate", -1},
     // That rate is beyond the tolerance of a crystal.
     {Alternative::unexpected_clock_rate, "unexpected_clock_rate", 0},
+    // That clock steps where screening has proposed it. The time was chosen as the best of many.
+    {Alternative::clock_step, "clock_step", -4},
     // The gains and axis errors are those of a consumer sensor, or of a calibrated one, and not the ordinary
     // ones.
     {Alternative::uncalibrated_gyroscope, "uncalibrated_gyroscope", 1},

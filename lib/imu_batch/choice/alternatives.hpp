@@ -21,6 +21,7 @@ enum class Alternative {
   scale,
   clock_rate,
   unexpected_clock_rate,
+  clock_step,
   uncalibrated_gyroscope,
   uncalibrated_accelerometer,
   calibrated_gyroscope,

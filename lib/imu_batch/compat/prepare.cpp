@@ -1,6 +1,7 @@
 #include "imu_batch/screening/prepare.hpp"
 
 #include "imu_batch/estimation/reading_solver.hpp"
+#include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/source_alignment.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -30,7 +31,10 @@ void prepare_priors(Recording& recording, EstimatorOptions& options, Warnings& w
 }
 
 Alignment align_priors(Recording& recording, EstimatorOptions& options, Warnings& warnings) {
-  return align_track({recording.imu, recording.priors}, options, solve_reading, warnings);
+  Alignment alignment = align_track({recording.imu, recording.priors}, options, solve_reading, warnings);
+  report_events(clock_events(alignment.clock, alignment.calibration.time_offset), recording.imu.span().begin,
+                options.strict, warnings);
+  return alignment;
 }
 
 }  // namespace imu_batch

@@ -271,7 +271,10 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
     // Outliers are no repair, so `strict` lets them be.
     report_events(rejected, imu.span().begin, false, messages.warnings);
     add(rejected, source.name);
-    add(clock_events(source.clock.value, source.calibration.value.time_offset), source.name);
+    const Events steps = clock_events(source.clock.value, source.calibration.value.time_offset);
+    on_behalf_of(source.name, messages.warnings,
+                 [&](Warnings& own) { report_events(steps, imu.span().begin, model.options().strict, own); });
+    add(steps, source.name);
   }
   for (std::size_t k = 0; k < model.sources(); ++k) add(model.poses(k).track().events, model.name(k));
   sort_by_time(events);

@@ -16,6 +16,8 @@ double Placement::share_toward(Stamp offset, const PriorClock& clock, const Span
 }
 
 void Placement::follow(Stamp offset, const PriorClock& clock, const Span& rows) {
+  // There is no way between two clocks with different steps.
+  if (clock.steps.size() != clock_.steps.size()) forget_moves();
   share_ = share_toward(offset, clock, rows);
   if (is_placed_) last_leads_ = leads(offset, clock, rows);
   is_placed_ = true;

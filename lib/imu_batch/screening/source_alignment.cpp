@@ -109,11 +109,8 @@ Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, c
     const Stopwatch watch(seconds);
     alignment.clock = track_clock(recording, alignment, options, warnings);
   }
-  if (alignment.clock.rate != 0 || !alignment.clock.steps.empty()) {
+  if (alignment.clock.rate != 0 || !alignment.clock.steps.empty())
     alignment = align_nearby(recording, options, alignment.clock);
-    report_events(clock_events(alignment.clock, alignment.calibration.time_offset),
-                  recording.imu.span().begin, options.strict, warnings);
-  }
   if (join_frames(recording, alignment, options, warnings)) {
     report_events(recording.priors.events, recording.imu.span().begin, options.strict, warnings);
     alignment = align_nearby(recording, options, alignment.clock);
