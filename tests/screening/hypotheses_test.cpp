@@ -124,6 +124,44 @@ TEST(ShortRecordings, WithAnUnknownMountingKeepGoodQuaternionsAndMendReorderedOn
   }
 }
 
+TEST(ShortRecordings, StartNearAMountingThatTooFewPosesProve) {
+  for (std::uint64_t seed = 1; seed <= 8; ++seed) {
+    Random random(seed);
+    const SimulationOptions scene{.duration = 5,
+                                  .prior_rate = 2,
+                                  .seed = seed,
+                                  .imu_T_sensor = {random.rotation()},
+                                  .motion_phase = 100 * random.uniform()};
+    Recording recording = simulate(scene).recording;
+    EstimatorOptions options;
+    Warnings warnings;
+    const Alignment alignment = prepare(recording, options, warnings);
+    EXPECT_THAT(alignment.excited, IsEmpty()) << seed;
+    EXPECT_LT(alignment.calibration.imu_T_sensor.rotation.angularDistance(scene.imu_T_sensor.rotation), 0.1)
+        << seed;
+    EXPECT_THAT(warnings, IsEmpty()) << seed;
+  }
+}
+
+TEST(PosesThatRestart, KeepGoodQuaternionsAndMendReorderedOnes) {
+  for (std::uint64_t seed = 1; seed <= 6; ++seed) {
+    Random random(seed);
+    const SimulationOptions scene{.duration = 20,
+                                  .imu_rate = 100,
+                                  .seed = seed,
+                                  .imu_T_sensor = {random.rotation()},
+                                  .faults = {{FaultKind::restart, 10}},
+                                  .motion_phase = 100 * random.uniform()};
+    const auto after_restart = HasSubstr("1 restart(s)");
+    EXPECT_THAT(screened_with(scene, {}),
+                AllOf(HasSubstr("no error"), after_restart, Not(HasSubstr("Corrected"))))
+        << seed;
+    EXPECT_THAT(screened_with(scene, {kReorder}),
+                AllOf(HasSubstr("as by --set priors.quaternion_order=wxyz\n"), after_restart))
+        << seed;
+  }
+}
+
 TEST(PlanarPoses, LeaveHeightRollAndPitchToTheImu) {
   Simulation simulation = simulate({.motion = MotionKind::boat, .duration = 90, .imu_rate = 100});
   for (Prior& prior : simulation.recording.priors.rows) {

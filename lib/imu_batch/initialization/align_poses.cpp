@@ -24,6 +24,9 @@ struct PoseAlignmentThresholds {
   double dropout_steps = 3;
   /// Two excited axes are distinct if their cosine is below this: 18 degrees.
   double distinct_cosine = 0.95;
+  /// Without two such axes, a mounting is clearly better if it leaves at most this share of what another one
+  /// leaves of the turning. By equation (25) of docs/method.md, that is about the decisive odds.
+  double better_mounting = 0.7;
 
   /// The bias is refined this often at most, and until it changes by less than this share of the rates'
   /// scatter.
@@ -144,6 +147,7 @@ class PoseAligner {
       choose_mounting();
       remove_gyro_bias(turning.pairs);
     }
+    if (result_.excited.size() < 2 && guess_mounting(turning.pairs)) remove_gyro_bias(turning.pairs);
     judge(turning.pairs, accelerating.pairs);
     track_frame();
     find_gravity();
@@ -214,6 +218,21 @@ class PoseAligner {
     result_.calibration.imu_T_sensor.rotation =
         excited.size() > 1 ? Quaternion(so3::nearest_rotation(evidence))
                            : so3::between(given * (evidence.transpose() * excited[0]), excited[0]) * given;
+  }
+
+  /// A few pairs excite no axis beyond doubt, and may still rule out the given mounting. A fit that starts
+  /// from that one ends at a wrong optimum, so it starts from the best match. False if that is not clearly
+  /// better.
+  bool guess_mounting(const PoseCorrespondences& turning) {
+    if (input_.options.estimate_extrinsic == Estimate::no || !result_.activity.gyroscope.is_motion())
+      return false;
+    Quaternion& mounting = result_.calibration.imu_T_sensor.rotation;
+    const Match best = match(turning);
+    if (best.unexplained >
+        kPoseAlignment.better_mounting * match(turning, mounting.toRotationMatrix()).unexplained)
+      return false;
+    mounting = Quaternion(best.imu_R_prior);
+    return true;
   }
 
   /// Over long steps the bias is not simply added to the mean rate, so this repeats.
