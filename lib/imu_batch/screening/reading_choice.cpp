@@ -2,6 +2,7 @@
 
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/screening/clocks.hpp"
+#include "imu_batch/screening/frame_breaks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/reading_proposals.hpp"
 
@@ -129,8 +130,11 @@ class ReadingChoice {
     EstimatorOptions options = options_;
     proposal.apply({imu, track, options});
     if (proposal.distant_offset) options.calibration.time_offset = *proposal.distant_offset;
-    std::optional<SolvedReading> solved =
-        solve({imu, track}, options, align_nearby({imu, track}, options), span);
+    Alignment alignment = align_nearby({imu, track}, options);
+    // No reading fits across a restart of the poses, and the right one would have no advantage there.
+    if (Warnings ignored; join_frames({imu, track}, alignment, options, ignored))
+      alignment = align_nearby({imu, track}, options);
+    std::optional<SolvedReading> solved = solve({imu, track}, options, alignment, span);
     // A density is per unit of the numbers, so that of three coordinates in metres is taken back to the
     // file's unit.
     const double unit =
