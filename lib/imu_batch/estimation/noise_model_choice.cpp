@@ -4,7 +4,6 @@
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
-#include "imu_batch/noise/likelihood.hpp"
 
 namespace imu_batch {
 namespace {
@@ -55,7 +54,7 @@ class NoiseModelChoice {
   }
 
   [[nodiscard]] double solved_log_likelihood() const {
-    return log_likelihood(model_.graph(), model_.values(), result_.value().factorization);
+    return achieved_log_likelihood(model_, result_.value());
   }
 
   /// Applies a change, tunes, and goes back unless the alternative is taken. Its evidence is by default the

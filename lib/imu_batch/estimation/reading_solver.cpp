@@ -2,7 +2,6 @@
 
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/stages.hpp"
-#include "imu_batch/noise/likelihood.hpp"
 
 namespace imu_batch {
 namespace {
@@ -42,7 +41,7 @@ std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const E
     JointModel model = initialize(std::move(screened), {}, {ignored}).model;
     FitOptions tuning = fit_options(model, Precision::decisions, ignored);
     tuning.tunes_noise = true;
-    const double likelihood = log_likelihood(model.graph(), model.values(), fit(model, tuning).factorization);
+    const double likelihood = achieved_log_likelihood(model, fit(model, tuning));
     const std::size_t rows = model.poses(kWorldSource).factors().priors.size();
     if (!std::isfinite(likelihood)) return std::nullopt;
     // That likelihood leaves out the given sigmas, which are in the file's unit and so depend on the scale.

@@ -145,4 +145,9 @@ class FitLoop {
 
 FitResult fit(JointModel& model, const FitOptions& options) { return FitLoop(model, options).run(); }
 
+double achieved_log_likelihood(const JointModel& model, const FitResult& result) {
+  const double promised_gain = result.solver.converged ? 0 : result.factorization.decrement() / 2;
+  return log_likelihood(model.graph(), model.values(), result.factorization) - promised_gain;
+}
+
 }  // namespace imu_batch

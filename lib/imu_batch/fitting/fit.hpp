@@ -44,4 +44,9 @@ struct FitResult {
 /// Throws if the result is not determined.
 FitResult fit(JointModel& model, const FitOptions& options);
 
+/// The marginal likelihood by which two fits of the same rows are compared. `result` is the model's last fit.
+/// If that has not converged, it gets no credit for the gain that its next step promises: a wrong model never
+/// keeps that promise.
+double achieved_log_likelihood(const JointModel& model, const FitResult& result);
+
 }  // namespace imu_batch
