@@ -40,17 +40,25 @@ class NoiseModelChoice {
       if (may_be_filtered(k) && try_fewer_positions(k)) try_smooth_error(k);
     }
     result_.value().noise_steps = noise_steps_;
+    messages_.warnings.insert(messages_.warnings.end(), fit_warnings_.begin(), fit_warnings_.end());
     return std::move(result_.value());
   }
 
  private:
   void tune() {
-    FitOptions options = fit_options(model_, Precision::decisions, messages_.warnings);
+    FitOptions options = fit_options(model_, Precision::decisions, fit_warnings_);
     options.tunes_noise = true;
     options.progress = messages_.progress;
     result_.reset();
     result_ = fit(model_, options);
     noise_steps_ += result_->noise_steps;
+  }
+
+  /// Forgets the noise that was found, and what was decided about the IMU's intrinsics under that noise.
+  void start_over() {
+    open_intrinsics(model_);
+    model_.restore_noise(untuned_);
+    fit_warnings_.clear();
   }
 
   [[nodiscard]] double solved_log_likelihood() const {
@@ -64,6 +72,7 @@ class NoiseModelChoice {
     const double before = solved_log_likelihood();
     const JointModel::Snapshot snapshot = model_.snapshot();
     const std::pair settled(result_.value().noise_has_settled, result_.value().links_have_settled);
+    const Warnings warnings = fit_warnings_;
     apply();
     tune();
     const Decision decision =
@@ -71,8 +80,9 @@ class NoiseModelChoice {
     if (!decision.taken) {
       model_.poses(source).select(start_.tuning_sets[source].priors);
       model_.restore(snapshot);
+      fit_warnings_ = warnings;
       result_.reset();
-      result_ = fit(model_, fit_options(model_, Precision::decisions, messages_.warnings));
+      result_ = fit(model_, fit_options(model_, Precision::decisions, fit_warnings_));
       std::tie(result_->noise_has_settled, result_->links_have_settled) = settled;
     }
     return record(decision, model_.decisions);
@@ -94,7 +104,7 @@ class NoiseModelChoice {
     }
     if (!has_any) return;
     model_.reweigh();
-    fit(model_, fit_options(model_, Precision::rough, messages_.warnings));
+    fit(model_, fit_options(model_, Precision::rough, fit_warnings_));
     model_.restore_noise(untuned_);
   }
 
@@ -110,7 +120,7 @@ class NoiseModelChoice {
       holding.hold_lever_arm_towards(found);
       Calibration shortened = found;
       shortened.imu_T_sensor.position = model_.source(source).options.calibration.imu_T_sensor.position;
-      model_.restore_noise(untuned_);
+      start_over();
       model_.set_calibration(holding.space(shortened), source);
       start_cold(model_, start_.alignments[kWorldSource], true);
     });
@@ -170,7 +180,7 @@ class NoiseModelChoice {
     if (fewer.thinning == set.thinning) return true;
     const double before = accelerometer_noise();
     const auto thin = [&] {
-      model_.restore_noise(untuned_);
+      start_over();
       model_.poses(source).select(fewer.priors);
       model_.restart(true);
     };
@@ -208,6 +218,8 @@ class NoiseModelChoice {
   const Messages& messages_;
   JointModel::Snapshot untuned_;
   std::optional<FitResult> result_;
+  Warnings
+      fit_warnings_;  ///< Of the fits that the present model rests on, and not of those that were discarded.
   int noise_steps_ = 0;
 };
 
