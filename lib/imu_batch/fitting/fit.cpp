@@ -53,7 +53,8 @@ class FitLoop {
       const bool has_waited = iterations() - iterations_before_ >= patience;
       const bool is_linear = is_nearly_linear();
       if (!is_linear && !has_waited) {
-        step();
+        // Ceres must not polish the optimum of levels that are about to change.
+        step(kFit.first_patience);
       } else if (adaptations_ == 0 && !has_waited && model_.is_stale()) {
         renew();
       } else {
@@ -68,7 +69,7 @@ class FitLoop {
         (model_.is_stale() || options_.review(descent_.factorization().global_covariance()))) {
       renew();
     } else if (!is_done) {
-      step();
+      step(options_.solver.max_iterations);
     } else {
       return false;
     }
@@ -96,9 +97,9 @@ class FitLoop {
     linearize();
   }
 
-  void step() {
+  void step(int ceres_iterations) {
     const Stopwatch watch(model_.timing.solve);
-    descent_.step();
+    descent_.step(ceres_iterations);
     if (!descent_.is_determined()) throw undetermined();
   }
 

@@ -58,11 +58,13 @@ void Descent::linearize() {
   earlier_decrement_ = std::numeric_limits<double>::infinity();
   ceres_has_converged_ = false;
   if (options_.method == SolverMethod::automatic) here_ = factorize(graph_, values_, pool_);
-  if (!here_) hand_over_to_ceres();
+  if (!here_) hand_over_to_ceres(options_.max_iterations);
 }
 
-void Descent::hand_over_to_ceres() {
-  const SolverSummary summary = optimize_with_ceres(graph_, values_, options_);
+void Descent::hand_over_to_ceres(int iterations) {
+  SolverOptions options = options_;
+  options.max_iterations = iterations;
+  const SolverSummary summary = optimize_with_ceres(graph_, values_, options);
   iterations_ += std::max(summary.iterations, 1);
   by_ceres_ = true;
   ceres_has_converged_ = summary.converged;
@@ -87,8 +89,8 @@ bool Descent::descend(const Chain::Step& step, double ceiling, int more_steps) {
   return true;
 }
 
-void Descent::step() {
-  if (options_.method == SolverMethod::ceres) return hand_over_to_ceres();
+void Descent::step(int ceres_iterations) {
+  if (options_.method == SolverMethod::ceres) return hand_over_to_ceres(options_.max_iterations);
   const auto states = static_cast<double>(graph_.stamps.size());
   const double cost = factorization().cost();
   const double ceiling = cost + kGaussNewton.cost_rounding * std::abs(cost) +
@@ -97,7 +99,12 @@ void Descent::step() {
   earlier_decrement_ = factorization().decrement();
   Chain::Step step = factorization().step();
   for (int retry = 0; !descend(step, ceiling, is_remote ? 0 : kGaussNewton.returning_steps); ++retry) {
-    if (retry == kGaussNewton.retries || is_remote) return hand_over_to_ceres();
+    if (retry == kGaussNewton.retries || is_remote) {
+      hand_over_to_ceres(std::min(ceres_iterations, options_.max_iterations));
+      // It may have been stopped where the Hessian is not positive definite.
+      if (!here_ && ceres_iterations < options_.max_iterations) hand_over_to_ceres(options_.max_iterations);
+      return;
+    }
     step.states *= kGaussNewton.shorter_step;
     step.globals *= kGaussNewton.shorter_step;
   }

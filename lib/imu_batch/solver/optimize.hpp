@@ -19,8 +19,9 @@ class Descent {
   /// Factorises at the present values: at first, and whenever the graph or the values were changed from
   /// outside. If the Hessian is not positive definite there, Ceres moves on to where it is.
   void linearize();
-  /// Moves the values to a lower cost, and factorises there.
-  void step();
+  /// Moves the values to a lower cost, and factorises there. Where Gauss-Newton fails, Ceres takes at most
+  /// `ceres_iterations`.
+  void step(int ceres_iterations = std::numeric_limits<int>::max());
 
   /// False if the Hessian is not positive definite even where Ceres has ended. No step may follow then.
   [[nodiscard]] bool is_determined() const { return here_.has_value(); }
@@ -33,7 +34,7 @@ class Descent {
 
  private:
   bool descend(const Chain::Step& step, double ceiling, int more_steps);
-  void hand_over_to_ceres();
+  void hand_over_to_ceres(int iterations);
 
   const FactorGraph& graph_;
   Variables& values_;
