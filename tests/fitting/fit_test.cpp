@@ -1,4 +1,5 @@
 #include "imu_batch/measurements/placement.hpp"
+#include "imu_batch/sensors/activity.hpp"
 #include "imu_batch/solver/posterior.hpp"
 #include "support/scenes.hpp"
 
@@ -42,6 +43,19 @@ TEST(Fit, TheErrorsOfTheNoiseValuesAgreeWithTheirScatter) {
   }
   EXPECT_GT(squares, 0.5);
   EXPECT_LT(squares, 1.8);
+}
+
+TEST(Fit, StartsAtTheNoiseThatAVibratingImuShows) {
+  SimulationOptions scene{.duration = 60};
+  scene.noise.gyroscope_noise_density.setConstant(0.02);
+  scene.noise.accelerometer_noise_density.setConstant(0.4);
+  const Simulation simulation = simulate(scene);
+  // The least of several estimates is a little low.
+  EXPECT_NEAR(usual_noise_density(simulation.recording.imu, &ImuSample::gyro), 0.019, 0.002);
+  EXPECT_NEAR(usual_noise_density(simulation.recording.imu, &ImuSample::accel), 0.38, 0.04);
+  const EstimateSummary found = Trial(simulation, {}).estimator.summary();
+  EXPECT_NEAR(found.noise.imu.accelerometer_noise_density.x(), 0.4, 0.04);
+  EXPECT_THAT(found.events, IsEmpty());
 }
 
 TEST(Fit, AQuietStretchThatIsNoStandstillLeavesTheMarginalsIntact) {

@@ -43,6 +43,12 @@ int tune_noise(Problem& problem, const NoiseModel& given, const Progress& progre
   problem.change([&](JointModel& model) {
     const auto ids = NoiseTranslation::ids(model);
     for (int i = 0; i < kNoiseLevels; ++i) model.registry()[ids.at(i)].expected_level = expected(i);
+    // `tuning_start` has no IMU log, so it leaves the IMU's start to this function. Levels that the caller
+    // has set stay.
+    if (const ImuNoiseModel imu = model.imu().noise(model.registry()); imu.levels.isOnes()) {
+      model.imu().set_noise(model.registry(), starting_imu_noise(imu, model.options(), model.imu_log()));
+      model.reweigh();
+    }
     FitOptions options{.solver = model.options().solver, .tunes_noise = true, .progress = progress};
     options.solver.tolerance = kTuningTolerance;
     FitResult result = fit(model, options);

@@ -189,7 +189,8 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
     leave_heading_open(model, alignment, messages.warnings);
   open_intrinsics(model);
   if (options.estimate_noise)
-    model.imu().set_noise(model.registry(), starting_imu_noise(model.imu().noise(model.registry()), options));
+    model.imu().set_noise(model.registry(),
+                          starting_imu_noise(model.imu().noise(model.registry()), options, model.imu_log()));
   if (options.estimate_noise && options.varying_noise) model.imu().let_noise_vary(model.registry());
 
   std::vector<TuningSet> sets = tuning_sets_of(model);

@@ -6,6 +6,9 @@ namespace imu_batch {
 namespace {
 
 struct StartingNoiseThresholds {
+  /// An IMU's white noise starts at this share of what its readings show. They include vibration, a part of
+  /// which is real motion that the integration follows.
+  double readings_share = 0.5;
   /// A source's noise starts at no less than this share of the generic sigma, or of its rows' own, because
   /// the alignment's scatter is rough.
   double least_share = 0.03;
@@ -21,11 +24,15 @@ constexpr StartingNoiseThresholds kStartingNoise;
 
 }  // namespace
 
-ImuNoiseModel starting_imu_noise(ImuNoiseModel given, const EstimatorOptions& options) {
-  const auto generic = Noise{}.values();
+ImuNoiseModel starting_imu_noise(ImuNoiseModel given, const EstimatorOptions& options, const ImuLog& log) {
+  auto start = Noise{}.values();
+  start[kGyroNoise] =
+      start[kGyroNoise].cwiseMax(kStartingNoise.readings_share * usual_noise_density(log, &ImuSample::gyro));
+  start[kAccelNoise] = start[kAccelNoise].cwiseMax(kStartingNoise.readings_share *
+                                                   usual_noise_density(log, &ImuSample::accel));
   const auto stated = Noise{given.given}.values();
   for (int value = 0; value < ImuNoiseModel::kLevels; ++value) {
-    if (!options.pinned.at(value)) given.levels(value) = generic.at(value).mean() / stated.at(value).mean();
+    if (!options.pinned.at(value)) given.levels(value) = start.at(value).mean() / stated.at(value).mean();
   }
   return given;
 }

@@ -10,8 +10,10 @@ namespace imu_batch {
 /// data and from generic values, and never from the given ones. Those only centre the weak prior of each
 /// level.
 
-/// The IMU starts as a generic MEMS sensor. Pinned values stay as given.
-ImuNoiseModel starting_imu_noise(ImuNoiseModel given, const EstimatorOptions& options);
+/// The IMU starts as a generic MEMS sensor, or near the white noise that its readings show if that is more.
+/// The likelihood is flat in a variance that is far too small, so the search comes down more surely than it
+/// rises. Pinned values stay as given.
+ImuNoiseModel starting_imu_noise(ImuNoiseModel given, const EstimatorOptions& options, const ImuLog& log);
 
 /// A source starts at its scatter about the IMU, so that neither the attitudes nor the robust loss begin by
 /// trusting noise.

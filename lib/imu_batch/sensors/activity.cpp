@@ -1,6 +1,7 @@
 #include "imu_batch/sensors/activity.hpp"
 
 #include "imu_batch/sensors/block_means.hpp"
+#include "imu_batch/support/statistics.hpp"
 
 namespace imu_batch {
 namespace {
@@ -10,6 +11,8 @@ struct ActivityThresholds {
   Stamp longest_block = 3 * kSecond;
   /// With fewer differences of blocks, their size is chance.
   std::size_t fewest_differences = 4;
+  /// With fewer blocks, so is the median of their second differences.
+  std::size_t fewest_for_median = 13;
   /// Motion makes the density this many times that at some shorter time. The bias and chance give up to two.
   double motion_factor = 3;
 };
@@ -29,6 +32,12 @@ Vector3 principal_axis(const BlockMeans& blocks) {
   return dominant_axis(moments);
 }
 
+/// Turns the means of blocks into those of blocks twice as long.
+void join_neighbours(std::vector<Vector3>& means) {
+  for (std::size_t i = 0; i < means.size() / 2; ++i) means[i] = (means[2 * i] + means[2 * i + 1]) / 2;
+  means.resize(means.size() / 2);
+}
+
 /// Leaves out the part of the readings along `ignored`, which is zero or a unit vector.
 Activity activity_of(BlockMeans blocks, const Vector3& ignored = Vector3::Zero()) {
   std::vector<Vector3>& means = blocks.means;
@@ -43,8 +52,7 @@ Activity activity_of(BlockMeans blocks, const Vector3& ignored = Vector3::Zero()
     // Only a rise counts: vibration falls with the time, and is no motion.
     least = std::min(least, density);
     if (density * found.least >= found.most * least) found = {least, density, to_seconds(block)};
-    for (std::size_t i = 0; i < means.size() / 2; ++i) means[i] = (means[2 * i] + means[2 * i + 1]) / 2;
-    means.resize(means.size() / 2);
+    join_neighbours(means);
   }
   return found;
 }
@@ -58,6 +66,25 @@ ImuActivity measure_activity(const ImuLog& log, const Span& span) {
   const Vector3 axis = principal_axis(rates);
   return {activity_of(rates), activity_of(block_means(log, span, &ImuSample::accel)), axis,
           activity_of(rates, axis)};
+}
+
+double usual_noise_density(const ImuLog& log, Vector3 ImuSample::* sensor) {
+  std::vector<Vector3> means;
+  means.reserve(log.samples.size());
+  for (const ImuSample& sample : log.samples) means.push_back(sample.*sensor);
+  double least = 0;
+  for (Stamp block = nominal_step(log.samples);
+       block <= kActivity.longest_block && means.size() >= kActivity.fewest_for_median; block *= 2) {
+    std::vector<double> squares(means.size() - 2);
+    for (std::size_t i = 0; i < squares.size(); ++i)
+      squares[i] = (means[i] - 2 * means[i + 1] + means[i + 2]).squaredNorm();
+    // A second difference has six times the variance of its terms.
+    const double density =
+        std::sqrt(median(std::move(squares)) / (6 * kChiSquareMedian[3]) * to_seconds(block));
+    if (density > 0 && (least == 0 || density < least)) least = density;
+    join_neighbours(means);
+  }
+  return least;
 }
 
 }  // namespace imu_batch
