@@ -231,7 +231,9 @@ bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eig
 
     Decision decision = weigh(parameters_[i].alternative, parameters_[i].source,
                               log_evidence_of_any_size(square(errors_from_zero)));
-    const bool is_too_early = gain > (step(i) > 0 ? kTuning.unsettled_gain : kTuning.remote_gain);
+    // Before the IMU's noise is near, neither its correlation time nor a vertical part of its own is free.
+    const bool is_too_early =
+        !is_near_ || gain > (step(i) > 0 ? kTuning.unsettled_gain : kTuning.remote_gain);
     if (!decision.taken && is_too_early) continue;
     if (record(std::move(decision), decisions_)) continue;
     parameters_[i].level = 0;
