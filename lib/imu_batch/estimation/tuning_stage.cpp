@@ -102,7 +102,8 @@ int tune_on_denser_rows(Initialized& start, const Messages& messages) {
   JointModel& model = start.model;
   TuningSet& set = start.tuning_sets[0];
   const bool much_was_left_out = set.whole_span && set.thinning > kTuningStage.thinning_worth_retuning;
-  const bool is_independent = model.sources() == 1 && model.source(0).options.kind == SourceKind::absolute &&
+  const bool is_independent = model.sources() == 1 && !set.is_filtered &&
+                              model.source(0).options.kind == SourceKind::absolute &&
                               !has_correlated_error(model.poses(0).noise(model.registry()));
   if (!much_was_left_out || !is_independent) return 0;
   int steps = 0;

@@ -126,7 +126,7 @@ TuningSet beyond_receiver_filter(const TuningSet& set) {
   std::vector<const Prior*> fewer =
       spaced(set.priors, filter_spacing(set.priors.back()->stamp - set.priors.front()->stamp));
   const std::size_t thinning = (set.thinning * set.priors.size() + fewer.size() / 2) / fewer.size();
-  return {std::move(fewer), set.whole_span, thinning};
+  return {std::move(fewer), set.whole_span, thinning, true};
 }
 
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset) {

@@ -13,6 +13,7 @@ struct TuningSet {
   std::vector<const Prior*> priors;
   bool whole_span = true;
   std::size_t thinning = 1;  ///< About how many priors each one stands for.
+  bool is_filtered = false;  ///< Whether it was thinned further because a receiver has filtered the rows.
 };
 TuningSet choose_tuning_set(const Recording& recording, Stamp time_offset);
 
