@@ -264,7 +264,7 @@ struct EstimateSummary {
   std::optional<DriftResult> drift{};    ///< Of the main source, if that is odometry.
   std::vector<SourceSummary> sources{};  ///< The further ones.
   Decisions decisions{};
-  int assemblies = 0;  ///< Of the normal equations, in the whole run.
+  int assemblies = 0;  ///< Of the normal equations, apart from those of the short fits that try conventions.
   /// The standard error of each noise value, as a share of it. Zero for one that was not tuned.
   std::array<double, kNoiseValues> noise_errors{};
 

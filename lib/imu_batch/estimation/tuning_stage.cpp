@@ -59,7 +59,10 @@ int tune_and_judge(Initialized& start, const Messages& messages) {
     on_behalf_of(model.name(k), messages.warnings, [&](Warnings& own) { check_scale(model, k, own); });
   }
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
-  judge_noise(model, start.alignments[kWorldSource].accelerating_misfit < kTuningStage.matching_misfit,
+  const auto matches = [](const Alignment& own) {
+    return own.accelerating_misfit < kTuningStage.matching_misfit;
+  };
+  judge_noise(model, std::all_of(start.alignments.begin(), start.alignments.end(), matches),
               messages.warnings);
   for (std::size_t k = 0; !tuning.noise_has_settled && k < model.sources(); ++k) {
     if (!start.calibrations[k].choice().has_odd_lever_arm(model.calibration(k))) continue;
