@@ -18,8 +18,8 @@ def python(script, *arguments, **options):
 
 
 def pair_of(table):
-    """The very numbers of an IMU log or a TUM file that `simulate` has written."""
-    rows = tracks.rows_of(table, "," if table.suffix == ".csv" else None)
+    """The very numbers of a table that `simulate` has written, without its header."""
+    rows = [row for row in tracks.rows_of(table, "," if table.suffix == ".csv" else None) if row[0][0].isdigit()]
     return np.array([int(row[0].replace(".", "")) for row in rows]), np.array([row[1:] for row in rows], float)
 
 
