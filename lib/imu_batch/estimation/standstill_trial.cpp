@@ -20,20 +20,35 @@ struct StandstillThresholds {
 };
 constexpr StandstillThresholds kStandstill;
 
+/// The way from one state to a later one.
+struct Displacement {
+  std::size_t first;
+  std::size_t last;
+  std::size_t meeting;  ///< Of the states between, the nearest to the chain's middle.
+  /// They take the errors of the first and of the last state's (attitude in the world, position) there.
+  std::array<Chain::Carried, 2> carried;
+};
+
 /// A quiet stretch, as its states.
 struct RestCandidate {
   QuietStretch stretch;
-  std::size_t first;
-  std::size_t last;
-  std::size_t meeting;  ///< Of those, the nearest to the chain's middle.
-  /// They take the errors of the first and of the last state's (attitude in the world, position) there.
-  std::array<Chain::Carried, 2> carried;
+  Displacement whole;
+  Displacement furthest;  ///< To the state that is furthest from the first. A sway may end where it began.
 };
 
 Matrix<6, kNavSize> pose_in_world(const NavState& nav) {
   Matrix<6, kNavSize> rows = Matrix<6, kNavSize>::Identity();
   block3(rows, kRotation, kRotation) = nav.rotation.toRotationMatrix();
   return rows;
+}
+
+Displacement displacement(const std::vector<ImuState>& states, const Factorization& factorization,
+                          std::size_t first, std::size_t last) {
+  const std::size_t meeting = std::clamp(factorization.middle(), first, last);
+  const auto carry = [&](std::size_t i) {
+    return factorization.carry(pose_in_world(states[i].nav), i, meeting);
+  };
+  return {first, last, meeting, {carry(first), carry(last)}};
 }
 
 std::optional<RestCandidate> candidate_for(const JointModel& model, const Factorization& factorization,
@@ -56,38 +71,38 @@ std::optional<RestCandidate> candidate_for(const JointModel& model, const Factor
     while (speed(end - 1) > usual) --end;
   }
   if (end < first + 2) return std::nullopt;
-  const std::size_t meeting = std::clamp(factorization.middle(), first, end - 1);
-  const auto carry = [&](std::size_t i) {
-    return factorization.carry(pose_in_world(states[i].nav), i, meeting);
+  const auto distance = [&](std::size_t i) {
+    return (states[i].nav.position - states[first].nav.position).norm();
   };
+  std::size_t furthest = end - 1;
+  for (std::size_t i = first + 1; i < end; ++i) furthest = distance(i) > distance(furthest) ? i : furthest;
   return RestCandidate{{stamps[first], stamps[end - 1], stretch.gyro_density, stretch.accel_density},
-                       first,
-                       end - 1,
-                       meeting,
-                       {carry(first), carry(end - 1)}};
+                       displacement(states, factorization, first, end - 1),
+                       displacement(states, factorization, first, furthest)};
 }
 
 /// Whether the estimate turns and moves from the first state to the last by no more than rest allows.
-bool stays_in_place(const JointModel& model, const Covariance& marginals, const RestCandidate& candidate) {
+bool stays_in_place(const JointModel& model, const Covariance& marginals, const QuietStretch& stretch,
+                    const Displacement& way) {
   const std::vector<ImuState>& states = model.values().states;
   Vector6 motion = Vector6::Zero();
-  for (std::size_t i = candidate.first; i < candidate.last; ++i)
+  for (std::size_t i = way.first; i < way.last; ++i)
     part3(motion, kRotation) += so3::log(states[i + 1].nav.rotation * states[i].nav.rotation.conjugate());
-  part3(motion, kPosition) = states[candidate.last].nav.position - states[candidate.first].nav.position;
+  part3(motion, kPosition) = states[way.last].nav.position - states[way.first].nav.position;
 
   const int globals = model.registry().border_size();
   std::array<Workspace, 3> memory;
-  const JacobianFactor difference{.state = candidate.meeting,
+  const JacobianFactor difference{.state = way.meeting,
                                   .by_state = memory[0].as(6, model.registry().state_size()),
                                   .border = memory[1].as(6, 1 + globals)};
-  const auto& [first, last] = candidate.carried;
+  const auto& [first, last] = way.carried;
   as_matrix(difference.by_state) = first.by_state - last.by_state;
   as_matrix(difference.border).rightCols(globals) = first.by_globals - last.by_globals;
   const Block spread = memory[2].as(6, 6);
   project_covariance(difference, marginals, spread);
   Matrix6 covariance = as_matrix<6, 6>(spread) + first.noise + last.noise;
-  covariance.diagonal() += to_seconds(candidate.stretch.end - candidate.stretch.stamp) *
-                           rest_densities(candidate.stretch).cwiseAbs2();
+  covariance.diagonal() += to_seconds(model.graph().stamps[way.last] - model.graph().stamps[way.first]) *
+                           rest_densities(stretch).cwiseAbs2();
   return motion.dot(covariance.llt().solve(motion)) < kChiSquare999[6];
 }
 
@@ -112,13 +127,13 @@ bool has_no_velocity(const JointModel& model, const Covariance& marginals, const
                      double informative) {
   double chi_square = 0;
   double variance = 0;
-  for (std::size_t i = candidate.first; i <= candidate.last; ++i) {
+  for (std::size_t i = candidate.whole.first; i <= candidate.whole.last; ++i) {
     const Matrix3 covariance = velocity_covariance(marginals, i);
     const Vector3& velocity = model.values().states[i].nav.velocity;
     chi_square += velocity.dot(covariance.inverse() * velocity);
     variance += covariance.trace();
   }
-  const auto count = static_cast<double>(candidate.last + 1 - candidate.first);
+  const auto count = static_cast<double>(candidate.whole.last + 1 - candidate.whole.first);
   return chi_square < count * kChiSquare999[3] && variance < count * informative;
 }
 
@@ -137,7 +152,8 @@ Events add_standstill(JointModel& model, Factorization factorization) {
   Events events;
   for (const RestCandidate& candidate : candidates) {
     if (!has_no_velocity(model, marginals, candidate, informative) ||
-        !stays_in_place(model, marginals, candidate))
+        !stays_in_place(model, marginals, candidate.stretch, candidate.whole) ||
+        !stays_in_place(model, marginals, candidate.stretch, candidate.furthest))
       continue;
     standing.push_back(candidate.stretch);
     events.push_back(
