@@ -81,7 +81,12 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   const Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient));
   const double gain = step.dot(score.gradient);
   const bool dropped = drop_unsupported(score.information, step, gain);
-  if (!dropped) take(step);
+  if (dropped) {
+    // The other levels must now make up for it. A radius from before would hide how far they have to go.
+    trust_radius_.setConstant(kTuning.largest_radius);
+  } else {
+    take(step);
+  }
   for (NoiseParameter& parameter : parameters_) {
     if (parameter.follows) parameter.level = parameters_[parameter.follows.index].level;
   }
@@ -231,9 +236,11 @@ bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eig
 
     Decision decision = weigh(parameters_[i].alternative, parameters_[i].source,
                               log_evidence_of_any_size(square(errors_from_zero)));
-    // Before the IMU's noise is near, neither its correlation time nor a vertical part of its own is free.
+    // The vertical part of a position's error would be dropped with it, and can get a level of its own only
+    // once the IMU's noise is near.
+    const bool must_wait = !is_near_ && parameters_[i].alternative == Alternative::correlated_position_error;
     const bool is_too_early =
-        !is_near_ || gain > (step(i) > 0 ? kTuning.unsettled_gain : kTuning.remote_gain);
+        must_wait || gain > (step(i) > 0 ? kTuning.unsettled_gain : kTuning.remote_gain);
     if (!decision.taken && is_too_early) continue;
     if (record(std::move(decision), decisions_)) continue;
     parameters_[i].level = 0;
