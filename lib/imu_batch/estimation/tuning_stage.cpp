@@ -28,8 +28,7 @@ void warn_unless_settled(const FitResult& result, Warnings& warnings) {
   } else if (!result.links_have_settled) {
     warnings.emplace_back(
         "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still "
-        "count "
-        "too much. If the priors are odometry, which jumps, give them with --odometry");
+        "count too much. If the priors are odometry, which jumps, give them with --odometry");
   }
 }
 

@@ -23,6 +23,8 @@ class JointModel;
 /// one frame is cut to the stretch that turns most. Otherwise each source or frame may cover only a part of
 /// the recording, so all are thinned further instead.
 std::vector<TuningSet> choose_tuning_sets(const JointModel& model);
+/// Its released name.
+inline std::vector<TuningSet> whole_tuning_sets(const JointModel& model) { return choose_tuning_sets(model); }
 
 /// At most ten rows a second, from the stretch of about so many states that turns most.
 TuningSet liveliest_rows(const ImuLog& imu, const PriorTrack& track, Stamp time_offset, Stamp states);

@@ -36,8 +36,8 @@ struct SimulationOptions {
   Quaternion body_R_imu = Quaternion::Identity();
   std::optional<Span> moving{};  ///< From the start. Outside it the body stands still.
   std::vector<SimulatedSource> sources{};
-  std::vector<std::string>
-      sensors{};  ///< Kinds that give no poses, such as "heights". Only a written dataset has them.
+  /// Kinds that give no poses, such as "heights". Only a written dataset has them.
+  std::vector<std::string> sensors{};
 };
 
 struct TrueState {

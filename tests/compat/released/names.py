@@ -25,8 +25,8 @@ DECLARATIONS = (
 def names_in(header):
     text = (HEADERS / header).read_text()
     included = set().union(*map(names_in, re.findall(r'#include "(.*)"', text)))
-    namespaces = re.findall(r"^namespace ([\w:]+) \{", text, re.M)
-    if not namespaces:  # It only forwards to others.
+    namespaces = re.findall(r"^namespace (imu_batch[\w:]*) \{", text, re.M)
+    if not namespaces:  # It only forwards to others, or declares another library's names.
         return included
     # A helper in a namespace of its own is no part of the interface.
     text = re.sub(r"^namespace detail \{.*?^\}  // namespace detail", "", text, flags=re.M | re.S)
