@@ -68,7 +68,7 @@ ImuActivity measure_activity(const ImuLog& log, const Span& span) {
           activity_of(rates, axis)};
 }
 
-double usual_noise_density(const ImuLog& log, Vector3 ImuSample::* sensor) {
+double usual_noise_density(const ImuLog& log, Vector3 ImuSample::*sensor) {
   std::vector<Vector3> means;
   means.reserve(log.samples.size());
   for (const ImuSample& sample : log.samples) means.push_back(sample.*sensor);

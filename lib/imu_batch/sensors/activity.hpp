@@ -30,6 +30,6 @@ ImuActivity measure_activity(const ImuLog& log, const Span& span);
 /// The density of one sensor's white noise and vibration, as its readings alone show it. Second differences
 /// leave out smooth motion, and their median the stretches of violent motion. This is the least density over
 /// all averaging times. It is zero if the readings are too few, or mostly repeat.
-double usual_noise_density(const ImuLog& log, Vector3 ImuSample::* sensor);
+double usual_noise_density(const ImuLog& log, Vector3 ImuSample::*sensor);
 
 }  // namespace imu_batch
