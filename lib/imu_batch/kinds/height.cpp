@@ -44,6 +44,7 @@ double factor_of(std::string_view unit, std::initializer_list<std::pair<std::str
 
 std::string pressures_to_heights(double pascals, std::vector<SensorRow>& rows) {
   std::vector<double> pressures;
+  pressures.reserve(rows.size());
   for (SensorRow& row : rows) pressures.push_back(row.values(0) *= pascals);
   if (median(pressures) < kTropopausePressure) {
     throw input_error(
