@@ -82,7 +82,7 @@ class SourceScreening {
       on_behalf_of(sources_[k].name, warnings_, [&](Warnings& own) { align_source(k, k == order[0], own); });
     alignments_[order[0]].screening_seconds += seconds;
     join_paths();
-    for (const std::size_t k : order) settle_options(k);
+    for (const std::size_t k : order) settle_options(k, k == order.back());
     return std::move(alignments_);
   }
 
@@ -189,7 +189,7 @@ class SourceScreening {
     }
   }
 
-  void settle_options(std::size_t k) {
+  void settle_options(std::size_t k, bool is_least_informative) {
     EstimatorOptions& options = sources_[k].options;
     const bool has_peers = sources_.size() > 1;
     if (options.kind == SourceKind::odometry) {
@@ -203,7 +203,9 @@ class SourceScreening {
     if (k != kWorldSource) options.estimate_gravity = Estimate::no;
     if (!has_peers) return;
     // The offset and the mounting between two sources are known far better than either is against the IMU.
-    // Two that each agree with zero may contradict it together, so unstated ones are always estimated.
+    // Two that each agree with zero may contradict it together, so only one source may keep unstated ones at
+    // zero: the least informative, if it has positions alone, whose lever arm the data determine worst.
+    if (is_least_informative && !sources_[k].track.has_attitude) return;
     const Pose& mounting = options.calibration.imu_T_sensor;
     if (options.estimate_time_offset == Estimate::automatic && options.calibration.time_offset == 0)
       options.estimate_time_offset = Estimate::yes;
