@@ -66,7 +66,7 @@ def test_tum_vi_folders_run_as_they_are(name, out):
 
 @pytest.mark.parametrize("name", ["euroc/V1_02_medium", "field/drone", "field/kitti", "field/highway"])
 def test_the_validation_is_what_withholding_and_running_again_gives(name, tmp_path):
-    figures = withholding.compare(cases.Bench(PROGRAM, tmp_path), cases.Recording(recording(name)))
+    figures = withholding.compare(cases.Bench(PROGRAM, tmp_path), cases.Recording(recording(name)), same_outliers=True)
     assert figures["ratio"] == pytest.approx(1, abs=0.25)
 
 

@@ -42,7 +42,8 @@ def inputs_of(recording: Recording) -> tuple[Path, tracks.Track]:
     return recording.imu, poses.within(truth.stamps[0], truth.stamps[-1])
 
 
-def compare(bench: Bench, recording: Recording) -> Figures:
+def compare(bench: Bench, recording: Recording, same_outliers: bool = False) -> Figures:
+    """With `same_outliers`, the second run also lacks the rows that the first has rejected, as the linear step does."""
     imu, priors = inputs_of(recording)
     write = tracks.write_positions if (recording.root / "fixes.csv").exists() else tracks.write_tum
     arguments = ("--imu", imu, "--priors", bench.folder / "priors.txt", "--output-frame", "sensor")
@@ -57,8 +58,9 @@ def compare(bench: Bench, recording: Recording) -> Figures:
     since = priors.stamps - said["first_stamp_ns"]
     hidden = (since >= 0) & (since % period < block) & (priors.stamps - since % period + 2 * block <= priors.stamps[-1])
     rejected = [int(row[0]) for row in tracks.rows_of(bench.out / "outliers.csv", ",")]
-    scored = priors[hidden & ~np.isin(priors.stamps, rejected)]
-    write(bench.folder / "priors.txt", priors[~hidden])
+    is_rejected = np.isin(priors.stamps, rejected)
+    scored = priors[hidden & ~is_rejected]
+    write(bench.folder / "priors.txt", priors[~(hidden | (is_rejected & same_outliers))])
     again = tracks.rms(bench.run(*arguments, times=scored.stamps).positions - scored.positions)
     return {
         "validation_m": said["position_rms_m"],
