@@ -5,11 +5,11 @@
 #include <string>
 #include <string_view>
 
+#include "imu_batch/api/solver_options.hpp"
 #include "imu_batch/factors/loss.hpp"
 #include "imu_batch/preintegration/options.hpp"
 #include "imu_batch/sensors/intrinsics.hpp"
 #include "imu_batch/sensors/prior.hpp"
-#include "imu_batch/solver/options.hpp"
 
 namespace imu_batch {
 

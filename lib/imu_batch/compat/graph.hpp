@@ -3,12 +3,12 @@
 #include <optional>
 #include <vector>
 
+#include "imu_batch/api/solver_options.hpp"
 #include "imu_batch/factors/anchor.hpp"
 #include "imu_batch/factors/calibration_space.hpp"
 #include "imu_batch/factors/loss.hpp"
 #include "imu_batch/factors/prior_term.hpp"
 #include "imu_batch/linalg/block.hpp"
-#include "imu_batch/solver/options.hpp"
 
 namespace imu_batch {
 

@@ -2,9 +2,9 @@
 
 #include <optional>
 
+#include "imu_batch/api/solver_options.hpp"
 #include "imu_batch/factors/whitened_imu.hpp"
 #include "imu_batch/solver/ceres_blocks.hpp"
-#include "imu_batch/solver/options.hpp"
 
 /// The IMU factors as Ceres cost functions. Their parameter blocks (see ceres_blocks.hpp) are:
 ///

@@ -4,10 +4,10 @@
 #include <memory>
 #include <vector>
 
+#include "imu_batch/api/solver_options.hpp"
 #include "imu_batch/factors/imu_residual.hpp"
 #include "imu_batch/linalg/chain.hpp"
 #include "imu_batch/solver/jacobian_factor.hpp"
-#include "imu_batch/solver/options.hpp"
 #include "imu_batch/solver/posterior.hpp"
 #include "imu_batch/support/parallel.hpp"
 
