@@ -110,6 +110,8 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
   add_shorthand(command, request, "--align-gravity", "output.align_gravity", "true",
                 "Turn the world so that z is up");
   add_shorthand(command, request, "--no-report", "output.report", "false", "Skip report.html");
+  add_shorthand(command, request, "--keep-untrusted", "output.keep_untrusted", "true",
+                "Write the results even if the audit refuses them");
   command.add_option("--threads", threads, "Default: all cores. The result is the same for any number")
       ->check(CLI::Range(0, 4096).description(""))
       ->type_name("N");

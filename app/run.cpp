@@ -1,6 +1,7 @@
 #include "imu_batch/run/run.hpp"
 
 #include "commands.hpp"
+#include "imu_batch/diagnostics/findings.hpp"
 #include "terminal.hpp"
 
 namespace imu_batch::app {
@@ -19,6 +20,7 @@ void run(const RunOptions& options) {
   }
   print_warnings(run.record().warnings);
   if (!options.quiet) print_summary(run.record(), options.output);
+  enforce(run.record().estimate.audit, run.record().imu.span.begin);
 }
 
 }  // namespace imu_batch::app

@@ -10,7 +10,7 @@ add_library(imu_batch::imu_batch ALIAS imu_batch)
 set_target_properties(imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
 set(layers support geometry sensors simulation api kinds config io)
 if(NOT IMU_BATCH_READERS_ONLY)
-  list(APPEND layers preintegration factors linalg choice solver measurements model initialization screening noise fitting
+  list(APPEND layers preintegration factors linalg choice solver measurements model initialization screening noise fitting faults
        diagnostics calibration estimation run)
   # The adapters serve only programs that link to the library.
   if(NOT building_wheel)

@@ -171,6 +171,8 @@ struct EstimatorOptions {
   MotionOptions motion{};
   /// Whether dense priors share states. Without `estimate_noise`, `automatic` means `no`.
   Estimate merge_priors = Estimate::automatic;
+  /// A result that the audit refuses is returned all the same. Its summary's `audit` then says so.
+  bool keep_untrusted = false;
 };
 
 /// Poses or positions beside the recording's own priors, which are the main source and define the world.

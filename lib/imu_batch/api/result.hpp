@@ -173,6 +173,31 @@ struct Decision {
 };
 using Decisions = std::vector<Decision>;
 
+/// What a check of the audit says of the result, from the best to the worst.
+enum class Outcome {
+  passed,
+  doubtful,   ///< The result stands, with a warning.
+  untrusted,  ///< It is unsupported, but a value that the user fixed is the likely cause, so the run
+              ///< succeeds.
+  refused,    ///< It is unsupported, and the run fails.
+};
+
+/// One question of the audit, and its answer for one source and one stretch of time.
+struct Check {
+  std::string name;
+  std::string source;  ///< The name of a source, "imu", or "all".
+  Outcome outcome = Outcome::passed;
+  Span span{};  ///< On the IMU's clock.
+  std::string message;
+};
+using Audit = std::vector<Check>;
+
+inline Outcome worst_outcome(const Audit& audit) {
+  Outcome worst = Outcome::passed;
+  for (const Check& check : audit) worst = std::max(worst, check.outcome);
+  return worst;
+}
+
 /// The drift of an odometry, as it was used.
 struct DriftResult {
   OdometryDrift value;
@@ -267,6 +292,7 @@ struct EstimateSummary {
   int assemblies = 0;  ///< Of the normal equations, apart from those of the short fits that try conventions.
   /// The standard error of each noise value, as a share of it. Zero for one that was not tuned.
   std::array<double, kNoiseValues> noise_errors{};
+  Audit audit{};
 
   [[nodiscard]] std::size_t rejected() const { return count_rejected(priors); }
 };

@@ -5,9 +5,9 @@
 #include "imu_batch/api/options.hpp"
 
 namespace imu_batch {
-namespace {
 
 std::string of_source(const std::string& name, std::string text) {
+  if (name.empty()) return text;
   const std::string own = name == kMainSource ? "" : "sources." + name + ".";
   for (const std::string_view section : {" priors.", " calibration.", " estimate."}) {
     for (std::size_t at = text.find(section); at != std::string::npos && !own.empty();
@@ -18,8 +18,6 @@ std::string of_source(const std::string& name, std::string text) {
   }
   return fmt::format("{}: {}", name, text);
 }
-
-}  // namespace
 
 std::string key_prefix(const std::string& name) {
   return name.empty() || name == kMainSource ? "priors." : "sources." + name + ".";

@@ -50,9 +50,9 @@ double widen_scale(const JointModel& model, Factorization& factorization, std::s
   return std::expm1(shift);
 }
 
-void check_scale(JointModel& model, std::size_t source, Warnings& warnings) {
+Findings check_scale(JointModel& model, std::size_t source) {
   const auto probe = model.probe(model.calibration_variable(source).id(), CalibrationMove::Unit(kLogScale));
-  if (!probe) return;
+  if (!probe) return {};
   const auto evidence_of = [&](double step) {
     return log_evidence_of_any_size(square(step) / (square(probe->sigma) + square(kScale.metric_sigma)));
   };
@@ -60,11 +60,12 @@ void check_scale(JointModel& model, std::size_t source, Warnings& warnings) {
   // Smooth errors of the positions pull the scale down by up to n sigma^2; see the header.
   if (probe->step < 0 && weigh(Alternative::scale, {}, evidence_of(unexplained)).taken)
     unexplained -= position_freedom(model, model.factorize().invert(), source) * square(probe->sigma);
-  if (!model.decide(Alternative::scale, model.name(source), evidence_of(std::max(unexplained, 0.0)))) return;
+  if (!model.decide(Alternative::scale, model.name(source), evidence_of(std::max(unexplained, 0.0))))
+    return {};
   if (probe->step > kScale.reversed_step) {
-    throw estimate_error(
-        "the priors move against what the accelerometer measured: an axis is mirrored, or "
-        "calibration.gravity is wrong and held fixed");
+    return {{Outcome::refused,
+             "the priors move against what the accelerometer measured: an axis is mirrored, or "
+             "calibration.gravity is wrong and held fixed"}};
   }
   // The residual is linear in one over the scale.
   const std::string finding = fmt::format(
@@ -72,8 +73,8 @@ void check_scale(JointModel& model, std::size_t source, Warnings& warnings) {
       "--set estimate.scale=true",
       1 - probe->step);
   if (std::abs(probe->step) > kScale.fatal_step)
-    throw estimate_error("{}, unless an axis is mirrored", finding);
-  warnings.push_back(finding);
+    return {{Outcome::refused, finding + ", unless an axis is mirrored"}};
+  return {{Outcome::doubtful, finding}};
 }
 
 }  // namespace imu_batch

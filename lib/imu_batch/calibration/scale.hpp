@@ -1,7 +1,7 @@
 #pragma once
 
+#include "imu_batch/diagnostics/findings.hpp"
 #include "imu_batch/model/joint_model.hpp"
-#include "imu_batch/support/error.hpp"
 
 /// The scale is a regression of the IMU's accelerations on the priors', both noisy. It is unbiased if the
 /// noise is rightly shared between the two, but smooth errors of the priors look just like accelerometer
@@ -18,8 +18,8 @@ void centre_scale(JointModel& model, const Covariance& covariance, std::size_t s
 /// Returns the share by which `centre_scale` has moved the scale.
 double widen_scale(const JointModel& model, Factorization& factorization, std::size_t source);
 
-/// Asks a solved model which  scale it would prefer for a source whose scale is held. Throws if that is
-/// far from the given one, and warns if it is a little off.
-void check_scale(JointModel& model, std::size_t source, Warnings& warnings);
+/// Asks a solved model which scale it would prefer for a source whose scale is held. One that is far from the
+/// given scale is refused, and one that is a little off is a doubt.
+Findings check_scale(JointModel& model, std::size_t source);
 
 }  // namespace imu_batch

@@ -57,6 +57,13 @@ SourceCalibration::SourceCalibration(JointModel& model, std::size_t source, cons
   model.set_calibration(choice_.space(alignment.calibration), source);
 }
 
+void SourceCalibration::add_clock_step(JointModel& model, const PriorClock::Step& step) const {
+  PriorClock clock = model.clock(source_);
+  const auto is_later = [&step](const PriorClock::Step& other) { return other.stamp > step.stamp; };
+  clock.steps.insert(std::find_if(clock.steps.begin(), clock.steps.end(), is_later), step);
+  model.set_clock(clock, rate_prior_sigma_, kClockPrior.step_sigma, source_);
+}
+
 /// The sigma of the rate's prior from now on, given that of its estimate. A rate that no crystal has gets a
 /// wider prior. If the data show no rate and the time offset stays as given, the source and the IMU share one
 /// clock, and the result is zero.

@@ -15,6 +15,9 @@ class SourceCalibration {
   [[nodiscard]] CalibrationChoice& choice() { return choice_; }
   [[nodiscard]] const CalibrationChoice& choice() const { return choice_; }
 
+  /// For a step that screening has not proposed. It takes effect with the model's next start.
+  void add_clock_step(JointModel& model, const PriorClock::Step& step) const;
+
   /// Holds what the data do not reveal or do not contradict. `global_covariance` is that of the solved model
   /// before any source was narrowed, so sources are narrowed from the last to the first. The model must be
   /// fitted again afterwards.

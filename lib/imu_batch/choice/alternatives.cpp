@@ -35,6 +35,13 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::unexpected_clock_rate, "unexpected_clock_rate", 0},
     // That clock steps where screening has proposed it. The time was chosen as the best of many.
     {Alternative::clock_step, "clock_step", -4},
+    // The source has a fault of one of the shapes in measurements/source_faults.hpp, at some time. A clock's
+    // step is one of them too.
+    {Alternative::position_step, "position_step", -3},
+    {Alternative::frame_step, "frame_step", -3},
+    {Alternative::mounting_step, "mounting_step", -4},
+    {Alternative::scale_step, "scale_step", -4},
+    {Alternative::smoothed_positions, "smoothed_positions", -3},
     // The gains and axis errors are those of a consumer sensor, or of a calibrated one, and not the ordinary
     // ones.
     {Alternative::uncalibrated_gyroscope, "uncalibrated_gyroscope", 1},

@@ -85,7 +85,7 @@ void widen_scale(Problem& problem) {
 }
 
 void check_scale(Problem& problem, Warnings& warnings) {
-  problem.change([&](JointModel& model) { check_scale(model, kWorldSource, warnings); });
+  problem.change([&](JointModel& model) { enforce(check_scale(model, kWorldSource), warnings); });
 }
 
 }  // namespace imu_batch

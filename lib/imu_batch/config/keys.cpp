@@ -256,6 +256,8 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
       {"output.frame", "Whose pose is written, on whose clock.", output_frame(s)},
       {"output.align_gravity", "Turn the world so that z is up.", flag(s.output.align_gravity)},
       {"output.report", "Write report.html.", flag(s.report)},
+      {"output.keep_untrusted", "Write the results of a run that the audit refuses. It still exits 3.",
+       flag(e.keep_untrusted)},
   };
 }
 

@@ -81,7 +81,7 @@ Excursion find_excursion(const std::vector<ImuState>& states) {
 
 }  // namespace
 
-void check_runaway(const JointModel& model, const Covariance& covariance, Warnings& warnings) {
+Findings check_runaway(const JointModel& model, const Covariance& covariance) {
   const Excursion found = find_excursion(model.values().states);
   const double size = found.acceleration.norm();
   const Block middle = covariance.of_state((found.begin + found.end) / 2);
@@ -90,15 +90,18 @@ void check_runaway(const JointModel& model, const Covariance& covariance, Warnin
   const bool matters = size > kRunaway.bias_share * whole_bias;
   if (!matters || found.explained_share < kRunaway.explained_share ||
       size < kRunaway.significant_sigmas * sigma)
-    return;
+    return {};
   const auto seconds = [&](std::size_t i) {
     return to_seconds(model.graph().stamps[i] - model.imu_log().span().begin);
   };
-  warnings.push_back(fmt::format(
-      "from {:.1f} s to {:.1f} s the priors accelerate by {:.2g} m/s^2 that the IMU did not feel, and the "
-      "trajectory follows them. Unless the accelerometer's bias jumps there, they run away: cut them off "
-      "before",
-      seconds(found.begin), seconds(found.end - 1), size));
+  return {{Outcome::doubtful,
+           fmt::format("from {:.1f} s to {:.1f} s the priors accelerate by {:.2g} m/s^2 that the IMU did not "
+                       "feel, and the "
+                       "trajectory follows them. Unless the accelerometer's bias jumps there, they run away: "
+                       "cut them off "
+                       "before",
+                       seconds(found.begin), seconds(found.end - 1), size),
+           Span{model.graph().stamps[found.begin], model.graph().stamps[found.end - 1]}}};
 }
 
 }  // namespace imu_batch

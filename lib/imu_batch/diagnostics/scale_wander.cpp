@@ -130,12 +130,11 @@ bool wander_slowly(const std::vector<Gain>& gains) {
 
 }  // namespace
 
-void check_scale_wander(const JointModel& model, std::size_t source, const std::vector<PriorFit>& fits,
-                        Warnings& warnings) {
+Findings check_scale_wander(const JointModel& model, std::size_t source, const std::vector<PriorFit>& fits) {
   // An odometry's drift has that error.
   if (model.source(source).options.conventions.planar == true ||
       model.source(source).options.kind == SourceKind::odometry)
-    return;
+    return {};
   const std::vector<Departure> departures = departures_of(model, source, fits);
   std::vector<Gain> gains;
   for (std::size_t first = 0; first + kScaleWander.window + 2 <= departures.size();
@@ -143,17 +142,19 @@ void check_scale_wander(const JointModel& model, std::size_t source, const std::
     const Gain gain = gain_from(&departures[first]);
     if (gain.variance < square(kScaleWander.vague_gain)) gains.push_back(gain);
   }
-  if (gains.size() < kScaleWander.fewest_windows || !(wander_quickly(gains) || wander_slowly(gains))) return;
+  if (gains.size() < kScaleWander.fewest_windows || !(wander_quickly(gains) || wander_slowly(gains)))
+    return {};
   const auto [least, most] = std::minmax_element(
       gains.begin(), gains.end(), [](const Gain& a, const Gain& b) { return a.value < b.value; });
   const auto seconds = [&](const Gain& gain) {
     return to_seconds(model.poses(source).placed(gain.stamp) - model.imu_log().span().begin);
   };
-  warnings.push_back(
-      fmt::format("the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and "
-                  "{:.2f} times at {:.1f} s. The trajectory keeps that error, and the covariances lack it; "
-                  "estimate the scale of shorter parts",
-                  least->value, seconds(*least), most->value, seconds(*most)));
+  return {
+      {Outcome::doubtful,
+       fmt::format("the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and "
+                   "{:.2f} times at {:.1f} s. The trajectory keeps that error, and the covariances lack it; "
+                   "estimate the scale of shorter parts",
+                   least->value, seconds(*least), most->value, seconds(*most))}};
 }
 
 }  // namespace imu_batch

@@ -33,6 +33,19 @@ std::vector<NoiseEstimate> named_noise(const JointModel& model, const GraphFit& 
   return noise;
 }
 
+/// The rows of a displaced stretch still tell the motion within it, but to a user they are outliers.
+void mark_displaced(const SourceFaults& faults, double scale, std::vector<PriorFit>& fits) {
+  for (const SourceFault& fault : faults) {
+    for (PriorFit& fit : fits) {
+      if (fault.is_step() || !fault.rows.contains(fit.stamp)) continue;
+      fit.position += scale * part3(fault.size, kFaultShift);
+      fit.position_error = std::max(fit.position_error, scale * part3(fault.size, kFaultShift).norm());
+      fit.rotation_error = std::max(fit.rotation_error, part3(fault.size, kFaultMounting).norm());
+      fit.weight = 0;
+    }
+  }
+}
+
 std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source) {
   const FactorGraph& graph = model.graph();
   const PoseFactors& factors = model.poses(source).factors();
@@ -56,6 +69,7 @@ std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source
   for_each_chunk(fits.size(), 1024, [&](Chunk chunk) {
     for (std::size_t k = chunk.begin; k < chunk.end; ++k) fits[k] = fit_of(k);
   });
+  mark_displaced(model.faults(source), calibration.scale, fits);
   if (factors.frame != nullptr) factors.frame->add_rejected_steps(graph, model.values(), fits);
   return fits;
 }

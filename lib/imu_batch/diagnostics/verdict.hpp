@@ -3,6 +3,8 @@
 #include "imu_batch/api/result.hpp"
 #include "imu_batch/support/error.hpp"
 
+/// The functions are parts of the audit in their released form, which warns or throws. They are defined in
+/// compat/.
 namespace imu_batch {
 
 class JointModel;
@@ -16,17 +18,8 @@ inline Vector3 plausible_accel_bias_sigma(const EstimatorOptions& options) {
 /// instead if `motions_match`: the alignment found accelerations that both sensors saw.
 void judge_noise(const JointModel& model, bool motions_match, Warnings& warnings);
 
-/// A source's summary, with the options that it was estimated under.
-struct JudgedSource {
-  const SourceSummary& summary;
-  const EstimatorOptions& options;
-};
-
-/// Warnings, or the error, that follow from the residuals and the withheld blocks. Every source gets the same
-/// checks. Only the IMU's and the solver's parts of `summary` are read. Times count from `origin`.
-void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options,
-               const std::vector<JudgedSource>& sources, Warnings& warnings, Stamp origin);
-/// The same for the main source of a whole summary.
+/// Warnings, or the error, that follow from the residuals and the withheld blocks of the main source. Times
+/// count from `origin`.
 void judge_fit(const EstimateSummary& summary, const EstimatorOptions& options, Warnings& warnings,
                Stamp origin = 0);
 /// The part of that which concerns the share of one source's priors that were rejected.

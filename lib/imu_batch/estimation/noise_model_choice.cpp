@@ -1,8 +1,7 @@
 #include "imu_batch/estimation/noise_model_choice.hpp"
 
-#include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/choice/evidence.hpp"
-#include "imu_batch/estimation/solve_model.hpp"
+#include "imu_batch/estimation/fault_trial.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 
 namespace imu_batch {
@@ -23,78 +22,34 @@ struct NoiseModelThresholds {
 constexpr NoiseModelThresholds kNoiseModel;
 
 ImuActivity activity_within(const JointModel& model) {
-  return measure_activity(model.imu_log(), {model.graph().stamps.front(), model.graph().stamps.back()});
+  return measure_activity(model.imu_log(), model.span());
 }
 
 class NoiseModelChoice {
  public:
   NoiseModelChoice(Initialized& start, const Messages& messages)
-      : start_(start), model_(start.model), messages_(messages), untuned_(model_.snapshot()) {}
+      : start_(start), model_(start.model), messages_(messages), fits_(start, messages) {}
 
-  FitResult run() && {
+  FitResult run(bool seeks_faults) && {
     if (model_.sources() > 1) reject_before_correlating();
-    tune();
+    fits_.tune();
+    if (seeks_faults) mend_faults(start_, fits_);
     for (std::size_t k = 0; k < model_.sources(); ++k) try_held_lever_arm(k);
     bound_shared_imu();
     for (std::size_t k = 0; k < model_.sources(); ++k) {
       if (may_be_filtered(k) && try_fewer_positions(k)) try_smooth_error(k);
     }
-    result_.value().noise_steps = noise_steps_;
-    messages_.warnings.insert(messages_.warnings.end(), fit_warnings_.begin(), fit_warnings_.end());
-    return std::move(result_.value());
+    return std::move(fits_).finish();
   }
 
  private:
-  void tune() {
-    FitOptions options = fit_options(model_, Precision::decisions, fit_warnings_);
-    options.tunes_noise = true;
-    options.progress = messages_.progress;
-    result_.reset();
-    result_ = fit(model_, options);
-    noise_steps_ += result_->noise_steps;
-  }
-
-  /// Forgets the noise that was found, and what was decided about the IMU's intrinsics under that noise.
-  void start_over() {
-    open_intrinsics(model_);
-    model_.restore_noise(untuned_);
-    fit_warnings_.clear();
-  }
-
-  [[nodiscard]] double solved_log_likelihood() const {
-    return achieved_log_likelihood(model_, result_.value());
-  }
-
-  /// Applies a change, tunes, and goes back unless the alternative is taken. Its evidence is by default the
-  /// gain in likelihood.
-  bool try_alternative(Alternative alternative, std::size_t source, const std::function<void()>& apply,
-                       const std::function<double()>& evidence = {}) {
-    const double before = solved_log_likelihood();
-    const JointModel::Snapshot snapshot = model_.snapshot();
-    const std::pair settled(result_.value().noise_has_settled, result_.value().links_have_settled);
-    const Warnings warnings = fit_warnings_;
-    apply();
-    tune();
-    const Decision decision =
-        weigh(alternative, model_.name(source), evidence ? evidence() : solved_log_likelihood() - before);
-    if (!decision.taken) {
-      model_.poses(source).select(start_.tuning_sets[source].priors);
-      model_.restore(snapshot);
-      fit_warnings_ = warnings;
-      result_.reset();
-      result_ = fit(model_, fit_options(model_, Precision::decisions, fit_warnings_));
-      std::tie(result_->noise_has_settled, result_->links_have_settled) = settled;
-    }
-    return record(decision, model_.decisions);
-  }
-
   /// Poses beside other sources start far off, where the loss rejects nothing, and their correlated error
   /// would take in a displaced stretch for good. So they are first solved without one.
   void reject_before_correlating() {
     bool has_any = false;
     for (std::size_t k = 0; k < model_.sources(); ++k) {
       PoseMeasurement& poses = model_.poses(k);
-      PoseNoiseModel noise = untuned_.pose_noise[k];
+      PoseNoiseModel noise = fits_.untuned().pose_noise[k];
       if (!poses.track().has_attitude || !has_correlated_error(noise) ||
           has_placeholder_axes(poses.options()))
         continue;
@@ -104,8 +59,8 @@ class NoiseModelChoice {
     }
     if (!has_any) return;
     model_.reweigh();
-    fit(model_, fit_options(model_, Precision::rough, fit_warnings_));
-    model_.restore_noise(untuned_);
+    fits_.solve_roughly();
+    model_.restore_noise(fits_.untuned());
   }
 
   /// Along a direction that the turning hardly excites, a lever arm can grow by tens of metres: the source's
@@ -115,16 +70,16 @@ class NoiseModelChoice {
     CalibrationChoice& choice = start_.calibrations[source].choice();
     const Calibration found = model_.calibration(source);
     if (!choice.has_odd_lever_arm(found)) return;
-    const bool is_held = try_alternative(Alternative::held_lever_arm, source, [&] {
+    const Decision held = fits_.try_alternative(Alternative::held_lever_arm, source, [&] {
       CalibrationChoice holding = choice;
       holding.hold_lever_arm_towards(found);
       Calibration shortened = found;
       shortened.imu_T_sensor.position = model_.source(source).options.calibration.imu_T_sensor.position;
-      start_over();
+      fits_.start_over();
       model_.set_calibration(holding.space(shortened), source);
       start_cold(model_, start_.alignments[kWorldSource], true);
     });
-    if (is_held) choice.hold_lever_arm_towards(found);
+    if (held.taken) choice.hold_lever_arm_towards(found);
   }
 
   /// An odometry that has used the same IMU repeats its errors, so tuning takes both for almost perfect. The
@@ -149,11 +104,11 @@ class NoiseModelChoice {
     messages_.warnings.emplace_back(
         "the odometry agrees with the IMU better than the IMU's noise allows, so it has likely used the same "
         "IMU. If the IMU is that good, state its noise");
-    model_.restore_noise(untuned_);
+    model_.restore_noise(fits_.untuned());
     for (const NoiseValue value : {kGyroNoise, kAccelNoise})
       model_.registry()[model_.imu().factors().noise.at(value)].lowest_level = expected(value);
     for (const std::size_t k : odometries) model_.frame(k).keep_usual_drift(model_.registry());
-    tune();
+    fits_.tune();
   }
 
   [[nodiscard]] double accelerometer_noise() const {
@@ -180,15 +135,15 @@ class NoiseModelChoice {
     if (fewer.thinning == set.thinning) return true;
     const double before = accelerometer_noise();
     const auto thin = [&] {
-      start_over();
+      fits_.start_over();
       model_.poses(source).select(fewer.priors);
       model_.restart(true);
     };
-    const auto evidence = [&] {
+    const auto evidence = [&](double /*gain*/) {
       return log_evidence_of_any_size(
           square(std::max(std::log(before / accelerometer_noise()), 0.0) / kNoiseModel.thinned_noise_sigma));
     };
-    if (!try_alternative(Alternative::filtered_positions, source, thin, evidence)) return false;
+    if (!fits_.try_alternative(Alternative::filtered_positions, source, thin, evidence).taken) return false;
     set = std::move(fewer);
     return true;
   }
@@ -197,7 +152,7 @@ class NoiseModelChoice {
     PoseMeasurement& poses = model_.poses(source);
     PoseNoiseModel noise = poses.noise(model_.registry());
     if (!has_correlated_error(noise)) return;
-    try_alternative(Alternative::smooth_error, source, [&] {
+    fits_.try_alternative(Alternative::smooth_error, source, [&] {
       // What the error changes by from one position to the next starts as white noise.
       const double step = to_seconds(typical_step(poses.factors().priors));
       const auto smoothen = [step](auto& levels) {
@@ -216,17 +171,13 @@ class NoiseModelChoice {
   Initialized& start_;
   JointModel& model_;
   const Messages& messages_;
-  JointModel::Snapshot untuned_;
-  std::optional<FitResult> result_;
-  Warnings
-      fit_warnings_;  ///< Of the fits that the present model rests on, and not of those that were discarded.
-  int noise_steps_ = 0;
+  TrialFits fits_;
 };
 
 }  // namespace
 
-FitResult tune_and_choose(Initialized& start, const Messages& messages) {
-  return NoiseModelChoice(start, messages).run();
+FitResult tune_and_choose(Initialized& start, const Messages& messages, bool seeks_faults) {
+  return NoiseModelChoice(start, messages).run(seeks_faults);
 }
 
 }  // namespace imu_batch

@@ -9,6 +9,6 @@ namespace imu_batch {
 /// each of those is fitted as well, and the two marginal likelihoods are compared on the same rows.
 ///
 /// It may thin the tuning set of a source. `noise_steps` of the result counts those of all fits.
-FitResult tune_and_choose(Initialized& start, const Messages& messages);
+FitResult tune_and_choose(Initialized& start, const Messages& messages, bool seeks_faults);
 
 }  // namespace imu_batch

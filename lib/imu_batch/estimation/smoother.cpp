@@ -158,6 +158,9 @@ StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
   local.state.nav.position += calibration_.value.scale * model_.calibration_variable(kWorldSource).origin();
 
   Square& covariance = local.covariance;
+  const auto sensor = options_.frame == OutputFrame::sensor ? std::optional(options_.source) : std::nullopt;
+  for (const Rival& rival : model_.rivals)
+    covariance.matrix().topLeftCorner<kNavSize, kNavSize>() += rival.spread_at(on_imu_clock(stamp), sensor);
   NavState& nav = local.state.nav;
   if (options_.align_gravity) {
     nav = {output_R_world_ * nav.rotation, pivot_ + output_R_world_ * (nav.position - pivot_),

@@ -3,17 +3,16 @@
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
+#include "imu_batch/diagnostics/audit.hpp"
 #include "imu_batch/diagnostics/rejected_runs.hpp"
-#include "imu_batch/diagnostics/runaway.hpp"
 #include "imu_batch/diagnostics/sensor_summary.hpp"
-#include "imu_batch/diagnostics/source_verdict.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 #include "imu_batch/diagnostics/validation.hpp"
-#include "imu_batch/diagnostics/verdict.hpp"
 #include "imu_batch/estimation/reading_solver.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/source_frames.hpp"
 #include "imu_batch/estimation/standstill_trial.hpp"
+#include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/measurements/wheels.hpp"
 #include "imu_batch/noise/heavy_tails.hpp"
@@ -250,6 +249,7 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   for (const SensorMeasurement* sensor : model.sensors())
     sources.push_back(summarize_sensor(model, covariance, *sensor, messages.warnings));
   for (std::size_t k = 0; k < validations.size(); ++k) sources[k].validation = validations[k];
+  for (Rival& rival : other_levels(model)) model.rivals.push_back(std::move(rival));
   summary.intrinsics = intrinsics_result(model, covariance, messages.warnings);
   summary.noise_variation = noise_variation(model);
   return {std::move(model), covariance, std::move(summary), std::move(sources)};
@@ -272,7 +272,11 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
     // Outliers are no repair, so `strict` lets them be.
     report_events(rejected, imu.span().begin, false, messages.warnings);
     add(rejected, source.name);
-    const Events steps = clock_events(source.clock.value, source.calibration.value.time_offset);
+    Events steps = clock_events(source.clock.value, source.calibration.value.time_offset);
+    if (!source.sensor) {
+      const Events mended = lasting_faults(model, static_cast<std::size_t>(&source - solved.sources.data()));
+      steps.insert(steps.end(), mended.begin(), mended.end());
+    }
     on_behalf_of(source.name, messages.warnings,
                  [&](Warnings& own) { report_events(steps, imu.span().begin, model.options().strict, own); });
     add(steps, source.name);
@@ -280,14 +284,8 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   for (std::size_t k = 0; k < model.sources(); ++k) add(model.poses(k).track().events, model.name(k));
   sort_by_time(events);
 
-  judge_sources(model, solved.covariance, solved.sources, messages.warnings);
-  check_runaway(model, solved.covariance, messages.warnings);
-  std::vector<JudgedSource> judged;
-  for (std::size_t k = 0; k < model.sources(); ++k)
-    judged.push_back({solved.sources[k], model.source(k).options});
-  for (const SensorMeasurement* sensor : model.sensors())
-    judged.push_back({solved.sources[judged.size()], sensor->sensor().options});
-  judge_fit(solved.summary, model.options(), judged, messages.warnings, imu.span().begin);
+  audit_result(model, solved.covariance, solved.sources, solved.summary, messages.warnings);
+  if (!model.options().keep_untrusted) enforce(solved.summary.audit, imu.span().begin);
   return solved;
 }
 

@@ -1,10 +1,10 @@
-#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
-#include "imu_batch/diagnostics/verdict.hpp"
+#include "imu_batch/diagnostics/imu_checks.hpp"
 #include "imu_batch/estimation/noise_model_choice.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/stages.hpp"
+#include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/sensors/spikes.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -20,16 +20,34 @@ struct TuningStageThresholds {
 };
 constexpr TuningStageThresholds kTuningStage;
 
-void warn_unless_settled(const FitResult& result, Warnings& warnings) {
+Findings check_settling(const FitResult& result) {
   if (!result.noise_has_settled) {
-    warnings.emplace_back(
-        "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
-        "disagree in a way that noise does not explain");
-  } else if (!result.links_have_settled) {
-    warnings.emplace_back(
-        "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still "
-        "count too much. If the priors are odometry, which jumps, give them with --odometry");
+    return {{Outcome::doubtful,
+             "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
+             "disagree in a way that noise does not explain"}};
   }
+  if (result.links_have_settled) return {};
+  return {{Outcome::doubtful,
+           "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still "
+           "count too much. If the priors are odometry, which jumps, give them with --odometry"}};
+}
+
+Findings check_lever_arm(const Initialized& start, std::size_t source, const FitResult& tuning) {
+  const Calibration found = start.model.calibration(source);
+  if (tuning.noise_has_settled || !start.calibrations[source].choice().has_odd_lever_arm(found)) return {};
+  return {
+      {Outcome::refused,
+       fmt::format(
+           "the IMU and the priors agree only with a lever arm of {:.1f} m, and with no steady noise. The "
+           "priors likely drift, or their scale wanders; give poses with --odometry, or follow them as they "
+           "are with --set estimate.extrinsic=false",
+           found.imu_T_sensor.position.norm())}};
+}
+
+/// Looks for a fault of any shape that is left in a solved model. The covariances will cover it.
+void add_rival(JointModel& model) {
+  const Scan scan = scan_for_faults(model, Shapes::all);
+  if (!scan.suspicions.empty()) model.rivals.push_back(rival_of(scan, model));
 }
 
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
@@ -42,11 +60,12 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
   model.timing = timing;
 }
 
-/// Tunes on the rows that the model was started with, and judges the values. Returns the steps of the noise.
-int tune_and_judge(Initialized& start, const Messages& messages) {
+/// Tunes on the rows that the model was started with, and asks those questions of the audit that need the
+/// same rows. Returns the steps of the noise.
+int tune_and_audit(Initialized& start, Auditor& auditor, const Messages& messages) {
   JointModel& model = start.model;
   messages.progress("tuning the noise", 0);
-  FitResult tuning = tune_and_choose(start, messages);
+  FitResult tuning = tune_and_choose(start, messages, /*seeks_faults=*/true);
   const IntrinsicsPrior prior =
       best_intrinsics_prior(model, Factorization(std::move(tuning.factorization)).global_covariance());
   // At rest, the noise of either sensor would pass for motion that the other lacks, and planar
@@ -55,25 +74,19 @@ int tune_and_judge(Initialized& start, const Messages& messages) {
     const bool is_planar = model.source(k).options.conventions.planar == true;
     if (start.calibrations[k].choice().is_free(kMetricScale) || !start.alignments[k].has_moved() || is_planar)
       continue;
-    on_behalf_of(model.name(k), messages.warnings, [&](Warnings& own) { check_scale(model, k, own); });
+    auditor.note(Question::scale, model.name(k), check_scale(model, k));
   }
+  add_rival(model);
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
   const auto matches = [](const Alignment& own) {
     return own.accelerating_misfit < kTuningStage.matching_misfit;
   };
-  judge_noise(model, std::all_of(start.alignments.begin(), start.alignments.end(), matches),
-              messages.warnings);
-  for (std::size_t k = 0; !tuning.noise_has_settled && k < model.sources(); ++k) {
-    if (!start.calibrations[k].choice().has_odd_lever_arm(model.calibration(k))) continue;
-    on_behalf_of(model.name(k), messages.warnings, [&](Warnings&) {
-      throw estimate_error(
-          "the IMU and the priors agree only with a lever arm of {:.1f} m, and with no steady noise. The "
-          "priors likely drift, or their scale wanders; give poses with --odometry, or follow them as they "
-          "are with --set estimate.extrinsic=false",
-          model.calibration(k).imu_T_sensor.position.norm());
-    });
-  }
-  warn_unless_settled(tuning, messages.warnings);
+  auditor.note(
+      Question::noise, kImuSource,
+      check_imu_noise(model, std::all_of(start.alignments.begin(), start.alignments.end(), matches)));
+  for (std::size_t k = 0; k < model.sources(); ++k)
+    auditor.note(Question::lever_arm, model.name(k), check_lever_arm(start, k, tuning));
+  auditor.note(Question::convergence, kAllSources, check_settling(tuning));
   return tuning.noise_steps;
 }
 
@@ -100,7 +113,7 @@ bool widen_for_thinning(JointModel& model, const std::vector<TuningSet>& sets) {
 
 /// The errors of a lone source may have proved independent, and then more of its rows tell more about the
 /// noise. Returns the steps of the noise, which are none if too few rows were left out for that.
-int tune_on_denser_rows(Initialized& start, const Messages& messages) {
+int tune_on_denser_rows(Initialized& start, Auditor& auditor, const Messages& messages) {
   JointModel& model = start.model;
   TuningSet& set = start.tuning_sets[0];
   const bool much_was_left_out = set.whole_span && set.thinning > kTuningStage.thinning_worth_retuning;
@@ -113,8 +126,8 @@ int tune_on_denser_rows(Initialized& start, const Messages& messages) {
     set.priors = denser_tuning_set(model.source(0).track, set);
     model.poses(0).select(set.priors);
     model.restart(true);
-    const FitResult result = tune_and_choose(start, messages);
-    warn_unless_settled(result, messages.warnings);
+    const FitResult result = tune_and_choose(start, messages, /*seeks_faults=*/false);
+    auditor.note(Question::convergence, kAllSources, check_settling(result));
     steps = result.noise_steps;
   });
   return steps;
@@ -122,7 +135,7 @@ int tune_on_denser_rows(Initialized& start, const Messages& messages) {
 
 /// Starts the model over all rows, from the tuned one. If that covered only a part of the recording, the
 /// IMU's links are weighed in the rest too.
-void extend_to_all_rows(Initialized& start, const Messages& messages) {
+void extend_to_all_rows(Initialized& start, Auditor& auditor, const Messages& messages) {
   JointModel& model = start.model;
   select_all_rows(model);
   if (start.tuning_sets[0].whole_span) return model.restart(false);
@@ -133,7 +146,7 @@ void extend_to_all_rows(Initialized& start, const Messages& messages) {
   start.alignments[kWorldSource] = {};  // Its dead reckoning is as long as the log.
   FitOptions options = fit_options(model, Precision::rough, messages.warnings);
   options.weighs_links = model.options().varying_noise;
-  warn_unless_settled(fit(model, options), messages.warnings);
+  auditor.note(Question::convergence, kAllSources, check_settling(fit(model, options)));
 }
 
 }  // namespace
@@ -143,9 +156,11 @@ Tuned tune(Initialized start, const Messages& messages) {
   EstimateSummary summary;
   std::optional<Factorization> factorization;
   if (model.options().estimate_noise) {
-    timed_as_tuning(model, [&] { summary.tuning_iterations = tune_and_judge(start, messages); });
+    Auditor auditor(summary.audit, messages.warnings, model.span());
+    timed_as_tuning(model, [&] { summary.tuning_iterations = tune_and_audit(start, auditor, messages); });
+    if (!model.options().keep_untrusted) enforce(summary.audit, model.imu_log().span().begin);
     messages.progress("solving", 0);
-    extend_to_all_rows(start, messages);
+    extend_to_all_rows(start, auditor, messages);
     // Dense rows are likely to be widened, which lets more of them share a state. So they are first solved
     // only for their residuals.
     const bool has_groups = model.has_groups();
@@ -153,7 +168,7 @@ Tuned tune(Initialized start, const Messages& messages) {
                                 messages.warnings);
     if (has_groups) model.poses(0).before_solve(model.graph(), model.values());
     const bool has_widened = widen_for_thinning(model, start.tuning_sets);
-    const int denser_steps = has_widened ? 0 : tune_on_denser_rows(start, messages);
+    const int denser_steps = has_widened ? 0 : tune_on_denser_rows(start, auditor, messages);
     summary.tuning_iterations += denser_steps;
     messages.progress("solving", 0.3);
     if (denser_steps > 0 || (has_widened && has_groups)) {

@@ -14,18 +14,12 @@ Vector6 prior_error(const PriorTerm& prior, Stamp state_stamp, const NavState& s
 [[gnu::flatten]] Vector6 whitened_prior(const PriorTerm& prior, Stamp state_stamp, const NavState& state,
                                         const Vector6& correlated_error, const Calibration& calibration,
                                         SensorJacobians* jacobians) {
-  Vector6 residual = prior_error(prior, state_stamp, state, calibration, jacobians) + correlated_error;
-  const auto whiten = [&prior](auto& rows) {
-    rows.template topRows<3>() = prior.rotation_whitening.lazyProduct(rows.template topRows<3>()).eval();
-    rows.template bottomRows<3>() =
-        prior.position_whitening.lazyProduct(rows.template bottomRows<3>()).eval();
-  };
-  whiten(residual);
+  const Vector6 error = prior_error(prior, state_stamp, state, calibration, jacobians) + correlated_error;
   if (jacobians != nullptr) {
-    whiten(jacobians->by_state);
-    whiten(jacobians->by_calibration);
+    jacobians->by_state = whiten(prior, jacobians->by_state);
+    jacobians->by_calibration = whiten(prior, jacobians->by_calibration);
   }
-  return residual;
+  return whiten(prior, error);
 }
 
 }  // namespace imu_batch

@@ -23,6 +23,14 @@ struct PriorTerm {
 Vector6 prior_error(const PriorTerm& prior, Stamp state_stamp, const NavState& state,
                     const Calibration& calibration, SensorJacobians* jacobians = nullptr);
 
+/// Applies a prior's whitening to the (rotation, position) rows of a residual or of its derivative.
+template <typename Rows>
+Rows whiten(const PriorTerm& prior, Rows rows) {
+  rows.template topRows<3>() = prior.rotation_whitening.lazyProduct(rows.template topRows<3>()).eval();
+  rows.template bottomRows<3>() = prior.position_whitening.lazyProduct(rows.template bottomRows<3>()).eval();
+  return rows;
+}
+
 /// The whitened residual before the robust loss, equation (4) of docs/method.md. Its derivative by the
 /// correlated error is the whitening.
 Vector6 whitened_prior(const PriorTerm& prior, Stamp state_stamp, const NavState& state,

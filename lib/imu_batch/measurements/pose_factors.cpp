@@ -24,16 +24,44 @@ struct InFrame {
 Vector6 PoseFactors::error(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
                            const Calibration& value) const {
   const InFrame seen(frame_at(graph, values, prior), prior, values.states[prior.state].nav, value);
-  return prior_error(seen.prior, graph.stamps[prior.state], seen.nav, seen.calibration);
+  return prior_error(seen.prior, graph.stamps[prior.state], seen.nav, seen.calibration) +
+         fault_error(values, prior);
+}
+
+RowMotion PoseFactors::motion_at(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
+                                 const Calibration& value) const {
+  const Frame now = frame_at(graph, values, prior);
+  const InFrame seen(now, prior, values.states[prior.state].nav, value);
+  const Pose sensor = seen.nav.pose() * value.imu_T_sensor;
+  const Vector3 swing = seen.nav.rotation * prior.rate.cross(value.imu_T_sensor.position);
+  const std::size_t before = prior.state - std::min<std::size_t>(prior.state, 1);
+  const std::size_t after = std::min(prior.state + 1, graph.stamps.size() - 1);
+  const Vector3 acceleration = (values.states[after].nav.velocity - values.states[before].nav.velocity) /
+                               to_seconds(graph.stamps[after] - graph.stamps[before]);
+  const double scale = seen.calibration.scale;
+  return {{sensor.rotation, now.pivot + sensor.position / scale},
+          value.imu_T_sensor.rotation.conjugate() * prior.rate,
+          (seen.nav.velocity + swing) / scale,
+          now.rotation.conjugate() * acceleration / scale};
+}
+
+Matrix<6, Eigen::Dynamic> PoseFactors::by_faults(const PriorTerm& prior) const {
+  return faults.derivative(
+      prior.stamp, motions.empty() ? RowMotion{prior.measured} : motions[index_before(priors, prior.stamp)]);
+}
+
+Vector6 PoseFactors::fault_error(const Variables& values, const PriorTerm& prior) const {
+  if (faults.empty()) return Vector6::Zero();
+  return by_faults(prior).lazyProduct(values[faults.id()]);
 }
 
 Vector6 PoseFactors::whitened(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
                               const Calibration& value, SensorJacobians* jacobians,
                               FrameJacobian* by_frame) const {
   const Eigen::MatrixXd& errors = values[correlated_error];
-  Vector6 error = Vector6::Zero();
+  Vector6 error = fault_error(values, prior);
   if (errors.rows() > 0)
-    error.segment(first_correlated_row, errors.rows()) = errors.col(static_cast<Eigen::Index>(prior.state));
+    error.segment(first_correlated_row, errors.rows()) += errors.col(static_cast<Eigen::Index>(prior.state));
   const NavState& state = values.states[prior.state].nav;
   if (frame == nullptr)
     return whitened_prior(prior, graph.stamps[prior.state], state, error, value, jacobians);
@@ -124,6 +152,8 @@ class PoseFactors::Writer {
     } else {
       for (int row = 0; row < 6; ++row) builder_.residual(row) = residual(row);
     }
+    if (!factors_.faults.empty())
+      builder_.set_by_global(factors_.faults.id(), whiten(prior, factors_.by_faults(prior)));
     if (factors_.frame != nullptr) factors_.frame->differentiate(values_, prior, by_frame, builder_);
     return builder_;
   }
@@ -136,6 +166,7 @@ class PoseFactors::Writer {
                                 {factors_.calibration->id()},
                                 factors_.row_noise};
     if (factors_.clock != nullptr) result.globals.push_back(factors_.clock->id());
+    if (!factors_.faults.empty()) result.globals.push_back(factors_.faults.id());
     if (factors_.frame != nullptr) factors_.frame->extend(graph_.registry, result);
     return result;
   }

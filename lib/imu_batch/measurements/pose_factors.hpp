@@ -6,6 +6,7 @@
 #include "imu_batch/measurements/clock_variable.hpp"
 #include "imu_batch/measurements/imu_path.hpp"
 #include "imu_batch/measurements/pose_noise.hpp"
+#include "imu_batch/measurements/source_faults.hpp"
 #include "imu_batch/measurements/source_frame.hpp"
 
 namespace imu_batch {
@@ -25,6 +26,9 @@ struct PoseFactors final : FactorSet {
   std::array<NoiseId, 6> row_noise{};  ///< None for the rows that a prior does not have.
   /// Where other sources vote too, a rejected prior is surely wrong, and does not widen the noise.
   bool has_rivals = false;
+  FaultVariable faults;
+  /// Empty, or one for each prior, for faults that depend on more of the motion than the prior itself says.
+  std::vector<RowMotion> motions;
 
   /// Neighbouring priors that share a state and a whitening. During a solve their residuals move as one.
   struct Group {
@@ -53,7 +57,10 @@ struct PoseFactors final : FactorSet {
                                const PriorTerm& prior) const {
     return frame != nullptr ? frame->at(graph, values, prior) : Frame{};
   }
-  /// `prior_error` in the priors' frame. `value` is the calibration at that prior.
+  /// Of the sensor at a prior, as the values have it.
+  [[nodiscard]] RowMotion motion_at(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
+                                    const Calibration& value) const;
+  /// `prior_error` in the priors' frame, without their faults. `value` is the calibration at that prior.
   [[nodiscard]] Vector6 error(const FactorGraph& graph, const Variables& values, const PriorTerm& prior,
                               const Calibration& value) const;
 
@@ -73,6 +80,9 @@ struct PoseFactors final : FactorSet {
   class Writer;
   void hold_group(Group& group, const FactorGraph& graph, const Variables& values, const Calibration& value,
                   const PriorClock& now, std::span<const Stamp> times, std::span<const ImuState> passed);
+  /// Of a term's error, by the faults' coordinates.
+  [[nodiscard]] Matrix<6, Eigen::Dynamic> by_faults(const PriorTerm& prior) const;
+  [[nodiscard]] Vector6 fault_error(const Variables& values, const PriorTerm& prior) const;
   [[nodiscard]] Vector6 whitened_offset(const Group& group, std::size_t k) const;
   [[nodiscard]] PriorClock clock_at(const FactorGraph& graph, const Variables& values) const {
     return clock != nullptr ? clock->at(graph.registry, values) : PriorClock{};

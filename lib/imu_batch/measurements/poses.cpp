@@ -77,6 +77,7 @@ void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& /*c
   for (int row = 6 - factors_.prior_size(); row < 6; ++row)
     factors_.row_noise.at(row) = ids_of_row(row).white;
   set_noise(registry, given_);
+  factors_.faults.declare(registry);
   factors_.correlated_error = correlated_error_.variable = smooth_error_.variable =
       registry.add(StateVariable{});
   graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_, &smooth_error_});
@@ -162,7 +163,7 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
     // Groups that only move with the time offset stay, and so do the outliers that they have settled on.
     const PriorGrouping rule = grouping(graph, values);
     if (group_sizes_.empty() || used_ != earlier || rule.has_outgrown(group_sizes_))
-      group_sizes_ = rule.sizes(placed_clock());
+      group_sizes_ = rule.sizes(group_starts());
   }
   if (group_sizes_.size() == used_.size()) group_sizes_.clear();
   if (group_sizes_.empty()) return stamps;
@@ -172,6 +173,14 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
   for (const std::size_t size : group_sizes_)
     middles.push_back(stamps[std::exchange(first, first + size) + size / 2]);
   return middles;
+}
+
+std::vector<Stamp> PoseMeasurement::group_starts() const {
+  std::vector<Stamp> starts;
+  for (const PriorClock::Step& step : placed_clock().steps) starts.push_back(step.stamp);
+  for (const SourceFault& fault : factors_.faults.faults())
+    starts.insert(starts.end(), {fault.rows.begin, fault.rows.end + 1});
+  return starts;
 }
 
 PriorGrouping PoseMeasurement::grouping(const FactorGraph& graph, const Variables& values) const {
@@ -195,10 +204,13 @@ void PoseMeasurement::place(const FactorGraph& graph) {
     const std::size_t first = terms.size();
     const std::size_t size = group_sizes_.empty() ? 1 : group_sizes_[factors_.groups.size()];
     const std::size_t state = graph.nearest_state(used_stamps_[first + size / 2]);
-    for (const Prior* prior : std::span(used_).subspan(first, size))
-      terms.push_back({state,
-                       prior->stamp,
-                       {prior->pose.rotation, prior->pose.position - factors_.calibration->origin()}});
+    for (const Prior* prior : std::span(used_).subspan(first, size)) {
+      Pose measured{prior->pose.rotation, prior->pose.position - factors_.calibration->origin()};
+      for (const SourceFault& fault : factors_.faults.faults()) {
+        if (fault.rows.contains(prior->stamp)) measured = fault.taken_out_of(measured);
+      }
+      terms.push_back({state, prior->stamp, measured});
+    }
     if (!group_sizes_.empty()) factors_.groups.push_back({first, size, terms[first + size / 2]});
   }
 }

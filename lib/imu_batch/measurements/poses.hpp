@@ -34,6 +34,11 @@ class PoseMeasurement final : public Measurement {
     group_sizes_.clear();
     placement_.forget_moves();
   }
+  /// They take effect with the next `keyframes`. Only shifts and turns can be among them.
+  void set_faults(SourceFaults faults, Registry& registry, Variables& values) {
+    factors_.faults.set(std::move(faults), registry, values);
+    group_sizes_.clear();
+  }
   /// The next `keyframes` are at the estimated time offset exactly.
   void place_exactly() { placement_.forget_moves(); }
 
@@ -81,6 +86,7 @@ class PoseMeasurement final : public Measurement {
  private:
   NoiseIds declare_noise(Registry& registry, int half, const PriorErrorModel::Levels& expected) const;
   [[nodiscard]] const NoiseIds& ids_of_row(int row) const;
+  [[nodiscard]] std::vector<Stamp> group_starts() const;
   [[nodiscard]] PriorGrouping grouping(const FactorGraph& graph, const Variables& values) const;
   void reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry, Variables& values);
   void hold_groups(const FactorGraph& graph, const Variables& values);

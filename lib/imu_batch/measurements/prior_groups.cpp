@@ -77,17 +77,15 @@ double PriorGrouping::longest_from(std::size_t first) const {
   return longest;
 }
 
-std::vector<std::size_t> PriorGrouping::sizes(const PriorClock& clock) const {
+std::vector<std::size_t> PriorGrouping::sizes(const std::vector<Stamp>& starts) const {
   const auto follows = [&](std::size_t k) {
     const Prior& before = *priors_[k - 1];
     const Prior& prior = *priors_[k];
-    const auto is_between = [&](const PriorClock::Step& step) {
-      return before.stamp < step.stamp && step.stamp <= prior.stamp;
-    };
+    const auto is_between = [&](Stamp start) { return before.stamp < start && start <= prior.stamp; };
     const bool is_alike = prior.position_covariance == before.position_covariance &&
                           prior.rotation_covariance == before.rotation_covariance;
     return is_alike && to_seconds(stamps_[k] - stamps_[k - 1]) < kGroups.dropout * step_ &&
-           std::none_of(clock.steps.begin(), clock.steps.end(), is_between);
+           std::none_of(starts.begin(), starts.end(), is_between);
   };
   std::vector<std::size_t> result{1};
   for (std::size_t first = 1; first < priors_.size(); first += result.back()) {

@@ -17,8 +17,8 @@ class PriorGrouping {
                 bool has_attitude, const std::vector<const Prior*>& priors, const std::vector<Stamp>& stamps);
 
   /// The number of priors in each group, in order. It is odd, so that one is in the middle. No group reaches
-  /// across a step of the clock, and the first and the last prior are alone.
-  [[nodiscard]] std::vector<std::size_t> sizes(const PriorClock& clock) const;
+  /// across one of `starts`, such as a step of the clock, and the first and the last prior are alone.
+  [[nodiscard]] std::vector<std::size_t> sizes(const std::vector<Stamp>& starts) const;
   /// Whether groups of these sizes, which suited another noise, are too long for this one.
   [[nodiscard]] bool has_outgrown(const std::vector<std::size_t>& sizes) const;
 

@@ -219,10 +219,12 @@ void JointModel::record_for(std::size_t source, Decisions own) {
 }
 
 JointModel::Snapshot JointModel::snapshot() const {
-  Snapshot snapshot{graph_.registry, graph_.stamps, values_, {}, {}, imu_->widened(), decisions};
+  Snapshot snapshot{graph_.registry, graph_.stamps, values_, {}, {}, {}, {}, imu_->widened(), decisions};
   for (const PoseSource& source : sources_) {
     snapshot.calibrations.push_back(source.calibration->space(graph_.registry));
     snapshot.pose_noise.push_back(source.poses->noise(graph_.registry));
+    snapshot.clocks.push_back(*source.clock);
+    snapshot.faults.push_back(source.poses->factors().faults.faults());
   }
   return snapshot;
 }
@@ -237,7 +239,11 @@ void JointModel::restore_noise(const Snapshot& snapshot) {
 
 void JointModel::restore(const Snapshot& snapshot) {
   restore_noise(snapshot);
-  for (std::size_t k = 0; k < sources(); ++k) set_calibration(snapshot.calibrations[k], k);
+  for (std::size_t k = 0; k < sources(); ++k) {
+    set_calibration(snapshot.calibrations[k], k);
+    set_faults(snapshot.faults[k], k);
+    *sources_[k].clock = snapshot.clocks[k];
+  }
   graph_.registry.globals = snapshot.registry.globals;
   graph_.stamps = snapshot.stamps;
   values_ = snapshot.values;

@@ -5,6 +5,7 @@
 #include "imu_batch/measurements/imu.hpp"
 #include "imu_batch/measurements/poses.hpp"
 #include "imu_batch/measurements/sensor.hpp"
+#include "imu_batch/model/rival.hpp"
 #include "imu_batch/solver/optimize.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -52,6 +53,10 @@ class JointModel {
   void set_calibration(const CalibrationSpace& space, std::size_t source);
   /// Goes on from `clock`, under a prior around it; see ClockVariable.
   void set_clock(const PriorClock& clock, double rate_sigma, double step_sigma, std::size_t source);
+  /// They take effect with the next start.
+  void set_faults(SourceFaults faults, std::size_t source) {
+    poses(source).set_faults(std::move(faults), graph_.registry, values_);
+  }
   /// Gives another global variable a new basis, and these coordinates in it, or else zero.
   void set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eigen::VectorXd& coordinates = {});
   /// Noise parameters and pulls may be changed in here. New levels take effect with `reweigh`.
@@ -85,8 +90,10 @@ class JointModel {
     Registry registry;
     std::vector<Stamp> stamps;
     Variables values;
-    std::vector<CalibrationSpace> calibrations;  ///< By source, as is the next.
+    std::vector<CalibrationSpace> calibrations;  ///< By source, as are the next three.
     std::vector<PoseNoiseModel> pose_noise;
+    std::vector<ClockVariable> clocks;
+    std::vector<SourceFaults> faults;
     std::vector<WidenedStretch> widened;
     Decisions decisions;
   };
@@ -133,6 +140,12 @@ class JointModel {
     return clock_variable(source).at(graph_.registry, values_);
   }
 
+  [[nodiscard]] SourceFaults faults(std::size_t source) const {
+    return poses(source).factors().faults.at(values_);
+  }
+  /// From the first state to the last.
+  [[nodiscard]] Span span() const { return {graph_.stamps.front(), graph_.stamps.back()}; }
+
   [[nodiscard]] const std::vector<const SensorMeasurement*>& sensors() const { return sensors_; }
   [[nodiscard]] Vector3 gravity() const { return calibration(kWorldSource).gravity; }
   /// The point of the world, in m, from which the positions of the states count.
@@ -151,6 +164,7 @@ class JointModel {
   /// Its own work is added to `initialize`, `preintegrate` and `solve`.
   Timing timing;
   Decisions decisions;
+  std::vector<Rival> rivals;
 
   /// In rad^2, of the heading, if nothing reveals it. The graph's own is too small then, because it takes the
   /// noise in the estimated accelerations for motion.

@@ -11,7 +11,7 @@ struct KindWords {
 };
 
 /// By EventKind.
-constexpr std::array<KindWords, 11> kKindWords{{
+constexpr std::array<KindWords, 12> kKindWords{{
     {"imu_gap", "imu", "gap(s) in the IMU log", "bridged with inflated uncertainty"},
     {"imu_clipped", "imu", "clipped stretch(es) in the IMU log",
      "continued beyond the range, with inflated uncertainty"},
@@ -27,6 +27,8 @@ constexpr std::array<KindWords, 11> kKindWords{{
     {"frame_break", "priors", "restart(s) or lasting jump(s) of the poses' frame",
      "joined to the first frame through the IMU"},
     {"standstill", "motion", "", ""},
+    {"mounting_step", "priors", "lasting turn(s) of the sensor on its mount",
+     "taken out of its later attitudes"},
 }};
 
 const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std::size_t>(kind)); }

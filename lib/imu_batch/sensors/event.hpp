@@ -22,6 +22,7 @@ enum class EventKind {
   priors_rejected,
   frame_break,
   standstill,
+  mounting_step,
 };
 
 /// Something that happened during a part of the recording.

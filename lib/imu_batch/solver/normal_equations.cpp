@@ -109,9 +109,9 @@ Half assemble_from(Chain::End end, const FactorGraph& graph, const Variables& va
 
 }  // namespace
 
-Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain) {
+Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain, Elimination order) {
   chain.resize(graph.stamps.size(), graph.registry.state_size(), graph.registry.border_size());
-  chain.meet_at(chain.states() / 2);
+  if (order == Elimination::from_both_ends) chain.meet_at(chain.states() / 2);
   std::array<Half, Chain::kEnds> halves;
   for_each_chunk(halves.size(), 1, [&](Chunk one) {
     halves.at(one.index) = assemble_from(static_cast<Chain::End>(one.index), graph, values, chain);
@@ -125,9 +125,10 @@ Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chai
   return result;
 }
 
-std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool) {
+std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool,
+                                       Elimination order) {
   std::shared_ptr<Chain> chain = pool.take();
-  const Assembly assembly = assemble(graph, values, *chain);
+  const Assembly assembly = assemble(graph, values, *chain, order);
   if (!assembly.factorized) return std::nullopt;
   return Factorization(std::move(chain), assembly.cost);
 }

@@ -11,10 +11,15 @@ struct Assembly {
   bool factorized = false;  ///< False if the Hessian is not positive definite.
 };
 
+/// From both ends, two threads share the work. A RunningSum needs one direction.
+enum class Elimination { from_both_ends, toward_the_last };
+
 /// Fills `chain` with the normal equations at `values`, equation (8) of docs/method.md, and factorises them.
-Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain);
+Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain,
+                  Elimination order = Elimination::from_both_ends);
 
 /// The same in memory from the pool. Empty if the Hessian is not positive definite.
-std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool);
+std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool,
+                                       Elimination order = Elimination::from_both_ends);
 
 }  // namespace imu_batch

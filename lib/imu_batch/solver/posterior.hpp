@@ -2,7 +2,7 @@
 
 #include <memory>
 #include <vector>
-#include "imu_batch/linalg/chain.hpp"
+#include "imu_batch/linalg/running_sum.hpp"
 
 namespace imu_batch {
 
@@ -69,6 +69,7 @@ class Factorization {
   [[nodiscard]] Chain::Carried carry(const Eigen::MatrixXd& rows, std::size_t from, std::size_t to) const {
     return chain_->carry(rows, from, to);
   }
+  [[nodiscard]] RunningSum running_sum(int size) const { return {*chain_, size}; }
   /// Cov(globals, globals), which the elimination gives without an inversion.
   [[nodiscard]] const Eigen::MatrixXd& global_covariance() const { return chain_->global_covariance(); }
   void widen_globals(const Eigen::VectorXd& direction, double variance) {

@@ -62,6 +62,25 @@ Json events_json(const Events& events, Stamp origin) {
   return list;
 }
 
+Json audit_json(const Audit& audit, Stamp origin) {
+  Json list = Json::array();
+  for (const Check& check : audit) {
+    list.push_back({{"check", check.name},
+                    {"source", check.source},
+                    {"passed", check.outcome == Outcome::passed},
+                    {"begin_s", to_seconds(check.span.begin - origin)},
+                    {"end_s", to_seconds(check.span.end - origin)},
+                    {"message", check.message}});
+  }
+  return list;
+}
+
+std::string_view run_status(const EstimateSummary& estimate) {
+  const Outcome worst = worst_outcome(estimate.audit);
+  if (worst != Outcome::refused && !estimate.solver.converged) return "not_converged";
+  return worst >= Outcome::untrusted ? "untrusted" : "ok";
+}
+
 Json decisions_json(const Decisions& decisions) {
   Json list = Json::array();
   for (const Decision& decision : decisions) {
@@ -274,7 +293,8 @@ Json summary_of(const RunRecord& record) {
   const Timing& time = record.timing;
   Json summary{{"format_version", kFormatVersion},
                {"version", record.version},
-               {"status", estimate.solver.converged ? "ok" : "not_converged"},
+               {"status", run_status(estimate)},
+               {"audit", audit_json(estimate.audit, record.imu.span.begin)},
                {"warnings", record.warnings},
                {"events", events_json(estimate.events, record.imu.span.begin)},
                {"decisions", decisions_json(estimate.decisions)},

@@ -1,13 +1,11 @@
-#include "imu_batch/diagnostics/source_verdict.hpp"
+#include "imu_batch/diagnostics/motion_check.hpp"
 
-#include "imu_batch/api/source_messages.hpp"
-#include "imu_batch/diagnostics/scale_wander.hpp"
 #include "imu_batch/initialization/match.hpp"
 
 namespace imu_batch {
 namespace {
 
-struct SourceVerdictThresholds {
+struct MotionCheckThresholds {
   /// A source's steps are compared with the estimate's over at least this time, which sees through noise.
   Stamp step = 5 * kMaxStateSpacing;
   /// It matches nothing if it follows less than this share of them, and is this many sigmas from following
@@ -23,10 +21,10 @@ struct SourceVerdictThresholds {
   double own_speed = 1;
   std::size_t fewest_steps = 12;
 };
-constexpr SourceVerdictThresholds kSourceVerdict;
+constexpr MotionCheckThresholds kMotionCheck;
 
 bool has_own_motion(const std::vector<Correspondence>& steps, double estimated_spread) {
-  if (steps.size() < kSourceVerdict.fewest_steps) return false;
+  if (steps.size() < kMotionCheck.fewest_steps) return false;
   std::vector<double> speeds;
   std::vector<double> likeness;
   for (std::size_t k = 1; k < steps.size(); ++k) {
@@ -35,12 +33,13 @@ bool has_own_motion(const std::vector<Correspondence>& steps, double estimated_s
     likeness.push_back(left.dot(steps[k - 1].prior - steps[k - 1].imu));
   }
   return median(std::move(speeds)) >
-             std::max(kSourceVerdict.own_motion * estimated_spread, kSourceVerdict.own_speed) &&
+             std::max(kMotionCheck.own_motion * estimated_spread, kMotionCheck.own_speed) &&
          median(std::move(likeness)) > 0;
 }
 
-/// Noise that tuning has raised far enough hides any disagreement from the residuals, but not from a gain.
-void check_steps_are_followed(const JointModel& model, const Covariance& covariance, std::size_t source) {
+}  // namespace
+
+Findings check_motion(const JointModel& model, const Covariance& covariance, std::size_t source) {
   const PoseFactors& factors = model.poses(source).factors();
   const PriorTrack& track = model.poses(source).track();
   const Calibration calibration = model.calibration(source);
@@ -51,7 +50,7 @@ void check_steps_are_followed(const JointModel& model, const Covariance& covaria
   std::vector<double> sigmas;
   const PriorTerm* from = factors.priors.data();
   for (const PriorTerm& to : factors.priors) {
-    if (to.stamp - from->stamp < kSourceVerdict.step) continue;
+    if (to.stamp - from->stamp < kMotionCheck.step) continue;
     const double time = to_seconds(to.stamp - from->stamp);
     const Frame frame = factors.frame_at(model.graph(), model.values(), *from);
     const auto measured = [&](const PriorTerm& prior) {
@@ -65,40 +64,20 @@ void check_steps_are_followed(const JointModel& model, const Covariance& covaria
   }
   const Match match = match_correspondences(pairs, Matrix3::Identity());
   if (has_own_motion(pairs, match.imu_spread)) {
-    throw estimate_error(
-        "it moves in a way that the IMU and the other sources do not: it is likely from another recording");
+    return {
+        {Outcome::refused,
+         "it moves in a way that the IMU and the other sources do not: it is likely from another recording"}};
   }
-  const bool has_moved = match.imu_spread > kSourceVerdict.moving_sigmas * median(std::move(sigmas));
-  if (!has_moved || match.gain > kSourceVerdict.least_gain ||
-      1 - match.gain < kSourceVerdict.significant_sigmas * match.gain_sigma)
-    return;
-  throw estimate_error(
-      "it follows {:.0f}% of the motion that the IMU and the other sources agree on: it is likely from "
-      "another recording, or needs calibration.time_offset",
-      100 * match.gain);
-}
-
-void warn_of_default(const std::optional<DriftResult>& drift, bool was_tuned, Warnings& warnings) {
-  if (!drift || !(drift->is_default[0] || drift->is_default[1])) return;
-  warnings.push_back(
-      fmt::format("{}, so the default holds{}, and the covariances grow with that. State it with "
-                  "priors.position_drift and priors.rotation_drift",
-                  was_tuned ? "the data cannot tell how fast the odometry drifts"
-                            : "the odometry's drift is neither given nor tuned",
-                  was_tuned ? " unless the IMU shows more" : ""));
-}
-
-}  // namespace
-
-void judge_sources(const JointModel& model, const Covariance& covariance,
-                   const std::vector<SourceSummary>& sources, Warnings& warnings) {
-  for (std::size_t k = 0; k < model.sources(); ++k) {
-    on_behalf_of(model.name(k), warnings, [&](Warnings& own) {
-      if (model.sources() > 1) check_steps_are_followed(model, covariance, k);
-      warn_of_default(sources[k].drift, model.options().estimate_noise, own);
-      check_scale_wander(model, k, sources[k].priors, own);
-    });
-  }
+  const bool has_moved = match.imu_spread > kMotionCheck.moving_sigmas * median(std::move(sigmas));
+  if (!has_moved || match.gain > kMotionCheck.least_gain ||
+      1 - match.gain < kMotionCheck.significant_sigmas * match.gain_sigma)
+    return {};
+  return {
+      {Outcome::refused,
+       fmt::format(
+           "it follows {:.0f}% of the motion that the IMU and the other sources agree on: it is likely from "
+           "another recording, or needs calibration.time_offset",
+           100 * match.gain)}};
 }
 
 }  // namespace imu_batch

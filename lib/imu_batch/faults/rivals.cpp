@@ -1,0 +1,110 @@
+#include "imu_batch/faults/rivals.hpp"
+
+#include "imu_batch/measurements/interval.hpp"
+
+namespace imu_batch {
+namespace {
+
+double seconds_of(Stamp stamp, const JointModel& model, std::size_t source) {
+  return to_seconds(model.poses(source).placed(stamp) - model.imu_log().span().begin);
+}
+
+std::string describe_with_time(const SourceFault& fault, const JointModel& model, std::size_t source) {
+  const auto [begin, end] = fault.rows;
+  const std::string what = describe(fault, model, source);
+  if (begin == -kMaxStamp && end == kMaxStamp) return what;
+  if (fault.is_step())
+    return fmt::format("{} at {:.1f} s", what, seconds_of(end == kMaxStamp ? begin : end, model, source));
+  return fmt::format("{} from {:.1f} s to {:.1f} s", what, seconds_of(begin, model, source),
+                     seconds_of(end, model, source));
+}
+
+/// The state of a source's sensor, `lead` seconds later.
+NavState sensor_state(const ImuState& state, const Calibration& calibration, const Vector3& rate,
+                      double lead) {
+  const Pose pose = sensor_pose(state.nav, calibration.imu_T_sensor, rate, lead);
+  return {pose.rotation, pose.position, state.nav.velocity};
+}
+
+Vector9 difference(const NavState& from, const NavState& to) {
+  return (Vector9() << so3::log(from.rotation.conjugate() * to.rotation), to.position - from.position,
+          to.velocity - from.velocity)
+      .finished();
+}
+
+}  // namespace
+
+std::string describe(const SourceFault& fault, const JointModel& model, std::size_t source) {
+  const double metres = model.calibration(source).scale * part3(fault.size, kFaultShift).norm();
+  switch (fault.shape) {
+    case FaultShape::shift:
+      return fmt::format("the positions {} by {:.2g} m", fault.is_step() ? "jump" : "are displaced", metres);
+    case FaultShape::frame:
+      return fmt::format("the poses' frame moves by {:.2g} m and {:.0f} degrees", metres,
+                         part3(fault.size, kFaultTurn).norm() / kDegree);
+    case FaultShape::mounting:
+      return fmt::format("the sensor turns on its mount by {:.0f} degrees",
+                         part3(fault.size, kFaultMounting).norm() / kDegree);
+    case FaultShape::clock:
+      return fmt::format("the priors' clock steps by {:.3f} s", fault.size(kFaultDelay));
+    case FaultShape::scale:
+      return fmt::format("the positions' scale changes by {:.0f}%", 100 * fault.size(kFaultStretch));
+    case FaultShape::smoothing:
+      return "the positions are filtered or delayed";
+  }
+  return {};
+}
+
+Events lasting_faults(const JointModel& model, std::size_t source) {
+  Events events;
+  for (const SourceFault& fault : model.faults(source)) {
+    if (!fault.is_step()) continue;
+    const Stamp stamp =
+        model.poses(source).placed(fault.rows.end == kMaxStamp ? fault.rows.begin : fault.rows.end);
+    events.push_back({fault.shape == FaultShape::mounting ? EventKind::mounting_step : EventKind::frame_break,
+                      {stamp, stamp},
+                      describe(fault, model, source)});
+  }
+  return events;
+}
+
+Rival rival_of(const Scan& scan, const JointModel& model) {
+  const Suspicion& first = scan.suspicions.at(0);
+  const SourceFaults& faults = scan.faults.at(first.source);
+  const SourceFault& fault = faults.at(std::min(model.faults(first.source).size(), faults.size() - 1));
+  Rival rival{first.source, describe_with_time(fault, model, first.source), first.decision.log_odds};
+  const std::vector<Stamp>& stamps = model.graph().stamps;
+  const std::vector<ImuState>& states = model.values().states;
+  for (std::size_t i = 0; i < stamps.size(); ++i)
+    rival.of_imu.push_back({stamps[i], difference(states[i].nav, scan.values.states[i].nav)});
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    const Calibration own = model.calibration(k);
+    const Calibration other = model.calibration_variable(k).at(model.registry(), scan.values).value;
+    const double lead = to_seconds(other.time_offset - own.time_offset);
+    std::vector<Rival::Move>& moves = rival.of_sensors.emplace_back();
+    for (std::size_t i = 0; i < stamps.size(); ++i) {
+      const Vector3 rate = smooth_rate(model.imu_log(), stamps[i], states[i].bias);
+      moves.push_back({stamps[i], difference(sensor_state(states[i], own, rate, 0),
+                                             sensor_state(scan.values.states[i], other, rate, lead))});
+    }
+  }
+  return rival;
+}
+
+std::vector<Rival> other_levels(const JointModel& model) {
+  std::vector<Rival> rivals;
+  if (!model.source(kWorldSource).track.origin) return rivals;
+  for (const SourceFault& fault : model.faults(kWorldSource)) {
+    if (fault.shape != FaultShape::shift || !fault.is_step()) continue;
+    Vector9 change = Vector9::Zero();
+    part3(change, kPosition) = model.calibration(kWorldSource).scale * part3(fault.size, kFaultShift);
+    const std::vector<Rival::Move> moves{{model.span().begin, change}, {model.span().end, change}};
+    rivals.push_back(
+        {kWorldSource,
+         "the fixes are right on the other side of where " + describe_with_time(fault, model, kWorldSource),
+         0, moves, std::vector(model.sources(), moves)});
+  }
+  return rivals;
+}
+
+}  // namespace imu_batch

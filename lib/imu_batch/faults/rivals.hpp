@@ -1,0 +1,21 @@
+#pragma once
+
+#include "imu_batch/faults/scan.hpp"
+
+namespace imu_batch {
+
+/// A fault of a source in words, such as "the positions jump by 0.31 m".
+std::string describe(const SourceFault& fault, const JointModel& model, std::size_t source);
+
+/// An event for each step for good that the model has taken out of a source.
+Events lasting_faults(const JointModel& model, std::size_t source);
+
+/// The trajectory that a scan with at least one suspicion has found, as a rival of the model's own. It has
+/// the odds of the first suspicion.
+Rival rival_of(const Scan& scan, const JointModel& model);
+
+/// Fixes on the Earth that step for good have two levels, and nothing in them says which one is true. These
+/// are the trajectories at the other levels.
+std::vector<Rival> other_levels(const JointModel& model);
+
+}  // namespace imu_batch

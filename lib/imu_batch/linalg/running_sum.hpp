@@ -1,0 +1,43 @@
+#pragma once
+
+#include "imu_batch/linalg/chain.hpp"
+#include "imu_batch/linalg/workspace.hpp"
+
+namespace imu_batch {
+
+/// The covariance of a sum over the later states of a chain, for every place at which that sum may begin:
+///
+///     z(t) = sum over i >= t of  C(i)^T [x(i); globals].
+///
+/// It walks from the last state to the first, in constant time and memory for each: equation (39) of
+/// docs/method.md.
+///
+///     RunningSum sum(chain, columns);
+///     for (std::size_t i = chain.states(); i-- > 0;) {
+///       sum.add(i, coefficients_of(i));
+///       use(sum.covariance());
+///     }
+class RunningSum {
+ public:
+  /// The chain must hold a factor whose middle is the last state, and outlive the sum. z has `size` entries.
+  RunningSum(const Chain& chain, int size);
+
+  /// `coefficients` has a row for each entry of the state, and then for each global. From one call to the
+  /// next, `state` must not rise.
+  void add(std::size_t state, const Eigen::MatrixXd& coefficients);
+
+  [[nodiscard]] auto covariance() const { return as_matrix(joint_).bottomRightCorner(size_, size_); }
+
+ private:
+  void move_back();
+  /// What the present state's row of the factor makes of the first `columns` of the joint covariance.
+  [[nodiscard]] Block eliminated(int columns);
+
+  const Chain& chain_;
+  int size_;
+  std::size_t state_;
+  std::array<Workspace, 5> memory_;
+  Block joint_;  ///< The covariance of the present state, the globals and the sum.
+};
+
+}  // namespace imu_batch
