@@ -47,6 +47,11 @@ struct Conventions {
   /// The accelerometer reads -g upwards at rest. Programs count on that being refused unless they open this,
   /// as Settings does.
   std::optional<bool> accel_reversed = false;
+  /// The axis on which the gyroscope alone counts the other way, or kNoAxis.
+  std::optional<int> reversed_gyro_axis{};
+  std::optional<Stamp> accel_delay{};  ///< By which the accelerometer's readings lag the gyroscope's.
+
+  static constexpr int kNoAxis = -1;
 };
 
 /// How far each part of a calibration may be from its given value.

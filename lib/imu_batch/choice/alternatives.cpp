@@ -42,6 +42,10 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::mounting_step, "mounting_step", -4},
     {Alternative::scale_step, "scale_step", -4},
     {Alternative::smoothed_positions, "smoothed_positions", -3},
+    {Alternative::velocity_step, "velocity_step", -3},
+    {Alternative::blank_stretch, "blank_stretch", -4},
+    // The accelerometer's readings lag the gyroscope's.
+    {Alternative::accelerometer_delay, "accelerometer_delay", -4},
     // The gains and axis errors are those of a consumer sensor, or of a calibrated one, and not the ordinary
     // ones.
     {Alternative::uncalibrated_gyroscope, "uncalibrated_gyroscope", 1},
@@ -66,6 +70,7 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     // The files mean something else than they seem to; see screening/hypotheses.cpp.
     {Alternative::degrees_per_second, "degrees_per_second", -4},
     {Alternative::reversed_accelerometer, "reversed_accelerometer", -4},
+    {Alternative::reversed_gyroscope_axis, "reversed_gyroscope_axis", -7},
     {Alternative::quaternion_order, "quaternion_order", -4},
     {Alternative::conjugated, "conjugated", -4},
     {Alternative::inverted, "inverted", -4},

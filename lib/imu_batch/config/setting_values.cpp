@@ -92,6 +92,18 @@ Value seconds(Stamp& target) {
           [&target] { return format_seconds(target); }};
 }
 
+Value delay_or_auto(std::optional<Stamp>& target) {
+  return {"auto, or seconds from -1 to 1",
+          [&target](const Words& words) {
+            Stamp delay = 0;
+            const bool is_auto = words == Words{"auto"};
+            if (!is_auto && (!seconds(delay).set(words) || std::abs(delay) > kSecond)) return false;
+            target = is_auto ? std::nullopt : std::optional(delay);
+            return true;
+          },
+          [&target] { return target ? format_seconds(*target) : "auto"; }};
+}
+
 Value per_axis(Vector3& target, const Range& range) {
   return {fmt::format("{}, or three as [x, y, z]", range.words),
           [&target, range](const Words& words) {

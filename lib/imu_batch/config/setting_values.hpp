@@ -35,6 +35,8 @@ Value number(double& target, const Range& range);
 Value number_or_auto(double& target, const Range& range);
 Value count(int& target, int most);
 Value seconds(Stamp& target);
+/// Of up to a second either way. Empty is spelled `auto`.
+Value delay_or_auto(std::optional<Stamp>& target);
 /// One number for all axes, or three.
 Value per_axis(Vector3& target, const Range& range);
 Value vector(Vector3& target);

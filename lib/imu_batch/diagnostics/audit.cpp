@@ -54,6 +54,9 @@ void audit_result(const JointModel& model, const Covariance& covariance,
     if (source.validation)
       auditor.note(Question::prediction, source.name, check_prediction(source, options, origin));
     if (source.sensor) continue;
+    if (!has_peers && !source.drift)
+      auditor.note(Question::support, source.name,
+                   check_ends(source.priors, source.calibration.value.time_offset, options));
     if (source.drift)
       auditor.note(Question::noise, source.name, check_drift(source.drift, options.estimate_noise));
     auditor.note(Question::scale, source.name, check_scale_wander(model, k, source.priors));

@@ -20,6 +20,9 @@ struct SourceCheckThresholds {
   /// is right.
   double notable_rejections = 0.1;
   double fatal_rejections = 0.4;
+  /// A run of rejected rows at an end of the recording may last for this share of it. The covariances cover a
+  /// shorter one.
+  double longest_rejected_end = 0.2;
   /// Of withheld priors: errors of twice and of four times the sigmas. The usual block must be off by the
   /// second, and the prediction worse than interpolation, for the result to be refused.
   double poor_nees = 4;
@@ -76,6 +79,26 @@ Findings check_rejected_share(const std::vector<PriorFit>& priors, const Estimat
   return {
       {is_fatal ? Outcome::untrusted : Outcome::doubtful,
        fmt::format("{} of {} priors were rejected as outliers; see outliers.csv", rejected, priors.size())}};
+}
+
+Findings check_ends(const std::vector<PriorFit>& priors, Stamp time_offset, const EstimatorOptions& options) {
+  const auto is_accepted = [](const PriorFit& prior) { return !prior.rejected(); };
+  const auto first = std::find_if(priors.begin(), priors.end(), is_accepted);
+  if (first == priors.end()) return {};
+  const auto last = std::find_if(priors.rbegin(), priors.rend(), is_accepted);
+  const Span all = span_of(priors);
+  Findings findings;
+  for (const Span& end : {Span{all.begin, first->stamp}, Span{last->stamp, all.end}}) {
+    if (to_seconds(end.length()) <= kSourceChecks.longest_rejected_end * to_seconds(all.length())) continue;
+    findings.push_back(
+        {unsupported(options),
+         fmt::format(
+             "all priors of the {} {:.1f} s disagree with the IMU, and nothing beyond them says which "
+             "of the two is right. Look at both inputs there, or cut that part off",
+             end.begin == all.begin ? "first" : "last", to_seconds(end.length())),
+         end.shifted(time_offset)});
+  }
+  return findings;
 }
 
 Findings check_distance(const SourceSummary& source, const EstimatorOptions& options, bool has_peers) {

@@ -64,7 +64,7 @@ std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source
             calibration.scale * part3(error, kPosition).norm(),
             factors.has_attitude ? part3(error, kRotation).norm() : 0,
             std::sqrt(residuals[k].squaredNorm() / factors.prior_size()),
-            factors.loss.at(residuals[k].squaredNorm()).weight};
+            factors.weight_of(prior, residuals[k])};
   };
   for_each_chunk(fits.size(), 1024, [&](Chunk chunk) {
     for (std::size_t k = chunk.begin; k < chunk.end; ++k) fits[k] = fit_of(k);

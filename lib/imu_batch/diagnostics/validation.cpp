@@ -10,15 +10,14 @@ using Prediction = WithheldBlocks::Prediction;
 using Bracket = WithheldBlocks::Bracket;
 using Sums = WithheldBlocks::Sums;
 
-/// `squares(k)` is the squared, whitened residual of a term.
-template <typename Term, typename Squares>
-WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms, const Loss& loss,
-                         const Squares& squares) {
+/// `weight(k)` is what the solution has left of a term's weight.
+template <typename Term, typename Weight>
+WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms, const Weight& weight) {
   std::vector<Stamp> stamps;
   std::vector<bool> is_sound;
   for (std::size_t k = 0; k < terms.size(); ++k) {
     stamps.push_back(terms[k].stamp);
-    is_sound.push_back(loss.at(squares(k)).weight >= PriorFit::kRejectedWeight);
+    is_sound.push_back(weight(k) >= PriorFit::kRejectedWeight);
   }
   return {std::move(stamps), std::move(is_sound), typical_step(terms), model.options().validation_block};
 }
@@ -87,8 +86,12 @@ std::optional<Validation> withhold_blocks(const JointModel& model, std::size_t s
   const PoseMeasurement& poses = model.poses(source);
   const PoseFactors& factors = poses.factors();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
-  WithheldBlocks blocks = blocks_of(model, factors.priors, factors.loss,
-                                    [&](std::size_t k) { return residuals[k].squaredNorm(); });
+  WithheldBlocks blocks = blocks_of(model, factors.priors, [&](std::size_t k) {
+    // The guess that stands in for an unknown coordinate cannot be predicted.
+    return (factors.priors[k].unknown & kPositionAxes).any()
+               ? 0
+               : factors.weight_of(factors.priors[k], residuals[k]);
+  });
   for (const PoseFactors::Group& group : factors.groups) blocks.join(group.first, group.size, group.middle());
   std::optional<Validation> result =
       blocks.validate(model, factors, [&](const Prediction& predicted, const Bracket& block) {
@@ -103,8 +106,9 @@ std::optional<Validation> withhold_blocks(const JointModel& model, const SensorM
   if (factors.terms.size() < 2) return std::nullopt;
   const SensorFactors::Point point = factors.point_at(model.registry(), model.values());
   const double variance = square(model.registry()[factors.row_noise[0]].value());
-  const WithheldBlocks blocks = blocks_of(model, factors.terms, factors.loss, [&](std::size_t k) {
-    return factors.residual(point, model.values(), factors.terms[k]).squaredNorm() / variance;
+  const WithheldBlocks blocks = blocks_of(model, factors.terms, [&](std::size_t k) {
+    return factors.loss.at(factors.residual(point, model.values(), factors.terms[k]).squaredNorm() / variance)
+        .weight;
   });
   std::optional<Validation> result =
       blocks.validate(model, factors, [&](const Prediction& predicted, const Bracket& block) {

@@ -1,5 +1,6 @@
 #include "imu_batch/estimation/fault_trial.hpp"
 
+#include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/solver/marginals.hpp"
 
@@ -14,7 +15,7 @@ Scan scan_without_widened_links(JointModel& model) {
   std::vector<WidenedStretch> widened = model.imu().widened();
   model.imu().set_widened({});
   model.reweigh();
-  Scan scan = scan_for_faults(model, Shapes::mendable);
+  Scan scan = scan_for_faults(model, ScanPurpose::mend);
   model.imu().set_widened(std::move(widened));
   model.reweigh();
   return scan;
@@ -34,12 +35,23 @@ void adopt(Scan scan, Initialized& start) {
   }
 }
 
-/// The prior of all suspicions and their places, less that of the first one's shape, which `weigh` adds.
+/// The log prior odds of all steps and their places, less that of the first one's shape, which `weigh` adds.
 double further_prior(const Scan& scan) {
-  const auto prior_of = [](const Suspicion& one) { return weigh(alternative_of(one.shape), {}, 0).log_odds; };
-  double sum = -prior_of(scan.suspicions[0]);
-  for (const Suspicion& suspicion : scan.suspicions) sum += prior_of(suspicion) - suspicion.log_places;
+  const auto prior_of = [](const Step& step) {
+    return weigh(alternative_of(step.fault.shape), {}, 0).log_odds;
+  };
+  double sum = -prior_of(scan.steps[0]);
+  for (const Step& step : scan.steps) sum += prior_of(step) - step.log_places;
   return sum;
+}
+
+bool is_needed(const SourceFault& fault, const Eigen::MatrixXd& covariance, const PoseMeasurement& poses,
+               const Registry& registry) {
+  if (fault.shape == FaultShape::blank) return true;
+  const double evidence = log_evidence(BlockScore::from_posterior(coordinates_of(fault), covariance), 1) -
+                          std::log(static_cast<double>(poses.factors().priors.size()));
+  return weigh(alternative_of(fault.shape), {}, evidence).taken &&
+         size_in_correlated_sigmas(fault, poses.noise(registry)) > kBeyondCorrelatedSigmas;
 }
 
 /// The faults were taken together. This drops each one that the tuned model does not need. False if it needs
@@ -49,14 +61,12 @@ bool drop_needless_faults(JointModel& model, const Eigen::MatrixXd& global_covar
   bool has_dropped = false;
   for (std::size_t k = 0; k < model.sources(); ++k) {
     const PoseFactors& factors = model.poses(k).factors();
-    const double log_places = std::log(static_cast<double>(factors.priors.size()));
     const SourceFaults faults = model.faults(k);
     for (std::size_t n = 0; n < faults.size(); ++n) {
       Segment coordinates = factors.faults.segment(n);
       coordinates.first += model.registry().segment(factors.faults.id()).first;
-      const double evidence = log_evidence_of(faults[n], global_marginal(global_covariance, coordinates));
-      if (weigh(alternative_of(faults[n].shape), {}, evidence - log_places).taken &&
-          is_notable(faults[n], model, k))
+      if (is_needed(faults[n], global_marginal(global_covariance, coordinates), model.poses(k),
+                    model.registry()))
         kept[k].push_back(faults[n]);
       else
         has_dropped = true;
@@ -72,19 +82,21 @@ void mend_faults(Initialized& start, TrialFits& fits) {
   JointModel& model = start.model;
   for (int round = 0; round < kFaultRounds; ++round) {
     const Scan scan = scan_without_widened_links(model);
-    if (scan.suspicions.empty()) return;
+    if (scan.steps.empty()) return;
     Rival rival = rival_of(scan, model);
-    const Suspicion& first = scan.suspicions[0];
+    const Step& first = scan.steps[0];
+    // Without some of its rows the likelihood is another one, so for a blank stretch the scan's evidence
+    // counts.
     const Decision decision = fits.try_alternative(
-        alternative_of(first.shape), first.source,
+        alternative_of(scan.is_blank ? FaultShape::blank : first.fault.shape), first.source,
         [&] {
           adopt(scan, start);
           fits.start_over();
           model.restart(true);
         },
-        [&](double gain) { return gain + further_prior(scan); });
+        [&](double gain) { return scan.is_blank ? first.decision.log_odds : gain + further_prior(scan); });
     if (!decision.taken) {
-      rival.log_odds = decision.log_odds;
+      rival.log_odds = std::min(rival.log_odds, decision.log_odds);
       if (rival.log_odds > -kDecisiveLogOdds) model.rivals.push_back(std::move(rival));
       return;
     }

@@ -1,6 +1,7 @@
 #include "imu_batch/estimation/noise_model_choice.hpp"
 
 #include "imu_batch/choice/evidence.hpp"
+#include "imu_batch/estimation/delay_trial.hpp"
 #include "imu_batch/estimation/fault_trial.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 
@@ -33,7 +34,10 @@ class NoiseModelChoice {
   FitResult run(bool seeks_faults) && {
     if (model_.sources() > 1) reject_before_correlating();
     fits_.tune();
-    if (seeks_faults) mend_faults(start_, fits_);
+    if (seeks_faults) {
+      mend_faults(start_, fits_);
+      try_accelerometer_delay(start_, fits_, messages_.warnings);
+    }
     for (std::size_t k = 0; k < model_.sources(); ++k) try_held_lever_arm(k);
     bound_shared_imu();
     for (std::size_t k = 0; k < model_.sources(); ++k) {
@@ -143,7 +147,11 @@ class NoiseModelChoice {
       return log_evidence_of_any_size(
           square(std::max(std::log(before / accelerometer_noise()), 0.0) / kNoiseModel.thinned_noise_sigma));
     };
-    if (!fits_.try_alternative(Alternative::filtered_positions, source, thin, evidence).taken) return false;
+    if (!fits_
+             .try_alternative(Alternative::filtered_positions, source, thin, evidence,
+                              [&] { model_.poses(source).select(set.priors); })
+             .taken)
+      return false;
     set = std::move(fewer);
     return true;
   }

@@ -36,7 +36,7 @@ std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const E
     source.track.rows.push_back(*row);
   Warnings ignored;
   try {
-    Screened screened{std::make_shared<const SensorLogs>(SensorLogs{recording.imu, {source}, source.options}),
+    Screened screened{std::make_shared<SensorLogs>(SensorLogs{recording.imu, {source}, source.options}),
                       {alignment}};
     JointModel model = initialize(std::move(screened), {}, {ignored}).model;
     FitOptions tuning = fit_options(model, Precision::decisions, ignored);

@@ -48,6 +48,17 @@ void leave_heading_open(JointModel& model, const Alignment& alignment, Warnings&
   model.imu().expect_gyro_bias(alignment.gyro_bias + turn / duration, rates.most / std::sqrt(duration));
 }
 
+/// The readings of an IMU at rest are its errors, so its noise cannot be larger. Tuning would otherwise take
+/// a receiver's wander for motion that the IMU has missed, and follow it with small covariances.
+void bound_noise_at_rest(JointModel& model, const ImuActivity& activity) {
+  const auto given = Noise{model.imu().noise(model.registry()).given}.values();
+  for (const auto& [value, most] :
+       {std::pair(kGyroNoise, activity.gyroscope.most), {kAccelNoise, activity.accelerometer.most}}) {
+    NoiseParameter& noise = model.registry()[model.imu().factors().noise.at(value)];
+    if (most > 0) noise.highest_level = std::max({noise.level, 1.0, most / given.at(value).mean()});
+  }
+}
+
 /// Where the states must stand, the gyroscope's noise seems to tell gravity from the accelerometer's bias. So
 /// the calibration stays as it was without that, and is free only for the marginals.
 Factorization solve_with_calibration_held(JointModel& model, SolverSummary& solver, Warnings& warnings) {
@@ -159,7 +170,7 @@ Screened screen(SensorLogs logs, const Messages& messages) {
     const Stopwatch watch(result.seconds);
     result.alignments = screen_sources(logs, solve_reading, messages.warnings);
   }
-  result.logs = std::make_shared<const SensorLogs>(std::move(logs));
+  result.logs = std::make_shared<SensorLogs>(std::move(logs));
   return result;
 }
 
@@ -190,12 +201,15 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
   if (options.estimate_noise)
     model.imu().set_noise(model.registry(),
                           starting_imu_noise(model.imu().noise(model.registry()), options, model.imu_log()));
+  if (options.estimate_noise && std::none_of(input.alignments.begin(), input.alignments.end(), has_moved))
+    bound_noise_at_rest(model, alignment.activity);
   if (options.estimate_noise && options.varying_noise) model.imu().let_noise_vary(model.registry());
 
   std::vector<TuningSet> sets = tuning_sets_of(model);
   for (std::size_t k = 0; k < model.sources(); ++k) model.poses(k).select(sets[k].priors);
   start_cold(model, alignment, options.estimate_noise);
-  return {std::move(model), std::move(calibrations), std::move(input.alignments), std::move(sets)};
+  return {std::move(model), std::move(calibrations), std::move(input.alignments), std::move(sets),
+          std::move(input.logs)};
 }
 
 SolvedModel solve(Tuned tuned, const Messages& messages) {
@@ -249,7 +263,8 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   for (const SensorMeasurement* sensor : model.sensors())
     sources.push_back(summarize_sensor(model, covariance, *sensor, messages.warnings));
   for (std::size_t k = 0; k < validations.size(); ++k) sources[k].validation = validations[k];
-  for (Rival& rival : other_levels(model)) model.rivals.push_back(std::move(rival));
+  for (const std::vector<Rival>& rivals : {other_levels(model), unsupported_ends(model)})
+    model.rivals.insert(model.rivals.end(), rivals.begin(), rivals.end());
   summary.intrinsics = intrinsics_result(model, covariance, messages.warnings);
   summary.noise_variation = noise_variation(model);
   return {std::move(model), covariance, std::move(summary), std::move(sources)};

@@ -16,7 +16,7 @@ struct Messages {
 
 /// A recording in SI units and this program's conventions, with the options as the physics has settled them.
 struct Screened {
-  std::shared_ptr<const SensorLogs> logs;
+  std::shared_ptr<SensorLogs> logs;
   /// By source, as are the later stages' lists: the one that won among the ways to read its file.
   std::vector<Alignment> alignments;
   double seconds = 0;
@@ -29,6 +29,7 @@ struct Initialized {
   std::vector<SourceCalibration> calibrations;
   std::vector<Alignment> alignments;
   std::vector<TuningSet> tuning_sets;
+  std::shared_ptr<SensorLogs> logs;  ///< Those that the model reads. Tuning may still mend the IMU's.
 };
 Initialized initialize(Screened input, Measurements further, const Messages& messages);
 

@@ -26,7 +26,8 @@ void TrialFits::start_over() {
 }
 
 Decision TrialFits::try_alternative(Alternative alternative, std::size_t source,
-                                    const std::function<void()>& apply, const Evidence& evidence) {
+                                    const std::function<void()>& apply, const Evidence& evidence,
+                                    const std::function<void()>& undo) {
   const double before = achieved_log_likelihood(model_, result());
   const JointModel::Snapshot snapshot = model_.snapshot();
   const std::pair settled(result().noise_has_settled, result().links_have_settled);
@@ -40,9 +41,9 @@ Decision TrialFits::try_alternative(Alternative alternative, std::size_t source,
   } catch (const Error&) {
     result_.reset();
   }
-  const Decision decision = weigh(alternative, model_.name(source), log_evidence);
+  const Decision decision = weigh(alternative, source == kOfImu ? "imu" : model_.name(source), log_evidence);
   if (!decision.taken) {
-    model_.poses(source).select(start_.tuning_sets[source].priors);
+    undo();
     model_.restore(snapshot);
     warnings_ = warnings;
     result_.reset();

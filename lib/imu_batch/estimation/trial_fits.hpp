@@ -26,9 +26,12 @@ class TrialFits {
   /// The log evidence for an alternative that is tuned, from its gain in marginal likelihood.
   using Evidence = std::function<double(double)>;
   /// Applies a change, tunes, and records the decision. By default the evidence is the gain itself, which
-  /// needs the same rows in both fits.
-  Decision try_alternative(Alternative alternative, std::size_t source, const std::function<void()>& apply,
-                           const Evidence& evidence = std::identity());
+  /// needs the same rows in both fits. `undo` takes back what the model's snapshot does not hold.
+  Decision try_alternative(
+      Alternative alternative, std::size_t source, const std::function<void()>& apply,
+      const Evidence& evidence = std::identity(), const std::function<void()>& undo = [] {});
+  /// In place of a source.
+  static constexpr std::size_t kOfImu = std::numeric_limits<std::size_t>::max();
 
   [[nodiscard]] const JointModel::Snapshot& untuned() const { return untuned_; }
   [[nodiscard]] const FitResult& result() const { return result_.value(); }

@@ -46,8 +46,8 @@ Findings check_lever_arm(const Initialized& start, std::size_t source, const Fit
 
 /// Looks for a fault of any shape that is left in a solved model. The covariances will cover it.
 void add_rival(JointModel& model) {
-  const Scan scan = scan_for_faults(model, Shapes::all);
-  if (!scan.suspicions.empty()) model.rivals.push_back(rival_of(scan, model));
+  const Scan scan = scan_for_faults(model, ScanPurpose::audit);
+  if (!scan.steps.empty()) model.rivals.push_back(rival_of(scan, model));
 }
 
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.

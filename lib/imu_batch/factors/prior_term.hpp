@@ -17,6 +17,7 @@ struct PriorTerm {
   /// If set, it carries the state to the prior's time in place of the state's own velocity. Through that one,
   /// a solve could move the time offset just to let the velocity's noise fit the priors'.
   std::optional<Vector3> velocity{};
+  PoseAxes unknown{};  ///< Its whitening is zero on these.
 };
 
 /// `prior_residual` of the `sensor_pose` that the prior's state, which is at `state_stamp`, predicts.

@@ -56,6 +56,7 @@ PoseFactors counted_rows(const JointModel& model, std::size_t source) {
   const std::vector<Vector6> residuals = all.whitened_residuals(model.graph(), model.values());
   std::vector<ScannedRow> rows;
   for (std::size_t k = 0; k < residuals.size(); ++k) {
+    if (all.priors[k].unknown.all()) continue;
     if (!rows.empty() && all.priors[k].stamp < rows.back().term->stamp + kCountedRows.spacing) continue;
     rows.push_back({&all.priors[k], residuals[k],
                     all.loss.at(residuals[k].squaredNorm()).weight < PriorFit::kRejectedWeight});

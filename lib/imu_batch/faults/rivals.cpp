@@ -5,6 +5,15 @@
 namespace imu_batch {
 namespace {
 
+struct RivalsThresholds {
+  /// A shape that cannot be mended describes its fault only roughly, and one linear step finds only a part of
+  /// it. So that rival is taken to be this many times as far away.
+  double rough_shape = 2;
+  /// Fewer rejected rows at an end of the recording are ordinary outliers.
+  std::size_t fewest_rejected = 3;
+};
+constexpr RivalsThresholds kRivals;
+
 double seconds_of(Stamp stamp, const JointModel& model, std::size_t source) {
   return to_seconds(model.poses(source).placed(stamp) - model.imu_log().span().begin);
 }
@@ -51,6 +60,10 @@ std::string describe(const SourceFault& fault, const JointModel& model, std::siz
       return fmt::format("the positions' scale changes by {:.0f}%", 100 * fault.size(kFaultStretch));
     case FaultShape::smoothing:
       return "the positions are filtered or delayed";
+    case FaultShape::drift:
+      return "the positions begin to drift";
+    case FaultShape::blank:
+      return "the priors say nothing";
   }
   return {};
 }
@@ -69,7 +82,7 @@ Events lasting_faults(const JointModel& model, std::size_t source) {
 }
 
 Rival rival_of(const Scan& scan, const JointModel& model) {
-  const Suspicion& first = scan.suspicions.at(0);
+  const Step& first = scan.steps.at(0);
   const SourceFaults& faults = scan.faults.at(first.source);
   const SourceFault& fault = faults.at(std::min(model.faults(first.source).size(), faults.size() - 1));
   Rival rival{first.source, describe_with_time(fault, model, first.source), first.decision.log_odds};
@@ -88,7 +101,45 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
                                              sensor_state(scan.values.states[i], other, rate, lead))});
     }
   }
+  if (first.fault.shape > FaultShape::clock) rival.lengthen(kRivals.rough_shape);
   return rival;
+}
+
+std::vector<Rival> unsupported_ends(const JointModel& model) {
+  if (model.sources() > 1) return {};
+  const PoseFactors& factors = model.poses(kWorldSource).factors();
+  const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
+  const auto is_rejected = [&](std::size_t k) {
+    return factors.weight_of(factors.priors[k], residuals[k]) < PriorFit::kRejectedWeight;
+  };
+  std::size_t first = 0;
+  std::size_t end = residuals.size();
+  while (first < end && is_rejected(first)) ++first;
+  while (end > first && is_rejected(end - 1)) --end;
+  if (first == end) return {};
+  std::vector<Rival> rivals;
+  const Calibration calibration = model.calibration(kWorldSource);
+  const PriorClock clock = model.clock(kWorldSource);
+  for (const auto& [from, to] : {std::pair(std::size_t{0}, first + 1), {end - 1, residuals.size()}}) {
+    if (to - from <= kRivals.fewest_rejected) continue;
+    std::vector<Rival::Move> moves;
+    for (const PriorTerm& term : std::span(factors.priors).subspan(from, to - from)) {
+      const Vector6 error =
+          factors.error(model.graph(), model.values(), term, at_prior(calibration, clock, term.stamp));
+      Rival::Move& move = moves.emplace_back(Rival::Move{model.poses(kWorldSource).placed(term.stamp)});
+      part3(move.change, kPosition) = calibration.scale * part3(error, kPosition);
+      if (factors.has_attitude) part3(move.change, kRotation) = part3(error, kRotation);
+    }
+    // Beyond the accepted row, the rival is the estimate.
+    (from == 0 ? moves.back() : moves.front()).change.setZero();
+    rivals.push_back({kWorldSource,
+                      fmt::format("the {} {} priors, which are rejected, are right",
+                                  from == 0 ? "first" : "last", to - from - 1),
+                      0,
+                      moves,
+                      {moves}});
+  }
+  return rivals;
 }
 
 std::vector<Rival> other_levels(const JointModel& model) {

@@ -10,9 +10,13 @@ std::string describe(const SourceFault& fault, const JointModel& model, std::siz
 /// An event for each step for good that the model has taken out of a source.
 Events lasting_faults(const JointModel& model, std::size_t source);
 
-/// The trajectory that a scan with at least one suspicion has found, as a rival of the model's own. It has
-/// the odds of the first suspicion.
+/// The trajectory that a scan with at least one step has found, as a rival of the model's own. It has
+/// the odds of the first step.
 Rival rival_of(const Scan& scan, const JointModel& model);
+
+/// Where the only source's first or last rows are all rejected, nothing beyond them says that the IMU is
+/// right. These are the trajectories through those rows.
+std::vector<Rival> unsupported_ends(const JointModel& model);
 
 /// Fixes on the Earth that step for good have two levels, and nothing in them says which one is true. These
 /// are the trajectories at the other levels.

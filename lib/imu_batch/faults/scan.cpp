@@ -4,101 +4,132 @@
 #include <map>
 
 #include "imu_batch/faults/counted_rows.hpp"
-#include "imu_batch/solver/marginals.hpp"
 #include "imu_batch/solver/normal_equations.hpp"
-#include "imu_batch/solver/step_scores.hpp"
 
 namespace imu_batch {
 namespace {
 
 struct ScanThresholds {
-  /// In m: the sigmas of the prior on a shift. The one that suits the data best is used.
-  std::array<double, 3> length_sigmas = {0.5, 5, 50};
-  /// A step has at least so many rows and this time on either side. Fewer are outliers.
-  std::size_t fewest_rows = 3;
-  Stamp shortest_side = kSecond;
-  /// A lasting error counts as a fault from this many of the source's given sigmas, and of the sigmas of its
-  /// correlated error. Tuning makes the second a third to a half of a step that it has taken in.
-  double given_sigmas = 4;
-  double correlated_sigmas = 1.5;
-  /// In s. The stamps of a host wander by less.
-  double least_delay = 0.015;
+  /// Tuning makes the sigma of the correlated error up to half of a step that it has taken in. So a step of
+  /// this many sigmas is worth a trial, which tunes that error anew.
+  double absorbed_sigmas = 1.5;
   /// A step undoes an earlier one if it leaves less than this share of it.
   double undone_share = 0.25;
+  /// Steps that are this near to the first may be parts of one stretch that says nothing. That stretch begins
+  /// this much earlier than its first step, which is found late if it is gentle.
+  Stamp longest_blank = 15 * kSecond;
+  Stamp blank_margin = 300 * kMillisecond;
+  /// It has at most this share of the source's span.
+  double largest_blank_share = 0.35;
   /// Each step takes another pass over the graph, so this bounds the time.
   std::size_t most_steps = 8;
 };
 constexpr ScanThresholds kScan;
 
-struct Candidate {
-  Suspicion suspicion;
-  SourceFault fault;
-  std::size_t row;  ///< The first that has it, among those that are counted.
-};
-
-/// The score of a fault's coordinates, from that of all entries.
-BlockScore score_of(const SourceFault& fault, const BlockScore& entries) {
-  const auto directions = fault.directions();
-  const Eigen::MatrixXd product = entries.information.lazyProduct(directions);
-  return {directions.transpose().lazyProduct(entries.gradient), directions.transpose().lazyProduct(product)};
-}
-
-/// A fault's size in the sigmas of its prior.
-Eigen::VectorXd coordinates_of(const SourceFault& fault) {
-  const auto sigmas = fault.sigmas();
-  return sigmas.transpose().lazyProduct(fault.size).cwiseQuotient(sigmas.colwise().squaredNorm().transpose());
-}
+bool is_mendable(const Step& step) { return step.fault.shape <= FaultShape::clock; }
 
 class Scanner {
  public:
-  Scanner(const JointModel& model, Shapes shapes)
-      : model_(model), shapes_(shapes), graph_(model.graph()), values_(model.values()) {
+  /// With `only_mendable`, the other shapes do not compete.
+  Scanner(const JointModel& model, ScanPurpose purpose, bool only_mendable)
+      : model_(model),
+        purpose_(purpose),
+        only_mendable_(only_mendable),
+        graph_(model.graph()),
+        values_(model.values()) {
     for (std::size_t k = 0; k < model.sources(); ++k) {
-      if (shapes_of(k).empty()) continue;
+      if (query_for(k).shapes.empty()) continue;
       const FactorSet* const own = &model.poses(k).factors();
       const FactorSet* const counted = &rows_.emplace(k, counted_rows(model, k)).first->second;
       std::replace(graph_.factor_sets.begin(), graph_.factor_sets.end(), own, counted);
     }
   }
 
-  Scan run() && {
-    Scan scan;
-    while (!rows_.empty() && solve()) {
-      if (!scan.suspicions.empty() && close_stretch(scan.suspicions.back().source) && !solve()) break;
-      std::optional<Candidate> best =
-          scan.suspicions.size() < kScan.most_steps ? best_candidate() : std::nullopt;
+  /// False if it finds none, or the graph is not determined with them.
+  bool find_steps() {
+    if (rows_.empty() || !solve()) return false;
+    while (steps_.size() < kScan.most_steps) {
+      const std::optional<Step> step = next_step();
       // The first may be improbable, and the covariances still have to cover it.
-      const double least_log_odds = scan.suspicions.empty() ? -kDecisiveLogOdds : 0;
-      if (!best || best->suspicion.decision.log_odds < least_log_odds) {
-        if (!scan.suspicions.empty() && trust_longer_sides() && !solve()) break;
-        scan.values = stepped_;
-        for (std::size_t k = 0; k < model_.sources(); ++k)
-          scan.faults.push_back(rows_.contains(k) ? rows_.at(k).faults.at(stepped_) : SourceFaults());
-        return scan;
-      }
-      if (best->row > 0) best->suspicion.stamp = best->fault.rows.begin = first_changed_row(*best);
-      best->fault.size.setZero();
-      scan.suspicions.push_back(best->suspicion);
-      SourceFaults faults = rows_.at(best->suspicion.source).faults.faults();
-      faults.push_back(best->fault);
-      set_faults(best->suspicion.source, std::move(faults));
+      if (!step || (!steps_.empty() && step->decision.log_odds < 0)) break;
+      steps_.push_back(*step);
+      SourceFaults faults = rows_.at(step->source).faults.faults();
+      faults.emplace_back(step->fault).size.setZero();
+      set_faults(step->source, std::move(faults));
+      if (!solve() || (close_stretch(step->source) && !solve())) return false;
+      if (steps_[0].fault.shape == FaultShape::smoothing) break;
     }
-    return {};
+    return !steps_.empty() && (!trust_longer_sides() || solve());
+  }
+
+  /// Takes out the rows among the steps that were found, in place of those steps. False unless the rest then
+  /// agrees with the IMU: one fault of the source is likelier than several of both.
+  bool explain_by_blank() {
+    const std::size_t source = steps_[0].source;
+    std::optional<Span> span = cluster_of_steps();
+    for (int round = 0; span && round < 2; ++round) {
+      PoseFactors& rows = rows_.at(source);
+      const Span all = model_.source(source).track.span();
+      if (to_seconds(span->length()) > kScan.largest_blank_share * to_seconds(all.length())) return false;
+      const auto [first, last] =
+          std::pair(index_before(rows.priors, span->begin) + 1, index_before(rows.priors, span->end) + 1);
+      rows.priors.erase(rows.priors.begin() + std::ptrdiff_t(first),
+                        rows.priors.begin() + std::ptrdiff_t(last));
+      rows.motions.erase(rows.motions.begin() + std::ptrdiff_t(first),
+                         rows.motions.begin() + std::ptrdiff_t(last));
+      for (const auto& [k, unused] : rows_) {
+        SourceFaults faults = model_.poses(k).factors().faults.faults();
+        if (k == source) faults.push_back({FaultShape::blank, *span});
+        set_faults(k, std::move(faults));
+      }
+      if (!solve()) return false;
+      const std::optional<Step> left = next_step();
+      if (!left || left->decision.log_odds < 0 || left->source != source ||
+          !is_near_first(left->fault.rows.begin))
+        return true;
+      const Stamp stamp = left->fault.rows.begin;
+      span = {std::min(span->begin, stamp - kScan.blank_margin),
+              std::max(span->end, stamp + kScan.blank_margin)};
+    }
+    return false;
+  }
+
+  [[nodiscard]] Scan result() const {
+    Scan scan{steps_, std::vector<SourceFaults>(model_.sources()), stepped_};
+    for (const auto& [source, rows] : rows_) scan.faults[source] = rows.faults.at(stepped_);
+    return scan;
   }
 
  private:
-  [[nodiscard]] std::vector<FaultShape> shapes_of(std::size_t source) const {
+  [[nodiscard]] StepQuery query_for(std::size_t source) const {
     const auto& [name, track, options] = model_.source(source);
-    if (options.kind == SourceKind::odometry || options.conventions.planar == true) return {};
-    std::vector<FaultShape> shapes;
-    const bool is_audit = shapes_ == Shapes::all;
-    if (is_audit || (options.find_frame_breaks && options.loss != LossKind::none)) {
-      shapes.push_back(FaultShape::shift);
-      if (track.has_attitude) shapes.insert(shapes.end(), {FaultShape::frame, FaultShape::mounting});
-    }
+    const bool is_audit = purpose_ == ScanPurpose::audit;
+    StepQuery query{{}, is_audit ? kBeyondCorrelatedSigmas : kScan.absorbed_sigmas};
+    if (options.kind == SourceKind::odometry || options.conventions.planar == true) return query;
+    std::vector<FaultShape>& shapes = query.shapes;
     if (is_audit || options.find_clock_steps) shapes.push_back(FaultShape::clock);
-    if (is_audit) shapes.insert(shapes.end(), {FaultShape::scale, FaultShape::smoothing});
-    return shapes;
+    if (!is_audit && (!options.find_frame_breaks || options.loss == LossKind::none)) return query;
+    shapes.push_back(FaultShape::shift);
+    if (track.has_attitude) shapes.insert(shapes.end(), {FaultShape::frame, FaultShape::mounting});
+    if (only_mendable_) return query;
+    shapes.insert(shapes.end(), {FaultShape::scale, FaultShape::smoothing});
+    if (is_audit) return query;
+    shapes.push_back(FaultShape::drift);
+    const Span near{-kScan.longest_blank, kScan.longest_blank};
+    for (const Stamp stamp : track.breaks) query.drift_spans.push_back(near.shifted(stamp));
+    if (!steps_.empty() && steps_[0].source == source)
+      query.drift_spans.push_back(near.shifted(steps_[0].fault.rows.begin));
+    return query;
+  }
+
+  [[nodiscard]] std::optional<Step> next_step() const {
+    std::optional<Step> best;
+    for (const auto& [source, rows] : rows_) {
+      const std::optional<Step> own =
+          best_step({model_, source, rows, graph_, values_, factorization_.value()}, query_for(source));
+      if (own && (!best || own->decision.log_odds > best->decision.log_odds)) best = own;
+    }
+    return best;
   }
 
   /// The graph stays linearised at the model's values, where the new faults are zero.
@@ -135,7 +166,7 @@ class Scanner {
       sum.middleCols<3>(first + variable.segment(k).first)
           .diagonal()
           .setConstant(found[k].sigmas().maxCoeff() / newest.sigmas().maxCoeff());
-      const Eigen::MatrixXd spread = sum * covariance * sum.transpose();
+      const Eigen::MatrixXd spread = sum.lazyProduct(covariance).eval().lazyProduct(sum.transpose());
       const Eigen::VectorXd size = coordinates_of(left);
       const double chi_square = size.dot(spread.llt().solve(size));
       const double share = left.size.norm() / newest.size.norm();
@@ -157,7 +188,7 @@ class Scanner {
     bool has_changed = false;
     for (const auto& [source, rows] : rows_) {
       if (!model_.source(source).track.origin) continue;
-      const Span span = span_of(rows.priors);
+      const Span span = model_.source(source).track.span();
       SourceFaults faults = rows.faults.faults();
       for (SourceFault& fault : std::span(faults).subspan(model_.faults(source).size())) {
         if (fault.shape != FaultShape::shift || fault.rows.end != kMaxStamp ||
@@ -171,91 +202,33 @@ class Scanner {
     return has_changed;
   }
 
-  /// The step lies between two of the rows that are counted. Of the rows between those, this is the one that
-  /// differs most from the one before it in the way that the step would make it.
-  [[nodiscard]] Stamp first_changed_row(const Candidate& step) const {
-    const PoseFactors& counted = rows_.at(step.suspicion.source);
-    const std::vector<Prior>& rows = model_.source(step.suspicion.source).track.rows;
-    const PriorTerm& term = counted.priors[step.row];
-    const RowMotion& motion = counted.motions[step.row];
-    const Vector6 change = whiten(
-        term,
-        Vector6(fault_columns(motion) * step.fault.directions().lazyProduct(coordinates_of(step.fault))));
-    std::pair best(-std::numeric_limits<double>::infinity(), term.stamp);
-    for (std::size_t k = index_before(rows, counted.priors[step.row - 1].stamp) + 1;
-         k < rows.size() && rows[k].stamp <= term.stamp; ++k) {
-      const double duration = to_seconds(rows[k].stamp - rows[k - 1].stamp);
-      Vector6 jump;
-      jump << so3::log(rows[k - 1].pose.rotation.conjugate() * rows[k].pose.rotation) -
-                  duration * motion.rate,
-          rows[k].pose.position - rows[k - 1].pose.position - duration * motion.velocity;
-      best = std::max(best, {change.dot(whiten(term, jump)), rows[k].stamp});
+  [[nodiscard]] bool is_near_first(Stamp stamp) const {
+    return std::abs(stamp - steps_[0].fault.rows.begin) < kScan.longest_blank;
+  }
+
+  /// The span of the steps near the first, if they are more than one displacement or restart would leave.
+  [[nodiscard]] std::optional<Span> cluster_of_steps() const {
+    std::vector<Stamp> stamps;
+    bool has_drift = false;
+    for (const Step& step : steps_) {
+      if (step.source != steps_[0].source || !step.decision.taken || !is_near_first(step.fault.rows.begin))
+        continue;
+      stamps.push_back(step.fault.rows.begin);
+      has_drift = has_drift || !is_mendable(step);
     }
-    return best.second;
-  }
-
-  [[nodiscard]] std::optional<Candidate> best_candidate() const {
-    std::optional<Candidate> best;
-    for (const auto& [source, rows] : rows_) {
-      const std::vector<FaultShape> shapes = shapes_of(source);
-      const auto columns_of = [&rows = rows](const JacobianFactor& factor) -> Eigen::MatrixXd {
-        return whiten(rows.priors[factor.index], fault_columns(rows.motions[factor.index]));
-      };
-      score_steps(graph_, values_, factorization_.value(), rows, kFaultEntries, columns_of,
-                  [&, source = source](std::size_t row, const BlockScore& score) {
-                    for (const FaultShape shape : shapes) consider(source, row, shape, score, best);
-                  });
-    }
-    return best;
-  }
-
-  [[nodiscard]] static bool may_begin(const PoseFactors& rows, std::size_t row, FaultShape shape) {
-    const std::vector<PriorTerm>& terms = rows.priors;
-    if (shape == FaultShape::smoothing) return row == 0;
-    return std::min(row, terms.size() - row) >= kScan.fewest_rows &&
-           std::min(terms[row].stamp - terms.front().stamp, terms.back().stamp - terms[row].stamp) >=
-               kScan.shortest_side;
-  }
-
-  /// Replaces `best` by a fault of this shape from this row on, if that is more probable.
-  void consider(std::size_t source, std::size_t row, FaultShape shape, const BlockScore& entries,
-                std::optional<Candidate>& best) const {
-    const PoseFactors& rows = rows_.at(source);
-    if (!may_begin(rows, row, shape)) return;
-    const Stamp stamp = rows.priors[row].stamp;
-    const double log_places = row == 0 ? 0 : std::log(static_cast<double>(rows.priors.size()));
-    for (const double length_sigma : kScan.length_sigmas) {
-      const SourceFault fault{shape,
-                              {row == 0 ? -kMaxStamp : stamp, kMaxStamp},
-                              rows.motions[row].pose.position,
-                              length_sigma / scales_.at(source)};
-      const BlockScore score = score_of(fault, entries);
-      const double evidence = log_evidence(score, 1) - log_places;
-      // No prior odds are above even, so most places end here.
-      if (!(evidence > -kDecisiveLogOdds)) return;
-      const Eigen::Index size = score.gradient.size();
-      const Eigen::VectorXd coordinates =
-          -(score.information + Eigen::MatrixXd::Identity(size, size)).llt().solve(score.gradient);
-      const Decision decision = weigh(alternative_of(shape), model_.name(source), evidence);
-      if (!best || decision.log_odds > best->suspicion.decision.log_odds) {
-        SourceFault sized = fault;
-        sized.size = fault.sigmas().lazyProduct(coordinates);
-        if (is_notable(sized, model_, source))
-          best = {{source, shape, stamp, decision, log_places}, sized, row};
-      }
-      if (coordinates.cwiseAbs().maxCoeff() < 1) return;
-    }
-  }
-
-  [[nodiscard]] std::vector<double> all_scales() const {
-    std::vector<double> scales;
-    for (std::size_t k = 0; k < model_.sources(); ++k) scales.push_back(model_.calibration(k).scale);
-    return scales;
+    const std::vector<Stamp>& breaks = model_.source(steps_[0].source).track.breaks;
+    if (has_drift)
+      std::copy_if(breaks.begin(), breaks.end(), std::back_inserter(stamps),
+                   [this](Stamp stamp) { return is_near_first(stamp); });
+    if (stamps.size() < (has_drift ? 2 : 3)) return std::nullopt;
+    const auto [first, last] = std::minmax_element(stamps.begin(), stamps.end());
+    return Span{*first - kScan.blank_margin, *last};
   }
 
   const JointModel& model_;
-  Shapes shapes_;
-  std::vector<double> scales_ = all_scales();
+  ScanPurpose purpose_;
+  bool only_mendable_;
+  std::vector<Step> steps_;
   std::map<std::size_t, PoseFactors> rows_;  ///< Of the sources that are scanned.
   FactorGraph graph_;
   Variables values_;
@@ -265,30 +238,24 @@ class Scanner {
 
 }  // namespace
 
-Alternative alternative_of(FaultShape shape) {
-  constexpr std::array kByShape{Alternative::position_step, Alternative::frame_step,
-                                Alternative::mounting_step, Alternative::clock_step,
-                                Alternative::scale_step,    Alternative::smoothed_positions};
-  return kByShape.at(static_cast<std::size_t>(shape));
-}
-
-Scan scan_for_faults(const JointModel& model, Shapes shapes) { return Scanner(model, shapes).run(); }
-
-bool is_notable(const SourceFault& fault, const JointModel& model, std::size_t source) {
-  if (fault.shape == FaultShape::scale || fault.shape == FaultShape::smoothing) return true;
-  if (fault.shape == FaultShape::clock) return std::abs(fault.size(kFaultDelay)) > kScan.least_delay;
-  const PoseNoiseModel noise = model.poses(source).noise(model.registry());
-  const auto exceeds = [&noise](int half, int entry, const FaultVector& size) {
-    const Vector3 least = (kScan.given_sigmas * noise.at(half).given_sigma)
-                              .cwiseMax(kScan.correlated_sigmas * noise.at(half).correlated_sigma());
-    return part3(size, entry).cwiseQuotient(least).norm() > 1;
-  };
-  return exceeds(kPositionHalf, kFaultShift, fault.size) || exceeds(kRotationHalf, kFaultTurn, fault.size) ||
-         exceeds(kRotationHalf, kFaultMounting, fault.size);
-}
-
-double log_evidence_of(const SourceFault& fault, const Eigen::MatrixXd& covariance) {
-  return log_evidence(BlockScore::from_posterior(coordinates_of(fault), covariance), 1);
+Scan scan_for_faults(const JointModel& model, ScanPurpose purpose) {
+  Scan scan;
+  {
+    Scanner scanner(model, purpose, /*only_mendable=*/false);
+    if (!scanner.find_steps()) return {};
+    scan = scanner.result();
+    if (purpose == ScanPurpose::audit) return scan;
+    if (scanner.explain_by_blank()) {
+      scan = scanner.result();
+      scan.is_blank = true;
+      return scan;
+    }
+  }
+  if (std::all_of(scan.steps.begin(), scan.steps.end(), is_mendable)) return scan;
+  // A step that only stands in for another shape must not be taken out.
+  if (!is_mendable(scan.steps[0])) return {};
+  Scanner scanner(model, purpose, /*only_mendable=*/true);
+  return scanner.find_steps() ? scanner.result() : Scan{};
 }
 
 }  // namespace imu_batch

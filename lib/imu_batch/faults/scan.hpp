@@ -1,45 +1,32 @@
 #pragma once
 
-#include "imu_batch/model/joint_model.hpp"
+#include "imu_batch/faults/step_search.hpp"
 
 namespace imu_batch {
 
-/// A change of one source's faults that the residuals point to.
-struct Suspicion {
-  std::size_t source = 0;
-  FaultShape shape = FaultShape::shift;
-  Stamp stamp = 0;    ///< Of the first row after the step, on the source's clock.
-  Decision decision;  ///< By the linearised graph, with the suspicions before it taken as true.
-  /// The logarithm of the number of times at which it might have been. Its evidence is that much lower.
-  double log_places = 0;
-};
-
 /// The best explanation of a solved model's residuals by faults of its sources.
 struct Scan {
-  std::vector<Suspicion> suspicions;  ///< In the order in which they were found. Often there is none.
-  std::vector<SourceFaults> faults;   ///< By source: the model's own and the new ones, with their sizes.
+  /// In the order in which they were found, each with those before it taken as true. Often there is none.
+  std::vector<Step> steps;
+  std::vector<SourceFaults> faults;  ///< By source: the model's own and then the new ones, with their sizes.
   /// The model's values under that explanation, one linear step from its own. The faults' variables in them
   /// do not fit the model.
   Variables values;
+  bool is_blank = false;  ///< The steps lie in one stretch that says nothing, which has taken their place.
 };
 
-enum class Shapes {
-  mendable,  ///< Those that a model can take, as far as each source's options allow.
-  all,
+enum class ScanPurpose {
+  mend,   ///< For faults that a model can take, as far as each source's options allow.
+  audit,  ///< For faults of any shape that are beyond the errors that the model has.
 };
 
-Alternative alternative_of(FaultShape shape);
+/// A lasting error of fewer sigmas than this is part of a source's correlated error, and no fault.
+constexpr double kBeyondCorrelatedSigmas = 5;
 
 /// Finds the step, of any shape in any source, that explains most of the residuals. It adds that step and
-/// looks again, for as long as the next one is not ruled out. Two steps that undo each other are one
-/// displaced stretch. Rejected rows that agree with each other count in full. The model's noise is used as it
-/// is, and an odometry is left out, because its drift already explains its steps.
-Scan scan_for_faults(const JointModel& model, Shapes shapes);
-
-/// Whether a fault is too large for the source's own errors, which a model has without it.
-bool is_notable(const SourceFault& fault, const JointModel& model, std::size_t source);
-
-/// The log evidence that a fault is there at all, from its estimate and the covariance of its coordinates.
-double log_evidence_of(const SourceFault& fault, const Eigen::MatrixXd& covariance);
+/// looks again, while the next one is more likely than not. Two steps that undo each other are one displaced
+/// stretch, and several that end within seconds may be a stretch that says nothing. Rejected rows that agree
+/// with each other count in full. An odometry is left out, because its drift already explains its steps.
+Scan scan_for_faults(const JointModel& model, ScanPurpose purpose);
 
 }  // namespace imu_batch

@@ -42,7 +42,8 @@ RowMotion PoseFactors::motion_at(const FactorGraph& graph, const Variables& valu
   return {{sensor.rotation, now.pivot + sensor.position / scale},
           value.imu_T_sensor.rotation.conjugate() * prior.rate,
           (seen.nav.velocity + swing) / scale,
-          now.rotation.conjugate() * acceleration / scale};
+          now.rotation.conjugate() * acceleration / scale,
+          to_seconds(graph.stamps[prior.state] - graph.stamps.front())};
 }
 
 Matrix<6, Eigen::Dynamic> PoseFactors::by_faults(const PriorTerm& prior) const {
@@ -131,7 +132,11 @@ class PoseFactors::Writer {
         clock_(factors.clock_at(graph, values)) {}
 
   FactorBuilder& write(const PriorTerm& prior) {
-    const JacobianFactor& factor = builder_.factor();
+    JacobianFactor& factor = builder_.factor();
+    // An unknown axis says nothing about the noise either.
+    for (std::size_t row = 0; row < row_noise_.size(); ++row)
+      row_noise_.at(row) = prior.unknown[row] ? NoiseId{} : factors_.row_noise.at(row);
+    factor.row_noise = row_noise_;
     SensorJacobians jacobians;
     FrameJacobian by_frame;
     const Vector6 residual = factors_.whitened(
@@ -180,6 +185,7 @@ class PoseFactors::Writer {
   CalibrationSpace::Point point_;
   Block to_border_;
   PriorClock clock_;
+  std::array<NoiseId, 6> row_noise_{};
 };
 
 void PoseFactors::linearize_each(const FactorGraph& graph, const Variables& values, const Chunk& states,

@@ -49,6 +49,10 @@ struct PoseFactors final : FactorSet {
 
   /// The rows that a prior really has.
   [[nodiscard]] int prior_size() const { return has_attitude ? 6 : 3; }
+  /// What is left of a prior's weight, from its whitened residual. It is zero if its position is unknown.
+  [[nodiscard]] double weight_of(const PriorTerm& prior, const Vector6& residual) const {
+    return (prior.unknown & kPositionAxes) == kPositionAxes ? 0 : loss.at(residual.squaredNorm()).weight;
+  }
   /// Of all priors, before the loss.
   [[nodiscard]] std::vector<Vector6> whitened_residuals(const FactorGraph& graph,
                                                         const Variables& values) const;

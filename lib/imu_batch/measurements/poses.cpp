@@ -206,10 +206,13 @@ void PoseMeasurement::place(const FactorGraph& graph) {
     const std::size_t state = graph.nearest_state(used_stamps_[first + size / 2]);
     for (const Prior* prior : std::span(used_).subspan(first, size)) {
       Pose measured{prior->pose.rotation, prior->pose.position - factors_.calibration->origin()};
+      PoseAxes unknown = prior->unknown;
       for (const SourceFault& fault : factors_.faults.faults()) {
-        if (fault.rows.contains(prior->stamp)) measured = fault.taken_out_of(measured);
+        if (!fault.rows.contains(prior->stamp)) continue;
+        measured = fault.taken_out_of(measured);
+        if (fault.shape == FaultShape::blank) unknown.set();
       }
-      terms.push_back({state, prior->stamp, measured});
+      terms.push_back({.state = state, .stamp = prior->stamp, .measured = measured, .unknown = unknown});
     }
     if (!group_sizes_.empty()) factors_.groups.push_back({first, size, terms[first + size / 2]});
   }
@@ -263,6 +266,12 @@ void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
       if (factors_.has_attitude)
         term.rotation_whitening = model[kRotationHalf].whitening(used_[k]->rotation_covariance);
       term.position_whitening = model[kPositionHalf].whitening(used_[k]->position_covariance);
+      for (int axis = 0; term.unknown.any() && axis < 6; ++axis) {
+        Matrix3& whitening = axis < kPosition ? term.rotation_whitening : term.position_whitening;
+        if (!term.unknown[axis]) continue;
+        whitening.row(axis % 3).setZero();
+        whitening.col(axis % 3).setZero();
+      }
     }
   });
   for (PoseFactors::Group& group : factors_.groups) {

@@ -83,7 +83,8 @@ std::vector<std::size_t> PriorGrouping::sizes(const std::vector<Stamp>& starts) 
     const Prior& prior = *priors_[k];
     const auto is_between = [&](Stamp start) { return before.stamp < start && start <= prior.stamp; };
     const bool is_alike = prior.position_covariance == before.position_covariance &&
-                          prior.rotation_covariance == before.rotation_covariance;
+                          prior.rotation_covariance == before.rotation_covariance &&
+                          prior.unknown == before.unknown;
     return is_alike && to_seconds(stamps_[k] - stamps_[k - 1]) < kGroups.dropout * step_ &&
            std::none_of(starts.begin(), starts.end(), is_between);
   };

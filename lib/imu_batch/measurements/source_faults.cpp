@@ -5,10 +5,11 @@ namespace {
 
 /// The sigmas of the priors on a fault's size. They are generous, since a fault that matters is large.
 struct FaultSizeThresholds {
-  double turn = 0.15;  ///< In rad. Screening finds the larger turns, which the graph could not linearise.
-  double delay = 0.1;  ///< In s, of a clock's step and of a filter's lag.
+  double turn = 0.15;   ///< In rad. Screening finds the larger turns, which the graph could not linearise.
+  double delay = 0.15;  ///< In s, of a clock's step and of a filter's lag.
   double stretch = 0.2;
-  double smoothing = 0.02;  ///< In s^2: half the square of a filter's time constant.
+  double drift_time = 1;    ///< In s, in which a drift goes as far as a shift.
+  double smoothing = 0.05;  ///< In s^2: half the square of a filter's time constant.
 };
 constexpr FaultSizeThresholds kFaultSizes;
 
@@ -24,15 +25,18 @@ Matrix<6, kFaultEntries> fault_columns(const RowMotion& motion) {
   columns.col(kFaultStretch).tail<3>() = motion.pose.position;
   columns.col(kFaultByVelocity).tail<3>() = motion.velocity;
   columns.col(kFaultByAcceleration).tail<3>() = motion.acceleration;
+  block3(columns, kPosition, kFaultDrift).diagonal().setConstant(motion.time);
   return columns;
 }
 
 Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::sigmas() const {
   FaultVector sigma = FaultVector::Zero();
-  if (shape == FaultShape::shift || shape == FaultShape::frame || shape == FaultShape::scale)
+  if (shape == FaultShape::shift || shape == FaultShape::frame)
     part3(sigma, kFaultShift).setConstant(length_sigma);
   if (shape == FaultShape::frame) part3(sigma, kFaultTurn).setConstant(kFaultSizes.turn);
   if (shape == FaultShape::mounting) part3(sigma, kFaultMounting).setConstant(kFaultSizes.turn);
+  if (shape == FaultShape::drift)
+    part3(sigma, kFaultDrift).setConstant(length_sigma / kFaultSizes.drift_time);
   if (shape == FaultShape::clock) sigma(kFaultDelay) = kFaultSizes.delay;
   if (shape == FaultShape::scale) sigma(kFaultStretch) = kFaultSizes.stretch;
   if (shape == FaultShape::smoothing) sigma.tail<2>() << kFaultSizes.delay, kFaultSizes.smoothing;
@@ -46,7 +50,8 @@ Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::sigmas() const
 Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::directions() const {
   Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> columns = sigmas();
   for (auto column : columns.colwise())
-    part3(column, kFaultShift) += pivot.cross(part3(column, kFaultTurn)) - column(kFaultStretch) * pivot;
+    part3(column, kFaultShift) += pivot.cross(part3(column, kFaultTurn)) - column(kFaultStretch) * pivot -
+                                  pivot_time * part3(column, kFaultDrift);
   return columns;
 }
 

@@ -12,8 +12,10 @@ enum class FaultShape {
   frame,      ///< The poses are turned about a point, and moved.
   mounting,   ///< The attitudes are turned in the sensor's own frame.
   clock,      ///< The stamps are late by a constant time.
-  scale,      ///< The positions are stretched about a point, and moved.
+  scale,      ///< The positions are stretched about a point.
   smoothing,  ///< The positions depend on the velocity and the acceleration, as after a filter or a delay.
+  drift,      ///< The positions move away at a constant velocity.
+  blank,      ///< The rows say nothing. It has no size.
 };
 
 /// Every shape is a combination of these changes of a row. Each constant is the first entry of one.
@@ -25,7 +27,8 @@ enum FaultEntry {
   kFaultStretch,
   kFaultByVelocity,
   kFaultByAcceleration,
-  kFaultEntries
+  kFaultDrift,
+  kFaultEntries = kFaultDrift + 3
 };
 using FaultVector = Vector<kFaultEntries>;
 
@@ -35,6 +38,7 @@ struct RowMotion {
   Vector3 rate = Vector3::Zero();  ///< In the sensor's axes.
   Vector3 velocity = Vector3::Zero();
   Vector3 acceleration = Vector3::Zero();
+  double time = 0;  ///< In s from the first state.
 };
 
 /// The derivative of the (rotation, position) that a row reports by each entry.
@@ -45,6 +49,7 @@ struct SourceFault {
   FaultShape shape = FaultShape::shift;
   Span rows{-kMaxStamp, kMaxStamp};  ///< On the source's clock. A step for good has no end.
   Vector3 pivot = Vector3::Zero();   ///< The point that a turn or a stretch keeps, as a PriorTerm gives it.
+  double pivot_time = 0;             ///< Likewise the time from which a drift counts, as in RowMotion.
   double length_sigma = 1;           ///< Of the prior on its shift, in the source's unit.
   /// The part of its size that is taken out of the rows exactly. The variable is the small remainder. The
   /// shift is that at the pivot.

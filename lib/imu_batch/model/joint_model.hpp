@@ -63,6 +63,9 @@ class JointModel {
   [[nodiscard]] Registry& registry() { return graph_.registry; }
   void reweigh();
 
+  /// After a change of the IMU's readings.
+  void integrate_again() { imu_->refresh(graph_, values_); }
+
   /// Whether the estimate has moved so far that a measurement's state times, integration or weights are out
   /// of date.
   [[nodiscard]] bool is_stale() const;

@@ -20,6 +20,13 @@ Vector9 change_at(const std::vector<Rival::Move>& moves, Stamp stamp) {
 
 }  // namespace
 
+void Rival::lengthen(double factor) {
+  for (Move& move : of_imu) move.change *= factor;
+  for (std::vector<Move>& moves : of_sensors) {
+    for (Move& move : moves) move.change *= factor;
+  }
+}
+
 Matrix<kNavSize, kNavSize> Rival::spread_at(Stamp stamp, std::optional<std::size_t> sensor) const {
   const std::vector<Move>& moves = sensor ? of_sensors.at(*sensor) : of_imu;
   Matrix<kNavSize, kNavSize> spread = Matrix<kNavSize, kNavSize>::Zero();

@@ -20,6 +20,8 @@ struct Rival {
   std::vector<std::vector<Move>> of_sensors{};  ///< By source.
 
   [[nodiscard]] double probability() const { return 1 / (1 + std::exp(-log_odds)); }
+  /// Takes it so many times as far from the estimate.
+  void lengthen(double factor);
   /// What it adds to the covariance of the IMU's NavState, or of a source's sensor's.
   [[nodiscard]] Matrix<kNavSize, kNavSize> spread_at(Stamp stamp, std::optional<std::size_t> sensor) const;
 };

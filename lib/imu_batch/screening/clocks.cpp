@@ -55,6 +55,12 @@ std::optional<Stamp> distant_offset(const ImuAndTrack& recording, EstimatorOptio
   return std::nullopt;
 }
 
+bool count_from_own_starts(const ImuAndTrack& recording, const EstimatorOptions& options) {
+  return options.estimate_time_offset != Estimate::no && options.calibration.time_offset == 0 &&
+         std::max(std::abs(recording.imu.span().end), std::abs(recording.priors.span().end)) <
+             kClocks.different_epochs;
+}
+
 std::string offset_setting(Stamp offset) { return "calibration.time_offset=" + format_seconds(offset); }
 
 bool do_overlap(const ImuAndTrack& recording, const EstimatorOptions& options) {
@@ -79,11 +85,17 @@ void adopt_distant_offset(const ImuAndTrack& recording, Stamp offset, EstimatorO
                           Warnings& warnings) {
   const std::string finding = apart_finding(recording, options);
   const Stamp apart = -recording.imu.span().overlap(shifted_priors(recording, options));
-  if (apart < kClocks.different_epochs || options.estimate_time_offset == Estimate::no)
+  if (count_from_own_starts(recording, options)) {
+    reinterpret(options, warnings,
+                "the motions match only at another time: each clock counts from its own start",
+                offset_setting(offset));
+  } else if (apart < kClocks.different_epochs || options.estimate_time_offset == Estimate::no) {
     throw input_error("{}; if their clocks differ, the motions match with --set {}", finding,
                       offset_setting(offset));
-  reinterpret(options, warnings, finding + ", but their motions match: the clocks have different epochs",
-              offset_setting(offset));
+  } else {
+    reinterpret(options, warnings, finding + ", but their motions match: the clocks have different epochs",
+                offset_setting(offset));
+  }
   options.calibration.time_offset = offset;
   options.estimate_time_offset = Estimate::yes;
 }

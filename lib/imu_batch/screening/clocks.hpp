@@ -29,4 +29,8 @@ void adopt_distant_offset(const ImuAndTrack& recording, Stamp offset, EstimatorO
 Alignment align_nearby(const ImuAndTrack& recording, const EstimatorOptions& options,
                        const PriorClock& clock = {});
 
+/// Whether neither log has calendar time and nobody has stated an offset. Their spans may then overlap by
+/// chance.
+bool count_from_own_starts(const ImuAndTrack& recording, const EstimatorOptions& options);
+
 }  // namespace imu_batch

@@ -110,6 +110,21 @@ std::string reverse_accelerometer(const Reading& reading) {
   return "imu.accelerometer_reversed=true";
 }
 
+std::optional<bool> stated_gyro_axis(const Reading& reading) {
+  const std::optional<int>& axis = reading.options.conventions.reversed_gyro_axis;
+  return axis ? std::optional(*axis != Conventions::kNoAxis) : std::nullopt;
+}
+
+/// Unless the axis is stated, it is the one that turns most. A mirror shows in the matches of the others,
+/// because those then turn about all three.
+std::string reverse_gyro_axis(const Reading& reading) {
+  std::optional<int>& axis = reading.options.conventions.reversed_gyro_axis;
+  if (!axis)
+    measure_activity(reading.imu, reading.imu.span()).turning_axis.cwiseAbs().maxCoeff(&axis.emplace());
+  for (ImuSample& sample : reading.imu.samples) sample.gyro(*axis) *= -1;
+  return fmt::format("imu.reversed_gyroscope_axis={}", "xyz"[*axis]);
+}
+
 std::string drop_attitudes(const Reading& reading) {
   for (Prior& prior : reading.priors.rows) {
     prior.pose.rotation.setIdentity();
@@ -162,7 +177,7 @@ std::string shift_by_leap_seconds(const Reading& reading) {
 using File = Hypothesis::File;
 constexpr unsigned kPosesDiffer = kTurningDiffers | kAccelerationsDiffer | kOtherFrames;
 
-constexpr std::array<Hypothesis, 14> kHypotheses{{
+constexpr std::array<Hypothesis, 15> kHypotheses{{
     {File::imu, "gravity shows in the gyroscope's columns: gyroscope and accelerometer are swapped",
      stated_flag<&Conventions::swapped>, [](const Reading& r) { return looks_swapped(r.imu); }, 0,
      swap_sensors},
@@ -177,6 +192,8 @@ constexpr std::array<Hypothesis, 14> kHypotheses{{
      Alternative::degrees_per_second},
     {File::imu, "the accelerometer's sign is reversed", stated_flag<&Conventions::accel_reversed>, nullptr,
      kUpsideDown | kAccelerationsDiffer, reverse_accelerometer, Alternative::reversed_accelerometer},
+    {File::imu, "the gyroscope's sign is reversed on one axis, as in a mirror", stated_gyro_axis, nullptr,
+     kPosesDiffer, reverse_gyro_axis, Alternative::reversed_gyroscope_axis},
     {File::priors, "the quaternion never changes while the IMU turns: the priors are positions alone",
      stated_of_poses<&Conventions::positions_only>, has_placeholder_attitudes, 0, drop_attitudes},
     {File::priors, "quaternions are in the other order", stated_order, nullptr, kPosesDiffer,

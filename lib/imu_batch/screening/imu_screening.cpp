@@ -3,6 +3,8 @@
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_damage.hpp"
 #include "imu_batch/screening/imu_stamps.hpp"
+#include "imu_batch/screening/two_imus.hpp"
+#include "imu_batch/screening/wrapped_readings.hpp"
 #include "imu_batch/sensors/arrival.hpp"
 
 namespace imu_batch {
@@ -19,11 +21,28 @@ void apply_intrinsics(ImuLog& log, const ImuIntrinsics& intrinsics) {
 
 }  // namespace
 
+void advance_accelerometer(std::vector<ImuSample>& samples, Stamp delay) {
+  if (delay == 0) return;
+  const std::vector<ImuSample> late = samples;
+  std::size_t k = 0;
+  for (ImuSample& sample : samples) {
+    const Stamp stamp = sample.stamp + delay;
+    while (k + 2 < late.size() && late[k + 1].stamp <= stamp) ++k;
+    const double share = to_seconds(stamp - late[k].stamp) / to_seconds(late[k + 1].stamp - late[k].stamp);
+    sample.accel = late[k].accel + std::clamp(share, 0.0, 1.0) * (late[k + 1].accel - late[k].accel);
+  }
+}
+
 void screen_imu(ImuLog& log, EstimatorOptions& options, Warnings& warnings) {
   make_stamps_rise(log);
-  if (options.screen_imu) regularize_stamps(log);
+  if (options.screen_imu) {
+    require_one_imu(log);
+    regularize_stamps(log);
+    unwrap_readings(log);
+  }
   settle_imu_conventions(log, options, warnings);
   measure_gaps(log, options.screen_imu ? mend_readings(log) : std::vector<Distrust>());
+  advance_accelerometer(log.samples, options.conventions.accel_delay.value_or(0));
   apply_intrinsics(log, options.intrinsics);
   sort_by_time(log.events);
   report_events(log.events, log.span().begin, options.strict, warnings);

@@ -10,4 +10,7 @@ namespace imu_batch {
 /// The events are warnings too, or under `strict` an error.
 void screen_imu(ImuLog& log, EstimatorOptions& options, Warnings& warnings);
 
+/// Gives each sample the accelerometer's reading of `delay` later.
+void advance_accelerometer(std::vector<ImuSample>& samples, Stamp delay);
+
 }  // namespace imu_batch

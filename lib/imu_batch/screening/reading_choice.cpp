@@ -147,6 +147,10 @@ class ReadingChoice {
     const Candidate& winner = candidates_[0];
     const Candidate& second = candidates_[1];
     const std::string finding = "the IMU and the priors agree far better if " + winner.proposal.finding();
+    // The other axes may be mirrored too, where the motion does not show it, so this one is not corrected.
+    if (winner.proposal.has(Alternative::reversed_gyroscope_axis))
+      throw estimate_error("{}. If the log is so, state it with --set {}", finding,
+                           winner.proposal.setting());
     if (winner.log_probability - second.log_probability < kDecisiveLogOdds) {
       throw input_error("{}, but nearly as well if {}; settle it with --set {}, or with --set {}", finding,
                         second.proposal.finding(), winner.proposal.setting(), second.proposal.setting());

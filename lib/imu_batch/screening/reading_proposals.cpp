@@ -51,11 +51,11 @@ struct ReadingThresholds {
 };
 constexpr ReadingThresholds kReadings;
 
-unsigned scale_bit() {
-  const auto is_scale = [](const Hypothesis& hypothesis) {
-    return hypothesis.alternative == Alternative::scale;
+unsigned bit_of(Alternative alternative) {
+  const auto is_it = [alternative](const Hypothesis& hypothesis) {
+    return hypothesis.alternative == alternative;
   };
-  return 1U << (std::find_if(hypotheses().begin(), hypotheses().end(), is_scale) - hypotheses().begin());
+  return 1U << (std::find_if(hypotheses().begin(), hypotheses().end(), is_it) - hypotheses().begin());
 }
 
 /// Nothing if the options rule one of them out.
@@ -133,6 +133,9 @@ class ReadingSearch {
   ReadingSearch(const ImuAndTrack& recording, const EstimatorOptions& options)
       : recording_(recording), options_(options) {
     as_read_ = evaluate(recording, options, candidates_.emplace_back());
+    if (as_read_ && !candidates_[0].distant_offset && (candidates_[0].symptoms & kNothingMatches) != 0 &&
+        count_from_own_starts(recording, options))
+      try_distant_offset();
     as_read_is_inconclusive_ = candidates_[0].is_inconclusive;
   }
 
@@ -150,6 +153,9 @@ class ReadingSearch {
       for (unsigned chosen = open; chosen != 0; chosen = (chosen - 1) & open) {
         const bool is_new = std::find(tried.begin(), tried.end(), chosen) == tried.end();
         if (!is_new || std::popcount(chosen) > size || (chosen & required) != required) continue;
+        // A reversed axis is rare, and beside another hypothesis it would only undo that one.
+        if ((chosen & bit_of(Alternative::reversed_gyroscope_axis)) != 0 && !std::has_single_bit(chosen))
+          continue;
         tried.push_back(chosen);
         try_set(chosen);
       }
@@ -157,7 +163,7 @@ class ReadingSearch {
   }
 
   Proposals finish() && {
-    if ((best().symptoms & kOtherScale) != 0) try_set(best().chosen | scale_bit());
+    if ((best().symptoms & kOtherScale) != 0) try_set(best().chosen | bit_of(Alternative::scale));
     const auto rank = [this](const Proposal& one) { return std::pair(!needs_solving(one.chosen), one.cost); };
     std::stable_sort(candidates_.begin() + 1, candidates_.end(),
                      [&](const Proposal& a, const Proposal& b) { return rank(a) < rank(b); });
@@ -168,6 +174,9 @@ class ReadingSearch {
     candidates_.erase(std::find_if(candidates_.begin() + 1, candidates_.end(), is_hopeless),
                       candidates_.end());
     candidates_.resize(std::min(candidates_.size(), 1 + kReadings.most_proposals));
+    for (Proposal& candidate : candidates_) {
+      if (chance_offset_) candidate.distant_offset = chance_offset_;
+    }
     return {std::move(candidates_), std::move(as_read_)};
   }
 
@@ -189,6 +198,15 @@ class ReadingSearch {
     return alignment;
   }
 
+  /// For spans that overlap by chance.
+  void try_distant_offset() {
+    const std::optional<Stamp> offset = distant_offset(recording_, options_);
+    if (!offset || nearby_offsets(options_).contains(*offset)) return;
+    options_.calibration.time_offset = *offset;
+    as_read_ = evaluate(recording_, options_, candidates_[0]);
+    chance_offset_ = offset;
+  }
+
   [[nodiscard]] const Proposal& best() const {
     return *std::min_element(candidates_.begin(), candidates_.end(),
                              [](const Proposal& a, const Proposal& b) { return a.cost < b.cost; });
@@ -207,7 +225,8 @@ class ReadingSearch {
   /// Where the matches can tell nothing, only solving can tell how the attitudes are meant.
   [[nodiscard]] bool needs_solving(unsigned chosen) const {
     return as_read_is_inconclusive_ && std::has_single_bit(chosen) &&
-           (hypotheses()[std::countr_zero(chosen)].symptoms & kTurningDiffers) != 0;
+           (hypotheses()[std::countr_zero(chosen)].symptoms & kTurningDiffers) != 0 &&
+           hypotheses()[std::countr_zero(chosen)].file == Hypothesis::File::priors;
   }
 
   void try_set(unsigned chosen) {
@@ -233,6 +252,7 @@ class ReadingSearch {
   std::vector<Proposal> candidates_;  ///< That without a hypothesis is the first.
   std::optional<Alignment> as_read_;
   bool as_read_is_inconclusive_ = false;
+  std::optional<Stamp> chance_offset_;
 };
 
 }  // namespace
@@ -247,7 +267,7 @@ double surprise_at(const Calibration& found, const Calibration& given) {
          ((has_other_gravity(found, given) ? 1 : 0) + (std::cos(turn) < kReadings.far_cosine ? 1 : 0));
 }
 
-bool Proposal::frees_scale() const { return (chosen & scale_bit()) != 0; }
+bool Proposal::has(Alternative alternative) const { return (chosen & bit_of(alternative)) != 0; }
 
 std::string Proposal::finding() const {
   std::vector<std::string_view> findings;

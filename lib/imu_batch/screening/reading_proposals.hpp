@@ -27,7 +27,8 @@ struct Proposal {
   bool is_refuted = false;  ///< No motion matches, or clear accelerations do not.
 
   [[nodiscard]] bool has(std::size_t hypothesis) const { return (chosen >> hypothesis & 1) != 0; }
-  [[nodiscard]] bool frees_scale() const;
+  [[nodiscard]] bool has(Alternative alternative) const;
+  [[nodiscard]] bool frees_scale() const { return has(Alternative::scale); }
   [[nodiscard]] std::string finding() const;
   [[nodiscard]] std::string setting() const;
   /// Changes the data and the options accordingly.

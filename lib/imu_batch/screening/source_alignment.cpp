@@ -7,6 +7,8 @@
 #include "imu_batch/screening/imu_screening.hpp"
 #include "imu_batch/screening/prior_stamps.hpp"
 #include "imu_batch/screening/reading_choice.hpp"
+#include "imu_batch/screening/repeated_values.hpp"
+#include "imu_batch/screening/turned_attitudes.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
@@ -24,6 +26,8 @@ struct AgreementThresholds {
 
   /// Below this gain the priors do not follow the accelerometer at all.
   double unrelated_gain = 0.4;
+  /// Noisy positions of gentle motion give a gain with a larger sigma than this, which then says too little.
+  double vague_gain = 0.1;
   /// Noise in the IMU lowers a gain, so one is only judged if the IMU's activity is this many times its
   /// least.
   double clear_activity = 6;
@@ -75,7 +79,10 @@ void check_accelerations(const ImuAndTrack& recording, const EstimatorOptions& o
   if (std::abs(gain - 1) < chance) return;
   // Between sparse priors the gyro frame drifts too far for this test, which leaves them to the verdict.
   const bool is_dense = typical_step(recording.priors.rows) < kMaxStateSpacing;
-  if (is_dense && is_clear(alignment.activity.accelerometer) && gain < kAgreement.unrelated_gain)
+  // The match also takes what stands in for a gap of the IMU as true, and a rough path for a poor one.
+  const bool is_conclusive = is_dense && recording.imu.gaps.empty() &&
+                             motion.gain_sigma * options.calibration.scale < kAgreement.vague_gain;
+  if (is_conclusive && is_clear(alignment.activity.accelerometer) && gain < kAgreement.unrelated_gain)
     throw unrelated(recording, options,
                     "the priors' positions do not follow what the accelerometer measured");
 }
@@ -90,7 +97,10 @@ void require_rows(const ImuAndTrack& recording) {
 }
 
 void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warnings& warnings) {
-  if (options.screen_imu && !options.strict) regularize_stamps(recording.priors, warnings);
+  if (options.screen_imu && !options.strict) {
+    screen_repeats(recording, options, warnings);
+    regularize_stamps(recording.priors, warnings);
+  }
   if (options.conventions.inverted == true && !recording.priors.has_attitude)
     throw input_error("priors.inverted needs poses, but the priors are positions alone");
   apply_certain(Hypothesis::File::priors, {recording.imu, recording.priors, options}, warnings);
@@ -111,10 +121,13 @@ Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, c
   }
   if (alignment.clock.rate != 0 || !alignment.clock.steps.empty())
     alignment = align_nearby(recording, options, alignment.clock);
-  if (join_frames(recording, alignment, options, warnings)) {
-    report_events(recording.priors.events, recording.imu.span().begin, options.strict, warnings);
+  const bool mends_attitudes =
+      options.kind == SourceKind::absolute && options.loss != LossKind::none && !options.strict;
+  if (mends_attitudes && find_turned_attitudes(recording.priors, alignment))
     alignment = align_nearby(recording, options, alignment.clock);
-  }
+  if (join_frames(recording, alignment, options, warnings))
+    alignment = align_nearby(recording, options, alignment.clock);
+  report_events(recording.priors.events, recording.imu.span().begin, options.strict, warnings);
   check_turning(recording, options, alignment);
   if (alignment.accelerating.mirrored) {
     throw estimate_error(

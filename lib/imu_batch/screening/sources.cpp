@@ -56,6 +56,8 @@ void inherit(const EstimatorOptions& run, bool is_world, EstimatorOptions& sourc
 void copy_imu_conventions(const Conventions& from, Conventions& to) {
   to.gyro_unit = from.gyro_unit;
   to.accel_reversed = from.accel_reversed;
+  to.reversed_gyro_axis = from.reversed_gyro_axis;
+  to.accel_delay = from.accel_delay;
 }
 
 class SourceScreening {
@@ -111,6 +113,7 @@ class SourceScreening {
     if (!is_first) {
       conventions.gyro_unit = conventions.gyro_unit.value_or(1);
       conventions.accel_reversed = conventions.accel_reversed.value_or(false);
+      conventions.reversed_gyro_axis = conventions.reversed_gyro_axis.value_or(Conventions::kNoAxis);
     }
     screen_track(recording, source.options, warnings);
     // Beside other sources, one that misses the IMU's span is a source that does not fit, and no usage error.

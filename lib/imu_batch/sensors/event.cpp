@@ -11,7 +11,7 @@ struct KindWords {
 };
 
 /// By EventKind.
-constexpr std::array<KindWords, 12> kKindWords{{
+constexpr std::array<KindWords, 14> kKindWords{{
     {"imu_gap", "imu", "gap(s) in the IMU log", "bridged with inflated uncertainty"},
     {"imu_clipped", "imu", "clipped stretch(es) in the IMU log",
      "continued beyond the range, with inflated uncertainty"},
@@ -29,6 +29,9 @@ constexpr std::array<KindWords, 12> kKindWords{{
     {"standstill", "motion", "", ""},
     {"mounting_step", "priors", "lasting turn(s) of the sensor on its mount",
      "taken out of its later attitudes"},
+    {"imu_wrapped", "imu", "stretch(es) in which the IMU's readings overflow their range", "unwrapped"},
+    {"priors_unknown", "priors", "stretch(es) in which a part of the priors says nothing",
+     "used without that part"},
 }};
 
 const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std::size_t>(kind)); }

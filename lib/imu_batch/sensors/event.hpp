@@ -23,6 +23,8 @@ enum class EventKind {
   frame_break,
   standstill,
   mounting_step,
+  imu_wrapped,
+  priors_unknown,
 };
 
 /// Something that happened during a part of the recording.

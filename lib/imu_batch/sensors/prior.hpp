@@ -1,5 +1,6 @@
 #pragma once
 
+#include <bitset>
 #include <optional>
 #include <vector>
 
@@ -9,12 +10,19 @@
 
 namespace imu_batch {
 
+/// Some of a pose's six axes: the rotation's three, and then the position's.
+using PoseAxes = std::bitset<6>;
+constexpr PoseAxes kAttitudeAxes = 0b000111;
+constexpr PoseAxes kPositionAxes = 0b111000;
+
 /// One measurement of world_T_sensor, on the sensor's clock and in its unit of length.
 struct Prior {
   Stamp stamp = 0;
   Pose pose{};
   Matrix3 rotation_covariance = Matrix3::Zero();  ///< In the sensor frame; zero if the row gives none.
   Matrix3 position_covariance = Matrix3::Zero();  ///< In the world; zero if the row gives none.
+  /// Screening has found that these say nothing, and has put a guess in their place for the starting values.
+  PoseAxes unknown{};
 };
 
 /// Priors with rising stamps.
@@ -24,7 +32,7 @@ struct PriorTrack {
   bool scalar_first = false;  ///< Whether the file's quaternions were read as w x y z.
   /// The first stamp of each frame after the first. Screening has joined those frames to the first, roughly.
   std::vector<Stamp> breaks{};
-  Events events{};  ///< One for each of them.
+  Events events{};  ///< One for each of them, and for each stretch with unknown axes.
   /// Of latitudes and longitudes: the place from which the positions count east, north and up.
   std::optional<Geodetic> origin{};
 

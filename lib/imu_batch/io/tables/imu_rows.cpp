@@ -67,6 +67,7 @@ std::pair<ImuLog, Stamp> imu_from_rows(const Rows& rows, std::string_view header
     }
   }
   Timeline timeline = stamp_rows(rows, usable, header_unit, hints, repairs);
+  unwrap_weeks(timeline, rows, repairs);
   ImuLog log;
   const auto fill_log = [&] {
     log.samples.clear();

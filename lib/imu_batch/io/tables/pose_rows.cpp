@@ -13,6 +13,13 @@ struct PoseRowThresholds {
   /// so many steps beyond them.
   double origin_steps = 2;
   std::size_t nearby_steps = 5;
+  /// Until it has a fix, a receiver may report where it was last used. Those are at most this share of the
+  /// fixes, and end with a leap of this many metres at this many m/s, which is beyond any airliner.
+  double most_cached_share = 0.1;
+  double least_leap = 1000;
+  double least_leap_speed = 400;
+  /// And at this many times the speed that follows.
+  double leap_speed_factor = 10;
 };
 constexpr PoseRowThresholds kPoseRows;
 
@@ -119,6 +126,34 @@ std::vector<std::size_t> placed_rows(const Rows& rows, bool has_heights, Repairs
   return usable;
 }
 
+/// Such a fix would become the world's origin, and tilt the world against gravity.
+void leave_out_cached_fixes(const Rows& rows, Timeline& timeline, Repairs& repairs) {
+  auto& order = timeline.rows;
+  const auto leap = [&](std::size_t k) {
+    const auto place = [&](std::size_t n) {
+      return Geodetic{rows[order[n].second][0], rows[order[n].second][1], 0};
+    };
+    const double distance = EastNorthUp(place(k - 1)).position_of(place(k)).first.norm();
+    return std::pair(distance, distance / to_seconds(order[k].first - order[k - 1].first));
+  };
+  const auto most =
+      static_cast<std::size_t>(kPoseRows.most_cached_share * static_cast<double>(order.size())) + 1;
+  for (std::size_t k = 1; k <= most && k + 1 < order.size(); ++k) {
+    const auto [distance, speed] = leap(k);
+    if (distance < kPoseRows.least_leap || speed < kPoseRows.least_leap_speed) continue;
+    // A later fix that is an outlier leaps back.
+    const auto place = [&](std::size_t n) { return Vector<2>::Map(rows[order[n].second].data()); };
+    const std::size_t later = std::min(2 * most, order.size() - 1);
+    if (speed < kPoseRows.leap_speed_factor * leap(k + 1).second ||
+        (place(later) - place(k)).norm() > (place(later) - place(0)).norm())
+      return;
+    for (std::size_t n = 0; n < k; ++n)
+      repairs.note("far from all that follow, as a cached first fix is", rows.lines[order[n].second]);
+    order.erase(order.begin(), order.begin() + static_cast<std::ptrdiff_t>(k));
+    return;
+  }
+}
+
 /// For a track whose positions are still latitude, longitude and height.
 void to_east_north_up(PriorTrack& track, const std::optional<Geodetic>& origin, bool has_heights) {
   const auto place_of = [&](const Prior& fix) {
@@ -162,7 +197,8 @@ std::pair<PriorTrack, Stamp> track_from_rows(const PoseRows& poses, const TableO
   const std::vector<std::size_t> usable =
       poses.is_geodetic ? placed_rows(rows, has_heights, repairs) : tracked_rows(poses, repairs);
   if (poses.is_geodetic && usable.empty()) throw input_error("{} has no valid fix", repairs.file());
-  const Timeline timeline = order_by_time(rows, usable, poses.time_unit, options.time, repairs);
+  Timeline timeline = order_by_time(rows, usable, poses.time_unit, options.time, repairs);
+  if (poses.is_geodetic) leave_out_cached_fixes(rows, timeline, repairs);
 
   PriorTrack track{{}, poses.has_attitude};
   track.rows.reserve(timeline.rows.size());

@@ -87,6 +87,7 @@ std::string_view time_unit_name(Stamp unit) {
 Timeline order_by_time(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
                        const TimeHints& hints, Repairs& repairs) {
   Timeline timeline = stamp_rows(rows, usable, header_unit, hints, repairs);
+  unwrap_weeks(timeline, rows, repairs);
   put_in_order(timeline, rows, repairs);
   return timeline;
 }
@@ -118,6 +119,24 @@ Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, st
     timeline.rows.emplace_back(*stamp, row);
   }
   return timeline;
+}
+
+void unwrap_weeks(Timeline& timeline, const Rows& rows, Repairs& repairs) {
+  constexpr Stamp kWeek = 604'800 * kSecond;
+  constexpr Stamp kLongestPause = 3600 * kSecond;
+  Stamp weeks = 0;
+  Stamp before = 0;
+  for (auto& [stamp, row] : timeline.rows) {
+    const bool ends_week = before > kWeek - kLongestPause && before <= kWeek;
+    if (ends_week && stamp >= 0 && stamp < kLongestPause) {
+      repairs.note("at which the seconds of the GPS week roll over", rows.lines[row],
+                   "counted on from the week before");
+      weeks += kWeek;
+    }
+    before = stamp;
+    stamp = std::min(stamp + weeks, kMaxStamp);
+    weeks = std::min(weeks, kMaxStamp - kWeek);
+  }
 }
 
 void put_in_order(Timeline& timeline, const Rows& rows, Repairs& repairs) {

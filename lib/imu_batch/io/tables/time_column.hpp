@@ -43,4 +43,7 @@ std::vector<Stamp> times_from_rows(const Rows& rows, std::string_view header_uni
 
 std::string_view time_unit_name(Stamp unit);
 
+/// For stamps in the order of their rows: where seconds of the GPS week start again at zero, counts on.
+void unwrap_weeks(Timeline& timeline, const Rows& rows, Repairs& repairs);
+
 }  // namespace imu_batch
