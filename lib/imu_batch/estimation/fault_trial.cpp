@@ -78,11 +78,11 @@ bool drop_needless_faults(JointModel& model, const Eigen::MatrixXd& global_covar
 
 }  // namespace
 
-void mend_faults(Initialized& start, TrialFits& fits) {
+bool mend_faults(Initialized& start, TrialFits& fits) {
   JointModel& model = start.model;
   for (int round = 0; round < kFaultRounds; ++round) {
     const Scan scan = scan_without_widened_links(model);
-    if (scan.steps.empty()) return;
+    if (scan.steps.empty()) return scan.is_unmendable;
     Rival rival = rival_of(scan, model);
     const Step& first = scan.steps[0];
     // Without some of its rows the likelihood is another one, so for a blank stretch the scan's evidence
@@ -98,14 +98,15 @@ void mend_faults(Initialized& start, TrialFits& fits) {
     if (!decision.taken) {
       rival.log_odds = std::min(rival.log_odds, decision.log_odds);
       if (rival.log_odds > -kDecisiveLogOdds) model.rivals.push_back(std::move(rival));
-      return;
+      break;
     }
     if (drop_needless_faults(model, fits.result().factorization.global_covariance())) {
       model.restart(true);
       fits.tune();
-      return;
+      break;
     }
   }
+  return true;
 }
 
 }  // namespace imu_batch

@@ -7,6 +7,7 @@ namespace imu_batch {
 /// Scans a tuned model for steps and displaced stretches of its sources, and tunes it again with those that
 /// the scan proposes. They stay if they explain the rows decisively better than the noise, the outliers and
 /// the IMU's widened links did. A proposal that loses narrowly becomes a rival.
-void mend_faults(Initialized& start, TrialFits& fits);
+/// False if the scan has found nothing at all, so that the audit need not scan again.
+bool mend_faults(Initialized& start, TrialFits& fits);
 
 }  // namespace imu_batch

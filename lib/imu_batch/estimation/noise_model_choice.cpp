@@ -3,6 +3,7 @@
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/estimation/delay_trial.hpp"
 #include "imu_batch/estimation/fault_trial.hpp"
+#include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 
 namespace imu_batch {
@@ -34,15 +35,14 @@ class NoiseModelChoice {
   FitResult run(bool seeks_faults) && {
     if (model_.sources() > 1) reject_before_correlating();
     fits_.tune();
-    if (seeks_faults) {
-      mend_faults(start_, fits_);
-      try_accelerometer_delay(start_, fits_, messages_.warnings);
-    }
+    const bool has_doubts = seeks_faults && mend_faults(start_, fits_);
+    if (seeks_faults) try_accelerometer_delay(start_, fits_, messages_.warnings);
     for (std::size_t k = 0; k < model_.sources(); ++k) try_held_lever_arm(k);
     bound_shared_imu();
     for (std::size_t k = 0; k < model_.sources(); ++k) {
       if (may_be_filtered(k) && try_fewer_positions(k)) try_smooth_error(k);
     }
+    if (has_doubts) add_rival(model_);
     return std::move(fits_).finish();
   }
 

@@ -4,7 +4,6 @@
 #include "imu_batch/estimation/noise_model_choice.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/stages.hpp"
-#include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 #include "imu_batch/sensors/spikes.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -44,12 +43,6 @@ Findings check_lever_arm(const Initialized& start, std::size_t source, const Fit
            found.imu_T_sensor.position.norm())}};
 }
 
-/// Looks for a fault of any shape that is left in a solved model. The covariances will cover it.
-void add_rival(JointModel& model) {
-  const Scan scan = scan_for_faults(model, ScanPurpose::audit);
-  if (!scan.steps.empty()) model.rivals.push_back(rival_of(scan, model));
-}
-
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
 void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
   Timing timing = model.timing;
@@ -76,7 +69,6 @@ int tune_and_audit(Initialized& start, Auditor& auditor, const Messages& message
       continue;
     auditor.note(Question::scale, model.name(k), check_scale(model, k));
   }
-  add_rival(model);
   model.set_basis(model.imu().intrinsics().id(), prior.basis, prior.coordinates);
   const auto matches = [](const Alignment& own) {
     return own.accelerating_misfit < kTuningStage.matching_misfit;

@@ -105,6 +105,11 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
   return rival;
 }
 
+void add_rival(JointModel& model) {
+  const Scan scan = scan_for_faults(model, ScanPurpose::audit);
+  if (!scan.steps.empty()) model.rivals.push_back(rival_of(scan, model));
+}
+
 std::vector<Rival> unsupported_ends(const JointModel& model) {
   if (model.sources() > 1) return {};
   const PoseFactors& factors = model.poses(kWorldSource).factors();

@@ -107,7 +107,10 @@ class Scanner {
     StepQuery query{{}, is_audit ? kBeyondCorrelatedSigmas : kScan.absorbed_sigmas};
     if (options.kind == SourceKind::odometry || options.conventions.planar == true) return query;
     std::vector<FaultShape>& shapes = query.shapes;
-    if (is_audit || options.find_clock_steps) shapes.push_back(FaultShape::clock);
+    // Steps were tried when the faults were mended. Those of a source without faults have been refuted.
+    if (is_audit && model_.faults(source).empty())
+      return {{FaultShape::scale, FaultShape::smoothing}, query.correlated_sigmas};
+    if (!is_audit && options.find_clock_steps) shapes.push_back(FaultShape::clock);
     if (!is_audit && (!options.find_frame_breaks || options.loss == LossKind::none)) return query;
     shapes.push_back(FaultShape::shift);
     if (track.has_attitude) shapes.insert(shapes.end(), {FaultShape::frame, FaultShape::mounting});
@@ -210,6 +213,7 @@ class Scanner {
   [[nodiscard]] std::optional<Span> cluster_of_steps() const {
     std::vector<Stamp> stamps;
     bool has_drift = false;
+    bool has_jump = steps_[0].fault.shape <= FaultShape::mounting;
     for (const Step& step : steps_) {
       if (step.source != steps_[0].source || !step.decision.taken || !is_near_first(step.fault.rows.begin))
         continue;
@@ -217,10 +221,12 @@ class Scanner {
       has_drift = has_drift || !is_mendable(step);
     }
     const std::vector<Stamp>& breaks = model_.source(steps_[0].source).track.breaks;
+    has_jump = has_jump || std::any_of(breaks.begin(), breaks.end(),
+                                       [this](Stamp stamp) { return is_near_first(stamp); });
     if (has_drift)
       std::copy_if(breaks.begin(), breaks.end(), std::back_inserter(stamps),
                    [this](Stamp stamp) { return is_near_first(stamp); });
-    if (stamps.size() < (has_drift ? 2 : 3)) return std::nullopt;
+    if (!has_jump || stamps.size() < (has_drift ? 2 : 3)) return std::nullopt;
     const auto [first, last] = std::minmax_element(stamps.begin(), stamps.end());
     return Span{*first - kScan.blank_margin, *last};
   }
@@ -253,7 +259,7 @@ Scan scan_for_faults(const JointModel& model, ScanPurpose purpose) {
   }
   if (std::all_of(scan.steps.begin(), scan.steps.end(), is_mendable)) return scan;
   // A step that only stands in for another shape must not be taken out.
-  if (!is_mendable(scan.steps[0])) return {};
+  if (!is_mendable(scan.steps[0])) return {.is_unmendable = true};
   Scanner scanner(model, purpose, /*only_mendable=*/true);
   return scanner.find_steps() ? scanner.result() : Scan{};
 }

@@ -7,12 +7,14 @@ namespace imu_batch {
 /// The best explanation of a solved model's residuals by faults of its sources.
 struct Scan {
   /// In the order in which they were found, each with those before it taken as true. Often there is none.
-  std::vector<Step> steps;
-  std::vector<SourceFaults> faults;  ///< By source: the model's own and then the new ones, with their sizes.
+  std::vector<Step> steps{};
+  std::vector<SourceFaults>
+      faults{};  ///< By source: the model's own and then the new ones, with their sizes.
   /// The model's values under that explanation, one linear step from its own. The faults' variables in them
   /// do not fit the model.
-  Variables values;
+  Variables values{};
   bool is_blank = false;  ///< The steps lie in one stretch that says nothing, which has taken their place.
+  bool is_unmendable = false;  ///< There is no step, because a shape that cannot be mended explains more.
 };
 
 enum class ScanPurpose {

@@ -18,19 +18,22 @@ struct StepSearchThresholds {
   std::array<double, kPoseHalves> given_sigmas = {8, 4};
   /// In s: what a host's stamps wander by. At the platform's speed that is a distance too.
   double stamp_wander = 0.04;
+  /// In s: and by this much more along the track, where a row is late by a sample of a slow IMU.
+  double late_row = 0.06;
   /// In m/s^2: what the IMU may be off by between two rows, beyond its noise.
-  double unmodelled_acceleration = 0.1;
+  double unmodelled_acceleration = 0.03;
   /// A change of the scale, and a drift as a share of the speed.
   double least_stretch = 0.1;
+  /// In m: the sigma of the distance by which a change of the scale moves the furthest row.
+  double stretch_distance = 2;
   /// A shape that acts all the time must gain this share of its evidence in each half of its rows. Otherwise
   /// it stands in for one glitch.
   double least_half_share = 0.1;
 };
 constexpr StepSearchThresholds kStepSearch;
 
-/// The score of a fault's coordinates, from that of all entries.
-BlockScore score_of(const SourceFault& fault, const BlockScore& entries) {
-  const auto directions = fault.directions();
+/// The score of some combinations of the entries, from that of all entries.
+BlockScore score_along(const Eigen::MatrixXd& directions, const BlockScore& entries) {
   const Eigen::MatrixXd product = entries.information.lazyProduct(directions);
   return {directions.transpose().lazyProduct(entries.gradient), directions.transpose().lazyProduct(product)};
 }
@@ -52,6 +55,8 @@ class StepSearch {
     for (const RowMotion& motion : motions_)
       usual_ += Eigen::Array3d(motion.rate.squaredNorm(), motion.velocity.squaredNorm(),
                                motion.acceleration.squaredNorm());
+    for (const RowMotion& motion : motions_)
+      extent_ = std::max(extent_, (motion.pose.position - motions_[0].pose.position).norm());
     usual_ = (usual_ / static_cast<double>(motions_.size())).sqrt();
   }
 
@@ -61,6 +66,7 @@ class StepSearch {
     };
     score_steps(scanned_.graph, scanned_.values, scanned_.factorization, scanned_.rows, kFaultEntries,
                 columns_of, [this](std::size_t row, const BlockScore& entries) {
+                  later_scores_.push_back(entries);
                   for (const FaultShape shape : query_.shapes) consider(row, shape, entries);
                 });
     if (best_ && best_row_ > 0) best_->fault.rows.begin = first_changed_row(best_->fault);
@@ -80,23 +86,23 @@ class StepSearch {
   }
 
   [[nodiscard]] SourceFault fault_from(std::size_t row, FaultShape shape, double length_sigma) const {
+    // A bounded source is not stretched by kilometres, so the prior is on how far that moves its rows.
+    const double length = shape == FaultShape::scale ? kStepSearch.stretch_distance / extent_ : length_sigma;
     return {shape,
             {row == 0 ? -kMaxStamp : terms_[row].stamp, kMaxStamp},
             motions_[row].pose.position,
             motions_[row].time,
-            length_sigma / scale_};
+            length / scale_};
   }
 
   /// Keeps a fault of this shape from this row on, if it is the most probable so far.
   void consider(std::size_t row, FaultShape shape, const BlockScore& entries) {
     const bool acts_throughout = shape == FaultShape::scale || shape == FaultShape::smoothing;
-    std::vector<BlockScore>& later = later_scores_.at(shape == FaultShape::scale ? 0 : 1);
-    if (acts_throughout) later.push_back(score_of(fault_from(row, shape, 1), entries));
     if (!may_begin(row, shape)) return;
     const double log_places = row == 0 ? 0 : std::log(static_cast<double>(terms_.size()));
     for (const double length_sigma : kStepSearch.length_sigmas) {
       SourceFault fault = fault_from(row, shape, length_sigma);
-      const BlockScore score = acts_throughout ? later.back() : score_of(fault, entries);
+      const BlockScore score = score_along(fault.directions(), entries);
       const double evidence = log_evidence(score, 1) - log_places;
       // No prior odds are above even, so most places end here.
       if (!(evidence > -kDecisiveLogOdds)) return;
@@ -104,19 +110,46 @@ class StepSearch {
       const Eigen::VectorXd coordinates =
           -(score.information + Eigen::MatrixXd::Identity(size, size)).llt().solve(score.gradient);
       fault.size = fault.sigmas().lazyProduct(coordinates);
-      if (acts_throughout) {
-        const double share =
-            fall_of_cost(later[later.size() / 2], coordinates) / fall_of_cost(score, coordinates);
-        if (std::min(share, 1 - share) < kStepSearch.least_half_share) return;
-      }
       Decision decision = weigh(alternative_of(shape), scanned_.model.name(scanned_.source), evidence);
       if (decision.log_odds > (best_ ? best_->decision.log_odds : -kDecisiveLogOdds) &&
-          is_notable(fault, row)) {
+          is_notable(fault, row) && (!acts_throughout || is_steady(fault, row, score))) {
         best_ = {scanned_.source, fault, std::move(decision), log_places};
         best_row_ = row;
       }
-      if (coordinates.cwiseAbs().maxCoeff() < 1) return;
+      if (acts_throughout || coordinates.cwiseAbs().maxCoeff() < 1) return;
     }
+  }
+
+  /// Whether both halves of the rows from `row` on speak for the fault, whose score is `whole`.
+  [[nodiscard]] bool is_steady(const SourceFault& fault, std::size_t row, const BlockScore& whole) const {
+    const std::size_t middle = (row + terms_.size()) / 2;
+    // The later half would begin with a jump and a kink, which must not count against it.
+    const auto own = fault.directions();
+    Eigen::MatrixXd columns(kFaultEntries, own.cols() + 6);
+    columns << own, fault_from(middle, FaultShape::shift, kStepSearch.length_sigmas.back()).directions(),
+        fault_from(middle, FaultShape::drift, kStepSearch.length_sigmas.back()).directions();
+    const BlockScore all = score_along(columns, later_scores_.at(terms_.size() - 1 - middle));
+    const Eigen::MatrixXd shared = all.information.bottomLeftCorner(6, own.cols());
+    const Eigen::MatrixXd by_own = (all.information.bottomRightCorner(6, 6) + Eigen::MatrixXd::Identity(6, 6))
+                                       .eval()
+                                       .llt()
+                                       .solve(shared);
+    const BlockScore later{
+        all.gradient.head(own.cols()) - by_own.transpose().lazyProduct(all.gradient.tail(6)),
+        all.information.topLeftCorner(own.cols(), own.cols()) - shared.transpose().lazyProduct(by_own)};
+    const double share =
+        fall_of_cost(later, coordinates_of(fault)) / fall_of_cost(whole, coordinates_of(fault));
+    return std::min(share, 1 - share) > kStepSearch.least_half_share;
+  }
+
+  /// How far the IMU and the stamps may be off from the row before `row` to that one, in the source's unit.
+  [[nodiscard]] double doubt_before(std::size_t row) const {
+    const PoseMeasurement& poses = scanned_.model.poses(scanned_.source);
+    const Span span{poses.placed(terms_[row - 1].stamp), poses.placed(terms_[row].stamp)};
+    const double time = to_seconds(span.length());
+    const double damage = time * std::sqrt(mean_gap(scanned_.model.imu_log().gaps, span).accel_noise * time);
+    return kStepSearch.stamp_wander * motions_[row].velocity.norm() +
+           (kStepSearch.unmodelled_acceleration * square(time) / 2 + damage) / scale_;
   }
 
   [[nodiscard]] bool is_notable(const SourceFault& fault, std::size_t row) const {
@@ -137,10 +170,11 @@ class StepSearch {
       return (fault.shape == FaultShape::smoothing || delay > kStepSearch.stamp_wander) &&
              size_in_correlated_sigmas(usual, noise_) > query_.correlated_sigmas;
     }
-    const double gap = to_seconds(terms_[row].stamp - terms_[row - 1].stamp);
-    const bool shifts =
-        part3(size, kFaultShift).norm() > least_shift + kStepSearch.stamp_wander * speed +
-                                              kStepSearch.unmodelled_acceleration * square(gap) / 2 / scale_;
+    Vector3 shift = part3(size, kFaultShift);
+    const Vector3 ahead = motions_[row].velocity.normalized();
+    shift -=
+        std::clamp(shift.dot(ahead), -kStepSearch.late_row * speed, kStepSearch.late_row * speed) * ahead;
+    const bool shifts = shift.norm() > least_shift + doubt_before(row);
     const bool turns = (part3(size, kFaultTurn) + part3(size, kFaultMounting)).norm() >
                        kStepSearch.given_sigmas[kRotationHalf] * noise_[kRotationHalf].given_sigma.mean();
     return (shifts || turns) && size_in_correlated_sigmas(fault, noise_) > query_.correlated_sigmas;
@@ -173,9 +207,9 @@ class StepSearch {
   const std::vector<RowMotion>& motions_;
   PoseNoiseModel noise_;
   double scale_;
+  double extent_ = 1e-9;  ///< The distance of the furthest row from the first, in the source's unit.
   Eigen::Array3d usual_ = Eigen::Array3d::Zero();  ///< The RMS of the rate, the speed and the acceleration.
-  /// Of the scale and of the smoothing, from the last row to the present one.
-  std::array<std::vector<BlockScore>, 2> later_scores_;
+  std::vector<BlockScore> later_scores_;           ///< From the last row to the present one.
   std::optional<Step> best_;
   std::size_t best_row_ = 0;
 };

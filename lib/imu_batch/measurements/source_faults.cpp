@@ -38,7 +38,7 @@ Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::sigmas() const
   if (shape == FaultShape::drift)
     part3(sigma, kFaultDrift).setConstant(length_sigma / kFaultSizes.drift_time);
   if (shape == FaultShape::clock) sigma(kFaultDelay) = kFaultSizes.delay;
-  if (shape == FaultShape::scale) sigma(kFaultStretch) = kFaultSizes.stretch;
+  if (shape == FaultShape::scale) sigma(kFaultStretch) = std::min(kFaultSizes.stretch, length_sigma);
   if (shape == FaultShape::smoothing) sigma.tail<2>() << kFaultSizes.delay, kFaultSizes.smoothing;
   Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> columns(kFaultEntries, (sigma.array() > 0).count());
   for (int entry = 0, column = 0; entry < kFaultEntries; ++entry) {

@@ -8,6 +8,7 @@
 #include "imu_batch/screening/prior_stamps.hpp"
 #include "imu_batch/screening/reading_choice.hpp"
 #include "imu_batch/screening/repeated_values.hpp"
+#include "imu_batch/screening/start_choice.hpp"
 #include "imu_batch/screening/turned_attitudes.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
@@ -113,20 +114,21 @@ void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warni
 Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, const ReadingSolver& solve,
                       Warnings& warnings) {
   Alignment alignment = choose_reading(recording, options, solve, warnings);
+  const EstimatorOptions search = choose_start(recording, options, solve, alignment);
   Decisions decisions = std::move(alignment.decisions);
+  const bool mends_attitudes =
+      options.kind == SourceKind::absolute && options.loss != LossKind::none && !options.strict;
+  if (mends_attitudes && find_turned_attitudes(recording.priors, alignment))
+    alignment = align_nearby(recording, search);
   double seconds = 0;
   {
     const Stopwatch watch(seconds);
     alignment.clock = track_clock(recording, alignment, options, warnings);
   }
   if (alignment.clock.rate != 0 || !alignment.clock.steps.empty())
-    alignment = align_nearby(recording, options, alignment.clock);
-  const bool mends_attitudes =
-      options.kind == SourceKind::absolute && options.loss != LossKind::none && !options.strict;
-  if (mends_attitudes && find_turned_attitudes(recording.priors, alignment))
-    alignment = align_nearby(recording, options, alignment.clock);
+    alignment = align_nearby(recording, search, alignment.clock);
   if (join_frames(recording, alignment, options, warnings))
-    alignment = align_nearby(recording, options, alignment.clock);
+    alignment = align_nearby(recording, search, alignment.clock);
   report_events(recording.priors.events, recording.imu.span().begin, options.strict, warnings);
   check_turning(recording, options, alignment);
   if (alignment.accelerating.mirrored) {
