@@ -9,6 +9,9 @@ namespace {
 
 /// With the worst faults mended the noise falls, and smaller ones may show. Each round costs a tuning.
 constexpr int kFaultRounds = 2;
+/// A receiver's error steps by several of its sigmas when its satellites change, and then fades. A fault is
+/// larger than this many.
+constexpr double kLeastCorrelatedSigmas = 10;
 
 /// A link that tuning has widened blames the IMU for whatever happened there, and would hide a source's step.
 Scan scan_without_widened_links(JointModel& model) {
@@ -51,7 +54,7 @@ bool is_needed(const SourceFault& fault, const Eigen::MatrixXd& covariance, cons
   const double evidence = log_evidence(BlockScore::from_posterior(coordinates_of(fault), covariance), 1) -
                           std::log(static_cast<double>(poses.factors().priors.size()));
   return weigh(alternative_of(fault.shape), {}, evidence).taken &&
-         size_in_correlated_sigmas(fault, poses.noise(registry)) > kBeyondCorrelatedSigmas;
+         size_in_correlated_sigmas(fault, poses.noise(registry)) > kLeastCorrelatedSigmas;
 }
 
 /// The faults were taken together. This drops each one that the tuned model does not need. False if it needs

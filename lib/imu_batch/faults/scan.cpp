@@ -13,6 +13,8 @@ struct ScanThresholds {
   /// Tuning makes the sigma of the correlated error up to half of a step that it has taken in. So a step of
   /// this many sigmas is worth a trial, which tunes that error anew.
   double absorbed_sigmas = 1.5;
+  /// The covariances already cover a fault of fewer sigmas than this.
+  double beyond_sigmas = 5;
   /// A step undoes an earlier one if it leaves less than this share of it.
   double undone_share = 0.25;
   /// Steps that are this near to the first may be parts of one stretch that says nothing. That stretch begins
@@ -104,7 +106,7 @@ class Scanner {
   [[nodiscard]] StepQuery query_for(std::size_t source) const {
     const auto& [name, track, options] = model_.source(source);
     const bool is_audit = purpose_ == ScanPurpose::audit;
-    StepQuery query{{}, is_audit ? kBeyondCorrelatedSigmas : kScan.absorbed_sigmas};
+    StepQuery query{{}, is_audit ? kScan.beyond_sigmas : kScan.absorbed_sigmas};
     if (options.kind == SourceKind::odometry || options.conventions.planar == true) return query;
     std::vector<FaultShape>& shapes = query.shapes;
     // Steps were tried when the faults were mended. Those of a source without faults have been refuted.

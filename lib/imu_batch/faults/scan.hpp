@@ -22,9 +22,6 @@ enum class ScanPurpose {
   audit,  ///< For faults of any shape that are beyond the errors that the model has.
 };
 
-/// A lasting error of fewer sigmas than this is part of a source's correlated error, and no fault.
-constexpr double kBeyondCorrelatedSigmas = 5;
-
 /// Finds the step, of any shape in any source, that explains most of the residuals. It adds that step and
 /// looks again, while the next one is more likely than not. Two steps that undo each other are one displaced
 /// stretch, and several that end within seconds may be a stretch that says nothing. Rejected rows that agree

@@ -22,6 +22,8 @@ struct StepSearchThresholds {
   double late_row = 0.06;
   /// In m/s^2: what the IMU may be off by between two rows, beyond its noise.
   double unmodelled_acceleration = 0.03;
+  /// No step of positions is sought this near to a dropout that was filled.
+  Stamp dropout_reach = 2 * kSecond;
   /// A change of the scale, and a drift as a share of the speed.
   double least_stretch = 0.1;
   /// In m: the sigma of the distance by which a change of the scale moves the furthest row.
@@ -77,6 +79,7 @@ class StepSearch {
   [[nodiscard]] bool may_begin(std::size_t row, FaultShape shape) const {
     if (shape == FaultShape::smoothing) return row == 0;
     const Stamp stamp = terms_[row].stamp;
+    if (!scanned_.rows.has_attitude && is_beside_filled_dropout(stamp)) return false;
     const auto has_it = [stamp](const Span& span) { return span.contains(stamp); };
     if (shape == FaultShape::drift &&
         std::none_of(query_.drift_spans.begin(), query_.drift_spans.end(), has_it))
@@ -144,12 +147,19 @@ class StepSearch {
 
   /// How far the IMU and the stamps may be off from the row before `row` to that one, in the source's unit.
   [[nodiscard]] double doubt_before(std::size_t row) const {
-    const PoseMeasurement& poses = scanned_.model.poses(scanned_.source);
-    const Span span{poses.placed(terms_[row - 1].stamp), poses.placed(terms_[row].stamp)};
-    const double time = to_seconds(span.length());
-    const double damage = time * std::sqrt(mean_gap(scanned_.model.imu_log().gaps, span).accel_noise * time);
+    const double time = to_seconds(terms_[row].stamp - terms_[row - 1].stamp);
     return kStepSearch.stamp_wander * motions_[row].velocity.norm() +
-           (kStepSearch.unmodelled_acceleration * square(time) / 2 + damage) / scale_;
+           kStepSearch.unmodelled_acceleration * square(time) / 2 / scale_;
+  }
+
+  /// Whoever has filled a dropout of the IMU with a straight line may have filled the positions too.
+  [[nodiscard]] bool is_beside_filled_dropout(Stamp stamp) const {
+    const Events& events = scanned_.model.imu_log().events;
+    const Stamp time = scanned_.model.poses(scanned_.source).placed(stamp);
+    return std::any_of(events.begin(), events.end(), [&](const Event& event) {
+      return event.kind == EventKind::imu_interpolated &&
+             event.span.overlap({time, time}) > -kStepSearch.dropout_reach;
+    });
   }
 
   [[nodiscard]] bool is_notable(const SourceFault& fault, std::size_t row) const {

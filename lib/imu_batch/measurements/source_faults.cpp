@@ -39,7 +39,8 @@ Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::sigmas() const
     part3(sigma, kFaultDrift).setConstant(length_sigma / kFaultSizes.drift_time);
   if (shape == FaultShape::clock) sigma(kFaultDelay) = kFaultSizes.delay;
   if (shape == FaultShape::scale) sigma(kFaultStretch) = std::min(kFaultSizes.stretch, length_sigma);
-  if (shape == FaultShape::smoothing) sigma.tail<2>() << kFaultSizes.delay, kFaultSizes.smoothing;
+  if (shape == FaultShape::smoothing)
+    sigma.segment<2>(kFaultByVelocity) << kFaultSizes.delay, kFaultSizes.smoothing;
   Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> columns(kFaultEntries, (sigma.array() > 0).count());
   for (int entry = 0, column = 0; entry < kFaultEntries; ++entry) {
     if (sigma(entry) > 0) columns.col(column++) = sigma(entry) * FaultVector::Unit(entry);

@@ -114,21 +114,23 @@ void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warni
 Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, const ReadingSolver& solve,
                       Warnings& warnings) {
   Alignment alignment = choose_reading(recording, options, solve, warnings);
-  const EstimatorOptions search = choose_start(recording, options, solve, alignment);
-  Decisions decisions = std::move(alignment.decisions);
+  choose_start(recording, options, solve, alignment);
+  const auto align_again = [&] {
+    Decisions decisions = std::move(alignment.decisions);
+    alignment = align_nearby(recording, options, alignment.clock);
+    alignment.decisions = std::move(decisions);
+    choose_start(recording, options, solve, alignment);
+  };
   const bool mends_attitudes =
       options.kind == SourceKind::absolute && options.loss != LossKind::none && !options.strict;
-  if (mends_attitudes && find_turned_attitudes(recording.priors, alignment))
-    alignment = align_nearby(recording, search);
+  if (mends_attitudes && find_turned_attitudes(recording.priors, alignment)) align_again();
   double seconds = 0;
   {
     const Stopwatch watch(seconds);
     alignment.clock = track_clock(recording, alignment, options, warnings);
   }
-  if (alignment.clock.rate != 0 || !alignment.clock.steps.empty())
-    alignment = align_nearby(recording, search, alignment.clock);
-  if (join_frames(recording, alignment, options, warnings))
-    alignment = align_nearby(recording, search, alignment.clock);
+  if (alignment.clock.rate != 0 || !alignment.clock.steps.empty()) align_again();
+  if (join_frames(recording, alignment, options, warnings)) align_again();
   report_events(recording.priors.events, recording.imu.span().begin, options.strict, warnings);
   check_turning(recording, options, alignment);
   if (alignment.accelerating.mirrored) {
@@ -138,7 +140,6 @@ Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, c
   }
   if (!options.estimate_scale) check_accelerations(recording, options, alignment);
   alignment.screening_seconds = seconds;
-  alignment.decisions = std::move(decisions);
   return alignment;
 }
 

@@ -17,8 +17,8 @@ constexpr StartChoiceThresholds kStartChoice;
 
 }  // namespace
 
-EstimatorOptions choose_start(const ImuAndTrack& recording, const EstimatorOptions& options,
-                              const ReadingSolver& solve, Alignment& alignment) {
+void choose_start(const ImuAndTrack& recording, const EstimatorOptions& options, const ReadingSolver& solve,
+                  Alignment& alignment) {
   EstimatorOptions plain = options;
   plain.max_time_offset =
       std::min(options.max_time_offset, kStartChoice.near_sigmas * kUnstatedSigmas.time_offset);
@@ -31,26 +31,25 @@ EstimatorOptions choose_start(const ImuAndTrack& recording, const EstimatorOptio
           ? !alignment.turning.excited.empty()
           : !alignment.excited.empty() && alignment.accelerating.unexplained < kPlausibility.good_misfit;
   if (is_sure || !options.estimate_noise || !(is_late || has_other_gravity(found, options.calibration)))
-    return options;
+    return;
 
-  Alignment near = align_nearby(recording, plain);
+  Alignment near = align_nearby(recording, plain, alignment.clock);
   const Span imu = recording.imu.span();
   const auto [earliest, latest] = std::minmax(found.time_offset, near.calibration.time_offset);
   const Span common{imu.begin - earliest + kStartChoice.margin, imu.end - latest - kStartChoice.margin};
   const std::optional<SolvedReading> from_far = solve(recording, options, alignment, common);
   const std::optional<SolvedReading> from_near = solve(recording, options, near, common);
-  if (!from_near) return options;
+  if (!from_near) return;
   if (from_far) {
     const double evidence = static_cast<double>(std::min(from_far->rows, from_near->rows)) *
                             (from_far->log_likelihood_per_row - from_near->log_likelihood_per_row);
     if (record(weigh(is_late ? Alternative::unexpected_time_offset : Alternative::unexpected_gravity, {},
                      evidence),
                alignment.decisions))
-      return options;
+      return;
   }
   near.decisions = std::move(alignment.decisions);
   alignment = std::move(near);
-  return plain;
 }
 
 }  // namespace imu_batch

@@ -8,9 +8,7 @@ namespace imu_batch {
 /// solver leads back from there. So if a rough match has put the time offset or gravity far from the given
 /// one, the recording is also aligned near the given ones, and both starts are solved. The far one stays only
 /// if it is decisively better.
-///
-/// Returns the options under which to align again from now on.
-EstimatorOptions choose_start(const ImuAndTrack& recording, const EstimatorOptions& options,
-                              const ReadingSolver& solve, Alignment& alignment);
+void choose_start(const ImuAndTrack& recording, const EstimatorOptions& options, const ReadingSolver& solve,
+                  Alignment& alignment);
 
 }  // namespace imu_batch
