@@ -10,6 +10,8 @@ namespace {
 struct DelayThresholds {
   /// A delay is sought if the accelerometer's noise is this many times what its readings show.
   double excess_noise = 6;
+  /// With the delay mended, at most this share of that noise may remain.
+  double remaining_share = 0.5;
   /// The likelihood is evaluated this far to either side, and is a parabola up to the longest delay.
   Stamp probe = 5 * kMillisecond;
   Stamp longest = 100 * kMillisecond;
@@ -60,8 +62,9 @@ class DelayTrial {
 void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warnings) {
   JointModel& model = start.model;
   const double readings = usual_noise_density(model.imu_log(), &ImuSample::accel);
+  const double tuned = model.imu_noise().accelerometer_noise_density.mean();
   if (model.options().conventions.accel_delay || !model.options().screen_imu || readings == 0 ||
-      model.imu_noise().accelerometer_noise_density.mean() < kDelay.excess_noise * readings)
+      tuned < kDelay.excess_noise * readings)
     return;
   const double share =
       std::min(kDelay.independent_rows / static_cast<double>(model.graph().stamps.size()), 1.0);
@@ -79,10 +82,14 @@ void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warn
     trial.set(delay);
     model.integrate_again();
   };
-  if (!fits.try_alternative(
-               Alternative::accelerometer_delay, TrialFits::kOfImu, apply,
-               [share](double gain) { return share * gain; }, [&] { trial.set(0); })
-           .taken)
+  // Another fault can pass for a delay in part, but most of the excess noise then stays.
+  const auto evidence = [&](double gain) {
+    const bool has_fallen =
+        model.imu_noise().accelerometer_noise_density.mean() < kDelay.remaining_share * tuned;
+    return has_fallen ? share * gain : 0;
+  };
+  const auto undo = [&] { trial.set(0); };
+  if (!fits.try_alternative(Alternative::accelerometer_delay, TrialFits::kOfImu, apply, evidence, undo).taken)
     return;
   reinterpret(model.options(), warnings,
               fmt::format("the accelerometer's readings {} the gyroscope's by {:.1f} ms",

@@ -7,18 +7,34 @@
 namespace imu_batch {
 namespace {
 
-/// With the worst faults mended the noise falls, and smaller ones may show. Each round costs a tuning.
-constexpr int kFaultRounds = 2;
-/// A receiver's error steps by several of its sigmas when its satellites change, and then fades. A fault is
-/// larger than this many.
-constexpr double kLeastCorrelatedSigmas = 10;
+struct FaultTrialThresholds {
+  /// With the worst faults mended the noise falls, and smaller ones may show. Each round costs a tuning.
+  int rounds = 2;
+  /// A receiver's error steps by several of its sigmas when its satellites change, and then fades. A fault is
+  /// larger than this many.
+  double least_correlated_sigmas = 10;
+  /// A sound accelerometer's noise is found at up to this many times what its readings show. For the scan a
+  /// higher one is lowered toward that, by at most this factor, since a vehicle's is often real.
+  double plausible_noise = 3;
+  double most_lowering = 3;
+};
+constexpr FaultTrialThresholds kFaultTrial;
 
-/// A link that tuning has widened blames the IMU for whatever happened there, and would hide a source's step.
-Scan scan_without_widened_links(JointModel& model) {
+/// Tuning has blamed the IMU for whatever a source's fault did, by widening single links or by raising the
+/// accelerometer's noise, and that would hide the fault. So the scan takes the IMU nearer to what its
+/// readings show.
+Scan scan_trusting_imu(JointModel& model) {
+  NoiseParameter& noise = model.registry()[model.imu().factors().noise[kAccelNoise]];
+  const double excess =
+      model.imu_noise().accelerometer_noise_density.mean() /
+      (kFaultTrial.plausible_noise * usual_noise_density(model.imu_log(), &ImuSample::accel));
+  const double tuned_level = noise.level;
+  if (noise.tuned) noise.level /= std::clamp(excess, 1.0, kFaultTrial.most_lowering);
   std::vector<WidenedStretch> widened = model.imu().widened();
   model.imu().set_widened({});
   model.reweigh();
   Scan scan = scan_for_faults(model, ScanPurpose::mend);
+  noise.level = tuned_level;
   model.imu().set_widened(std::move(widened));
   model.reweigh();
   return scan;
@@ -54,7 +70,7 @@ bool is_needed(const SourceFault& fault, const Eigen::MatrixXd& covariance, cons
   const double evidence = log_evidence(BlockScore::from_posterior(coordinates_of(fault), covariance), 1) -
                           std::log(static_cast<double>(poses.factors().priors.size()));
   return weigh(alternative_of(fault.shape), {}, evidence).taken &&
-         size_in_correlated_sigmas(fault, poses.noise(registry)) > kLeastCorrelatedSigmas;
+         size_in_correlated_sigmas(fault, poses.noise(registry)) > kFaultTrial.least_correlated_sigmas;
 }
 
 /// The faults were taken together. This drops each one that the tuned model does not need. False if it needs
@@ -83,8 +99,8 @@ bool drop_needless_faults(JointModel& model, const Eigen::MatrixXd& global_covar
 
 bool mend_faults(Initialized& start, TrialFits& fits) {
   JointModel& model = start.model;
-  for (int round = 0; round < kFaultRounds; ++round) {
-    const Scan scan = scan_without_widened_links(model);
+  for (int round = 0; round < kFaultTrial.rounds; ++round) {
+    const Scan scan = scan_trusting_imu(model);
     if (scan.steps.empty()) return scan.is_unmendable;
     Rival rival = rival_of(scan, model);
     const Step& first = scan.steps[0];

@@ -110,14 +110,15 @@ class Scanner {
     if (options.kind == SourceKind::odometry || options.conventions.planar == true) return query;
     std::vector<FaultShape>& shapes = query.shapes;
     // Steps were tried when the faults were mended. Those of a source without faults have been refuted.
-    if (is_audit && model_.faults(source).empty())
+    if (is_audit && model_.faults(source).empty() && steps_.empty())
       return {{FaultShape::scale, FaultShape::smoothing}, query.correlated_sigmas};
     if (!is_audit && options.find_clock_steps) shapes.push_back(FaultShape::clock);
     if (!is_audit && (!options.find_frame_breaks || options.loss == LossKind::none)) return query;
     shapes.push_back(FaultShape::shift);
     if (track.has_attitude) shapes.insert(shapes.end(), {FaultShape::frame, FaultShape::mounting});
     if (only_mendable_) return query;
-    shapes.insert(shapes.end(), {FaultShape::scale, FaultShape::smoothing});
+    shapes.push_back(FaultShape::scale);
+    if (steps_.empty()) shapes.push_back(FaultShape::smoothing);
     if (is_audit) return query;
     shapes.push_back(FaultShape::drift);
     const Span near{-kScan.longest_blank, kScan.longest_blank};

@@ -28,9 +28,6 @@ struct StepSearchThresholds {
   double least_stretch = 0.1;
   /// In m: the sigma of the distance by which a change of the scale moves the furthest row.
   double stretch_distance = 2;
-  /// A shape that acts all the time must gain this share of its evidence in each half of its rows. Otherwise
-  /// it stands in for one glitch.
-  double least_half_share = 0.1;
 };
 constexpr StepSearchThresholds kStepSearch;
 
@@ -38,11 +35,6 @@ constexpr StepSearchThresholds kStepSearch;
 BlockScore score_along(const Eigen::MatrixXd& directions, const BlockScore& entries) {
   const Eigen::MatrixXd product = entries.information.lazyProduct(directions);
   return {directions.transpose().lazyProduct(entries.gradient), directions.transpose().lazyProduct(product)};
-}
-
-/// By how much the cost falls if the variables of a score move from zero to these values.
-double fall_of_cost(const BlockScore& score, const Eigen::VectorXd& values) {
-  return -values.dot(score.gradient + score.information.lazyProduct(values) / 2);
 }
 
 class StepSearch {
@@ -55,8 +47,7 @@ class StepSearch {
         noise_(scanned.model.poses(scanned.source).noise(scanned.model.registry())),
         scale_(scanned.model.calibration(scanned.source).scale) {
     for (const RowMotion& motion : motions_)
-      usual_ += Eigen::Array3d(motion.rate.squaredNorm(), motion.velocity.squaredNorm(),
-                               motion.acceleration.squaredNorm());
+      usual_ += Eigen::Array2d(motion.rate.squaredNorm(), motion.velocity.squaredNorm());
     for (const RowMotion& motion : motions_)
       extent_ = std::max(extent_, (motion.pose.position - motions_[0].pose.position).norm());
     usual_ = (usual_ / static_cast<double>(motions_.size())).sqrt();
@@ -68,7 +59,6 @@ class StepSearch {
     };
     score_steps(scanned_.graph, scanned_.values, scanned_.factorization, scanned_.rows, kFaultEntries,
                 columns_of, [this](std::size_t row, const BlockScore& entries) {
-                  later_scores_.push_back(entries);
                   for (const FaultShape shape : query_.shapes) consider(row, shape, entries);
                 });
     if (best_ && best_row_ > 0) best_->fault.rows.begin = first_changed_row(best_->fault);
@@ -100,7 +90,7 @@ class StepSearch {
 
   /// Keeps a fault of this shape from this row on, if it is the most probable so far.
   void consider(std::size_t row, FaultShape shape, const BlockScore& entries) {
-    const bool acts_throughout = shape == FaultShape::scale || shape == FaultShape::smoothing;
+    const bool has_one_prior = shape >= FaultShape::mounting && shape != FaultShape::drift;
     if (!may_begin(row, shape)) return;
     const double log_places = row == 0 ? 0 : std::log(static_cast<double>(terms_.size()));
     for (const double length_sigma : kStepSearch.length_sigmas) {
@@ -115,34 +105,12 @@ class StepSearch {
       fault.size = fault.sigmas().lazyProduct(coordinates);
       Decision decision = weigh(alternative_of(shape), scanned_.model.name(scanned_.source), evidence);
       if (decision.log_odds > (best_ ? best_->decision.log_odds : -kDecisiveLogOdds) &&
-          is_notable(fault, row) && (!acts_throughout || is_steady(fault, row, score))) {
+          is_notable(fault, row)) {
         best_ = {scanned_.source, fault, std::move(decision), log_places};
         best_row_ = row;
       }
-      if (acts_throughout || coordinates.cwiseAbs().maxCoeff() < 1) return;
+      if (has_one_prior || coordinates.cwiseAbs().maxCoeff() < 1) return;
     }
-  }
-
-  /// Whether both halves of the rows from `row` on speak for the fault, whose score is `whole`.
-  [[nodiscard]] bool is_steady(const SourceFault& fault, std::size_t row, const BlockScore& whole) const {
-    const std::size_t middle = (row + terms_.size()) / 2;
-    // The later half would begin with a jump and a kink, which must not count against it.
-    const auto own = fault.directions();
-    Eigen::MatrixXd columns(kFaultEntries, own.cols() + 6);
-    columns << own, fault_from(middle, FaultShape::shift, kStepSearch.length_sigmas.back()).directions(),
-        fault_from(middle, FaultShape::drift, kStepSearch.length_sigmas.back()).directions();
-    const BlockScore all = score_along(columns, later_scores_.at(terms_.size() - 1 - middle));
-    const Eigen::MatrixXd shared = all.information.bottomLeftCorner(6, own.cols());
-    const Eigen::MatrixXd by_own = (all.information.bottomRightCorner(6, 6) + Eigen::MatrixXd::Identity(6, 6))
-                                       .eval()
-                                       .llt()
-                                       .solve(shared);
-    const BlockScore later{
-        all.gradient.head(own.cols()) - by_own.transpose().lazyProduct(all.gradient.tail(6)),
-        all.information.topLeftCorner(own.cols(), own.cols()) - shared.transpose().lazyProduct(by_own)};
-    const double share =
-        fall_of_cost(later, coordinates_of(fault)) / fall_of_cost(whole, coordinates_of(fault));
-    return std::min(share, 1 - share) > kStepSearch.least_half_share;
   }
 
   /// How far the IMU and the stamps may be off from the row before `row` to that one, in the source's unit.
@@ -170,14 +138,13 @@ class StepSearch {
     if (fault.shape == FaultShape::scale) return std::abs(size(kFaultStretch)) > kStepSearch.least_stretch;
     if (fault.shape == FaultShape::drift)
       return part3(size, kFaultDrift).norm() > least_shift + kStepSearch.least_stretch * speed;
-    if (fault.shape == FaultShape::clock || fault.shape == FaultShape::smoothing) {
-      // As a shift and a turn of the usual size. The time offset takes up the lag of positions alone.
-      const bool has_attitude = scanned_.rows.has_attitude;
-      const double delay = std::abs(size(kFaultDelay) + (has_attitude ? size(kFaultByVelocity) : 0));
-      SourceFault usual;
-      usual.size(kFaultShift) = std::hypot(delay * usual_(1), size(kFaultByAcceleration) * usual_(2));
-      usual.size(kFaultTurn) = has_attitude ? size(kFaultDelay) * usual_(0) : 0;
-      return (fault.shape == FaultShape::smoothing || delay > kStepSearch.stamp_wander) &&
+    // Even a slight filter can lead the lever arm and the time offset far astray.
+    if (fault.shape == FaultShape::smoothing) return true;
+    if (fault.shape == FaultShape::clock) {
+      SourceFault usual;  // The shift and the turn that it makes at the usual speed and rate.
+      usual.size(kFaultTurn) = scanned_.rows.has_attitude ? size(kFaultDelay) * usual_(0) : 0;
+      usual.size(kFaultShift) = size(kFaultDelay) * usual_(1);
+      return std::abs(size(kFaultDelay)) > kStepSearch.stamp_wander &&
              size_in_correlated_sigmas(usual, noise_) > query_.correlated_sigmas;
     }
     Vector3 shift = part3(size, kFaultShift);
@@ -218,8 +185,7 @@ class StepSearch {
   PoseNoiseModel noise_;
   double scale_;
   double extent_ = 1e-9;  ///< The distance of the furthest row from the first, in the source's unit.
-  Eigen::Array3d usual_ = Eigen::Array3d::Zero();  ///< The RMS of the rate, the speed and the acceleration.
-  std::vector<BlockScore> later_scores_;           ///< From the last row to the present one.
+  Eigen::Array2d usual_ = Eigen::Array2d::Zero();  ///< The RMS of the rate and of the speed.
   std::optional<Step> best_;
   std::size_t best_row_ = 0;
 };
