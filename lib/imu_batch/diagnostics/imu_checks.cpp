@@ -70,6 +70,12 @@ Findings check_imu_noise(const JointModel& model, bool motions_match) {
                  kNoiseKeys.at(accel.value), accel.level)}};
   }
   Findings findings;
+  if (gains_were_ruled_out && is_pinned) {
+    findings.push_back(
+        {Outcome::untrusted,
+         "under the pinned noise the priors do not follow what the IMU measured, so its pose and the "
+         "calibration may be metres off. Let tuning find that value"});
+  }
   for (const SensorNoise& noise : {gyro, accel}) {
     if (!noise.explains_nothing) continue;
     const std::string finding = noise_finding(noise);

@@ -16,6 +16,8 @@ struct SourceCheckThresholds {
   double detached_interpolations = 0.5;
   /// At this share of the extent the two are different paths.
   double unrelated_extent_share = 0.25;
+  /// In m. With a fixed noise value, this distance is too far whatever the extent.
+  double far_with_fixed_noise = 1;
   /// Shares of the priors. Real sensors have a few per cent of outliers. Near a half, nothing says which side
   /// is right.
   double notable_rejections = 0.1;
@@ -54,8 +56,10 @@ std::optional<Finding> leaves_positions(const SourceSummary& summary, const Esti
                                                   "path's place in the world is poorly known",
                                                   error)};
   }
+  const bool is_far = error > kSourceChecks.unrelated_extent_share * extent ||
+                      (fixes_noise(options) && error > kSourceChecks.far_with_fixed_noise);
   return Finding{
-      error > kSourceChecks.unrelated_extent_share * extent ? unsupported(options) : Outcome::doubtful,
+      is_far ? unsupported(options) : Outcome::doubtful,
       fmt::format(
           "the trajectory that the IMU supports lies {:.2f} m from the priors, which move by {:.1f} m. {}",
           error, extent,
@@ -103,10 +107,10 @@ Findings check_ends(const std::vector<PriorFit>& priors, Stamp time_offset, cons
 
 Findings check_distance(const SourceSummary& source, const EstimatorOptions& options, bool has_peers) {
   Findings findings;
-  if (!options.estimate_noise) return findings;
   const PriorNoise& attitude = source.noise[kRotationHalf];
   // That about z is measured in planar poses too.
-  if (attitude.sigma.z() * std::sqrt(attitude.correlated_share) > kSourceChecks.wandering_attitude) {
+  if (options.estimate_noise &&
+      attitude.sigma.z() * std::sqrt(attitude.correlated_share) > kSourceChecks.wandering_attitude) {
     findings.push_back(
         {Outcome::doubtful,
          fmt::format("the priors' attitudes wander by {:.0f} degrees from those that the IMU supports; check "
@@ -116,8 +120,9 @@ Findings check_distance(const SourceSummary& source, const EstimatorOptions& opt
   // A rig that stands has no path to leave, and the height of planar poses is left on purpose.
   const bool has_path = source.calibration.status[kClockOffset] != CalibrationStatus::held &&
                         options.conventions.planar != true;
-  if (!has_path || source.noise[kPositionHalf].correlated_share < kSourceChecks.detached_share)
-    return findings;
+  const bool may_leave =
+      fixes_noise(options) || source.noise[kPositionHalf].correlated_share >= kSourceChecks.detached_share;
+  if (!has_path || !may_leave) return findings;
   if (const std::optional<Finding> finding = leaves_positions(source, options, has_peers))
     findings.push_back(*finding);
   return findings;

@@ -1,5 +1,6 @@
 #include "imu_batch/estimation/delay_trial.hpp"
 
+#include "imu_batch/faults/scan.hpp"
 #include "imu_batch/noise/likelihood.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
@@ -73,6 +74,12 @@ void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warn
   double promised = 0;
   std::tie(delay, promised) = trial.best_near(0);
   if (!model.decide(Alternative::accelerometer_delay, "imu", share * promised)) return;
+  // Positions that lag look much like an accelerometer that leads.
+  if (const Scan scan = scan_for_faults(model, ScanPurpose::audit);
+      !scan.steps.empty() &&
+      !model.decide(Alternative::accelerometer_delay, "imu",
+                    share * (promised - std::max(scan.steps[0].decision.log_odds, 0.0))))
+    return;
   const auto apply = [&] {
     trial.set(delay);
     fits.start_over();

@@ -23,7 +23,7 @@ constexpr FaultTrialThresholds kFaultTrial;
 /// Tuning has blamed the IMU for whatever a source's fault did, by widening single links or by raising the
 /// accelerometer's noise, and that would hide the fault. So the scan takes the IMU nearer to what its
 /// readings show.
-Scan scan_trusting_imu(JointModel& model) {
+Scan scan_trusting_imu(JointModel& model, ScanPurpose purpose) {
   NoiseParameter& noise = model.registry()[model.imu().factors().noise[kAccelNoise]];
   const double excess =
       model.imu_noise().accelerometer_noise_density.mean() /
@@ -31,9 +31,9 @@ Scan scan_trusting_imu(JointModel& model) {
   const double tuned_level = noise.level;
   if (noise.tuned) noise.level /= std::clamp(excess, 1.0, kFaultTrial.most_lowering);
   std::vector<WidenedStretch> widened = model.imu().widened();
-  model.imu().set_widened({});
+  if (purpose == ScanPurpose::mend) model.imu().set_widened({});
   model.reweigh();
-  Scan scan = scan_for_faults(model, ScanPurpose::mend);
+  Scan scan = scan_for_faults(model, purpose);
   noise.level = tuned_level;
   model.imu().set_widened(std::move(widened));
   model.reweigh();
@@ -97,10 +97,15 @@ bool drop_needless_faults(JointModel& model, const Eigen::MatrixXd& global_covar
 
 }  // namespace
 
+std::optional<Rival> find_rival(JointModel& model) {
+  const Scan scan = scan_trusting_imu(model, ScanPurpose::audit);
+  return scan.steps.empty() ? std::nullopt : std::optional(rival_of(scan, model));
+}
+
 bool mend_faults(Initialized& start, TrialFits& fits) {
   JointModel& model = start.model;
   for (int round = 0; round < kFaultTrial.rounds; ++round) {
-    const Scan scan = scan_trusting_imu(model);
+    const Scan scan = scan_trusting_imu(model, ScanPurpose::mend);
     if (scan.steps.empty()) return scan.is_unmendable;
     Rival rival = rival_of(scan, model);
     const Step& first = scan.steps[0];

@@ -10,4 +10,7 @@ namespace imu_batch {
 /// False if the scan has found nothing at all, so that the audit need not scan again.
 bool mend_faults(Initialized& start, TrialFits& fits);
 
+/// Scans a tuned model for a fault of any shape that is left in it, which the covariances should cover.
+std::optional<Rival> find_rival(JointModel& model);
+
 }  // namespace imu_batch

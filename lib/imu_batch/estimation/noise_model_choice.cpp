@@ -3,7 +3,6 @@
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/estimation/delay_trial.hpp"
 #include "imu_batch/estimation/fault_trial.hpp"
-#include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 
 namespace imu_batch {
@@ -42,7 +41,8 @@ class NoiseModelChoice {
     for (std::size_t k = 0; k < model_.sources(); ++k) {
       if (may_be_filtered(k) && try_fewer_positions(k)) try_smooth_error(k);
     }
-    if (has_doubts) add_rival(model_);
+    if (const std::optional<Rival> rival = has_doubts ? find_rival(model_) : std::nullopt)
+      model_.rivals.push_back(*rival);
     return std::move(fits_).finish();
   }
 

@@ -93,7 +93,9 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
   for (std::size_t k = 0; k < model.sources(); ++k) {
     const Calibration own = model.calibration(k);
     const Calibration other = model.calibration_variable(k).at(model.registry(), scan.values).value;
-    const double lead = to_seconds(other.time_offset - own.time_offset);
+    // Without attitudes, a lag of the positions and the time offset are one and the same.
+    const double lead =
+        model.source(k).track.has_attitude ? to_seconds(other.time_offset - own.time_offset) : 0;
     std::vector<Rival::Move>& moves = rival.of_sensors.emplace_back();
     for (std::size_t i = 0; i < stamps.size(); ++i) {
       const Vector3 rate = smooth_rate(model.imu_log(), stamps[i], states[i].bias);
@@ -103,11 +105,6 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
   }
   if (first.fault.shape > FaultShape::clock) rival.lengthen(kRivals.rough_shape);
   return rival;
-}
-
-void add_rival(JointModel& model) {
-  const Scan scan = scan_for_faults(model, ScanPurpose::audit);
-  if (!scan.steps.empty()) model.rivals.push_back(rival_of(scan, model));
 }
 
 std::vector<Rival> unsupported_ends(const JointModel& model) {

@@ -14,9 +14,6 @@ Events lasting_faults(const JointModel& model, std::size_t source);
 /// the odds of the first step.
 Rival rival_of(const Scan& scan, const JointModel& model);
 
-/// Scans a solved model for a fault of any shape that is left in it. The covariances will cover it.
-void add_rival(JointModel& model);
-
 /// Where the only source's first or last rows are all rejected, nothing beyond them says that the IMU is
 /// right. These are the trajectories through those rows.
 std::vector<Rival> unsupported_ends(const JointModel& model);
