@@ -47,6 +47,7 @@ def estimate(
     ground_truth: Input | None = None,
     config: Path | Sequence[Path] | None = None,
     extrinsic: Path | None = None,
+    keep_untrusted: bool = False,
     threads: int = 0,
     progress: bool | Progress = False,
 ) -> Result:
@@ -67,6 +68,7 @@ def estimate(
         ground_truth: poses to score the result against, in `summary["ground_truth"]`.
         config: YAML files of settings, or a Kalibr IMU file. `settings` goes on top of them.
         extrinsic: a EuRoC sensor.yaml or a Kalibr camchain for the priors' sensor.
+        keep_untrusted: return a result that the audit refuses, with a warning and `summary["status"]` "untrusted".
         threads: 0 for all cores. The result is the same for any number.
         progress: True for a bar, or a function that gets a stage's name and the share of it that is done. It is
             called on the caller's thread, and what it raises stops the estimate.
@@ -81,6 +83,8 @@ def estimate(
     request = request_of(
         dataset, imu, priors, odometry, heights, output_times, settings, ground_truth, config, extrinsic
     )
+    if keep_untrusted:
+        request.set("output.keep_untrusted", True)
     threads = checked_threads(threads)
     run = _core.Run()
 
@@ -97,4 +101,8 @@ def estimate(
             warn_of(run)
         raise
     warn_of(run)
+    # A refusal is no warning of the run, because the command prints it as its error.
+    for check in result.summary["audit"]:
+        if not check["passed"] and check["message"] not in result.summary["warnings"]:
+            warnings.warn(f"the result is untrusted: {check['message']}", EstimateWarning, stacklevel=2)
     return result

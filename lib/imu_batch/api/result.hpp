@@ -256,6 +256,7 @@ struct Timing {
   double total = 0;
   double screen = 0;  ///< The part of `initialize` that goes to the IMU's faults and the priors' clock.
   double validate = 0;
+  double audit = 0;  ///< The scans, which are a part of `tune`, and the last checks.
 };
 
 struct EstimateSummary {

@@ -1,6 +1,5 @@
 #include "imu_batch/diagnostics/sensor_summary.hpp"
 
-#include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/solver/marginals.hpp"
 #include "imu_batch/support/statistics.hpp"
 
@@ -36,7 +35,7 @@ double spread_of(std::vector<double> values) {
 }  // namespace
 
 SourceSummary summarize_sensor(const JointModel& model, const Covariance& covariance,
-                               const SensorMeasurement& sensor, Warnings& warnings) {
+                               const SensorMeasurement& sensor, Auditor& auditor) {
   const SensorFactors& factors = sensor.factors();
   const SensorDescription& description = sensor.description();
   const std::string& name = sensor.sensor().name;
@@ -71,12 +70,13 @@ SourceSummary summarize_sensor(const JointModel& model, const Covariance& covari
   const bool is_made_up_for =
       std::any_of(factors.parameters.begin(), factors.parameters.end(),
                   [&](GlobalId id) { return std::abs(model.values()[id](0)) > kFarFromPrior; });
+  Findings findings;
   if (is_absorbed || is_made_up_for) {
-    warnings.push_back(
-        fmt::format("{}: it does not follow the motion that the IMU and the other sources agree on as its "
-                    "model expects; check its sign, its unit and its clock",
-                    name));
+    findings.push_back({Outcome::doubtful,
+                        "it does not follow the motion that the IMU and the other sources agree on as its "
+                        "model expects; check its sign, its unit and its clock"});
   }
+  auditor.note(Question::motion, name, findings);
   return summary;
 }
 

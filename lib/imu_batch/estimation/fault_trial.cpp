@@ -3,6 +3,7 @@
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/faults/rivals.hpp"
 #include "imu_batch/solver/marginals.hpp"
+#include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
 namespace {
@@ -24,6 +25,7 @@ constexpr FaultTrialThresholds kFaultTrial;
 /// accelerometer's noise, and that would hide the fault. So the scan takes the IMU nearer to what its
 /// readings show.
 Scan scan_trusting_imu(JointModel& model, ScanPurpose purpose) {
+  const Stopwatch watch(model.timing.audit);
   NoiseParameter& noise = model.registry()[model.imu().factors().noise[kAccelNoise]];
   const double excess =
       model.imu_noise().accelerometer_noise_density.mean() /
@@ -116,7 +118,7 @@ bool mend_faults(Initialized& start, TrialFits& fits) {
         [&] {
           adopt(scan, start);
           fits.start_over();
-          model.restart(true);
+          model.restart(model.graph().tunable);
         },
         [&](double gain) { return scan.is_blank ? first.decision.log_odds : gain + further_prior(scan); });
     if (!decision.taken) {
@@ -125,7 +127,7 @@ bool mend_faults(Initialized& start, TrialFits& fits) {
       break;
     }
     if (drop_needless_faults(model, fits.result().factorization.global_covariance())) {
-      model.restart(true);
+      model.restart(model.graph().tunable);
       fits.tune();
       break;
     }

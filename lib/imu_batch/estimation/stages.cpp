@@ -260,8 +260,9 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
     sources[k].calibration.scale_shift = scale_shifts[k];
     sources[k].clock = tuned.calibrations[k].clock_result(model, covariance);
   }
+  Auditor auditor(summary.audit, messages.warnings, model.span());
   for (const SensorMeasurement* sensor : model.sensors())
-    sources.push_back(summarize_sensor(model, covariance, *sensor, messages.warnings));
+    sources.push_back(summarize_sensor(model, covariance, *sensor, auditor));
   for (std::size_t k = 0; k < validations.size(); ++k) sources[k].validation = validations[k];
   for (const std::vector<Rival>& rivals : {other_levels(model), unsupported_ends(model)})
     model.rivals.insert(model.rivals.end(), rivals.begin(), rivals.end());
@@ -299,7 +300,10 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   for (std::size_t k = 0; k < model.sources(); ++k) add(model.poses(k).track().events, model.name(k));
   sort_by_time(events);
 
+  {
+ const Stopwatch watch(solved.model.timing.audit);
   audit_result(model, solved.covariance, solved.sources, solved.summary, messages.warnings);
+}
   if (!model.options().keep_untrusted) enforce(solved.summary.audit, imu.span().begin);
   return solved;
 }

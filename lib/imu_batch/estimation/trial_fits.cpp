@@ -10,7 +10,8 @@ TrialFits::TrialFits(Initialized& start, const Messages& messages)
 
 void TrialFits::tune() {
   FitOptions options = fit_options(model_, Precision::decisions, warnings_);
-  options.tunes_noise = true;
+  options.tunes_noise = model_.graph().tunable;
+  options.weighs_links = model_.options().varying_noise;
   options.progress = messages_.progress;
   result_.reset();
   result_ = fit(model_, options);
@@ -20,6 +21,7 @@ void TrialFits::tune() {
 void TrialFits::solve_roughly() { fit(model_, fit_options(model_, Precision::rough, warnings_)); }
 
 void TrialFits::start_over() {
+  if (!model_.graph().tunable) return model_.imu().set_widened({});
   open_intrinsics(model_);
   model_.restore_noise(untuned_);
   warnings_.clear();
@@ -28,6 +30,7 @@ void TrialFits::start_over() {
 Decision TrialFits::try_alternative(Alternative alternative, std::size_t source,
                                     const std::function<void()>& apply, const Evidence& evidence,
                                     const std::function<void()>& undo) {
+  if (!result_) tune();
   const double before = achieved_log_likelihood(model_, result());
   const JointModel::Snapshot snapshot = model_.snapshot();
   const std::pair settled(result().noise_has_settled, result().links_have_settled);

@@ -14,7 +14,8 @@ namespace imu_batch {
 ///     const FitResult result = std::move(fits).finish();
 class TrialFits {
  public:
-  /// For a model that is not tuned yet. Both arguments must outlive it.
+  /// For a model that is not tuned yet. If its graph is not tunable, its noise levels stay, and tuning only
+  /// weighs the IMU's links. Both arguments must outlive it.
   TrialFits(Initialized& start, const Messages& messages);
 
   void tune();

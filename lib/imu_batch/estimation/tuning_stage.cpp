@@ -1,6 +1,7 @@
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/imu_checks.hpp"
+#include "imu_batch/estimation/fault_trial.hpp"
 #include "imu_batch/estimation/noise_model_choice.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/stages.hpp"
@@ -50,6 +51,7 @@ void timed_as_tuning(JointModel& model, const std::function<void()>& work) {
     const Stopwatch watch(timing.tune);
     work();
   }
+  timing.audit = model.timing.audit;
   model.timing = timing;
 }
 
@@ -126,7 +128,7 @@ int tune_on_denser_rows(Initialized& start, Auditor& auditor, const Messages& me
 }
 
 /// Starts the model over all rows, from the tuned one. If that covered only a part of the recording, the
-/// IMU's links are weighed in the rest too.
+/// IMU's links are weighed in the rest too, and it is scanned for faults.
 void extend_to_all_rows(Initialized& start, Auditor& auditor, const Messages& messages) {
   JointModel& model = start.model;
   select_all_rows(model);
@@ -139,6 +141,9 @@ void extend_to_all_rows(Initialized& start, Auditor& auditor, const Messages& me
   FitOptions options = fit_options(model, Precision::rough, messages.warnings);
   options.weighs_links = model.options().varying_noise;
   auditor.note(Question::convergence, kAllSources, check_settling(fit(model, options)));
+  TrialFits fits(start, messages);
+  if (!mend_faults(start, fits)) return;
+  if (std::optional<Rival> rival = find_rival(model)) model.rivals.push_back(std::move(*rival));
 }
 
 }  // namespace

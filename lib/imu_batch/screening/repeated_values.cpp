@@ -14,6 +14,10 @@ struct RepeatThresholds {
   /// unlike those of a coarse sensor. The second number is that share.
   std::size_t fewest_rows = 4;
   double most_ties = 0.2;
+  /// A sensor is stuck if it repeats itself for this long, and this many times as long as it does in nine of
+  /// ten of its runs.
+  Stamp shortest_stuck = 2 * kSecond;
+  std::size_t stuck_factor = 20;
   /// In m: what a height may change by on its way to east, north and up and back.
   double rounding = 1e-6;
 };
@@ -52,8 +56,8 @@ bool is_jump(const Changes& changes, std::size_t row, const Changes& near) {
   return row > 0 && row < changes.size() && changes[row] > kRepeats.jump_factor * median(near);
 }
 
-template <typename Change>
-Changes changes_of(const std::vector<Prior>& rows, const Change& change) {
+template <typename Row, typename Change>
+Changes changes_of(const std::vector<Row>& rows, const Change& change) {
   Changes changes(rows.size(), 1);
   for (std::size_t k = 1; k < rows.size(); ++k) changes[k] = change(k - 1, k);
   return changes;
@@ -74,34 +78,35 @@ bool imu_moves_within(const ImuAndTrack& recording, const Repeat& repeat, Stamp 
          measure_activity(recording.imu, inner).is_motion();
 }
 
-void leave_out_repeated_rows(const ImuAndTrack& recording, const EstimatorOptions& options,
-                             Warnings& warnings) {
+/// Leaves out all rows of each run but its first, and tells of that. `origin` is on the rows' clock.
+template <typename Row>
+void leave_out(const std::vector<Repeat>& held, std::vector<Row>& rows, Stamp origin, Warnings& warnings) {
+  if (held.empty()) return;
+  const Stamp first = rows[held[0].first + 1].stamp;
+  const std::size_t all = rows.size();
+  std::size_t kept = 0;
+  auto run = held.begin();
+  for (std::size_t k = 0; k < all; ++k) {
+    if (run != held.end() && k > run->last) ++run;
+    if (run == held.end() || k <= run->first) rows[kept++] = rows[k];
+  }
+  rows.resize(kept);
+  warnings.push_back(fmt::format("{} of {} rows only repeat the one before, and are left out. The first is at {:.1f} s",
+                                 all - kept, all, to_seconds(first - origin)));
+}
+
+void leave_out_repeated_rows(const ImuAndTrack& recording, Stamp time_offset, Warnings& warnings) {
   std::vector<Prior>& rows = recording.priors.rows;
   const Changes changes = changes_of(rows, [&](std::size_t a, std::size_t b) {
     return (rows[a].pose.position - rows[b].pose.position).norm() + turn_between(rows[a], rows[b]);
   });
-  std::vector<bool> is_held(rows.size());
-  std::optional<Stamp> first;
-  for (const Repeat& repeat : repeats_in(changes)) {
-    if (repeat.last - repeat.first + 1 == rows.size()) return;
-    const Changes near = around(changes, repeat);
-    if (!is_jump(changes, repeat.last + 1, near) &&
-        !imu_moves_within(recording, repeat, options.calibration.time_offset))
-      continue;
-    for (std::size_t k = repeat.first + 1; k <= repeat.last; ++k) is_held[k] = true;
-    first = first.value_or(rows[repeat.first + 1].stamp);
-  }
-  if (!first) return;
-  const std::size_t all = rows.size();
-  std::size_t kept = 0;
-  for (std::size_t k = 0; k < all; ++k) {
-    if (!is_held[k]) rows[kept++] = rows[k];
-  }
-  rows.resize(kept);
-  warnings.push_back(fmt::format(
-      "{} of {} priors only repeat the one before while the platform moves, and are left out. The first is "
-      "at {:.1f} s",
-      all - kept, all, to_seconds(*first + options.calibration.time_offset - recording.imu.span().begin)));
+  std::vector<Repeat> held = repeats_in(changes);
+  std::erase_if(held, [&](const Repeat& repeat) {
+    const bool is_everything = repeat.last - repeat.first + 1 == rows.size();
+    return is_everything || (!is_jump(changes, repeat.last + 1, around(changes, repeat)) &&
+                             !imu_moves_within(recording, repeat, time_offset));
+  });
+  leave_out(held, rows, recording.imu.span().begin - time_offset, warnings);
 }
 
 /// Puts a straight line from the row `before` to the row `after` in the place of some axes.
@@ -166,8 +171,24 @@ void find_held_parts(const ImuAndTrack& recording, Stamp time_offset) {
 }  // namespace
 
 void screen_repeats(const ImuAndTrack& recording, const EstimatorOptions& options, Warnings& warnings) {
-  leave_out_repeated_rows(recording, options, warnings);
+  leave_out_repeated_rows(recording, options.calibration.time_offset, warnings);
   if (options.kind == SourceKind::absolute) find_held_parts(recording, options.calibration.time_offset);
+}
+
+void screen_repeats(Sensor& sensor, Stamp origin, Warnings& warnings) {
+  auto& rows = sensor.rows;
+  const Changes changes = changes_of(rows, [&](std::size_t a, std::size_t b) { return (rows[a].values - rows[b].values).norm(); });
+  std::vector<Repeat> held = repeats_in(changes);
+  // Each row that is not repeated is a run of one.
+  std::vector<std::size_t> lengths;
+  std::size_t runs = rows.size();
+  for (const Repeat& repeat : held) runs -= lengths.emplace_back(repeat.last - repeat.first + 1) - 1;
+  lengths.resize(runs, 1);
+  const std::size_t longest_usual = kRepeats.stuck_factor * quantile(std::move(lengths), 0.9);
+  std::erase_if(held, [&](const Repeat& repeat) {
+    return repeat.last - repeat.first < longest_usual || rows[repeat.last].stamp - rows[repeat.first].stamp < kRepeats.shortest_stuck;
+  });
+  leave_out(held, rows, origin, warnings);
 }
 
 }  // namespace imu_batch

@@ -8,6 +8,7 @@
 #include "imu_batch/screening/hypotheses.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
+#include "imu_batch/screening/repeated_values.hpp"
 #include "imu_batch/screening/source_alignment.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
@@ -227,7 +228,12 @@ class SourceScreening {
 }  // namespace
 
 std::vector<Alignment> screen_sources(SensorLogs& logs, const ReadingSolver& solve, Warnings& warnings) {
-  return SourceScreening(logs, solve, warnings).run();
+  std::vector<Alignment> alignments = SourceScreening(logs, solve, warnings).run();
+  for (Sensor& sensor : logs.sensors) {
+    if (!logs.options.screen_imu || logs.options.strict) continue;
+    on_behalf_of(sensor.name, warnings, [&](Warnings& own) { screen_repeats(sensor, logs.imu.span().begin, own); });
+  }
+  return alignments;
 }
 
 }  // namespace imu_batch

@@ -12,11 +12,43 @@ namespace {
 
 using Samples = std::span<ImuSample>;
 
-void clip(Samples samples, Vector3 ImuSample::*sensor, double share) {
+/// The range that this share of the samples exceeds.
+double range_for(Samples samples, Vector3 ImuSample::*sensor, double share) {
   std::vector<double> largest;
   for (const ImuSample& sample : samples) largest.push_back((sample.*sensor).cwiseAbs().maxCoeff());
-  const double range = quantile(std::move(largest), 1 - std::clamp(share, 0.0, 1.0));
+  return quantile(std::move(largest), 1 - std::clamp(share, 0.0, 1.0));
+}
+
+void clip(Samples samples, Vector3 ImuSample::*sensor, double share) {
+  const double range = range_for(samples, sensor, share);
   for (ImuSample& sample : samples) sample.*sensor = (sample.*sensor).cwiseMin(range).cwiseMax(-range);
+}
+
+void wrap_gyroscope(Samples samples, double share) {
+  const double range = range_for(samples, &ImuSample::gyro, share);
+  for (ImuSample& sample : samples) {
+    if (range > 0)
+      sample.gyro = sample.gyro.unaryExpr([range](double rate) { return std::remainder(rate, 2 * range); });
+  }
+}
+
+/// By so many samples, which need not be a whole number.
+void delay_accelerometer(Samples samples, double count) {
+  const std::vector<ImuSample> prompt(samples.begin(), samples.end());
+  for (std::size_t i = 0; i < samples.size(); ++i) {
+    const double place =
+        std::clamp(static_cast<double>(i) - count, 0.0, static_cast<double>(samples.size() - 1));
+    const auto k = static_cast<std::size_t>(place);
+    const Vector3& next = prompt[std::min(k + 1, prompt.size() - 1)].accel;
+    samples[i].accel = prompt[k].accel + (place - static_cast<double>(k)) * (next - prompt[k].accel);
+  }
+}
+
+/// Every other sample is that of a second IMU, which lies on its side.
+void mix_two_imus(Samples samples) {
+  const Quaternion turn = so3::exp({std::numbers::pi / 2, 0, 0});
+  for (std::size_t i = 1; i < samples.size(); i += 2)
+    samples[i] = {samples[i].stamp, turn * samples[i].gyro, turn * samples[i].accel};
 }
 
 /// From the first sample's readings to those of the sample `towards`.
@@ -69,7 +101,8 @@ class FaultMaker {
         std::find_if(first, log_.end(), [&](const ImuSample& s) { return s.stamp >= span.end; });
     if (first == last) throw input_error("the fault '{}' at {} s meets no sample", usual.name, begin);
     const double size = fault.size.value_or(usual.size);
-    if (fault.kind >= FaultKind::clock_step) return apply_to_priors(fault, {first->stamp, span.end}, size);
+    if (fault.kind >= FaultKind::clock_step && fault.kind <= FaultKind::filtered)
+      return apply_to_priors(fault, {first->stamp, span.end}, size);
     if (!fault.source.empty())
       throw input_error("the fault '{}' is the IMU's, and takes no source", usual.name);
     apply(fault.kind, {first, last}, size);
@@ -117,6 +150,15 @@ class FaultMaker {
         return;
       case FaultKind::gains:
         return distort(draw_intrinsics(size, random_));
+      case FaultKind::wrapped:
+        return wrap_gyroscope(samples, size);
+      case FaultKind::reversed_axis:
+        for (ImuSample& sample : samples) sample.gyro(static_cast<int>(std::clamp(size, 0.0, 2.0))) *= -1;
+        return;
+      case FaultKind::late_accelerometer:
+        return delay_accelerometer(samples, size / period);
+      case FaultKind::two_imus:
+        return mix_two_imus(samples);
       default:
         return;
     }

@@ -30,6 +30,17 @@ enum class FaultKind {
   restart,
   jump,
   displaced,
+  knocked,
+  flipped,
+  held,
+  zero_height,
+  drifting,
+  rescaled,
+  filtered,
+  wrapped,
+  reversed_axis,
+  late_accelerometer,
+  two_imus,
 };
 
 /// What a fault is called, what its size means, and what holds where nothing is said.
@@ -41,7 +52,7 @@ struct FaultDescription {
 };
 
 /// By FaultKind.
-constexpr std::array<FaultDescription, 20> kFaultKinds{{
+constexpr std::array<FaultDescription, 31> kFaultKinds{{
     {"gap", "", 0, 2},
     {"frozen", "", 0, 2},
     {"interpolated", "", 0, 2},
@@ -62,6 +73,17 @@ constexpr std::array<FaultDescription, 20> kFaultKinds{{
     {"restart", "", 0, 1},
     {"jump", "how far the priors move for good, m", 0.5, 1},
     {"displaced", "how far they move for the duration, m", 0.5, 1},
+    {"knocked", "how far their sensor turns on its mount for good, degrees", 10, 1},
+    {"flipped", "how far it turns for the duration, degrees", 180, 5},
+    {"held", "", 0, 3},
+    {"zero_height", "the z that they have instead, m", 0, 5},
+    {"drifting", "how far they have drifted when they jump back, m", 1, 4},
+    {"rescaled", "the factor on their later motion", 1.3, 1},
+    {"filtered", "the time constant of their positions' filter, s", 0.2, 0},
+    {"wrapped", "the share of the samples in which the gyroscope overflows", 0.02, 0},
+    {"reversed_axis", "the gyroscope's axis, from 0 to 2", 2, 0},
+    {"late_accelerometer", "its delay, s", 0.02, 0},
+    {"two_imus", "", 0, 0},
 }};
 
 /// Something that goes wrong in a simulated recording.
@@ -70,7 +92,8 @@ struct Fault {
   std::optional<double> begin{};  ///< In s from the first sample.
   std::optional<double> duration{};
   std::optional<double> size{};
-  std::string source{};  ///< For the kinds from `clock_step` on: a further one, in place of the priors.
+  std::string
+      source{};  ///< For the kinds from `clock_step` to `filtered`: a further one, in place of the priors.
 };
 
 /// Reads [SOURCE.]KIND[:BEGIN[:DURATION[:SIZE]]], in which a number may be left out. Throws if that is not

@@ -33,6 +33,30 @@ void change_frame(const Span& span, const std::function<Pose(const Pose&)>& new_
   }
 }
 
+/// The faults that change each row by itself. `before` is the last row before the span, or its first.
+void change_rows(FaultKind kind, const Span& span, double size, PriorTrack& track) {
+  const Prior before = track.rows[index_before(track.rows, span.begin - 1)];
+  const bool lasts = kind == FaultKind::knocked || kind == FaultKind::rescaled;
+  Prior last = before;
+  for (Prior& prior : track.rows) {
+    if (prior.stamp < span.begin || (prior.stamp > span.end && !lasts)) continue;
+    Pose& pose = prior.pose;
+    if (kind == FaultKind::held) pose = before.pose;
+    if (kind == FaultKind::zero_height) pose.position.z() = size;
+    if ((kind == FaultKind::knocked || kind == FaultKind::flipped) && track.has_attitude)
+      pose.rotation *= so3::exp(size * kDegree * Vector3(0.6, 0, 0.8));
+    if (kind == FaultKind::drifting)
+      pose.position +=
+          size * to_seconds(prior.stamp - span.begin) / to_seconds(span.length()) * Vector3(0.8, 0.6, 0);
+    if (kind == FaultKind::rescaled)
+      pose.position = before.pose.position + size * (pose.position - before.pose.position);
+    if (kind == FaultKind::filtered && size > 0)
+      pose.position +=
+          std::exp(-to_seconds(prior.stamp - last.stamp) / size) * (last.pose.position - pose.position);
+    last = prior;
+  }
+}
+
 }  // namespace
 
 void add_prior_fault(FaultKind kind, const Span& span, double size, PriorTrack& track) {
@@ -52,6 +76,7 @@ void add_prior_fault(FaultKind kind, const Span& span, double size, PriorTrack& 
     };
     change_frame(kind == FaultKind::jump ? lasting : span, move, track);
   }
+  if (kind > FaultKind::displaced) change_rows(kind, span, size, track);
   if (track.rows.size() < 2) throw input_error("the faults leave fewer than two priors");
 }
 

@@ -36,7 +36,8 @@ def run_sweep(options: argparse.Namespace) -> int:
         job["outcome"] = outcome
 
     write_table(output / "results.csv", sweep, jobs)
-    errors = np.array([job["outcome"].get(options.metric, np.nan) for job in jobs])
+    trusted = [job["outcome"] if job["outcome"]["status"] == "ok" else {} for job in jobs]
+    errors = np.array([outcome.get(options.metric, np.nan) for outcome in trusted])
     errors = errors.reshape(len(sweep.datasets), *map(len, sweep.grid.values()))
     failed = [job["outcome"]["reason"] for job in jobs if job["outcome"]["status"] != "ok"]
     if failed:
@@ -78,6 +79,7 @@ def main() -> int:
     parser.add_argument(
         "--metric", choices=METRICS, default=METRICS[0], help="for the plot and the best run; default: the first"
     )
+    parser.add_argument("--keep-untrusted", action="store_true", help="keep and score the runs that the audit refuses")
     parser.add_argument("--jobs", type=int, metavar="N", help="local processes; default: one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares this file system")
     parser.add_argument("--program", metavar="FILE", help="the imu-batch to run")

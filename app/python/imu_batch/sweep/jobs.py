@@ -56,14 +56,15 @@ def attempt(job: Row) -> tuple[Row, bool]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         running_mark(job).touch()
-        (folder / "result.json").unlink(missing_ok=True)
+        for name in ("result.json", "summary.json"):
+            (folder / name).unlink(missing_ok=True)
         done = subprocess.run(job["command"], capture_output=True, text=True, errors="replace", cwd=job["cwd"])
         lasting = done.returncode in (2, 3)
-        if done.returncode:
-            raise RuntimeError(
-                f"exit {done.returncode}: {' '.join(done.stderr.splitlines()[-1:]).removeprefix('error: ')}"
-            )
-        outcome, lasting = {"status": "ok", **score(folder, job["cwd"])}, True
+        said = " ".join(done.stderr.splitlines()[-1:]).removeprefix("error: ")
+        # With --keep-untrusted, a run that the audit refuses has written its results.
+        if done.returncode and not (done.returncode == 3 and (folder / "summary.json").exists()):
+            raise RuntimeError(f"exit {done.returncode}: {said}")
+        outcome, lasting = score(folder, job["cwd"]), True
     except Exception as error:  # Whatever stops one run, evo's own errors included, becomes its row.
         outcome = {"status": "failed", "reason": str(error)}
     with suppress(OSError):

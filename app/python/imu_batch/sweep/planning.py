@@ -49,6 +49,8 @@ def plan(options: argparse.Namespace) -> Sweep:
     sweep.sources += [(f"--{kind}", name) for kind in SOURCE_KINDS for name in getattr(options, kind)]
     sweep.configs += [os.path.abspath(config) for config in options.config]
     sweep.fixed |= assignments(options.set)
+    if options.keep_untrusted:
+        sweep.fixed["output.keep_untrusted"] = "true"
     sweep.grid |= {key: expand(key, values) for key, values in assignments(options.grid).items()}
     if not sweep.datasets or not sweep.grid:
         raise UsageError("give at least one dataset and one --grid KEY=VALUES, or a sweep file with both")

@@ -36,7 +36,10 @@ def score(folder: Path, cwd: str) -> Row:
     if "ground_truth" not in summary:
         raise ValueError("there is no ground truth at the output times")
     truth = summary["ground_truth"]
-    row = {"seconds": summary["timing_s"]["total"], "warnings": len(summary["warnings"])}
+    row = {"status": "ok", "seconds": summary["timing_s"]["total"], "warnings": len(summary["warnings"])}
+    failed = [check["message"] for check in summary.get("audit", []) if not check["passed"]]
+    if summary["status"] == "untrusted":
+        row |= {"status": "untrusted", "reason": "; ".join(failed)}
     if (layout := truth.get("evo_layout")) and find_spec("evo"):
         return row | errors_by_evo(Path(cwd, truth["file"]), layout, folder / "trajectory.tum")
     for prefix, alignment in (("", "unaligned"), ("aligned_", "aligned")):

@@ -2,16 +2,27 @@
 const lengthText = (metres) => (metres < 0.9995 ? `${short(1000 * metres)} mm` : `${short(metres)} m`);
 const countText = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
+const STATUS_TEXTS = { ok: "Solved", not_converged: "Not converged", untrusted: "Not to be trusted" };
+
 function showStatus() {
   const count = summary.warnings.length;
   const isSolved = summary.status === "ok";
-  const status = `${isSolved ? "Solved" : "Not converged"}, ${count ? "with " + countText(count, "warning") : "without warnings"}.`;
+  const status = `${STATUS_TEXTS[summary.status]}, ${count ? "with " + countText(count, "warning") : "without warnings"}.`;
   const found = summary.validation;
   const check = found
     ? `Priors that were withheld for ${short(found.block_s)} s are predicted to ${lengthText(found.position_rms_m)}.`
     : "No priors were withheld, so the result is not checked by prediction.";
   Object.assign(byId("verdict"), { textContent: `${status} ${check}`, className: count || !isSolved || !found ? "check" : "" });
+  if (summary.status === "untrusted") byId("verdict").className = "untrusted";
   for (const warning of summary.warnings) add(byId("warnings"), "li", warning);
+}
+
+function showAudit() {
+  const failed = summary.audit.filter((check) => !check.passed);
+  const row = (check) => [check.check, check.source, `${check.begin_s.toFixed(1)} s to ${check.end_s.toFixed(1)} s`, check.message];
+  if (failed.length) table("audit", "Checks that did not pass", ["check", "source", "time", "finding"], failed.map(row));
+  const passed = summary.audit.filter((check) => check.passed).map((check) => `${check.check} (${check.source})`);
+  add(byId("audit"), "p", `Passed ${passed.length} of ${countText(summary.audit.length, "check")}: ${passed.join(", ")}.`, "note");
 }
 
 function showFigures() {
@@ -86,5 +97,6 @@ function showSources() {
 }
 
 showStatus();
+showAudit();
 showFigures();
 showSources();

@@ -77,8 +77,8 @@ Json audit_json(const Audit& audit, Stamp origin) {
 
 std::string_view run_status(const EstimateSummary& estimate) {
   const Outcome worst = worst_outcome(estimate.audit);
-  if (worst != Outcome::refused && !estimate.solver.converged) return "not_converged";
-  return worst >= Outcome::untrusted ? "untrusted" : "ok";
+  if (worst >= Outcome::untrusted) return "untrusted";
+  return estimate.solver.converged ? "ok" : "not_converged";
 }
 
 Json decisions_json(const Decisions& decisions) {
@@ -322,7 +322,8 @@ Json summary_of(const RunRecord& record) {
                  {"report", time.report},
                  {"total", time.total},
                  {"screen", time.screen},
-                 {"validate", time.validate}}},
+                 {"validate", time.validate},
+{"audit", time.audit}}},
                {"calibration", calibration_json(estimate)},
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},

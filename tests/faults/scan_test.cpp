@@ -1,0 +1,130 @@
+#include "imu_batch/faults/scan.hpp"
+#include "imu_batch/estimation/pipeline.hpp"
+#include "imu_batch/faults/counted_rows.hpp"
+#include "imu_batch/solver/normal_equations.hpp"
+#include "imu_batch/solver/step_scores.hpp"
+#include "support/scenes.hpp"
+
+namespace imu_batch {
+namespace {
+
+SimulationOptions scene_with(const Fault& fault, bool has_attitude = true, double sigma = 0.01) {
+  SimulationOptions scene{.duration = 40, .imu_rate = 100, .faults = {fault}};
+  scene.has_attitude = has_attitude;
+  scene.position_noise.sigma.setConstant(sigma);
+  return scene;
+}
+
+double seconds_of(Stamp stamp) { return to_seconds(stamp - SimulationOptions{}.start); }
+
+TEST(StepScores, AreWhatAddingTheStepToTheGraphGives) {
+  SimulationOptions scene{.duration = 20, .imu_rate = 100};
+  scene.position_noise.correlated_share = 0.5;
+  EstimatorOptions options = told_everything(scene);
+  options.estimate_extrinsic = options.estimate_time_offset = Estimate::yes;
+  Warnings warnings;
+  const SolvedModel solved = estimate(as_sensor_logs(simulate(scene).recording, {}, options), {}, {warnings});
+  const JointModel& model = solved.model;
+  PoseFactors rows = counted_rows(model, kWorldSource);
+  FactorGraph graph = model.graph();
+  std::replace(graph.factor_sets.begin(), graph.factor_sets.end(),
+               static_cast<const FactorSet*>(&model.poses(kWorldSource).factors()), static_cast<const FactorSet*>(&rows));
+  std::vector<BlockScore> scores(rows.priors.size());
+  score_steps(
+      graph, model.values(), factorize(graph, model.values(), model.pool(), Elimination::toward_the_last).value(), rows,
+      kFaultEntries,
+      [&](const JacobianFactor& factor) -> Eigen::MatrixXd {
+        return whiten(rows.priors[factor.index], fault_columns(rows.motions[factor.index]));
+      },
+      [&](std::size_t row, const BlockScore& score) { scores[row] = score; });
+
+  for (const std::size_t row : {3, 70, 150, 196}) {
+    for (const FaultShape shape : {FaultShape::frame, FaultShape::mounting, FaultShape::clock, FaultShape::drift}) {
+      const SourceFault fault{shape, {rows.priors[row].stamp, kMaxStamp}, rows.motions[row].pose.position, rows.motions[row].time};
+      Variables values = model.values();
+      rows.faults.set({fault}, graph.registry, values);
+      const Factorization wider = factorize(graph, values, model.pool()).value();
+      const auto [first, size] = graph.registry.segment(rows.faults.id());
+      const BlockScore expected = BlockScore::from_posterior(-wider.step().globals.segment(first, size),
+                                                             wider.global_covariance().block(first, first, size, size));
+      const Eigen::MatrixXd directions = fault.directions();
+      EXPECT_TRUE((directions.transpose() * scores[row].gradient).isApprox(expected.gradient, 1e-5)) << row;
+      EXPECT_TRUE((directions.transpose() * scores[row].information * directions).isApprox(expected.information, 1e-5)) << row;
+    }
+  }
+}
+
+TEST(Scan, FindsAJumpThatNoSingleStepShows) {
+  for (const bool has_attitude : {true, false}) {
+    const Trial trial = trial_of(scene_with({FaultKind::jump, 22, {}, 0.5}, has_attitude, 0.08));
+    const Events breaks = trial.events(EventKind::frame_break);
+    ASSERT_EQ(breaks.size(), 1U);
+    EXPECT_NEAR(seconds_of(breaks[0].span.begin), 22, 0.25);
+    EXPECT_LT(trial.rms(kPosition), 0.12);
+    EXPECT_LT(trial.mean_nees(kPosition, 3), 3);
+  }
+}
+
+TEST(Scan, KeepsTheMotionWithinALongDisplacedStretch) {
+  SimulationOptions scene = scene_with({FaultKind::displaced, 15, 10, 3}, false);
+  const Trial trial = trial_of(scene);
+  const Events runs = trial.events(EventKind::priors_rejected);
+  ASSERT_EQ(runs.size(), 1U);
+  EXPECT_NEAR(seconds_of(runs[0].span.begin), 15, 0.15);
+  EXPECT_NEAR(seconds_of(runs[0].span.end), 25, 0.15);
+  EXPECT_THAT(trial.events(EventKind::frame_break), IsEmpty());
+  // The IMU alone bridges that time to several centimetres.
+  EXPECT_LT(trial.rms(kPosition), 0.015);
+}
+
+TEST(Scan, TakesOutAKnockOfTheMount) {
+  const Trial trial = trial_of(scene_with({FaultKind::knocked, 25}));
+  ASSERT_EQ(trial.events(EventKind::mounting_step).size(), 1U);
+  EXPECT_THAT(trial.warnings, Contains(HasSubstr("by 10 degrees at 25.0 s")));
+  EXPECT_LT(trial.rms(kRotation), 0.004);
+}
+
+TEST(Scan, LeavesOutAStretchThatDriftsAndJumpsBack) {
+  for (const bool has_attitude : {true, false}) {
+    const Trial trial = trial_of(scene_with({FaultKind::drifting, 18}, has_attitude));
+    EXPECT_LT(trial.rms(kPosition), 0.05) << has_attitude;
+    EXPECT_LT(trial.mean_nees(kPosition, 3), 3) << has_attitude;
+  }
+}
+
+TEST(Scan, ReachesBeyondThePartOfALongRecordingThatIsTuned) {
+  // The two jumps are further apart than that part is long.
+  SimulationOptions scene{.duration = 900, .imu_rate = 50, .faults = {{FaultKind::jump, 50}, {FaultKind::jump, 850}}};
+  scene.has_attitude = false;
+  const Trial trial = trial_of(scene);
+  EXPECT_EQ(trial.events(EventKind::frame_break).size(), 2U);
+  EXPECT_LT(trial.rms(kPosition), 0.05);
+}
+
+TEST(Rivals, CoverFaultsThatCannotBeMended) {
+  for (const FaultKind kind : {FaultKind::rescaled, FaultKind::filtered}) {
+    SimulationOptions scene = scene_with({kind});
+    if (kind == FaultKind::rescaled) scene.faults[0].begin = 30;
+    const Trial trial(simulate(scene), {.keep_untrusted = true});
+    const Audit& audit = trial.estimator.summary().audit;
+    EXPECT_TRUE(std::any_of(audit.begin(), audit.end(), [](const Check& check) {
+      return check.name == "rivals" && check.outcome == Outcome::doubtful;
+    }));
+    EXPECT_GT(trial.rms(kPosition), 0.03);
+    EXPECT_LT(trial.mean_nees(kPosition, 3), 5);
+  }
+}
+
+TEST(Scan, FindsNothingInCleanScenes) {
+  for (std::uint64_t seed = 1; seed <= 6; ++seed) {
+    SimulationOptions scene{.motion = seed % 3 == 0 ? MotionKind::car : MotionKind::handheld, .duration = 30, .imu_rate = 100};
+    scene.seed = seed;
+    scene.has_attitude = seed % 2 == 0;
+    const Trial trial = trial_of(scene);
+    EXPECT_THAT(trial.estimator.summary().events, IsEmpty()) << seed;
+    EXPECT_EQ(worst_outcome(trial.estimator.summary().audit), Outcome::passed) << seed;
+  }
+}
+
+}  // namespace
+}  // namespace imu_batch
