@@ -49,6 +49,12 @@ class Scene:
             kept.rotations * Rotation.from_rotvec(np.radians(0.2) * noise[1]),
         )
 
+    def move(self, rows: np.ndarray, turn: Rotation, shift: np.ndarray) -> None:
+        """Puts some priors into another world frame."""
+        quaternions = np.where(rows[:, None], (turn * self.priors.rotations).as_quat(), self.priors.rotations.as_quat())
+        positions = np.where(rows[:, None], turn.apply(self.priors.positions) + shift, self.priors.positions)
+        self.priors = Track(self.priors.stamps, positions, Rotation.from_quat(quaternions))
+
 
 def recorded(recording: Recording, start: float, random: np.random.Generator) -> Scene:
     rows = tracks.rows_of(recording.imu, ",")
@@ -157,21 +163,13 @@ def scale_errors(scene: Scene) -> None:
         scene.readings[:, columns] = scene.readings[:, columns] @ (np.eye(3) + (error + error.T) / 2)
 
 
-def change_frame(scene: Scene, since: float, turn: Rotation, shift: np.ndarray) -> None:
-    later = scene.prior_rows(since)
-    quaternions = scene.priors.rotations.as_quat()
-    quaternions[later] = (turn * scene.priors.rotations[later]).as_quat()
-    scene.priors.positions[later] = turn.apply(scene.priors.positions[later]) + shift
-    scene.priors = Track(scene.priors.stamps, scene.priors.positions, Rotation.from_quat(quaternions))
-    scene.event = "frame_break"
-
-
 def restart(scene: Scene, at: float = 25) -> None:
     """After a second without poses, they go on from the identity."""
     scene.priors = scene.priors[~scene.prior_rows(at, at + 1)]
     first = int(scene.prior_rows(at).argmax())
     turn = scene.priors.rotations[first].inv()
-    change_frame(scene, at, turn, -turn.apply(scene.priors.positions[first]))
+    scene.move(scene.prior_rows(at), turn, -turn.apply(scene.priors.positions[first]))
+    scene.event = "frame_break"
 
 
 def early_restart(scene: Scene) -> None:
@@ -180,7 +178,8 @@ def early_restart(scene: Scene) -> None:
 
 def jump(scene: Scene) -> None:
     """From the middle on, the frame is 0.5 m and 3 degrees away."""
-    change_frame(scene, 30, Rotation.from_euler("z", 3, degrees=True), np.array([0.5, 0, 0]))
+    scene.move(scene.prior_rows(30), Rotation.from_euler("z", 3, degrees=True), np.array([0.5, 0, 0]))
+    scene.event = "frame_break"
 
 
 def runaway(scene: Scene) -> None:

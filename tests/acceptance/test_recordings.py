@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
+from scipy.stats import binom
 
 import bag_writing
+import campaign
 import cases
 import check
 import tracks
@@ -19,6 +21,7 @@ from harness import DATA, PROGRAM, call, imu_batch, needs_recordings, recording,
 
 pytestmark = needs_recordings
 TARGETS = json.loads(Path(__file__).with_name("targets.json").read_text())
+CAMPAIGNS = [name for name in TARGETS if name.startswith("campaign.")]
 
 
 def run_case(name, folder):
@@ -27,9 +30,25 @@ def run_case(name, folder):
     return check.score(name, TARGETS[name], DATA, cases.Bench(PROGRAM, folder))
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", [name for name in TARGETS if name not in CAMPAIGNS])
 def test_acceptance(name, tmp_path):
     assert run_case(name, tmp_path)
+
+
+@pytest.mark.parametrize("name", CAMPAIGNS)
+def test_the_first_hundred_seeds_of_a_campaign(name, tmp_path):
+    """So few trials cannot show a rate of 1%. A count fails if the limit's rate gives it less than once in twenty."""
+    spec = {key: value for key, value in TARGETS[name].items() if key not in ("case", "recording", "limits")}
+    for path in [*spec["with_truth"], *spec.get("field", {})]:
+        recording(path)
+    spec["seeds"] = [spec["seeds"][0], spec["seeds"][0] + 99]
+    figures = campaign.rates(cases.Bench(PROGRAM, tmp_path), cases.Recording(DATA), **spec)
+    trials = len((tmp_path / "trials.jsonl").read_text().splitlines())
+    for key, (low, high) in TARGETS[name]["limits"].items():
+        if key in campaign.FINDINGS:
+            assert round(figures[key] / 100 * trials) <= binom.ppf(0.95, trials, high / 100), key
+        elif key == "median_nees":
+            assert low <= figures[key] <= high
 
 
 def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
@@ -73,6 +92,13 @@ def test_the_validation_is_what_withholding_and_running_again_gives(name, tmp_pa
 def test_a_log_that_went_through_a_spreadsheet_runs(out):
     assert "scratch" in imu_batch(recording("euroc/MH_01_spreadsheet"), "-o", out).stderr
     assert summary(out)["ground_truth"]["aligned"]["translation_rmse_m"] < 0.05
+    assert len(summary(out)["warnings"]) == 1
+
+
+def test_a_pinned_noise_that_discards_the_accelerometer_is_not_ok(out):
+    key = "imu.accelerometer_noise_density"
+    imu_batch(recording("euroc/V1_01_easy"), "-o", out, *cases.settings({key: 0.2, "estimate.pinned": f"[{key}]"}))
+    assert summary(out)["status"] == "untrusted"
 
 
 def test_other_tools_files_are_read():

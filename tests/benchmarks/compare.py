@@ -49,6 +49,19 @@ FAULTS = [
     "gains",
     "clock_step",
     "clock_rate:::1000",
+    "jump",
+    "displaced",
+    "knocked",
+    "flipped",
+    "held",
+    "zero_height",
+    "drifting",
+    "rescaled",
+    "filtered",
+    "wrapped",
+    "reversed_axis",
+    "late_accelerometer",
+    "two_imus",
 ]
 
 
@@ -162,12 +175,21 @@ def screening_share(program: Path, scratch: Path, repeats: int) -> None:
     inputs = (*noisy_inputs(program, scratch)[-1], *cases.settings(gtsam_graph.NOISE))
     timings = [run(program, scratch / "out", *inputs).summary["timing_s"] for _ in range(repeats)]
     print(f"\nScreening takes {median(one['screen'] / one['total'] for one in timings):.1%} of a default run.")
+    print(f"The scan and the audit take {median(one['audit'] / one['total'] for one in timings):.1%}.")
 
 
 def against_faults(program: Path, scratch: Path, repeats: int) -> None:
     def seconds(*faults: str) -> float:
         folder = simulate(program, scratch / "damaged", "--duration", 60, "--prior-rate", 50, *faults)
-        return median(run(program, scratch / "out", folder).seconds for _ in range(repeats))
+        times = []
+        for _ in range(repeats):
+            start = time.perf_counter()
+            # Some of these are refused, and that must not take long either.
+            done = subprocess.run([program, folder, "-o", scratch / "out"], capture_output=True, text=True)
+            times.append(time.perf_counter() - start)
+            if done.returncode not in (0, 2, 3):
+                sys.exit(done.stderr)
+        return median(times)
 
     clean = seconds()
     print("\n| fault | time over a clean run's |\n| --- | --- |")
