@@ -13,7 +13,7 @@ function(add_tests name)
 endfunction()
 add_tests(math_tests geometry preintegration factors)
 add_tests(linalg_tests linalg)
-add_tests(estimator_tests initialization screening calibration diagnostics estimation kinds compat)
+add_tests(estimator_tests initialization screening calibration faults diagnostics estimation kinds compat)
 add_tests(model_tests choice solver measurements noise fitting)
 add_tests(io_tests support config io/tables io/bags io/results)
 

@@ -117,3 +117,40 @@ def test_a_bags_fixes_follow_their_status_and_covariance(tmp_path, out):
     assert summary(out)["priors"]["rejected"] <= 1
     errors = written_positions(out, ORIGINS[0]) - TRUTH.positions[2:]
     assert tracks.rms(errors) < 0.01 and tracks.rms(errors[78:88]) < 0.012
+
+
+def fixes_table(path, stamps, places):
+    return tracks.write_table(path, "t,latitude,longitude,altitude", stamps, places)
+
+
+def test_a_cached_first_fix_is_not_the_origin(tmp_path, out):
+    places = gnss.places_of(POSES.positions, ORIGINS[2])
+    places[:3, 0] += 2
+    assert "cached first fix" in estimate(fixes_table(tmp_path / "fixes.csv", POSES.stamps, places), out).stderr
+    assert summary(out)["world"]["origin"] == pytest.approx(places[3], abs=1e-6)
+
+
+def test_a_later_fix_far_away_is_only_an_outlier(tmp_path, out):
+    places = gnss.places_of(POSES.positions, ORIGINS[2])
+    places[2, 0] += 0.1
+    assert "cached" not in estimate(fixes_table(tmp_path / "fixes.csv", POSES.stamps, places), out).stderr
+    assert summary(out)["priors"]["rejected"] == 1
+
+
+def test_fixes_that_step_for_good_are_followed_and_the_other_level_is_covered(tmp_path, out):
+    places = gnss.places_of(POSES.positions, ORIGINS[2])
+    places[:80, 2] += 3
+    assert "jump by 3 m" in estimate(fixes_table(tmp_path / "fixes.csv", POSES.stamps, places), out).stderr
+    assert tracks.rms(written_positions(out, ORIGINS[2]) - gnss.positions_of(places, ORIGINS[2])) < 0.03
+    rivals = [check for check in summary(out)["audit"] if check["check"] == "rivals"]
+    assert len(rivals) == 1 and not rivals[0]["passed"] and "other side" in rivals[0]["message"]
+
+
+def test_seconds_of_the_gps_week_are_counted_on(tmp_path, out):
+    week = 604_800 * 10**9
+    shift = week - 10 * 10**9 - STAMPS[0]
+    imu = tracks.write_table(tmp_path / "imu.csv", "t,wx,wy,wz,ax,ay,az", (STAMPS + shift) % week, READINGS)
+    places = gnss.places_of(POSES.positions, ORIGINS[2])
+    fixes = fixes_table(tmp_path / "fixes.csv", (POSES.stamps + shift) % week, places)
+    assert imu_batch("--imu", imu, "--priors", fixes, "-o", out).stderr.count("GPS week roll over") == 2
+    assert tracks.read_tum(out / "trajectory.tum").stamps.tolist() == (POSES.stamps + shift).tolist()

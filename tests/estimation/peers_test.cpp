@@ -9,32 +9,32 @@ namespace imu_batch {
 namespace {
 
 /// What a run says, in terms that do not depend on the world's frame.
-struct Outcome {
+struct RunVerdict {
   std::string failure;
   std::vector<Pose> motion;  ///< The pose at each second, in the frame of the first.
   std::vector<std::string> rejected_runs;
 };
 
-Outcome outcome_of(const ImuLog& imu, std::vector<Source> sources, const std::vector<Stamp>& stamps) {
+RunVerdict verdict_of(const ImuLog& imu, std::vector<Source> sources, const std::vector<Stamp>& stamps) {
   const Source world = sources.front();
   sources.erase(sources.begin());
-  Outcome outcome;
+  RunVerdict verdict;
   Warnings warnings;
   try {
     const Estimator estimator({imu, world.track}, sources, world.options, warnings);
     const std::vector<StateEstimate> states = estimator.smoother().at(stamps);
     for (const StateEstimate& state : states)
-      outcome.motion.push_back(states.front().nav.pose().inverse() * state.nav.pose());
+      verdict.motion.push_back(states.front().nav.pose().inverse() * state.nav.pose());
     for (const Event& event : estimator.summary().events) {
       if (event.kind == EventKind::priors_rejected)
-        outcome.rejected_runs.push_back(event.further_source.empty() ? world.name : event.further_source);
+        verdict.rejected_runs.push_back(event.further_source.empty() ? world.name : event.further_source);
     }
   } catch (const Error& error) {
     const std::string message = error.what();
     const std::string blamed = message.substr(0, message.find(':'));
-    outcome.failure = blamed == kMainSource ? world.name : blamed;
+    verdict.failure = blamed == kMainSource ? world.name : blamed;
   }
-  return outcome;
+  return verdict;
 }
 
 enum class Damage { none, displaced, scaled };
@@ -56,12 +56,12 @@ TEST_P(AnyOrder, GivesTheSameVerdictAndTheSameMotion) {
   std::vector<Stamp> stamps;
   for (Stamp second = 2; second < 38; ++second) stamps.push_back(scene.start + second * kSecond);
 
-  const Outcome first = outcome_of(simulation.recording.imu, sources, stamps);
+  const RunVerdict first = verdict_of(simulation.recording.imu, sources, stamps);
   EXPECT_EQ(first.failure, damage == Damage::scaled ? "poses" : "");
   EXPECT_EQ(first.rejected_runs.size(), damage == Damage::displaced ? 1U : 0U);
   for (int turn = 1; turn < 3; ++turn) {
     std::rotate(sources.begin(), sources.begin() + 1, sources.end());
-    const Outcome other = outcome_of(simulation.recording.imu, sources, stamps);
+    const RunVerdict other = verdict_of(simulation.recording.imu, sources, stamps);
     EXPECT_EQ(other.failure, first.failure) << turn;
     EXPECT_EQ(other.rejected_runs, first.rejected_runs) << turn;
     ASSERT_EQ(other.motion.size(), first.motion.size()) << turn;

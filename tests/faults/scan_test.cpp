@@ -28,10 +28,12 @@ TEST(StepScores, AreWhatAddingTheStepToTheGraphGives) {
   PoseFactors rows = counted_rows(model, kWorldSource);
   FactorGraph graph = model.graph();
   std::replace(graph.factor_sets.begin(), graph.factor_sets.end(),
-               static_cast<const FactorSet*>(&model.poses(kWorldSource).factors()), static_cast<const FactorSet*>(&rows));
+               static_cast<const FactorSet*>(&model.poses(kWorldSource).factors()),
+               static_cast<const FactorSet*>(&rows));
   std::vector<BlockScore> scores(rows.priors.size());
   score_steps(
-      graph, model.values(), factorize(graph, model.values(), model.pool(), Elimination::toward_the_last).value(), rows,
+      graph, model.values(),
+      factorize(graph, model.values(), model.pool(), Elimination::toward_the_last).value(), rows,
       kFaultEntries,
       [&](const JacobianFactor& factor) -> Eigen::MatrixXd {
         return whiten(rows.priors[factor.index], fault_columns(rows.motions[factor.index]));
@@ -39,30 +41,45 @@ TEST(StepScores, AreWhatAddingTheStepToTheGraphGives) {
       [&](std::size_t row, const BlockScore& score) { scores[row] = score; });
 
   for (const std::size_t row : {3, 70, 150, 196}) {
-    for (const FaultShape shape : {FaultShape::frame, FaultShape::mounting, FaultShape::clock, FaultShape::drift}) {
-      const SourceFault fault{shape, {rows.priors[row].stamp, kMaxStamp}, rows.motions[row].pose.position, rows.motions[row].time};
+    for (const FaultShape shape :
+         {FaultShape::frame, FaultShape::mounting, FaultShape::clock, FaultShape::drift}) {
+      const SourceFault fault{shape,
+                              {rows.priors[row].stamp, kMaxStamp},
+                              rows.motions[row].pose.position,
+                              rows.motions[row].time};
       Variables values = model.values();
       rows.faults.set({fault}, graph.registry, values);
       const Factorization wider = factorize(graph, values, model.pool()).value();
       const auto [first, size] = graph.registry.segment(rows.faults.id());
-      const BlockScore expected = BlockScore::from_posterior(-wider.step().globals.segment(first, size),
-                                                             wider.global_covariance().block(first, first, size, size));
+      const BlockScore expected =
+          BlockScore::from_posterior(-wider.step().globals.segment(first, size),
+                                     wider.global_covariance().block(first, first, size, size));
       const Eigen::MatrixXd directions = fault.directions();
       EXPECT_TRUE((directions.transpose() * scores[row].gradient).isApprox(expected.gradient, 1e-5)) << row;
-      EXPECT_TRUE((directions.transpose() * scores[row].information * directions).isApprox(expected.information, 1e-5)) << row;
+      EXPECT_TRUE((directions.transpose() * scores[row].information * directions)
+                      .isApprox(expected.information, 1e-5))
+          << row;
     }
   }
 }
 
 TEST(Scan, FindsAJumpThatNoSingleStepShows) {
-  for (const bool has_attitude : {true, false}) {
-    const Trial trial = trial_of(scene_with({FaultKind::jump, 22, {}, 0.5}, has_attitude, 0.08));
-    const Events breaks = trial.events(EventKind::frame_break);
-    ASSERT_EQ(breaks.size(), 1U);
-    EXPECT_NEAR(seconds_of(breaks[0].span.begin), 22, 0.25);
-    EXPECT_LT(trial.rms(kPosition), 0.12);
-    EXPECT_LT(trial.mean_nees(kPosition, 3), 3);
-  }
+  const Trial trial = trial_of(scene_with({FaultKind::jump, 22, {}, 0.5}, true, 0.08));
+  const Events breaks = trial.events(EventKind::frame_break);
+  ASSERT_EQ(breaks.size(), 1U);
+  EXPECT_NEAR(seconds_of(breaks[0].span.begin), 22, 0.25);
+  EXPECT_LT(trial.rms(kPosition), 0.12);
+  EXPECT_LT(trial.mean_nees(kPosition, 3), 3);
+}
+
+TEST(Scan, FollowsAJumpOfPositionsWithoutBlamingTheImu) {
+  const Trial trial = trial_of(scene_with({FaultKind::jump, 22, {}, 0.5}, false));
+  ASSERT_EQ(trial.estimator.summary().events.size(), 1U);
+  EXPECT_EQ(trial.estimator.summary().events[0].name(), "position_step");
+  EXPECT_LT(trial.error(219).segment<3>(kPosition).norm(), 0.03);
+  EXPECT_NEAR(trial.error(220).segment<3>(kPosition).norm(), 0.5, 0.03);
+  EXPECT_LT(trial.rms(kVelocity), 0.02);
+  EXPECT_LT(trial.mean_nees(kPosition, 3), 1);
 }
 
 TEST(Scan, KeepsTheMotionWithinALongDisplacedStretch) {
@@ -72,7 +89,7 @@ TEST(Scan, KeepsTheMotionWithinALongDisplacedStretch) {
   ASSERT_EQ(runs.size(), 1U);
   EXPECT_NEAR(seconds_of(runs[0].span.begin), 15, 0.15);
   EXPECT_NEAR(seconds_of(runs[0].span.end), 25, 0.15);
-  EXPECT_THAT(trial.events(EventKind::frame_break), IsEmpty());
+  EXPECT_THAT(trial.events(EventKind::position_step), IsEmpty());
   // The IMU alone bridges that time to several centimetres.
   EXPECT_LT(trial.rms(kPosition), 0.015);
 }
@@ -94,11 +111,12 @@ TEST(Scan, LeavesOutAStretchThatDriftsAndJumpsBack) {
 
 TEST(Scan, ReachesBeyondThePartOfALongRecordingThatIsTuned) {
   // The two jumps are further apart than that part is long.
-  SimulationOptions scene{.duration = 900, .imu_rate = 50, .faults = {{FaultKind::jump, 50}, {FaultKind::jump, 850}}};
+  SimulationOptions scene{
+      .duration = 900, .imu_rate = 50, .faults = {{FaultKind::jump, 50}, {FaultKind::jump, 850}}};
   scene.has_attitude = false;
   const Trial trial = trial_of(scene);
-  EXPECT_EQ(trial.events(EventKind::frame_break).size(), 2U);
-  EXPECT_LT(trial.rms(kPosition), 0.05);
+  EXPECT_EQ(trial.events(EventKind::position_step).size(), 2U);
+  EXPECT_LT(trial.rms(kVelocity), 0.02);
 }
 
 TEST(Rivals, CoverFaultsThatCannotBeMended) {
@@ -117,7 +135,8 @@ TEST(Rivals, CoverFaultsThatCannotBeMended) {
 
 TEST(Scan, FindsNothingInCleanScenes) {
   for (std::uint64_t seed = 1; seed <= 6; ++seed) {
-    SimulationOptions scene{.motion = seed % 3 == 0 ? MotionKind::car : MotionKind::handheld, .duration = 30, .imu_rate = 100};
+    SimulationOptions scene{
+        .motion = seed % 3 == 0 ? MotionKind::car : MotionKind::handheld, .duration = 30, .imu_rate = 100};
     scene.seed = seed;
     scene.has_attitude = seed % 2 == 0;
     const Trial trial = trial_of(scene);

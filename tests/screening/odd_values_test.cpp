@@ -3,11 +3,13 @@
 namespace imu_batch {
 namespace {
 
-SimulationOptions faulty_scene(const Fault& fault) { return {.duration = 40, .imu_rate = 100, .faults = {fault}}; }
+SimulationOptions faulty_scene(const Fault& fault) {
+  return {.duration = 40, .imu_rate = 100, .faults = {fault}};
+}
 
 TEST(RepeatedValues, CountOnce) {
   const Trial held = trial_of(faulty_scene({FaultKind::held}));
-  EXPECT_THAT(held.warnings, testing::ElementsAre(HasSubstr("31 of 401 rows only repeat")));
+  EXPECT_THAT(held.warnings, testing::ElementsAre(HasSubstr("30 of 400 rows only repeat")));
   EXPECT_LT(held.rms(kPosition), 0.012);
 
   Simulation simulation = simulate({.duration = 40, .imu_rate = 100});
@@ -22,7 +24,7 @@ TEST(RepeatedValues, CountOnce) {
 }
 
 TEST(RepeatedValues, OfAPlatformAtRestStay) {
-  Simulation simulation = simulate({.motion = MotionKind::at_rest, .duration = 20, .imu_rate = 100});
+  Simulation simulation = simulate({.motion = MotionKind::rest, .duration = 20, .imu_rate = 100});
   std::vector<Prior>& rows = simulation.recording.priors.rows;
   for (std::size_t k = 50; k < 150; ++k) rows[k].pose = rows[49].pose;
   EXPECT_EQ(Trial(simulation, {}).estimator.summary().priors.size(), rows.size());
@@ -30,7 +32,7 @@ TEST(RepeatedValues, OfAPlatformAtRestStay) {
 
 TEST(RepeatedValues, OfOneCoordinateCostOnlyThatOne) {
   const Trial trial = trial_of(faulty_scene({FaultKind::zero_height, 20, 5, -600}));
-  EXPECT_THAT(trial.warnings, testing::ElementsAre(HasSubstr("the z coordinate of 51 priors never changes")));
+  EXPECT_THAT(trial.warnings, testing::ElementsAre(HasSubstr("the z coordinate of 50 priors never changes")));
   const Matrix15& within = trial.states[225].covariance;
   EXPECT_GT(within(kPosition + 2, kPosition + 2), 2 * within(kPosition, kPosition));
   EXPECT_LT(trial.rms(kPosition), 0.012);
@@ -65,9 +67,11 @@ TEST(OddImu, ALateAccelerometerIsMeasured) {
 
 TEST(OddImu, AReversedAxisOfACarIsNamedAndCanBeStated) {
   for (const bool has_attitude : {true, false}) {
-    SimulationOptions scene{.motion = MotionKind::car, .duration = 60, .imu_rate = 100, .faults = {{FaultKind::reversed_axis}}};
+    SimulationOptions scene{
+        .motion = MotionKind::car, .duration = 60, .imu_rate = 100, .faults = {{FaultKind::reversed_axis}}};
     scene.has_attitude = has_attitude;
-    EXPECT_THAT(failure_of([&] { trial_of(scene); }), AllOf(HasSubstr("exit 3"), HasSubstr("imu.reversed_gyroscope_axis=z")));
+    EXPECT_THAT(failure_of([&] { trial_of(scene); }),
+                AllOf(HasSubstr("exit 3"), HasSubstr("imu.reversed_gyroscope_axis=z")));
     EstimatorOptions options;
     options.conventions.reversed_gyro_axis = 2;
     EXPECT_LT(trial_of(scene, options).rms(kRotation), 0.02);
@@ -75,7 +79,8 @@ TEST(OddImu, AReversedAxisOfACarIsNamedAndCanBeStated) {
 }
 
 TEST(OddImu, TwoInOneLogAreRefused) {
-  EXPECT_THAT(failure_of([] { trial_of(faulty_scene({FaultKind::two_imus})); }), AllOf(HasSubstr("exit 2"), HasSubstr("two IMUs")));
+  EXPECT_THAT(failure_of([] { trial_of(faulty_scene({FaultKind::two_imus})); }),
+              AllOf(HasSubstr("exit 2"), HasSubstr("two IMUs")));
 }
 
 TEST(OwnClocks, AreMatchedWhetherTheirSpansOverlapOrNot) {

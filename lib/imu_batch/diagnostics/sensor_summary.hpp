@@ -5,8 +5,8 @@
 
 namespace imu_batch {
 
-/// The calibration and the residuals of a source that gives no poses, in a solved model. The auditor is told whether
-/// the source follows the motion. It throws if none of its rows lies within the estimate.
+/// The calibration and the residuals of a source that gives no poses, in a solved model. The auditor is told
+/// whether the source follows the motion. It throws if none of its rows lies within the estimate.
 SourceSummary summarize_sensor(const JointModel& model, const Covariance& covariance,
                                const SensorMeasurement& sensor, Auditor& auditor);
 

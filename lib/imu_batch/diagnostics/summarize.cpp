@@ -40,7 +40,8 @@ void mark_displaced(const SourceFaults& faults, double scale, std::vector<PriorF
       if (fault.is_step() || !fault.rows.contains(fit.stamp)) continue;
       fit.position += scale * part3(fault.size, kFaultShift);
       fit.position_error = std::max(fit.position_error, scale * part3(fault.size, kFaultShift).norm());
-      fit.rotation_error = std::max(fit.rotation_error, part3(fault.size, kFaultMounting).norm());
+      fit.rotation_error = std::max(
+          fit.rotation_error, (part3(fault.size, kFaultTurn) + part3(fault.size, kFaultMounting)).norm());
       fit.weight = 0;
     }
   }
@@ -70,6 +71,11 @@ std::vector<PriorFit> measure_priors(const JointModel& model, std::size_t source
     for (std::size_t k = chunk.begin; k < chunk.end; ++k) fits[k] = fit_of(k);
   });
   mark_displaced(model.faults(source), calibration.scale, fits);
+  for (const JointModel::Jump& jump : model.followed_jumps()) {
+    for (PriorFit& fit : fits) {
+      if (model.poses(source).placed(fit.stamp) >= jump.stamp) fit.position += jump.size;
+    }
+  }
   if (factors.frame != nullptr) factors.frame->add_rejected_steps(graph, model.values(), fits);
   return fits;
 }

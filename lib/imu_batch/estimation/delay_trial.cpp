@@ -1,6 +1,5 @@
 #include "imu_batch/estimation/delay_trial.hpp"
 
-#include "imu_batch/faults/scan.hpp"
 #include "imu_batch/noise/likelihood.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
@@ -9,10 +8,11 @@ namespace imu_batch {
 namespace {
 
 struct DelayThresholds {
-  /// A delay is sought if the accelerometer's noise is this many times what its readings show.
+  /// A delay is sought if either sensor's noise is this many times what its readings show.
   double excess_noise = 6;
-  /// With the delay mended, at most this share of that noise may remain.
+  /// With the delay mended, at most this share of that noise may remain, and this many times the readings'.
   double remaining_share = 0.5;
+  double remaining_noise = 12;
   /// The likelihood is evaluated this far to either side, and is a parabola up to the longest delay.
   Stamp probe = 5 * kMillisecond;
   Stamp longest = 100 * kMillisecond;
@@ -20,6 +20,12 @@ struct DelayThresholds {
   double independent_rows = 50;
 };
 constexpr DelayThresholds kDelay;
+
+/// The noise of the (gyroscope, accelerometer) that the model has.
+PerSensor white_noise(const JointModel& model) {
+  const NoiseDensities noise = model.imu_noise();
+  return {noise.gyroscope_noise_density.mean(), noise.accelerometer_noise_density.mean()};
+}
 
 class DelayTrial {
  public:
@@ -62,11 +68,13 @@ class DelayTrial {
 
 void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warnings) {
   JointModel& model = start.model;
-  const double readings = usual_noise_density(model.imu_log(), &ImuSample::accel);
-  const double tuned = model.imu_noise().accelerometer_noise_density.mean();
-  if (model.options().conventions.accel_delay || !model.options().screen_imu || readings == 0 ||
-      tuned < kDelay.excess_noise * readings)
-    return;
+  if (model.options().conventions.accel_delay || !model.options().screen_imu) return;
+  const PerSensor readings(usual_noise_density(model.imu_log(), &ImuSample::gyro),
+                           usual_noise_density(model.imu_log(), &ImuSample::accel));
+  // The time offset suits one of the two sensors, and the other one gets the blame.
+  Eigen::Index blamed = 0;
+  const double excess = (readings > 0).select(white_noise(model) / readings, 0).maxCoeff(&blamed);
+  if (excess < kDelay.excess_noise) return;
   const double share =
       std::min(kDelay.independent_rows / static_cast<double>(model.graph().stamps.size()), 1.0);
   DelayTrial trial(start);
@@ -74,12 +82,6 @@ void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warn
   double promised = 0;
   std::tie(delay, promised) = trial.best_near(0);
   if (!model.decide(Alternative::accelerometer_delay, "imu", share * promised)) return;
-  // Positions that lag look much like an accelerometer that leads.
-  if (const Scan scan = scan_for_faults(model, ScanPurpose::audit);
-      !scan.steps.empty() &&
-      !model.decide(Alternative::accelerometer_delay, "imu",
-                    share * (promised - std::max(scan.steps[0].decision.log_odds, 0.0))))
-    return;
   const auto apply = [&] {
     trial.set(delay);
     fits.start_over();
@@ -89,10 +91,10 @@ void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warn
     trial.set(delay);
     model.integrate_again();
   };
-  // Another fault can pass for a delay in part, but most of the excess noise then stays.
+  // Positions that lag can pass for a delay in part, but most of the excess noise then stays.
   const auto evidence = [&](double gain) {
-    const bool has_fallen =
-        model.imu_noise().accelerometer_noise_density.mean() < kDelay.remaining_share * tuned;
+    const bool has_fallen = white_noise(model)(blamed) / readings(blamed) <
+                            std::min(kDelay.remaining_share * excess, kDelay.remaining_noise);
     return has_fallen ? share * gain : 0;
   };
   const auto undo = [&] { trial.set(0); };

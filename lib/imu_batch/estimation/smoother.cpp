@@ -19,6 +19,7 @@ Smoother::Smoother(const JointModel& model, const Covariance& covariance, const 
       output_clock_(options.frame == OutputFrame::sensor ? model.poses(options.source).placed_clock()
                                                          : PriorClock{}),
       output_R_world_(Quaternion::Identity()) {
+  for (const JointModel::Jump& jump : model.followed_jumps()) jumps_.emplace_back(jump.stamp, jump.size);
   if (!options.align_gravity) return;
   if (calibration_.value.gravity.isZero(0))
     throw input_error("--align-gravity needs gravity, and this IMU log has none in it");
@@ -156,6 +157,10 @@ StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
   if (model_.open_heading_variance > 0) open_heading(local);
   if (options_.frame == OutputFrame::sensor || local.with_globals.rows > 0) add_globals(stamp, local);
   local.state.nav.position += calibration_.value.scale * model_.calibration_variable(kWorldSource).origin();
+
+  for (const auto& [since, size] : jumps_) {
+    if (on_imu_clock(stamp) >= since) local.state.nav.position += size;
+  }
 
   Square& covariance = local.covariance;
   const auto sensor = options_.frame == OutputFrame::sensor ? std::optional(options_.source) : std::nullopt;

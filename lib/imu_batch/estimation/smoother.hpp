@@ -62,6 +62,7 @@ class Smoother {
   PriorClock output_clock_;  ///< As the states were placed, or for the IMU's frame none.
   Quaternion output_R_world_;
   Vector3 pivot_ = Vector3::Zero();
+  std::vector<std::pair<Stamp, Vector3>> jumps_;  ///< Those of the positions that the output follows.
 };
 
 }  // namespace imu_batch

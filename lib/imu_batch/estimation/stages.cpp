@@ -301,9 +301,9 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   sort_by_time(events);
 
   {
- const Stopwatch watch(solved.model.timing.audit);
-  audit_result(model, solved.covariance, solved.sources, solved.summary, messages.warnings);
-}
+    const Stopwatch watch(solved.model.timing.audit);
+    audit_result(model, solved.covariance, solved.sources, solved.summary, messages.warnings);
+  }
   if (!model.options().keep_untrusted) enforce(solved.summary.audit, imu.span().begin);
   return solved;
 }

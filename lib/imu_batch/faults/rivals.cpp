@@ -22,8 +22,7 @@ std::string describe_with_time(const SourceFault& fault, const JointModel& model
   const auto [begin, end] = fault.rows;
   const std::string what = describe(fault, model, source);
   if (begin == -kMaxStamp && end == kMaxStamp) return what;
-  if (fault.is_step())
-    return fmt::format("{} at {:.1f} s", what, seconds_of(end == kMaxStamp ? begin : end, model, source));
+  if (fault.is_step()) return fmt::format("{} at {:.1f} s", what, seconds_of(begin, model, source));
   return fmt::format("{} from {:.1f} s to {:.1f} s", what, seconds_of(begin, model, source),
                      seconds_of(end, model, source));
 }
@@ -72,9 +71,9 @@ Events lasting_faults(const JointModel& model, std::size_t source) {
   Events events;
   for (const SourceFault& fault : model.faults(source)) {
     if (!fault.is_step()) continue;
-    const Stamp stamp =
-        model.poses(source).placed(fault.rows.end == kMaxStamp ? fault.rows.begin : fault.rows.end);
-    events.push_back({fault.shape == FaultShape::mounting ? EventKind::mounting_step : EventKind::frame_break,
+    const Stamp stamp = model.poses(source).placed(fault.rows.begin);
+    const EventKind kind = model.follows_steps() ? EventKind::position_step : EventKind::frame_break;
+    events.push_back({fault.shape == FaultShape::mounting ? EventKind::mounting_step : kind,
                       {stamp, stamp},
                       describe(fault, model, source)});
   }
@@ -146,16 +145,16 @@ std::vector<Rival> unsupported_ends(const JointModel& model) {
 
 std::vector<Rival> other_levels(const JointModel& model) {
   std::vector<Rival> rivals;
-  if (!model.source(kWorldSource).track.origin) return rivals;
-  for (const SourceFault& fault : model.faults(kWorldSource)) {
-    if (fault.shape != FaultShape::shift || !fault.is_step()) continue;
+  for (const JointModel::Jump& jump : model.followed_jumps()) {
     Vector9 change = Vector9::Zero();
-    part3(change, kPosition) = model.calibration(kWorldSource).scale * part3(fault.size, kFaultShift);
+    part3(change, kPosition) = jump.size;
     const std::vector<Rival::Move> moves{{model.span().begin, change}, {model.span().end, change}};
-    rivals.push_back(
-        {kWorldSource,
-         "the fixes are right on the other side of where " + describe_with_time(fault, model, kWorldSource),
-         0, moves, std::vector(model.sources(), moves)});
+    rivals.push_back({kWorldSource,
+                      fmt::format("the positions are right only on the other side of their jump at {:.1f} s",
+                                  to_seconds(jump.stamp - model.imu_log().span().begin)),
+                      0,
+                      moves,
+                      {moves}});
   }
   return rivals;
 }

@@ -18,8 +18,8 @@ Rival rival_of(const Scan& scan, const JointModel& model);
 /// right. These are the trajectories through those rows.
 std::vector<Rival> unsupported_ends(const JointModel& model);
 
-/// Fixes on the Earth that step for good have two levels, and nothing in them says which one is true. These
-/// are the trajectories at the other levels.
+/// Positions that step for good have two levels, and nothing in them says which one is true. These are the
+/// trajectories at the other level of each jump that the output follows.
 std::vector<Rival> other_levels(const JointModel& model);
 
 }  // namespace imu_batch

@@ -30,6 +30,12 @@ constexpr ScanThresholds kScan;
 
 bool is_mendable(const Step& step) { return step.fault.shape <= FaultShape::clock; }
 
+/// The shape of a stretch that begins and ends with steps of these shapes, if there is one.
+std::optional<FaultShape> common_shape(FaultShape a, FaultShape b) {
+  if (std::max(a, b) <= FaultShape::frame || (a == FaultShape::mounting && b == a)) return std::max(a, b);
+  return std::nullopt;
+}
+
 class Scanner {
  public:
   /// With `only_mendable`, the other shapes do not compete.
@@ -61,7 +67,7 @@ class Scanner {
       if (!solve() || (close_stretch(step->source) && !solve())) return false;
       if (steps_[0].fault.shape == FaultShape::smoothing) break;
     }
-    return !steps_.empty() && (!trust_longer_sides() || solve());
+    return !steps_.empty();
   }
 
   /// Takes out the rows among the steps that were found, in place of those steps. False unless the rest then
@@ -154,58 +160,57 @@ class Scanner {
     return factorization_.has_value();
   }
 
-  /// If the newest step undoes another one of the same shape, the two become one stretch.
+  /// If the newest step undoes another one, the two become one stretch.
   bool close_stretch(std::size_t source) {
     const FaultVariable& variable = rows_.at(source).faults;
     const SourceFaults found = variable.at(stepped_);
-    const SourceFault& newest = found.back();
-    if (newest.shape != FaultShape::shift && newest.shape != FaultShape::mounting) return false;
-    const int first = graph_.registry.segment(variable.id()).first;
-    const Eigen::MatrixXd& covariance = factorization_.value().global_covariance();
+    const std::size_t own = model_.faults(source).size();
     std::optional<std::pair<double, std::size_t>> best;
     for (std::size_t k = 0; k + 1 < found.size(); ++k) {
-      if (found[k].shape != newest.shape || found[k].rows.end != kMaxStamp) continue;
-      SourceFault left = newest;
-      left.size += found[k].size;
-      Eigen::MatrixXd sum = Eigen::MatrixXd::Zero(3, covariance.cols());
-      sum.middleCols<3>(first + variable.segment(found.size() - 1).first).setIdentity();
-      sum.middleCols<3>(first + variable.segment(k).first)
-          .diagonal()
-          .setConstant(found[k].sigmas().maxCoeff() / newest.sigmas().maxCoeff());
-      const Eigen::MatrixXd spread = sum.lazyProduct(covariance).eval().lazyProduct(sum.transpose());
-      const Eigen::VectorXd size = coordinates_of(left);
-      const double chi_square = size.dot(spread.llt().solve(size));
-      const double share = left.size.norm() / newest.size.norm();
-      const bool is_undone = share < kScan.undone_share || (share < 1 && chi_square < kChiSquare999[3]);
-      if (is_undone && (!best || share < best->first)) best = {share, k};
+      const std::optional<FaultShape> shape = common_shape(found[k].shape, found.back().shape);
+      // The model's own faults keep their variables.
+      if (!shape || found[k].rows.end != kMaxStamp || (k < own && shape != found[k].shape)) continue;
+      const std::optional<double> share = share_left(source, k, *shape);
+      if (share && (!best || *share < best->first)) best = {*share, k};
     }
     if (!best) return false;
     SourceFaults faults = variable.faults();
-    const auto [begin, end] = std::minmax(found[best->second].rows.begin, newest.rows.begin);
-    faults[best->second].rows = {begin, end - 1};
+    SourceFault& earlier = faults[best->second];
+    const auto [begin, end] = std::minmax({earlier.rows.begin, faults.back().rows.begin});
+    if (begin != earlier.rows.begin && best->second >= own) earlier.pivot = faults.back().pivot;
+    earlier.shape = common_shape(earlier.shape, faults.back().shape).value_or(earlier.shape);
+    earlier.rows = {begin, end - 1};
     faults.pop_back();
     set_faults(source, std::move(faults));
     return true;
   }
 
-  /// A source's first frame is the world, unless the world is the Earth. Then most of the fixes are likely
-  /// right.
-  bool trust_longer_sides() {
-    bool has_changed = false;
-    for (const auto& [source, rows] : rows_) {
-      if (!model_.source(source).track.origin) continue;
-      const Span span = model_.source(source).track.span();
-      SourceFaults faults = rows.faults.faults();
-      for (SourceFault& fault : std::span(faults).subspan(model_.faults(source).size())) {
-        if (fault.shape != FaultShape::shift || fault.rows.end != kMaxStamp ||
-            fault.rows.begin > span.begin + span.length() / 2)
-          continue;
-        fault.rows = {-kMaxStamp, fault.rows.begin - 1};
-        has_changed = true;
-      }
-      set_faults(source, std::move(faults));
+  /// What the newest step and the fault `k` leave together, as a share of that step. Empty if it is too much
+  /// for the one to undo the other.
+  [[nodiscard]] std::optional<double> share_left(std::size_t source, std::size_t k, FaultShape shape) const {
+    const FaultVariable& variable = rows_.at(source).faults;
+    const SourceFaults found = variable.at(stepped_);
+    SourceFault both = found.back();
+    both.shape = shape;
+    const Eigen::MatrixXd basis = both.directions();
+    const Eigen::LLT<Eigen::MatrixXd> normal(basis.transpose().lazyProduct(basis).eval());
+    const Eigen::MatrixXd& covariance = factorization_.value().global_covariance();
+    // From the globals, and from the two sizes, to the coordinates of `both`.
+    Eigen::MatrixXd by_globals = Eigen::MatrixXd::Zero(basis.cols(), covariance.cols());
+    std::vector<Eigen::VectorXd> sizes;
+    for (const std::size_t n : {k, found.size() - 1}) {
+      const Eigen::MatrixXd to_both =
+          normal.solve(basis.transpose().lazyProduct(found[n].directions()).eval());
+      by_globals.middleCols(graph_.registry.segment(variable.id()).first + variable.segment(n).first,
+                            to_both.cols()) = to_both;
+      sizes.emplace_back(to_both.lazyProduct(coordinates_of(found[n])));
     }
-    return has_changed;
+    const Eigen::VectorXd left = sizes[0] + sizes[1];
+    const Eigen::MatrixXd spread =
+        by_globals.lazyProduct(covariance).eval().lazyProduct(by_globals.transpose());
+    const bool is_chance = left.dot(spread.llt().solve(left)) < kChiSquare999.at(left.size());
+    const double share = left.norm() / sizes[1].norm();
+    return share < (is_chance ? 1 : kScan.undone_share) ? std::optional(share) : std::nullopt;
   }
 
   [[nodiscard]] bool is_near_first(Stamp stamp) const {

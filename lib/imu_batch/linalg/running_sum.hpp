@@ -9,7 +9,7 @@ namespace imu_batch {
 ///
 ///     z(t) = sum over i >= t of  C(i)^T [x(i); globals].
 ///
-/// It walks from the last state to the first, in constant time and memory for each: equation (39) of
+/// It walks from the last state to the first, in constant time and memory for each: equation (40) of
 /// docs/method.md.
 ///
 ///     RunningSum sum(chain, columns);

@@ -55,7 +55,7 @@ struct SourceFault {
   /// shift is that at the pivot.
   FaultVector size = FaultVector::Zero();
 
-  [[nodiscard]] bool is_step() const { return rows.begin == -kMaxStamp || rows.end == kMaxStamp; }
+  [[nodiscard]] bool is_step() const { return rows.end == kMaxStamp; }
   /// A column of entries for each coordinate of the variable, which is one sigma of its prior.
   [[nodiscard]] Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> sigmas() const;
   /// The same with the shift at the origin, as `fault_columns` has it.

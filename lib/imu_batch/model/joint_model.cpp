@@ -157,6 +157,16 @@ void JointModel::set_basis(GlobalId id, const Eigen::MatrixXd& basis, const Eige
   values_.conform(graph_.registry);
 }
 
+std::vector<JointModel::Jump> JointModel::followed_jumps() const {
+  std::vector<Jump> jumps;
+  for (const SourceFault& fault : faults(kWorldSource)) {
+    if (follows_steps() && fault.is_step())
+      jumps.push_back({poses(kWorldSource).placed(fault.rows.begin),
+                       calibration(kWorldSource).scale * part3(fault.size, kFaultShift)});
+  }
+  return jumps;
+}
+
 bool JointModel::has_groups() const {
   return std::any_of(sources_.begin(), sources_.end(),
                      [](const PoseSource& source) { return !source.poses->factors().groups.empty(); });

@@ -146,6 +146,16 @@ class JointModel {
   [[nodiscard]] SourceFaults faults(std::size_t source) const {
     return poses(source).factors().faults.at(values_);
   }
+  /// Positions alone have no frame that could have moved. So where the only source is such, and steps for
+  /// good, the states go on smoothly, and the output jumps with the source.
+  [[nodiscard]] bool follows_steps() const {
+    return sources() == 1 && !source(kWorldSource).track.has_attitude;
+  }
+  struct Jump {
+    Stamp stamp;   ///< On the IMU's clock.
+    Vector3 size;  ///< In m.
+  };
+  [[nodiscard]] std::vector<Jump> followed_jumps() const;
   /// From the first state to the last.
   [[nodiscard]] Span span() const { return {graph_.stamps.front(), graph_.stamps.back()}; }
 

@@ -34,9 +34,9 @@ void advance_accelerometer(std::vector<ImuSample>& samples, Stamp delay) {
 }
 
 void screen_imu(ImuLog& log, EstimatorOptions& options, Warnings& warnings) {
+  if (options.screen_imu) require_one_imu(log);
   make_stamps_rise(log);
   if (options.screen_imu) {
-    require_one_imu(log);
     regularize_stamps(log);
     unwrap_readings(log);
   }

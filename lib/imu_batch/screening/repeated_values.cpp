@@ -91,8 +91,9 @@ void leave_out(const std::vector<Repeat>& held, std::vector<Row>& rows, Stamp or
     if (run == held.end() || k <= run->first) rows[kept++] = rows[k];
   }
   rows.resize(kept);
-  warnings.push_back(fmt::format("{} of {} rows only repeat the one before, and are left out. The first is at {:.1f} s",
-                                 all - kept, all, to_seconds(first - origin)));
+  warnings.push_back(
+      fmt::format("{} of {} rows only repeat the one before, and are left out. The first is at {:.1f} s",
+                  all - kept, all, to_seconds(first - origin)));
 }
 
 void leave_out_repeated_rows(const ImuAndTrack& recording, Stamp time_offset, Warnings& warnings) {
@@ -177,7 +178,8 @@ void screen_repeats(const ImuAndTrack& recording, const EstimatorOptions& option
 
 void screen_repeats(Sensor& sensor, Stamp origin, Warnings& warnings) {
   auto& rows = sensor.rows;
-  const Changes changes = changes_of(rows, [&](std::size_t a, std::size_t b) { return (rows[a].values - rows[b].values).norm(); });
+  const Changes changes = changes_of(
+      rows, [&](std::size_t a, std::size_t b) { return (rows[a].values - rows[b].values).norm(); });
   std::vector<Repeat> held = repeats_in(changes);
   // Each row that is not repeated is a run of one.
   std::vector<std::size_t> lengths;
@@ -186,7 +188,8 @@ void screen_repeats(Sensor& sensor, Stamp origin, Warnings& warnings) {
   lengths.resize(runs, 1);
   const std::size_t longest_usual = kRepeats.stuck_factor * quantile(std::move(lengths), 0.9);
   std::erase_if(held, [&](const Repeat& repeat) {
-    return repeat.last - repeat.first < longest_usual || rows[repeat.last].stamp - rows[repeat.first].stamp < kRepeats.shortest_stuck;
+    return repeat.last - repeat.first < longest_usual ||
+           rows[repeat.last].stamp - rows[repeat.first].stamp < kRepeats.shortest_stuck;
   });
   leave_out(held, rows, origin, warnings);
 }

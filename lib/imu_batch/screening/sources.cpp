@@ -231,7 +231,8 @@ std::vector<Alignment> screen_sources(SensorLogs& logs, const ReadingSolver& sol
   std::vector<Alignment> alignments = SourceScreening(logs, solve, warnings).run();
   for (Sensor& sensor : logs.sensors) {
     if (!logs.options.screen_imu || logs.options.strict) continue;
-    on_behalf_of(sensor.name, warnings, [&](Warnings& own) { screen_repeats(sensor, logs.imu.span().begin, own); });
+    on_behalf_of(sensor.name, warnings,
+                 [&](Warnings& own) { screen_repeats(sensor, logs.imu.span().begin, own); });
   }
   return alignments;
 }

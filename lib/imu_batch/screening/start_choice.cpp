@@ -40,6 +40,8 @@ void choose_start(const ImuAndTrack& recording, const EstimatorOptions& options,
   const std::optional<SolvedReading> from_far = solve(recording, options, alignment, common);
   const std::optional<SolvedReading> from_near = solve(recording, options, near, common);
   if (!from_near) return;
+  // A fit that has left the given offset by itself agrees with the match.
+  if (from_far && is_late && !nearby_offsets(plain).contains(from_near->calibration.time_offset)) return;
   if (from_far) {
     const double evidence = static_cast<double>(std::min(from_far->rows, from_near->rows)) *
                             (from_far->log_likelihood_per_row - from_near->log_likelihood_per_row);

@@ -11,7 +11,7 @@ struct KindWords {
 };
 
 /// By EventKind.
-constexpr std::array<KindWords, 14> kKindWords{{
+constexpr std::array<KindWords, 15> kKindWords{{
     {"imu_gap", "imu", "gap(s) in the IMU log", "bridged with inflated uncertainty"},
     {"imu_clipped", "imu", "clipped stretch(es) in the IMU log",
      "continued beyond the range, with inflated uncertainty"},
@@ -32,6 +32,8 @@ constexpr std::array<KindWords, 14> kKindWords{{
     {"imu_wrapped", "imu", "stretch(es) in which the IMU's readings overflow their range", "unwrapped"},
     {"priors_unknown", "priors", "stretch(es) in which a part of the priors says nothing",
      "used without that part"},
+    {"position_step", "priors", "jump(s) of the priors that the IMU did not feel",
+     "followed by the trajectory"},
 }};
 
 const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std::size_t>(kind)); }

@@ -25,6 +25,7 @@ enum class EventKind {
   mounting_step,
   imu_wrapped,
   priors_unknown,
+  position_step,
 };
 
 /// Something that happened during a part of the recording.

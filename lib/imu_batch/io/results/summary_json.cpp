@@ -323,7 +323,7 @@ Json summary_of(const RunRecord& record) {
                  {"total", time.total},
                  {"screen", time.screen},
                  {"validate", time.validate},
-{"audit", time.audit}}},
+                 {"audit", time.audit}}},
                {"calibration", calibration_json(estimate)},
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},
