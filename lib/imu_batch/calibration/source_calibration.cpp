@@ -15,8 +15,6 @@ struct ClockPriorThresholds {
   double wider_rate_prior = 10;
   /// With `true`, or around a rate that screening has found: that of a chip's own oscillator.
   double loose_rate_sigma = 1e-2;
-  /// In s, of a step's size around screening's value, which is far better than that.
-  double step_sigma = 0.05;
 };
 constexpr ClockPriorThresholds kClockPrior;
 
@@ -30,7 +28,7 @@ std::vector<PriorClock::Step> accepted_steps(JointModel& model, std::size_t sour
   for (const PriorClock::Step& step : model.clock(source).steps) {
     // The prior is centred on the proposed size, and must not count as evidence for it.
     const double weight = 1 / square(sigmas(row));
-    const double prior_weight = 1 / square(kClockPrior.step_sigma);
+    const double prior_weight = 1 / square(kClockStepSigma);
     const double gradient = weight * to_seconds(step.size) - prior_weight * proposed(row++);
     const double chi_square = weight > prior_weight ? square(gradient) / (weight - prior_weight) : 0;
     const Decision& decision = model.decisions.emplace_back(
@@ -53,7 +51,7 @@ SourceCalibration::SourceCalibration(JointModel& model, std::size_t source, cons
     rate_prior_sigma_ = kClockPrior.crystal_rate_sigma;
   }
   if (rate_prior_sigma_ > 0) rate_status_ = CalibrationStatus::estimated;
-  model.set_clock(alignment.clock, rate_prior_sigma_, kClockPrior.step_sigma, source);
+  model.set_clock(alignment.clock, rate_prior_sigma_, kClockStepSigma, source);
   model.set_calibration(choice_.space(alignment.calibration), source);
 }
 
@@ -61,7 +59,7 @@ void SourceCalibration::add_clock_step(JointModel& model, const PriorClock::Step
   PriorClock clock = model.clock(source_);
   const auto is_later = [&step](const PriorClock::Step& other) { return other.stamp > step.stamp; };
   clock.steps.insert(std::find_if(clock.steps.begin(), clock.steps.end(), is_later), step);
-  model.set_clock(clock, rate_prior_sigma_, kClockPrior.step_sigma, source_);
+  model.set_clock(clock, rate_prior_sigma_, kClockStepSigma, source_);
 }
 
 /// The sigma of the rate's prior from now on, given that of its estimate. A rate that no crystal has gets a
@@ -95,7 +93,7 @@ void SourceCalibration::narrow_clock(JointModel& model, const Eigen::MatrixXd& g
     kept_rate_sigma_ = sigmas(0);
     clock.rate = 0;
   }
-  model.set_clock(clock, rate_prior_sigma_, kClockPrior.step_sigma, source_);
+  model.set_clock(clock, rate_prior_sigma_, kClockStepSigma, source_);
 }
 
 void SourceCalibration::narrow(JointModel& model, const Eigen::MatrixXd& global_covariance) {

@@ -5,6 +5,10 @@
 
 namespace imu_batch {
 
+/// In s: the sigma of the prior on a clock's step, around the size that was proposed, which is far better
+/// than that.
+constexpr double kClockStepSigma = 0.05;
+
 /// All decisions about the calibration and the clock of one source, in the order in which they are taken.
 class SourceCalibration {
  public:

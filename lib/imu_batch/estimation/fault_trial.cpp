@@ -62,7 +62,13 @@ double further_prior(const Scan& scan) {
     return weigh(alternative_of(step.fault.shape), {}, 0).log_odds;
   };
   double sum = -prior_of(scan.steps[0]);
-  for (const Step& step : scan.steps) sum += prior_of(step) - step.log_places;
+  for (const Step& step : scan.steps) {
+    // The model's prior is centred on the size that the scan found, and must not get credit for that.
+    sum += prior_of(step) - step.log_places - coordinates_of(step.fault).squaredNorm() / 2;
+    // For a clock's step it is narrower too.
+    if (step.fault.shape == FaultShape::clock)
+      sum -= std::log(step.fault.sigmas().maxCoeff() / kClockStepSigma);
+  }
   return sum;
 }
 
