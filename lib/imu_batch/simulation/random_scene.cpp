@@ -63,6 +63,10 @@ SimulationOptions random_scene(std::uint64_t seed) {
     scene.time_offset = from_seconds(0.1 * random.normal());
     scene.faults.push_back({.kind = FaultKind::clock_rate, .size = 30 * random.normal()});
   }
+  // Every scene has a lever arm. The covariances must cover one that nobody stated, so they would look too
+  // wide on scenes in which it is exactly zero.
+  if (scene.imu_T_sensor.position.isZero(0))
+    scene.imu_T_sensor.position = platform.lever_sigma * random.normals();
   return scene;
 }
 
