@@ -39,7 +39,7 @@ def test_a_refusal_names_its_check_and_writes_only_when_asked(stretched, out):
 
 
 def test_a_limit_that_the_user_set_is_no_refusal(out):
-    imu_batch(SHIPPED, "-o", out, "--set", "solver.max_iterations=1", "--set", "solver.tolerance=1e-12")
+    imu_batch(SHIPPED, "-o", out, "--set", "solver.max_iterations=1")
     assert summary(out)["status"] == "not_converged"
 
 

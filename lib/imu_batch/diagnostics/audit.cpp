@@ -44,6 +44,7 @@ void audit_result(const JointModel& model, const Covariance& covariance,
   const bool has_peers = model.sources() > 1;
   for (std::size_t k = 0; has_peers && k < model.sources(); ++k)
     auditor.note(Question::motion, model.name(k), check_motion(model, covariance, k));
+  auditor.note(Question::fixed_noise, kImuSource, check_gains_under_fixed_noise(model));
   auditor.note(Question::bias, kImuSource, check_runaway(model, covariance));
   auditor.note(Question::bias, kImuSource, check_mean_bias(summary, model.options()));
   for (std::size_t k = 0; k < sources.size(); ++k) {
@@ -61,7 +62,7 @@ void audit_result(const JointModel& model, const Covariance& covariance,
       auditor.note(Question::noise, source.name, check_drift(source.drift, options.estimate_noise));
     auditor.note(Question::scale, source.name, check_scale_wander(model, k, source.priors));
     auditor.note(Question::distance, source.name, check_distance(source, options, has_peers));
-    if (options.estimate_noise && !source.drift)
+    if (options.estimate_noise && !source.drift && options.conventions.planar != true)
       auditor.note(Question::rivals, source.name, check_rivals(model, covariance, k));
   }
   auditor.note(Question::convergence, kAllSources, check_convergence(summary.solver, model.options()));

@@ -46,23 +46,29 @@ std::string noise_finding(const SensorNoise& noise) {
       kNoiseKeys.at(noise.value), noise.level);
 }
 
+bool gains_were_ruled_out(const JointModel& model) {
+  return estimates_intrinsics(model.options()) && !model.imu().intrinsics().is_free(model.registry());
+}
+
+bool has_fixed_noise(const JointModel& model) {
+  for (std::size_t k = 0; k < model.sources(); ++k)
+    if (fixes_noise(model.source(k).options)) return true;
+  return false;
+}
+
 }  // namespace
 
 Findings check_imu_noise(const JointModel& model, bool motions_match) {
-  bool is_pinned = false;
+  const bool is_pinned = has_fixed_noise(model);
   bool has_attitudes = false;
-  for (std::size_t k = 0; k < model.sources(); ++k) {
-    is_pinned = is_pinned || fixes_noise(model.source(k).options);
+  for (std::size_t k = 0; k < model.sources(); ++k)
     has_attitudes = has_attitudes || model.source(k).track.has_attitude;
-  }
   const ImuActivity activity = measure_activity(model.imu_log(), model.span());
   const SensorNoise gyro = sensor_noise(model, kGyroNoise, kGyroWalk, activity.gyroscope);
   const SensorNoise accel = sensor_noise(model, kAccelNoise, kAccelWalk, activity.accelerometer);
   // A gain that is real then goes into the bias's walk and the lever arm. Errors of the priors that only
   // looked like one go into the white noise, and do no such harm.
-  const bool gains_were_ruled_out =
-      estimates_intrinsics(model.options()) && !model.imu().intrinsics().is_free(model.registry());
-  if (accel.is_excessive && gains_were_ruled_out && accel.value == kAccelWalk && !is_pinned) {
+  if (accel.is_excessive && gains_were_ruled_out(model) && accel.value == kAccelWalk && !is_pinned) {
     return {{Outcome::refused,
              fmt::format(
                  "with its gains held, the IMU agrees with the priors only with {} near {:.2g}. Check the "
@@ -70,12 +76,6 @@ Findings check_imu_noise(const JointModel& model, bool motions_match) {
                  kNoiseKeys.at(accel.value), accel.level)}};
   }
   Findings findings;
-  if (gains_were_ruled_out && is_pinned) {
-    findings.push_back(
-        {Outcome::untrusted,
-         "under the pinned noise the priors do not follow what the IMU measured, so its pose and the "
-         "calibration may be metres off. Let tuning find that value"});
-  }
   for (const SensorNoise& noise : {gyro, accel}) {
     if (!noise.explains_nothing) continue;
     const std::string finding = noise_finding(noise);
@@ -101,6 +101,13 @@ Findings check_imu_noise(const JointModel& model, bool motions_match) {
     }
   }
   return findings;
+}
+
+Findings check_gains_under_fixed_noise(const JointModel& model) {
+  if (!gains_were_ruled_out(model) || !has_fixed_noise(model)) return {};
+  return {{Outcome::untrusted,
+           "under the pinned noise the priors do not follow what the IMU measured, so its pose and the "
+           "calibration may be metres off. Let tuning find that value"}};
 }
 
 Findings check_mean_bias(const EstimateSummary& summary, const EstimatorOptions& options) {

@@ -11,7 +11,7 @@ struct ScaleWanderThresholds {
   std::size_t window = 12;
   /// One whose gain has a larger sigma says nothing that matters.
   double vague_gain = 0.06;
-  /// In m/s^2. Less is the IMU's own error, which priors at rest do not follow, so that their gain is zero.
+  /// In m/s^2. Both sensors must show this much. Priors at rest have no scale, whatever the IMU feels.
   double least_acceleration = 0.05;
   /// With fewer windows, one fault of either sensor is in most of them.
   std::size_t fewest_windows = 7;
@@ -90,7 +90,8 @@ Gain gain_from(const Departure* first) {
   felt.colwise() -= Vector3(felt.rowwise().mean());
   excess.colwise() -= Vector3(excess.rowwise().mean());
   const double power = felt.squaredNorm() + 1e-30;
-  if (power < kScaleWander.window * square(kScaleWander.least_acceleration))
+  if (std::min(power, (felt + excess).squaredNorm()) <
+      kScaleWander.window * square(kScaleWander.least_acceleration))
     return {1, std::numeric_limits<double>::infinity(), first->stamp};
   const double slope = felt.cwiseProduct(excess).sum() / power;
   // The errors mostly lie along two of the axes.
