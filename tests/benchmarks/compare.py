@@ -57,6 +57,7 @@ FAULTS = [
     "zero_height",
     "drifting",
     "rescaled",
+    "squashed",
     "filtered",
     "wrapped",
     "reversed_axis",

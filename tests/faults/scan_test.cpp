@@ -41,8 +41,8 @@ TEST(StepScores, AreWhatAddingTheStepToTheGraphGives) {
       [&](std::size_t row, const BlockScore& score) { scores[row] = score; });
 
   for (const std::size_t row : {3, 70, 150, 196}) {
-    for (const FaultShape shape :
-         {FaultShape::frame, FaultShape::mounting, FaultShape::clock, FaultShape::drift}) {
+    for (const FaultShape shape : {FaultShape::frame, FaultShape::mounting, FaultShape::clock,
+                                   FaultShape::distortion, FaultShape::drift}) {
       const SourceFault fault{shape,
                               {rows.priors[row].stamp, kMaxStamp},
                               rows.motions[row].pose.position,
@@ -120,8 +120,9 @@ TEST(Scan, ReachesBeyondThePartOfALongRecordingThatIsTuned) {
 }
 
 TEST(Rivals, CoverFaultsThatCannotBeMended) {
-  for (const FaultKind kind : {FaultKind::rescaled, FaultKind::filtered}) {
+  for (const FaultKind kind : {FaultKind::rescaled, FaultKind::squashed, FaultKind::filtered}) {
     SimulationOptions scene = scene_with({kind});
+    if (kind == FaultKind::squashed) scene.faults[0].begin = 0;
     if (kind == FaultKind::rescaled) scene.faults[0].begin = 30;
     const Trial trial(simulate(scene), {.keep_untrusted = true});
     const Audit& audit = trial.estimator.summary().audit;
@@ -131,6 +132,36 @@ TEST(Rivals, CoverFaultsThatCannotBeMended) {
     EXPECT_GT(trial.rms(kPosition), 0.03);
     EXPECT_LT(trial.mean_nees(kPosition, 3), 5);
   }
+}
+
+TEST(Rivals, CoverEitherSensorHavingBeenKnocked) {
+  const Simulation simulation = simulate(scene_with({FaultKind::knocked, 25}));
+  const Trial trial(simulation, {});
+  const Stamp start = SimulationOptions{}.start;
+  const std::vector<StateEstimate> states = trial.estimator.smoother({OutputFrame::sensor})
+                                                .at(std::vector{start + 20 * kSecond, start + 30 * kSecond});
+  const auto degrees = [](const StateEstimate& state) {
+    return std::sqrt(block3(state.covariance, kRotation, kRotation).trace()) / kDegree;
+  };
+  EXPECT_LT(degrees(states[0]), 1);
+  // Half of the square of the knock's 10 degrees, and three tenths of that for the other directions.
+  EXPECT_NEAR(degrees(states[1]), 10 * std::sqrt(0.5 * 1.3), 0.5);
+}
+
+TEST(Rivals, CoverRejectedRowsWhereTheImuIsInDoubtToo) {
+  Simulation simulation = simulate({.duration = 20, .imu_rate = 100});
+  // From 10 s on, the logger writes the last two seconds again.
+  std::vector<ImuSample>& samples = simulation.recording.imu.samples;
+  for (std::size_t i = 1000; i < 1200; ++i)
+    std::tie(samples[i].gyro, samples[i].accel) = std::pair(samples[i - 200].gyro, samples[i - 200].accel);
+  std::vector<Prior>& rows = simulation.recording.priors.rows;
+  for (const std::size_t k : {50, 110}) rows[k].pose.position.x() += 2;
+  const Trial trial(simulation, {});
+  const std::vector<StateEstimate> states =
+      trial.estimator.smoother().at(std::vector{rows[50].stamp, rows[110].stamp});
+  EXPECT_LT(std::sqrt(states[0].covariance(kPosition, kPosition)), 0.03);
+  // Half of the square of 2 m and a tenth more, at one of the three times that are averaged.
+  EXPECT_NEAR(std::sqrt(states[1].covariance(kPosition, kPosition)), 2 * std::sqrt(0.5 * 1.1 / 3), 0.1);
 }
 
 TEST(Scan, FindsNothingInCleanScenes) {

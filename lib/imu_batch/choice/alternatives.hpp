@@ -27,6 +27,7 @@ enum class Alternative {
   mounting_step,
   scale_step,
   smoothed_positions,
+  distorted_positions,
   velocity_step,
   blank_stretch,
   accelerometer_delay,

@@ -11,6 +11,8 @@ struct RivalsThresholds {
   double rough_shape = 2;
   /// Fewer rejected rows at an end of the recording are ordinary outliers.
   std::size_t fewest_rejected = 3;
+  /// The IMU is in doubt where the fit has widened its noise by this factor.
+  double doubtful_widening = 10;
 };
 constexpr RivalsThresholds kRivals;
 
@@ -40,6 +42,22 @@ Vector9 difference(const NavState& from, const NavState& to) {
       .finished();
 }
 
+/// From the estimate to some rows of the source that defines the world.
+std::vector<Rival::Move> moves_to(std::span<const PriorTerm> rows, const JointModel& model) {
+  const PoseMeasurement& poses = model.poses(kWorldSource);
+  const Calibration calibration = model.calibration(kWorldSource);
+  const PriorClock clock = model.clock(kWorldSource);
+  std::vector<Rival::Move> moves;
+  for (const PriorTerm& term : rows) {
+    const Vector6 error =
+        poses.factors().error(model.graph(), model.values(), term, at_prior(calibration, clock, term.stamp));
+    Rival::Move& move = moves.emplace_back(Rival::Move{poses.placed(term.stamp)});
+    part3(move.change, kPosition) = calibration.scale * part3(error, kPosition);
+    if (poses.factors().has_attitude) part3(move.change, kRotation) = part3(error, kRotation);
+  }
+  return moves;
+}
+
 }  // namespace
 
 std::string describe(const SourceFault& fault, const JointModel& model, std::size_t source) {
@@ -59,6 +77,8 @@ std::string describe(const SourceFault& fault, const JointModel& model, std::siz
       return fmt::format("the positions' scale changes by {:.0f}%", 100 * fault.size(kFaultStretch));
     case FaultShape::smoothing:
       return "the positions are filtered or delayed";
+    case FaultShape::distortion:
+      return "the positions' axes have different scales";
     case FaultShape::drift:
       return "the positions begin to drift";
     case FaultShape::blank:
@@ -106,39 +126,54 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
   return rival;
 }
 
-std::vector<Rival> unsupported_ends(const JointModel& model) {
+std::vector<Rival> unsupported_runs(const JointModel& model) {
   if (model.sources() > 1) return {};
-  const PoseFactors& factors = model.poses(kWorldSource).factors();
+  const PoseMeasurement& poses = model.poses(kWorldSource);
+  const PoseFactors& factors = poses.factors();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
+  const std::size_t count = residuals.size();
   const auto is_rejected = [&](std::size_t k) {
     return factors.weight_of(factors.priors[k], residuals[k]) < PriorFit::kRejectedWeight;
   };
-  std::size_t first = 0;
-  std::size_t end = residuals.size();
-  while (first < end && is_rejected(first)) ++first;
-  while (end > first && is_rejected(end - 1)) --end;
-  if (first == end) return {};
   std::vector<Rival> rivals;
-  const Calibration calibration = model.calibration(kWorldSource);
-  const PriorClock clock = model.clock(kWorldSource);
-  for (const auto& [from, to] : {std::pair(std::size_t{0}, first + 1), {end - 1, residuals.size()}}) {
-    if (to - from <= kRivals.fewest_rejected) continue;
-    std::vector<Rival::Move> moves;
-    for (const PriorTerm& term : std::span(factors.priors).subspan(from, to - from)) {
-      const Vector6 error =
-          factors.error(model.graph(), model.values(), term, at_prior(calibration, clock, term.stamp));
-      Rival::Move& move = moves.emplace_back(Rival::Move{model.poses(kWorldSource).placed(term.stamp)});
-      part3(move.change, kPosition) = calibration.scale * part3(error, kPosition);
-      if (factors.has_attitude) part3(move.change, kRotation) = part3(error, kRotation);
-    }
-    // Beyond the accepted row, the rival is the estimate.
-    (from == 0 ? moves.back() : moves.front()).change.setZero();
+  for (std::size_t first = 0, end = 0; first < count; first = end + 1) {
+    for (end = first; end < count && is_rejected(end);) ++end;
+    const bool is_at_end = first == 0 || end == count;
+    if (end == first || end - first == count) continue;
+    // With the accepted row on either side, where the rival is the estimate.
+    const auto rows =
+        std::span(factors.priors).first(std::min(end + 1, count)).subspan(first > 0 ? first - 1 : 0);
+    const Span span{poses.placed(rows.front().stamp), poses.placed(rows.back().stamp)};
+    const bool doubts_imu = widening_over(model.imu().widened(), span).maxCoeff() > kRivals.doubtful_widening;
+    if (!doubts_imu && !(is_at_end && end - first >= kRivals.fewest_rejected)) continue;
+    std::vector<Rival::Move> moves = moves_to(rows, model);
+    if (first > 0) moves.front().change.setZero();
+    if (end < count) moves.back().change.setZero();
     rivals.push_back({kWorldSource,
-                      fmt::format("the {} {} priors, which are rejected, are right",
-                                  from == 0 ? "first" : "last", to - from - 1),
+                      fmt::format("the {} rejected prior(s) from {:.1f} s on are right", end - first,
+                                  seconds_of(factors.priors[first].stamp, model, kWorldSource)),
                       0,
                       moves,
                       {moves}});
+  }
+  return rivals;
+}
+
+std::vector<Rival> other_mountings(const JointModel& model) {
+  std::vector<Rival> rivals;
+  const std::vector<Rival::Move> still{{model.span().begin}, {model.span().end}};
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    for (const SourceFault& fault : model.faults(k)) {
+      if (fault.shape != FaultShape::mounting || !fault.is_step()) continue;
+      Rival rival{k,
+                  fmt::format("it is the IMU that turns on its mount at {:.1f} s",
+                              seconds_of(fault.rows.begin, model, k)),
+                  0, still, std::vector(model.sources(), still)};
+      const Stamp stamp = model.poses(k).placed(fault.rows.begin);
+      rival.of_sensors[k] = {{stamp - 1}, {stamp}};
+      part3(rival.of_sensors[k][1].change, kRotation) = part3(fault.size, kFaultMounting);
+      rivals.push_back(std::move(rival));
+    }
   }
   return rivals;
 }

@@ -14,9 +14,13 @@ Events lasting_faults(const JointModel& model, std::size_t source);
 /// the odds of the first step.
 Rival rival_of(const Scan& scan, const JointModel& model);
 
-/// Where the only source's first or last rows are all rejected, nothing beyond them says that the IMU is
-/// right. These are the trajectories through those rows.
-std::vector<Rival> unsupported_ends(const JointModel& model);
+/// A run of the only source's rows may be rejected although nothing says that the IMU is right: at an end of
+/// the recording, or where the IMU is in doubt too. These are the trajectories through such rows.
+std::vector<Rival> unsupported_runs(const JointModel& model);
+
+/// A step of a mounting does not say which of the two sensors has turned on the platform. The output takes it
+/// for the source, and these are that sensor's poses if it was the IMU.
+std::vector<Rival> other_mountings(const JointModel& model);
 
 /// Positions that step for good have two levels, and nothing in them says which one is true. These are the
 /// trajectories at the other level of each jump that the output follows.

@@ -65,7 +65,7 @@ class Scanner {
       faults.emplace_back(step->fault).size.setZero();
       set_faults(step->source, std::move(faults));
       if (!solve() || (close_stretch(step->source) && !solve())) return false;
-      if (steps_[0].fault.shape == FaultShape::smoothing) break;
+      if (holds_throughout(steps_[0].fault.shape)) break;
     }
     return !steps_.empty();
   }
@@ -117,14 +117,14 @@ class Scanner {
     std::vector<FaultShape>& shapes = query.shapes;
     // Steps were tried when the faults were mended. Those of a source without faults have been refuted.
     if (is_audit && model_.faults(source).empty() && steps_.empty())
-      return {{FaultShape::scale, FaultShape::smoothing}, query.correlated_sigmas};
+      return {{FaultShape::scale, FaultShape::smoothing, FaultShape::distortion}, query.correlated_sigmas};
     if (!is_audit && options.find_clock_steps) shapes.push_back(FaultShape::clock);
     if (!is_audit && (!options.find_frame_breaks || options.loss == LossKind::none)) return query;
     shapes.push_back(FaultShape::shift);
     if (track.has_attitude) shapes.insert(shapes.end(), {FaultShape::frame, FaultShape::mounting});
     if (only_mendable_) return query;
     shapes.push_back(FaultShape::scale);
-    if (steps_.empty()) shapes.push_back(FaultShape::smoothing);
+    if (steps_.empty()) shapes.insert(shapes.end(), {FaultShape::smoothing, FaultShape::distortion});
     if (is_audit) return query;
     shapes.push_back(FaultShape::drift);
     const Span near{-kScan.longest_blank, kScan.longest_blank};

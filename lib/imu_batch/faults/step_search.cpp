@@ -67,7 +67,7 @@ class StepSearch {
 
  private:
   [[nodiscard]] bool may_begin(std::size_t row, FaultShape shape) const {
-    if (shape == FaultShape::smoothing) return row == 0;
+    if (holds_throughout(shape)) return row == 0;
     const Stamp stamp = terms_[row].stamp;
     if (!scanned_.rows.has_attitude && is_beside_filled_dropout(stamp)) return false;
     const auto has_it = [stamp](const Span& span) { return span.contains(stamp); };
@@ -80,7 +80,8 @@ class StepSearch {
 
   [[nodiscard]] SourceFault fault_from(std::size_t row, FaultShape shape, double length_sigma) const {
     // A bounded source is not stretched by kilometres, so the prior is on how far that moves its rows.
-    const double length = shape == FaultShape::scale ? kStepSearch.stretch_distance / extent_ : length_sigma;
+    const bool stretches = shape == FaultShape::scale || shape == FaultShape::distortion;
+    const double length = stretches ? kStepSearch.stretch_distance / extent_ : length_sigma;
     return {shape,
             {row == 0 ? -kMaxStamp : terms_[row].stamp, kMaxStamp},
             motions_[row].pose.position,
@@ -136,6 +137,10 @@ class StepSearch {
     const double least_shift =
         kStepSearch.given_sigmas[kPositionHalf] * noise_[kPositionHalf].given_sigma.mean();
     if (fault.shape == FaultShape::scale) return std::abs(size(kFaultStretch)) > kStepSearch.least_stretch;
+    if (fault.shape == FaultShape::distortion) {
+      const Vector3 stretches = part3(size, kFaultAxisStretch);
+      return stretches.maxCoeff() - stretches.minCoeff() > kStepSearch.least_stretch;
+    }
     if (fault.shape == FaultShape::drift)
       return part3(size, kFaultDrift).norm() > least_shift + kStepSearch.least_stretch * speed;
     // Even a slight filter can lead the lever arm and the time offset far astray.
@@ -197,10 +202,10 @@ std::optional<Step> best_step(const ScannedSource& scanned, const StepQuery& que
 }
 
 Alternative alternative_of(FaultShape shape) {
-  constexpr std::array kByShape{Alternative::position_step, Alternative::frame_step,
-                                Alternative::mounting_step, Alternative::clock_step,
-                                Alternative::scale_step,    Alternative::smoothed_positions,
-                                Alternative::velocity_step, Alternative::blank_stretch};
+  constexpr std::array kByShape{
+      Alternative::position_step,       Alternative::frame_step,    Alternative::mounting_step,
+      Alternative::clock_step,          Alternative::scale_step,    Alternative::smoothed_positions,
+      Alternative::distorted_positions, Alternative::velocity_step, Alternative::blank_stretch};
   return kByShape.at(static_cast<std::size_t>(shape));
 }
 

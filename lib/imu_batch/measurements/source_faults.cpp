@@ -26,6 +26,7 @@ Matrix<6, kFaultEntries> fault_columns(const RowMotion& motion) {
   columns.col(kFaultByVelocity).tail<3>() = motion.velocity;
   columns.col(kFaultByAcceleration).tail<3>() = motion.acceleration;
   block3(columns, kPosition, kFaultDrift).diagonal().setConstant(motion.time);
+  block3(columns, kPosition, kFaultAxisStretch).diagonal() = motion.pose.position;
   return columns;
 }
 
@@ -39,6 +40,8 @@ Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::sigmas() const
     part3(sigma, kFaultDrift).setConstant(length_sigma / kFaultSizes.drift_time);
   if (shape == FaultShape::clock) sigma(kFaultDelay) = kFaultSizes.delay;
   if (shape == FaultShape::scale) sigma(kFaultStretch) = std::min(kFaultSizes.stretch, length_sigma);
+  if (shape == FaultShape::distortion)
+    part3(sigma, kFaultAxisStretch).setConstant(std::min(kFaultSizes.stretch, length_sigma));
   if (shape == FaultShape::smoothing)
     sigma.segment<2>(kFaultByVelocity) << kFaultSizes.delay, kFaultSizes.smoothing;
   Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> columns(kFaultEntries, (sigma.array() > 0).count());
@@ -52,7 +55,8 @@ Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::directions() c
   Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> columns = sigmas();
   for (auto column : columns.colwise())
     part3(column, kFaultShift) += pivot.cross(part3(column, kFaultTurn)) - column(kFaultStretch) * pivot -
-                                  pivot_time * part3(column, kFaultDrift);
+                                  pivot_time * part3(column, kFaultDrift) -
+                                  pivot.cwiseProduct(part3(column, kFaultAxisStretch));
   return columns;
 }
 

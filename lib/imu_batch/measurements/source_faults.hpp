@@ -8,15 +8,21 @@ namespace imu_batch {
 /// The ways in which a run of poses or positions can depart from the truth. They are shapes and not causes:
 /// a shift may be multipath, a new datum or a relocalisation.
 enum class FaultShape {
-  shift,      ///< The positions are moved by a constant vector.
-  frame,      ///< The poses are turned about a point, and moved.
-  mounting,   ///< The attitudes are turned in the sensor's own frame.
-  clock,      ///< The stamps are late by a constant time.
-  scale,      ///< The positions are stretched about a point.
-  smoothing,  ///< The positions depend on the velocity and the acceleration, as after a filter or a delay.
-  drift,      ///< The positions move away at a constant velocity.
-  blank,      ///< The rows say nothing. It has no size.
+  shift,       ///< The positions are moved by a constant vector.
+  frame,       ///< The poses are turned about a point, and moved.
+  mounting,    ///< The attitudes are turned in the sensor's own frame.
+  clock,       ///< The stamps are late by a constant time.
+  scale,       ///< The positions are stretched about a point.
+  smoothing,   ///< The positions depend on the velocity and the acceleration, as after a filter or a delay.
+  distortion,  ///< Each coordinate of the positions has a scale of its own.
+  drift,       ///< The positions move away at a constant velocity.
+  blank,       ///< The rows say nothing. It has no size.
 };
+
+/// Whether a shape holds for all of a source's rows, and so has no time at which it begins.
+inline bool holds_throughout(FaultShape shape) {
+  return shape == FaultShape::smoothing || shape == FaultShape::distortion;
+}
 
 /// Every shape is a combination of these changes of a row. Each constant is the first entry of one.
 enum FaultEntry {
@@ -28,7 +34,8 @@ enum FaultEntry {
   kFaultByVelocity,
   kFaultByAcceleration,
   kFaultDrift,
-  kFaultEntries = kFaultDrift + 3
+  kFaultAxisStretch = kFaultDrift + 3,
+  kFaultEntries = kFaultAxisStretch + 3
 };
 using FaultVector = Vector<kFaultEntries>;
 

@@ -36,6 +36,7 @@ enum class FaultKind {
   zero_height,
   drifting,
   rescaled,
+  squashed,
   filtered,
   wrapped,
   reversed_axis,
@@ -52,7 +53,7 @@ struct FaultDescription {
 };
 
 /// By FaultKind.
-constexpr std::array<FaultDescription, 31> kFaultKinds{{
+constexpr std::array<FaultDescription, 32> kFaultKinds{{
     {"gap", "", 0, 2},
     {"frozen", "", 0, 2},
     {"interpolated", "", 0, 2},
@@ -79,6 +80,7 @@ constexpr std::array<FaultDescription, 31> kFaultKinds{{
     {"zero_height", "the z that they have instead, m", 0, 5},
     {"drifting", "how far they have drifted when they jump back, m", 1, 4},
     {"rescaled", "the factor on their later motion", 1.3, 1},
+    {"squashed", "the factor on their later vertical motion", 0.5, 1},
     {"filtered", "the time constant of their positions' filter, s", 0.2, 0},
     {"wrapped", "the share of the samples in which the gyroscope overflows", 0.02, 0},
     {"reversed_axis", "the gyroscope's axis, from 0 to 2", 2, 0},

@@ -36,7 +36,7 @@ void change_frame(const Span& span, const std::function<Pose(const Pose&)>& new_
 /// The faults that change each row by itself. `before` is the last row before the span, or its first.
 void change_rows(FaultKind kind, const Span& span, double size, PriorTrack& track) {
   const Prior before = track.rows[index_before(track.rows, span.begin - 1)];
-  const bool lasts = kind == FaultKind::knocked || kind == FaultKind::rescaled;
+  const bool lasts = kind == FaultKind::knocked || kind == FaultKind::rescaled || kind == FaultKind::squashed;
   Prior last = before;
   for (Prior& prior : track.rows) {
     if (prior.stamp < span.begin || (prior.stamp > span.end && !lasts)) continue;
@@ -50,6 +50,8 @@ void change_rows(FaultKind kind, const Span& span, double size, PriorTrack& trac
           size * to_seconds(prior.stamp - span.begin) / to_seconds(span.length()) * Vector3(0.8, 0.6, 0);
     if (kind == FaultKind::rescaled)
       pose.position = before.pose.position + size * (pose.position - before.pose.position);
+    if (kind == FaultKind::squashed)
+      pose.position.z() = std::lerp(before.pose.position.z(), pose.position.z(), size);
     if (kind == FaultKind::filtered && size > 0)
       pose.position +=
           std::exp(-to_seconds(prior.stamp - last.stamp) / size) * (last.pose.position - pose.position);
