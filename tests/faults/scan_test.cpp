@@ -1,6 +1,8 @@
 #include "imu_batch/faults/scan.hpp"
 #include "imu_batch/estimation/pipeline.hpp"
 #include "imu_batch/faults/counted_rows.hpp"
+#include "imu_batch/faults/rivals.hpp"
+#include "imu_batch/simulation/random.hpp"
 #include "imu_batch/solver/normal_equations.hpp"
 #include "imu_batch/solver/step_scores.hpp"
 #include "support/scenes.hpp"
@@ -131,6 +133,36 @@ TEST(Rivals, CoverFaultsThatCannotBeMended) {
     }));
     EXPECT_GT(trial.rms(kPosition), 0.03);
     EXPECT_LT(trial.mean_nees(kPosition, 3), 5);
+  }
+}
+
+TEST(Rivals, CoverAHeadingThatDrifts) {
+  Simulation simulation = simulate({.duration = 40, .imu_rate = 100});
+  for (Prior& row : simulation.recording.priors.rows)
+    row.pose.rotation = so3::exp({0, 0, 0.01 * seconds_of(row.stamp)}) * row.pose.rotation;
+  const Trial trial(simulation, {});
+  EXPECT_THAT(trial.warnings, Contains(HasSubstr("heading is off")));
+  EXPECT_LT(trial.mean_nees(kRotation, 3), 3);
+}
+
+TEST(Rivals, CoverWrongRowsThatPassForNoise) {
+  Simulation simulation = simulate({.duration = 30, .imu_rate = 100, .prior_rate = 50});
+  Random random(1);
+  for (Prior& row : simulation.recording.priors.rows)
+    row.pose.position.x() += random.uniform() < 0.35 ? 0.3 : 0;
+  const Trial trial(simulation, {});
+  EXPECT_THAT(trial.warnings, Contains(HasSubstr("off to one side")));
+  EXPECT_LT(trial.mean_nees(kPosition, 3), 3);
+}
+
+TEST(Rivals, AreNotMadeOfASlowErrorThatIsLopsidedByChance) {
+  SimulationOptions scene{.duration = 30, .imu_rate = 100, .prior_rate = 20};
+  scene.position_noise = {.sigma = Vector3::Constant(0.5), .correlated_share = 0.99, .correlation_time = 10};
+  for (scene.seed = 1; scene.seed <= 8; ++scene.seed) {
+    Warnings warnings;
+    const SolvedModel solved =
+        estimate(as_sensor_logs(simulate(scene).recording, {}, told_everything(scene)), {}, {warnings});
+    EXPECT_TRUE(other_centres(solved.model).empty()) << scene.seed;
   }
 }
 

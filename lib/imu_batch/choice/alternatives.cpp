@@ -43,6 +43,7 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::scale_step, "scale_step", -4},
     {Alternative::smoothed_positions, "smoothed_positions", -3},
     {Alternative::distorted_positions, "distorted_positions", -4},
+    {Alternative::drifting_heading, "drifting_heading", -4},
     {Alternative::velocity_step, "velocity_step", -3},
     {Alternative::blank_stretch, "blank_stretch", -4},
     // The accelerometer's readings lag the gyroscope's.

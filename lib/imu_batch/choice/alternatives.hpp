@@ -28,6 +28,7 @@ enum class Alternative {
   scale_step,
   smoothed_positions,
   distorted_positions,
+  drifting_heading,
   velocity_step,
   blank_stretch,
   accelerometer_delay,

@@ -265,7 +265,7 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
     sources.push_back(summarize_sensor(model, covariance, *sensor, auditor));
   for (std::size_t k = 0; k < validations.size(); ++k) sources[k].validation = validations[k];
   for (const std::vector<Rival>& rivals :
-       {other_levels(model), other_mountings(model), unsupported_runs(model)})
+       {other_levels(model), other_centres(model), other_mountings(model), unsupported_runs(model)})
     model.rivals.insert(model.rivals.end(), rivals.begin(), rivals.end());
   summary.intrinsics = intrinsics_result(model, covariance, messages.warnings);
   summary.noise_variation = noise_variation(model);

@@ -72,6 +72,8 @@ PoseFactors counted_rows(const JointModel& model, std::size_t source) {
     if (row.is_rejected) continue;
     counted.priors.push_back(*row.term);
     counted.motions.push_back(all.motion_at(model.graph(), model.values(), *row.term, calibration));
+    counted.motions.back().up = all.frame_at(model.graph(), model.values(), *row.term).rotation.conjugate() *
+                                -model.gravity().normalized();
   }
   return counted;
 }

@@ -13,6 +13,10 @@ struct RivalsThresholds {
   std::size_t fewest_rejected = 3;
   /// The IMU is in doubt where the fit has widened its noise by this factor.
   double doubtful_widening = 10;
+  /// Errors are lopsided if their median is this share of their spread from their mean, and this many
+  /// standard errors of that mean.
+  double least_skew = 0.25;
+  double skew_sigmas = 3;
 };
 constexpr RivalsThresholds kRivals;
 
@@ -58,6 +62,22 @@ std::vector<Rival::Move> moves_to(std::span<const PriorTerm> rows, const JointMo
   return moves;
 }
 
+/// How far the median of a series lies from its mean, or zero if that may be chance.
+double median_beyond_chance(const std::vector<double>& series) {
+  const auto count = static_cast<Eigen::Index>(series.size());
+  const Eigen::Map<const Eigen::ArrayXd> values(series.data(), count);
+  const Eigen::ArrayXd centred = values - values.mean();
+  const double variance = centred.square().mean();
+  if (variance == 0) return 0;
+  // A slowly wandering error has only a few independent values, which are often lopsided by chance.
+  const double correlation =
+      std::max((centred.head(count - 1) * centred.tail(count - 1)).sum(), 0.0) / centred.square().sum();
+  const double independent = static_cast<double>(count) * (1 - correlation) / (1 + correlation);
+  const double least = std::max(kRivals.least_skew, kRivals.skew_sigmas / std::sqrt(independent));
+  const double difference = median(series) - values.mean();
+  return std::abs(difference) > least * std::sqrt(variance) ? difference : 0;
+}
+
 }  // namespace
 
 std::string describe(const SourceFault& fault, const JointModel& model, std::size_t source) {
@@ -79,6 +99,8 @@ std::string describe(const SourceFault& fault, const JointModel& model, std::siz
       return "the positions are filtered or delayed";
     case FaultShape::distortion:
       return "the positions' axes have different scales";
+    case FaultShape::heading:
+      return "the attitudes' heading is off from the positions' frame, or drifts";
     case FaultShape::drift:
       return "the positions begin to drift";
     case FaultShape::blank:
@@ -157,6 +179,28 @@ std::vector<Rival> unsupported_runs(const JointModel& model) {
                       {moves}});
   }
   return rivals;
+}
+
+std::vector<Rival> other_centres(const JointModel& model) {
+  const PoseFactors& factors = model.poses(kWorldSource).factors();
+  const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
+  const std::vector<Rival::Move> errors = moves_to(factors.priors, model);
+  Vector9 skew = Vector9::Zero();
+  for (int axis = kPosition; axis < kPosition + 3; ++axis) {
+    std::vector<double> accepted;
+    for (std::size_t k = 0; k < errors.size(); ++k) {
+      const PriorTerm& term = factors.priors[k];
+      if (!term.unknown[axis] && factors.weight_of(term, residuals[k]) >= PriorFit::kRejectedWeight)
+        accepted.push_back(errors[k].change(axis));
+    }
+    if (accepted.size() > 1) skew(axis) = median_beyond_chance(accepted);
+  }
+  if (skew.isZero(0)) return {};
+  const std::vector<Rival::Move> moves{{model.span().begin, skew}, {model.span().end, skew}};
+  Rival rival{kWorldSource, "a part of the positions, here and there, are off to one side", 0, moves,
+              std::vector(model.sources(), moves)};
+  rival.lengthen(kRivals.rough_shape);
+  return {rival};
 }
 
 std::vector<Rival> other_mountings(const JointModel& model) {

@@ -18,6 +18,10 @@ Rival rival_of(const Scan& scan, const JointModel& model);
 /// the recording, or where the IMU is in doubt too. These are the trajectories through such rows.
 std::vector<Rival> unsupported_runs(const JointModel& model);
 
+/// Wrong rows that are too many to be rejected pass for noise, and pull the trajectory to their side. The
+/// errors of the source that defines the world are then lopsided, and this is the trajectory at their median.
+std::vector<Rival> other_centres(const JointModel& model);
+
 /// A step of a mounting does not say which of the two sensors has turned on the platform. The output takes it
 /// for the source, and these are that sensor's poses if it was the IMU.
 std::vector<Rival> other_mountings(const JointModel& model);

@@ -115,16 +115,23 @@ class Scanner {
     StepQuery query{{}, is_audit ? kScan.beyond_sigmas : kScan.absorbed_sigmas};
     if (options.kind == SourceKind::odometry || options.conventions.planar == true) return query;
     std::vector<FaultShape>& shapes = query.shapes;
+    const auto add_unmendable = [&, has_attitude = track.has_attitude] {
+      shapes.push_back(FaultShape::scale);
+      if (!steps_.empty()) return;
+      shapes.insert(shapes.end(), {FaultShape::smoothing, FaultShape::distortion});
+      if (has_attitude) shapes.push_back(FaultShape::heading);
+    };
     // Steps were tried when the faults were mended. Those of a source without faults have been refuted.
-    if (is_audit && model_.faults(source).empty() && steps_.empty())
-      return {{FaultShape::scale, FaultShape::smoothing, FaultShape::distortion}, query.correlated_sigmas};
+    if (is_audit && model_.faults(source).empty() && steps_.empty()) {
+      add_unmendable();
+      return query;
+    }
     if (!is_audit && options.find_clock_steps) shapes.push_back(FaultShape::clock);
     if (!is_audit && (!options.find_frame_breaks || options.loss == LossKind::none)) return query;
     shapes.push_back(FaultShape::shift);
     if (track.has_attitude) shapes.insert(shapes.end(), {FaultShape::frame, FaultShape::mounting});
     if (only_mendable_) return query;
-    shapes.push_back(FaultShape::scale);
-    if (steps_.empty()) shapes.insert(shapes.end(), {FaultShape::smoothing, FaultShape::distortion});
+    add_unmendable();
     if (is_audit) return query;
     shapes.push_back(FaultShape::drift);
     const Span near{-kScan.longest_blank, kScan.longest_blank};

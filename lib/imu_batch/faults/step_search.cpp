@@ -28,6 +28,9 @@ struct StepSearchThresholds {
   double least_stretch = 0.1;
   /// In m: the sigma of the distance by which a change of the scale moves the furthest row.
   double stretch_distance = 2;
+  /// In rad: the sigma of a heading's drift over the whole recording, and the least error that is a fault.
+  double heading_drift = 0.3;
+  double least_heading = 0.1;
 };
 constexpr StepSearchThresholds kStepSearch;
 
@@ -79,6 +82,8 @@ class StepSearch {
   }
 
   [[nodiscard]] SourceFault fault_from(std::size_t row, FaultShape shape, double length_sigma) const {
+    if (shape == FaultShape::heading)
+      return {.shape = shape, .length_sigma = kStepSearch.heading_drift / motions_.back().time};
     // A bounded source is not stretched by kilometres, so the prior is on how far that moves its rows.
     const bool stretches = shape == FaultShape::scale || shape == FaultShape::distortion;
     const double length = stretches ? kStepSearch.stretch_distance / extent_ : length_sigma;
@@ -141,6 +146,10 @@ class StepSearch {
       const Vector3 stretches = part3(size, kFaultAxisStretch);
       return stretches.maxCoeff() - stretches.minCoeff() > kStepSearch.least_stretch;
     }
+    if (fault.shape == FaultShape::heading) {
+      const double last = size(kFaultHeading) + motions_.back().time * size(kFaultHeadingRate);
+      return std::max(std::abs(size(kFaultHeading)), std::abs(last)) > kStepSearch.least_heading;
+    }
     if (fault.shape == FaultShape::drift)
       return part3(size, kFaultDrift).norm() > least_shift + kStepSearch.least_stretch * speed;
     // Even a slight filter can lead the lever arm and the time offset far astray.
@@ -202,10 +211,11 @@ std::optional<Step> best_step(const ScannedSource& scanned, const StepQuery& que
 }
 
 Alternative alternative_of(FaultShape shape) {
-  constexpr std::array kByShape{
-      Alternative::position_step,       Alternative::frame_step,    Alternative::mounting_step,
-      Alternative::clock_step,          Alternative::scale_step,    Alternative::smoothed_positions,
-      Alternative::distorted_positions, Alternative::velocity_step, Alternative::blank_stretch};
+  constexpr std::array kByShape{Alternative::position_step,       Alternative::frame_step,
+                                Alternative::mounting_step,       Alternative::clock_step,
+                                Alternative::scale_step,          Alternative::smoothed_positions,
+                                Alternative::distorted_positions, Alternative::drifting_heading,
+                                Alternative::velocity_step,       Alternative::blank_stretch};
   return kByShape.at(static_cast<std::size_t>(shape));
 }
 

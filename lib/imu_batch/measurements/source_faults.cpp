@@ -27,6 +27,8 @@ Matrix<6, kFaultEntries> fault_columns(const RowMotion& motion) {
   columns.col(kFaultByAcceleration).tail<3>() = motion.acceleration;
   block3(columns, kPosition, kFaultDrift).diagonal().setConstant(motion.time);
   block3(columns, kPosition, kFaultAxisStretch).diagonal() = motion.pose.position;
+  columns.col(kFaultHeading).head<3>() = motion.pose.rotation.conjugate() * motion.up;
+  columns.col(kFaultHeadingRate) = motion.time * columns.col(kFaultHeading);
   return columns;
 }
 
@@ -42,6 +44,7 @@ Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> SourceFault::sigmas() const
   if (shape == FaultShape::scale) sigma(kFaultStretch) = std::min(kFaultSizes.stretch, length_sigma);
   if (shape == FaultShape::distortion)
     part3(sigma, kFaultAxisStretch).setConstant(std::min(kFaultSizes.stretch, length_sigma));
+  if (shape == FaultShape::heading) sigma.segment<2>(kFaultHeading) << kFaultSizes.turn, length_sigma;
   if (shape == FaultShape::smoothing)
     sigma.segment<2>(kFaultByVelocity) << kFaultSizes.delay, kFaultSizes.smoothing;
   Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> columns(kFaultEntries, (sigma.array() > 0).count());

@@ -15,13 +15,14 @@ enum class FaultShape {
   scale,       ///< The positions are stretched about a point.
   smoothing,   ///< The positions depend on the velocity and the acceleration, as after a filter or a delay.
   distortion,  ///< Each coordinate of the positions has a scale of its own.
+  heading,     ///< The attitudes' heading is off from the positions' frame, by an angle that grows steadily.
   drift,       ///< The positions move away at a constant velocity.
   blank,       ///< The rows say nothing. It has no size.
 };
 
 /// Whether a shape holds for all of a source's rows, and so has no time at which it begins.
 inline bool holds_throughout(FaultShape shape) {
-  return shape == FaultShape::smoothing || shape == FaultShape::distortion;
+  return shape >= FaultShape::smoothing && shape <= FaultShape::heading;
 }
 
 /// Every shape is a combination of these changes of a row. Each constant is the first entry of one.
@@ -35,7 +36,9 @@ enum FaultEntry {
   kFaultByAcceleration,
   kFaultDrift,
   kFaultAxisStretch = kFaultDrift + 3,
-  kFaultEntries = kFaultAxisStretch + 3
+  kFaultHeading = kFaultAxisStretch + 3,
+  kFaultHeadingRate,
+  kFaultEntries
 };
 using FaultVector = Vector<kFaultEntries>;
 
@@ -45,7 +48,8 @@ struct RowMotion {
   Vector3 rate = Vector3::Zero();  ///< In the sensor's axes.
   Vector3 velocity = Vector3::Zero();
   Vector3 acceleration = Vector3::Zero();
-  double time = 0;  ///< In s from the first state.
+  double time = 0;                ///< In s from the first state.
+  Vector3 up = Vector3::UnitZ();  ///< Against gravity, in the source's frame.
 };
 
 /// The derivative of the (rotation, position) that a row reports by each entry.
@@ -57,7 +61,8 @@ struct SourceFault {
   Span rows{-kMaxStamp, kMaxStamp};  ///< On the source's clock. A step for good has no end.
   Vector3 pivot = Vector3::Zero();   ///< The point that a turn or a stretch keeps, as a PriorTerm gives it.
   double pivot_time = 0;             ///< Likewise the time from which a drift counts, as in RowMotion.
-  double length_sigma = 1;           ///< Of the prior on its shift, in the source's unit.
+  /// Of the prior on its shift, in the source's unit, or on a heading's rate, in rad/s.
+  double length_sigma = 1;
   /// The part of its size that is taken out of the rows exactly. The variable is the small remainder. The
   /// shift is that at the pivot.
   FaultVector size = FaultVector::Zero();
