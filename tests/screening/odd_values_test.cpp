@@ -1,3 +1,4 @@
+#include "imu_batch/screening/reading_proposals.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {
@@ -76,6 +77,14 @@ TEST(OddImu, AReversedAxisOfACarIsNamedAndCanBeStated) {
     options.conventions.reversed_gyro_axis = 2;
     EXPECT_LT(trial_of(scene, options).rms(kRotation), 0.02);
   }
+}
+
+TEST(OddImu, AReadingThatMatchesSparesTheSolvingOfThoseThatDoNot) {
+  Recording recording = simulate(faulty_scene({FaultKind::reversed_axis})).recording;
+  const std::vector<Proposal> readings = propose_readings({recording.imu, recording.priors}, {}).readings;
+  ASSERT_EQ(readings.size(), 2U);
+  EXPECT_TRUE(readings[0].is_inconclusive);
+  EXPECT_TRUE(readings[1].has(Alternative::reversed_gyroscope_axis));
 }
 
 TEST(OddImu, TwoInOneLogAreRefused) {

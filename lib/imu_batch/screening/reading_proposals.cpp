@@ -136,7 +136,7 @@ class ReadingSearch {
     if (as_read_ && !candidates_[0].distant_offset && (candidates_[0].symptoms & kNothingMatches) != 0 &&
         count_from_own_starts(recording, options))
       try_distant_offset();
-    as_read_is_inconclusive_ = candidates_[0].is_inconclusive;
+    is_inconclusive_ = candidates_[0].is_inconclusive;
   }
 
   /// Tries ever larger sets of the hypotheses that the symptoms point to, until the best has none.
@@ -164,6 +164,8 @@ class ReadingSearch {
 
   Proposals finish() && {
     if ((best().symptoms & kOtherScale) != 0) try_set(best().chosen | bit_of(Alternative::scale));
+    // If the turning matches under one reading, the matches can tell after all.
+    is_inconclusive_ = is_inconclusive_ && best().is_inconclusive;
     const auto rank = [this](const Proposal& one) { return std::pair(!needs_solving(one.chosen), one.cost); };
     std::stable_sort(candidates_.begin() + 1, candidates_.end(),
                      [&](const Proposal& a, const Proposal& b) { return rank(a) < rank(b); });
@@ -224,7 +226,7 @@ class ReadingSearch {
 
   /// Where the matches can tell nothing, only solving can tell how the attitudes are meant.
   [[nodiscard]] bool needs_solving(unsigned chosen) const {
-    return as_read_is_inconclusive_ && std::has_single_bit(chosen) &&
+    return is_inconclusive_ && std::has_single_bit(chosen) &&
            (hypotheses()[std::countr_zero(chosen)].symptoms & kTurningDiffers) != 0 &&
            hypotheses()[std::countr_zero(chosen)].file == Hypothesis::File::priors;
   }
@@ -251,7 +253,7 @@ class ReadingSearch {
   EstimatorOptions options_;
   std::vector<Proposal> candidates_;  ///< That without a hypothesis is the first.
   std::optional<Alignment> as_read_;
-  bool as_read_is_inconclusive_ = false;
+  bool is_inconclusive_ = false;
   std::optional<Stamp> chance_offset_;
 };
 
