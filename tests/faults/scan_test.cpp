@@ -97,10 +97,15 @@ TEST(Scan, KeepsTheMotionWithinALongDisplacedStretch) {
 }
 
 TEST(Scan, TakesOutAKnockOfTheMount) {
-  const Trial trial = trial_of(scene_with({FaultKind::knocked, 25}));
-  ASSERT_EQ(trial.events(EventKind::mounting_step).size(), 1U);
-  EXPECT_THAT(trial.warnings, Contains(HasSubstr("by 10 degrees at 25.0 s")));
-  EXPECT_LT(trial.rms(kRotation), 0.004);
+  for (const double rate : {10, 50}) {
+    SimulationOptions scene = scene_with({FaultKind::knocked, 25});
+    scene.prior_rate = rate;
+    const Trial trial = trial_of(scene);
+    EXPECT_EQ(trial.events(EventKind::mounting_step).size(), 1U) << rate;
+    EXPECT_THAT(trial.events(EventKind::frame_break), IsEmpty()) << rate;
+    EXPECT_THAT(trial.warnings, Contains(HasSubstr("by 10 degrees at 25.0 s"))) << rate;
+    EXPECT_LT(trial.rms(kRotation), 0.004) << rate;
+  }
 }
 
 TEST(Scan, LeavesOutAStretchThatDriftsAndJumpsBack) {

@@ -27,6 +27,9 @@ struct FrameBreakThresholds {
   Stamp shortest_frame = kSecond;
   /// Each break of bounded priors widens the border. With more, they are odometry.
   std::size_t most_breaks = 40;
+  /// Attitudes that step by less than this while the positions go on are left to the scan of the residuals,
+  /// which can tell a turn of the frame from one of the mount.
+  double largest_scanned_turn = 30 * kDegree;
 };
 constexpr FrameBreakThresholds kFrameBreaks;
 
@@ -49,7 +52,9 @@ class BreakFinder {
         nodes_(jumps.nodes()),
         imu_(imu),
         clock_steps_(clock_events(alignment.clock, alignment.calibration.time_offset)),
-        least_(options.noise.rotation.sigma.mean(), options.noise.position.sigma.mean()) {
+        least_(options.noise.rotation.sigma.mean(), options.noise.position.sigma.mean()),
+        is_scanned_(options.estimate_noise && options.kind == SourceKind::absolute &&
+                    options.loss != LossKind::none && options.conventions.planar != true) {
     least_ *= options.kind == SourceKind::odometry ? kFrameBreaks.given_sigmas_of_odometry
                                                    : kFrameBreaks.given_sigmas;
     // This bound spares nearly all steps the exact test.
@@ -121,6 +126,7 @@ class BreakFinder {
     if (apart(a, a + 1) < shortest_gap_)
       has_jumped =
           has_jumped && sizes_of(jumps_.between(a, a + 1, Against::itself)) > limit(a, Against::itself);
+    if (is_scanned_ && !has_jumped(1) && size(0) < kFrameBreaks.largest_scanned_turn) return Sizes::Zero();
     return has_jumped.select(size.inverse(), 0);
   }
 
@@ -160,6 +166,7 @@ class BreakFinder {
   Events clock_steps_;
   Stamp shortest_gap_ = std::min(kMaxStateSpacing, 3 * typical_step(nodes_));
   Sizes least_;
+  bool is_scanned_;
 };
 
 /// Of the rows after `before` and up to `after`, the one that the largest step leads to.
