@@ -180,22 +180,20 @@ def screening_share(program: Path, scratch: Path, repeats: int) -> None:
 
 
 def against_faults(program: Path, scratch: Path, repeats: int) -> None:
-    def seconds(*faults: str) -> float:
-        folder = simulate(program, scratch / "damaged", "--duration", 60, "--prior-rate", 50, *faults)
-        times = []
-        for _ in range(repeats):
-            start = time.perf_counter()
-            # Some of these are refused, and that must not take long either.
-            done = subprocess.run([program, folder, "-o", scratch / "out"], capture_output=True, text=True)
-            times.append(time.perf_counter() - start)
-            if done.returncode not in (0, 2, 3):
-                sys.exit(done.stderr)
-        return median(times)
+    def seconds(folder: Path) -> float:
+        start = time.perf_counter()
+        # Some of these are refused, and that must not take long either.
+        done = subprocess.run([program, folder, "-o", scratch / "out"], capture_output=True, text=True)
+        if done.returncode not in (0, 2, 3):
+            sys.exit(done.stderr)
+        return time.perf_counter() - start
 
-    clean = seconds()
+    scene = ("--duration", 60, "--prior-rate", 50)
+    clean = simulate(program, scratch / "clean", *scene)
     print("\n| fault | time over a clean run's |\n| --- | --- |")
     for fault in FAULTS:
-        print(f"| {fault} | {seconds('--fault', fault) / clean:.2f} |", flush=True)
+        damaged = simulate(program, scratch / "damaged", *scene, "--fault", fault)
+        print(f"| {fault} | {median(seconds(damaged) / seconds(clean) for _ in range(repeats)):.2f} |", flush=True)
 
 
 def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
@@ -280,7 +278,7 @@ def main() -> None:
         against_gtsam(options.program, Path(scratch), options.repeats)
         in_python(options.program, Path(scratch), 3 * options.repeats)
         screening_share(options.program, Path(scratch), options.repeats)
-        against_faults(options.program, Path(scratch), min(options.repeats, 3))
+        against_faults(options.program, Path(scratch), min(options.repeats, 5))
         if options.release:
             against_release(options.program, options.release, Path(scratch), 3 * options.repeats)
         if options.hours:
