@@ -114,7 +114,9 @@ int tune_on_denser_rows(Initialized& start, Auditor& auditor, const Messages& me
   const bool is_independent = model.sources() == 1 && !set.is_filtered &&
                               model.source(0).options.kind == SourceKind::absolute &&
                               !has_correlated_error(model.poses(0).noise(model.registry()));
-  if (!much_was_left_out || !is_independent) return 0;
+  // A fault leaves far more doubt than the last per cent of a noise value, which would cost a whole tuning.
+  const bool is_sound = model.faults(0).empty() && model.rivals.empty();
+  if (!much_was_left_out || !is_independent || !is_sound) return 0;
   int steps = 0;
   timed_as_tuning(model, [&] {
     set.priors = denser_tuning_set(model.source(0).track, set);
