@@ -83,5 +83,16 @@ TEST(Placement, EndsASwingAtItsCentre) {
   EXPECT_EQ(placement.offset(), 200 * kMillisecond);
 }
 
+TEST(Fit, ConvergesAlongAHeadingThatIsHardlyDetermined) {
+  SimulationOptions scene{.motion = MotionKind::boat, .duration = 10, .imu_rate = 50, .prior_rate = 2};
+  scene.has_attitude = false;
+  scene.position_noise.sigma.setConstant(0.3);
+  for (scene.seed = 1; scene.seed <= 4; ++scene.seed) {
+    const Trial trial = trial_of(scene);
+    EXPECT_TRUE(trial.estimator.summary().solver.converged) << scene.seed;
+    EXPECT_LT(trial.mean_nees(kPosition, 3), 3) << scene.seed;
+  }
+}
+
 }  // namespace
 }  // namespace imu_batch

@@ -69,7 +69,7 @@ class FitLoop {
         (model_.is_stale() || options_.review(descent_.factorization().global_covariance()))) {
       renew();
     } else if (!is_done) {
-      step(options_.solver.max_iterations);
+      step_within_budget();
     } else {
       return false;
     }
@@ -101,6 +101,17 @@ class FitLoop {
     const Stopwatch watch(model_.timing.solve);
     descent_.step(ceres_iterations);
     if (!descent_.is_determined()) throw undetermined();
+  }
+
+  /// Ceres may need most of the budget for a curved valley, and the graph is stale by the time that it has
+  /// converged. So the first such run is not counted, which leaves steps for the renewed graph.
+  void step_within_budget() {
+    const int before = iterations();
+    step(options_.solver.max_iterations);
+    const SolverSummary solver = descent_.summary();
+    const bool is_fallback = solver.by_ceres && options_.solver.method == SolverMethod::automatic;
+    if (is_fallback && solver.converged && !std::exchange(has_spared_run_, true))
+      iterations_before_ += iterations() - before;
   }
 
   /// Residuals from the previous noise levels would bias the gradient toward those levels, so it is taken
@@ -137,6 +148,7 @@ class FitLoop {
   std::optional<NoiseSearch> noise_;
   bool noise_has_settled_;
   bool links_have_settled_;
+  bool has_spared_run_ = false;
   int adaptations_ = 0;
   int renewals_ = 0;
   int iterations_before_ = 0;  ///< Before the last step of the noise or the links' weights.

@@ -133,6 +133,17 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
   }
 }
 
+void ImuFactors::bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const {
+  const Vector3 down = calibration->at(graph.registry, from).value.gravity.normalized();
+  for (std::size_t i = 0; i < to.states.size(); ++i) {
+    const Quaternion& before = from.states[i].nav.rotation;
+    Quaternion& after = to.states[i].nav.rotation;
+    const Vector3 turn = so3::log(after * before.conjugate());
+    const Vector3 heading = down.dot(turn) * down;
+    after = (so3::exp(heading) * so3::exp(turn - heading) * before).normalized();
+  }
+}
+
 std::span<const VarianceComponent> ImuFactors::variance_components(
     const Registry& registry, std::size_t i, std::span<VarianceComponent> memory) const {
   std::size_t count = 0;

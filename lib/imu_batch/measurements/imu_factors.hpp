@@ -45,6 +45,9 @@ struct ImuFactors final : FactorSet {
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
+  /// Turns each state about the vertical apart from its tilt. As one rotation, a long step of the heading
+  /// would tilt it, and gravity would leak into the stiff links.
+  void bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const override;
 
  private:
   std::span<const VarianceComponent> variance_components(const Registry& registry, std::size_t i,

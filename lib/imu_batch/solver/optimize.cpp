@@ -31,6 +31,10 @@ struct GaussNewtonThresholds {
   /// Neither holds from this cost per state on, where the residuals are some fifty sigmas. So far from the
   /// optimum, the linearisation is no guide to the direction either.
   double remote_cost = 2e4;
+  /// A step is poor if it gains less than this share of what it promised. It has then mostly swung across the
+  /// optimum, so the next one is halved. After so many poor ones in a row, the damping of Ceres does better.
+  double poor_gain = 0.1;
+  int most_poor_steps = 3;
 };
 constexpr GaussNewtonThresholds kGaussNewton;
 
@@ -57,6 +61,7 @@ void Descent::linearize() {
   here_.reset();
   earlier_decrement_ = std::numeric_limits<double>::infinity();
   ceres_has_converged_ = false;
+  poor_steps_ = 0;
   if (options_.method == SolverMethod::automatic) here_ = factorize(graph_, values_, pool_);
   if (!here_) hand_over_to_ceres(options_.max_iterations);
 }
@@ -67,6 +72,7 @@ void Descent::hand_over_to_ceres(int iterations) {
   const SolverSummary summary = optimize_with_ceres(graph_, values_, options);
   iterations_ += std::max(summary.iterations, 1);
   by_ceres_ = true;
+  poor_steps_ = 0;
   ceres_has_converged_ = summary.converged;
   here_.reset();
   here_ = factorize(graph_, values_, pool_);
@@ -98,16 +104,23 @@ void Descent::step(int ceres_iterations) {
   const bool is_remote = cost > kGaussNewton.remote_cost * states;
   earlier_decrement_ = factorization().decrement();
   Chain::Step step = factorization().step();
-  for (int retry = 0; !descend(step, ceiling, is_remote ? 0 : kGaussNewton.returning_steps); ++retry) {
-    if (retry == kGaussNewton.retries || is_remote) {
-      hand_over_to_ceres(std::min(ceres_iterations, options_.max_iterations));
-      // It may have been stopped where the Hessian is not positive definite.
-      if (!here_ && ceres_iterations < options_.max_iterations) hand_over_to_ceres(options_.max_iterations);
-      return;
-    }
-    step.states *= kGaussNewton.shorter_step;
-    step.globals *= kGaussNewton.shorter_step;
+  const auto shorten = [&step](double share) {
+    step.states *= share;
+    step.globals *= share;
+  };
+  if (poor_steps_ > 0) shorten(0.5);
+  const int tries = poor_steps_ == kGaussNewton.most_poor_steps ? 0
+                    : is_remote                                 ? 1
+                                                                : 1 + kGaussNewton.retries;
+  for (int tried = 0; tried < tries; ++tried, shorten(kGaussNewton.shorter_step)) {
+    if (!descend(step, ceiling, is_remote ? 0 : kGaussNewton.returning_steps)) continue;
+    const bool is_poor = ceiling - factorization().cost() < kGaussNewton.poor_gain * earlier_decrement_ / 2;
+    poor_steps_ = is_poor ? poor_steps_ + 1 : 0;
+    return;
   }
+  hand_over_to_ceres(std::min(ceres_iterations, options_.max_iterations));
+  // It may have been stopped where the Hessian is not positive definite.
+  if (!here_ && ceres_iterations < options_.max_iterations) hand_over_to_ceres(options_.max_iterations);
 }
 
 bool Descent::is_within(double tolerance) const {

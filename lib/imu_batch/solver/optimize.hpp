@@ -43,6 +43,7 @@ class Descent {
   std::optional<Factorization> here_;
   Variables candidate_;
   double earlier_decrement_ = std::numeric_limits<double>::infinity();
+  int poor_steps_ = 0;  ///< The last so many have gained little of what they promised.
   int iterations_ = 0;
   bool by_ceres_ = false;             ///< Whether Ceres took the last step.
   bool ceres_has_converged_ = false;  ///< On the graph as it is now.
