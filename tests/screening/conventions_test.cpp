@@ -80,5 +80,29 @@ TEST(Irreconcilable, InputsAreRefusedWithTheLikelyCause) {
   }
 }
 
+TEST(Conventions, GentleRatesInDegreesAreFoundWhereNothingMatches) {
+  for (const MotionKind motion : {MotionKind::boat, MotionKind::multirotor}) {
+    SimulationOptions scene{.motion = motion, .duration = 25, .imu_rate = 50, .seed = 2};
+    scene.has_attitude = false;
+    scene.position_noise.sigma.setConstant(2);
+    const Trial trial(misread(simulate(scene), {"", [](ImuSample& s) { s.gyro /= kDegree; }, {}}), {});
+    EXPECT_THAT(trial.warnings, Contains(HasSubstr("imu.gyroscope_unit=deg/s")));
+    EXPECT_LT(trial.rms(kPosition), 1);
+  }
+}
+
+TEST(Conventions, NoTimeScaleIsTriedThatLeavesMostRowsOutside) {
+  SimulationOptions scene{.motion = MotionKind::fixed_wing, .imu_rate = 50, .prior_rate = 20};
+  scene.faults = {{FaultKind::displaced, 18, 5, 0.9}};
+  scene.has_attitude = false;
+  scene.position_noise.sigma.setConstant(0.03);
+  const Trial trial = trial_of(scene);
+  for (const Decision& decision : trial.estimator.summary().decisions)
+    EXPECT_THAT(decision.alternative, testing::Not(HasSubstr("gps_time")));
+  // On so fast a platform the displacement may be followed. With the offset, the error is hundreds of metres.
+  EXPECT_LT(trial.rms(kPosition), 1);
+  EXPECT_LT(trial.mean_nees(kPosition, 3), 3);
+}
+
 }  // namespace
 }  // namespace imu_batch

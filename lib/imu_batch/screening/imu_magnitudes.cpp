@@ -33,6 +33,8 @@ struct ImuConventionThresholds {
   /// of the rates, which a few corrupt samples do not move.
   double fastest_gyro = 35;
   double high_quantile = 0.9;
+  /// In rad/s, at that quantile. Slower readings are not in degrees, or the platform hardly turns.
+  double fast_gyro = 2;
 };
 constexpr ImuConventionThresholds kImuConventions;
 
@@ -94,6 +96,10 @@ bool looks_weightless(const ImuLog& log, const EstimatorOptions& options) {
 
 bool looks_in_degrees(const ImuLog& log) {
   return magnitude_of(log, &ImuSample::gyro).high > kImuConventions.fastest_gyro;
+}
+
+bool turns_fast(const ImuLog& log) {
+  return magnitude_of(log, &ImuSample::gyro).high > kImuConventions.fast_gyro;
 }
 
 void check_accelerometer(const ImuLog& log, const EstimatorOptions& options) {

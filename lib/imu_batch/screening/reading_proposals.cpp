@@ -3,6 +3,7 @@
 #include <fmt/ranges.h>
 #include <bit>
 #include "imu_batch/screening/clocks.hpp"
+#include "imu_batch/screening/imu_magnitudes.hpp"
 
 namespace imu_batch {
 namespace {
@@ -137,6 +138,8 @@ class ReadingSearch {
         count_from_own_starts(recording, options))
       try_distant_offset();
     is_inconclusive_ = candidates_[0].is_inconclusive;
+    may_be_in_degrees_ = as_read_ && !candidates_[0].is_related && turns_fast(recording.imu);
+    if (may_be_in_degrees_) candidates_[0].symptoms |= kTurnsLess;
   }
 
   /// Tries ever larger sets of the hypotheses that the symptoms point to, until the best has none.
@@ -224,11 +227,21 @@ class ReadingSearch {
     return open;
   }
 
-  /// Where the matches can tell nothing, only solving can tell how the attitudes are meant.
+  /// Where the matches can tell nothing, only solving can tell how the rates and the attitudes are meant.
   [[nodiscard]] bool needs_solving(unsigned chosen) const {
+    if (chosen == bit_of(Alternative::degrees_per_second)) return may_be_in_degrees_;
     return is_inconclusive_ && std::has_single_bit(chosen) &&
            (hypotheses()[std::countr_zero(chosen)].symptoms & kTurningDiffers) != 0 &&
            hypotheses()[std::countr_zero(chosen)].file == Hypothesis::File::priors;
+  }
+
+  /// Two loggers that ran together do not miss most of each other, and the few rows that such a time offset
+  /// leaves could win by chance.
+  [[nodiscard]] bool loses_most_rows(const EstimatorOptions& shifted) const {
+    const auto overlap_under = [this](const EstimatorOptions& options) {
+      return recording_.priors.span().shifted(options.calibration.time_offset).overlap(recording_.imu.span());
+    };
+    return 2 * overlap_under(shifted) < overlap_under(options_);
   }
 
   void try_set(unsigned chosen) {
@@ -239,7 +252,7 @@ class ReadingSearch {
     auto settings = apply_all(chosen, {recording.imu, recording.priors, options});
     // A search for the clocks' epochs would find the same at any offset.
     const bool is_shifted = options.calibration.time_offset != options_.calibration.time_offset;
-    if (!settings || (is_shifted && !do_overlap(recording, options))) return;
+    if (!settings || (is_shifted && (!do_overlap(recording, options) || loses_most_rows(options)))) return;
     Proposal candidate{chosen, std::move(*settings)};
     evaluate(recording, options, candidate);
     const bool mends_unit = candidate.is_metric && !candidates_[0].is_metric;
@@ -254,6 +267,7 @@ class ReadingSearch {
   std::vector<Proposal> candidates_;  ///< That without a hypothesis is the first.
   std::optional<Alignment> as_read_;
   bool is_inconclusive_ = false;
+  bool may_be_in_degrees_ = false;
   std::optional<Stamp> chance_offset_;
 };
 
