@@ -84,6 +84,32 @@ TEST(Scan, FollowsAJumpOfPositionsWithoutBlamingTheImu) {
   EXPECT_LT(trial.mean_nees(kPosition, 3), 1);
 }
 
+TEST(Scan, LetsPosesThatJumpTurnToo) {
+  SimulationOptions scene{.motion = MotionKind::multirotor, .duration = 40, .imu_rate = 100, .prior_rate = 5};
+  scene.position_noise.sigma.setConstant(0.1);
+  scene.rotation_noise.sigma.setConstant(0.03);
+  Simulation simulation = simulate(scene);
+  // The turn is too small to show, but further on it moves the poses.
+  std::vector<Prior>& rows = simulation.recording.priors.rows;
+  const Quaternion turn = so3::exp({0, 0, 0.02});
+  const Vector3 pivot = rows[100].pose.position;
+  for (Prior& row : std::span(rows).subspan(100))
+    row.pose = Pose{turn, pivot - turn * pivot + Vector3(0, 0, 0.6)} * row.pose;
+  const Trial trial(simulation, {});
+  EXPECT_EQ(trial.events(EventKind::frame_break).size(), 1U);
+  EXPECT_LT(trial.mean_nees(kPosition, 3), 2);
+  EXPECT_THAT(trial.warnings, Contains(HasSubstr("degrees at 20.0 s")));
+}
+
+TEST(Scan, PrefersTheTwoEndsOfAStretchToOneShapeThatIsBetterThanEither) {
+  SimulationOptions scene = scene_with({FaultKind::displaced, 18, 5, 0.9}, false, 0.03);
+  scene.motion = MotionKind::car;
+  scene.duration = 30;
+  scene.imu_rate = 50;
+  scene.prior_rate = 20;
+  EXPECT_LT(trial_of(scene).mean_nees(kPosition, 3), 3);
+}
+
 TEST(Scan, KeepsTheMotionWithinALongDisplacedStretch) {
   SimulationOptions scene = scene_with({FaultKind::displaced, 15, 10, 3}, false);
   const Trial trial = trial_of(scene);

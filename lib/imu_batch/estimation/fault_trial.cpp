@@ -18,6 +18,8 @@ struct FaultTrialThresholds {
   /// higher one is lowered toward that, by at most this factor, since a vehicle's is often real.
   double plausible_noise = 3;
   double most_lowering = 3;
+  /// A link whose variance is widened by this factor counts as a fault of the IMU.
+  double faulty_widening = 100;
 };
 constexpr FaultTrialThresholds kFaultTrial;
 
@@ -72,6 +74,16 @@ double further_prior(const Scan& scan) {
   return sum;
 }
 
+/// A link that is widened a great deal is a fault too, and like a step it could have been at any place.
+double log_places_of_widened_links(const JointModel& model) {
+  const std::vector<WidenedStretch>& widened = model.imu().widened();
+  const auto is_fault = [](const WidenedStretch& one) {
+    return one.factor.maxCoeff() > kFaultTrial.faulty_widening;
+  };
+  return static_cast<double>(std::count_if(widened.begin(), widened.end(), is_fault)) *
+         std::log(static_cast<double>(model.graph().stamps.size()));
+}
+
 bool is_needed(const SourceFault& fault, const Eigen::MatrixXd& covariance, const PoseMeasurement& poses,
                const Registry& registry) {
   if (fault.shape == FaultShape::blank) return true;
@@ -103,6 +115,24 @@ bool drop_needless_faults(JointModel& model, const Eigen::MatrixXd& global_covar
   return has_dropped;
 }
 
+/// Poses whose positions jump may also have turned by too little to show. Further on that turn moves them by
+/// decimetres, so it has to be estimated all the same. False if there are no such poses.
+bool let_jumps_turn(JointModel& model) {
+  bool has_changed = false;
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    if (!model.source(k).track.has_attitude) continue;
+    SourceFaults faults = model.faults(k);
+    bool has_any = false;
+    for (SourceFault& fault : faults) {
+      if (fault.shape != FaultShape::shift || !fault.is_step()) continue;
+      fault.shape = FaultShape::frame;
+      has_changed = has_any = true;
+    }
+    if (has_any) model.set_faults(std::move(faults), k);
+  }
+  return has_changed;
+}
+
 }  // namespace
 
 std::optional<Rival> find_rival(JointModel& model) {
@@ -112,11 +142,16 @@ std::optional<Rival> find_rival(JointModel& model) {
 
 bool mend_faults(Initialized& start, TrialFits& fits) {
   JointModel& model = start.model;
+  bool has_doubts = true;
   for (int round = 0; round < kFaultTrial.rounds; ++round) {
     const Scan scan = scan_trusting_imu(model, ScanPurpose::mend);
-    if (scan.steps.empty()) return scan.is_unmendable;
+    if (scan.steps.empty()) {
+      has_doubts = scan.is_unmendable;
+      break;
+    }
     Rival rival = rival_of(scan, model);
     const Step& first = scan.steps[0];
+    const double widened_before = log_places_of_widened_links(model);
     // Without some of its rows the likelihood is another one, so for a blank stretch the scan's evidence
     // counts.
     const Decision decision = fits.try_alternative(
@@ -126,7 +161,10 @@ bool mend_faults(Initialized& start, TrialFits& fits) {
           fits.start_over();
           model.restart(model.graph().tunable);
         },
-        [&](double gain) { return scan.is_blank ? first.decision.log_odds : gain + further_prior(scan); });
+        [&](double gain) {
+          if (scan.is_blank) return first.decision.log_odds;
+          return gain + further_prior(scan) + widened_before - log_places_of_widened_links(model);
+        });
     if (!decision.taken) {
       rival.log_odds = std::min(rival.log_odds, decision.log_odds);
       if (rival.log_odds > -kDecisiveLogOdds) model.rivals.push_back(std::move(rival));
@@ -138,7 +176,11 @@ bool mend_faults(Initialized& start, TrialFits& fits) {
       break;
     }
   }
-  return true;
+  if (let_jumps_turn(model)) {
+    model.restart(model.graph().tunable);
+    fits.tune();
+  }
+  return has_doubts;
 }
 
 }  // namespace imu_batch

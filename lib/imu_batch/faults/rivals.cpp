@@ -145,6 +145,14 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
     }
   }
   if (first.fault.shape > FaultShape::clock) rival.lengthen(kRivals.rough_shape);
+  // A filter passes for a lever arm, by more than the scan's one linear step undoes. So the rival has the
+  // given one.
+  if (first.fault.shape == FaultShape::smoothing && first.source == kWorldSource) {
+    const Vector3 excess = model.calibration(kWorldSource).imu_T_sensor.position -
+                           model.source(kWorldSource).options.calibration.imu_T_sensor.position;
+    for (std::size_t i = 0; i < stamps.size(); ++i)
+      part3(rival.of_imu[i].change, kPosition) += states[i].nav.rotation * excess;
+  }
   return rival;
 }
 

@@ -30,6 +30,12 @@ constexpr ScanThresholds kScan;
 
 bool is_mendable(const Step& step) { return step.fault.shape <= FaultShape::clock; }
 
+double log_odds_of(const Scan& scan) {
+  double sum = 0;
+  for (const Step& step : scan.steps) sum += step.decision.log_odds;
+  return sum;
+}
+
 /// The shape of a stretch that begins and ends with steps of these shapes, if there is one.
 std::optional<FaultShape> common_shape(FaultShape a, FaultShape b) {
   if (std::max(a, b) <= FaultShape::frame || (a == FaultShape::mounting && b == a)) return std::max(a, b);
@@ -273,10 +279,13 @@ Scan scan_for_faults(const JointModel& model, ScanPurpose purpose) {
     }
   }
   if (std::all_of(scan.steps.begin(), scan.steps.end(), is_mendable)) return scan;
-  // A step that only stands in for another shape must not be taken out.
-  if (!is_mendable(scan.steps[0])) return {.is_unmendable = true};
   Scanner scanner(model, purpose, /*only_mendable=*/true);
-  return scanner.find_steps() ? scanner.result() : Scan{};
+  const Scan mendable = scanner.find_steps() ? scanner.result() : Scan{};
+  // Steps that only stand in for another shape must not be taken out. But the search is greedy, and the two
+  // ends of a stretch may together beat a shape that was better than either one.
+  if (is_mendable(scan.steps[0]) || (!mendable.steps.empty() && log_odds_of(mendable) > log_odds_of(scan)))
+    return mendable;
+  return {.is_unmendable = true};
 }
 
 }  // namespace imu_batch
