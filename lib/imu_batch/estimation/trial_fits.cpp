@@ -44,7 +44,7 @@ Decision TrialFits::try_alternative(Alternative alternative, std::size_t source,
   } catch (const Error&) {
     result_.reset();
   }
-  const Decision decision = weigh(alternative, source == kOfImu ? "imu" : model_.name(source), log_evidence);
+  Decision decision = weigh(alternative, source == kOfImu ? "imu" : model_.name(source), log_evidence);
   if (!decision.taken) {
     undo();
     model_.restore(snapshot);

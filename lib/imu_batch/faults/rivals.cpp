@@ -26,7 +26,7 @@ double seconds_of(Stamp stamp, const JointModel& model, std::size_t source) {
 
 std::string describe_with_time(const SourceFault& fault, const JointModel& model, std::size_t source) {
   const auto [begin, end] = fault.rows;
-  const std::string what = describe(fault, model, source);
+  std::string what = describe(fault, model, source);
   if (begin == -kMaxStamp && end == kMaxStamp) return what;
   if (fault.is_step()) return fmt::format("{} at {:.1f} s", what, seconds_of(begin, model, source));
   return fmt::format("{} from {:.1f} s to {:.1f} s", what, seconds_of(begin, model, source),

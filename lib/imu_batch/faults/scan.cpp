@@ -280,7 +280,7 @@ Scan scan_for_faults(const JointModel& model, ScanPurpose purpose) {
   }
   if (std::all_of(scan.steps.begin(), scan.steps.end(), is_mendable)) return scan;
   Scanner scanner(model, purpose, /*only_mendable=*/true);
-  const Scan mendable = scanner.find_steps() ? scanner.result() : Scan{};
+  Scan mendable = scanner.find_steps() ? scanner.result() : Scan{};
   // Steps that only stand in for another shape must not be taken out. But the search is greedy, and the two
   // ends of a stretch may together beat a shape that was better than either one.
   if (is_mendable(scan.steps[0]) || (!mendable.steps.empty() && log_odds_of(mendable) > log_odds_of(scan)))

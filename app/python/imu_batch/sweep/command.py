@@ -36,8 +36,8 @@ def run_sweep(options: argparse.Namespace) -> int:
         job["outcome"] = outcome
 
     write_table(output / "results.csv", sweep, jobs)
-    trusted = [job["outcome"] if job["outcome"]["status"] == "ok" else {} for job in jobs]
-    errors = np.array([outcome.get(options.metric, np.nan) for outcome in trusted])
+    errors = np.array([job["outcome"].get(options.metric, np.nan) for job in jobs])
+    errors[[job["outcome"]["status"] != "ok" for job in jobs]] = np.nan
     errors = errors.reshape(len(sweep.datasets), *map(len, sweep.grid.values()))
     failed = [job["outcome"]["reason"] for job in jobs if job["outcome"]["status"] != "ok"]
     if failed:
