@@ -134,6 +134,11 @@ def try_seed(
     return record
 
 
+def in_own_frame(records: list[Record]) -> list[Record]:
+    """The answers that are in the priors' own frame and are scored on ground truth."""
+    return [r for r in records if r["frame"] == "sensor" and "nees" in r and "withheld" not in r]
+
+
 def rates(
     bench: Bench,
     data: Recording,
@@ -152,7 +157,7 @@ def rates(
         attempt = functools.partial(try_seed, bench, data, with_truth, field, table, counts)
         records = [record for record in pool.map(attempt, range(seeds[0], seeds[1] + 1)) if record]
     (bench.folder / "trials.jsonl").write_text("".join(json.dumps(record) + "\n" for record in records))
-    plain = [r for r in records if r["frame"] == "sensor" and "nees" in r and "withheld" not in r]
+    plain = in_own_frame(records)
     return {
         **{name: 100 * float(np.mean([found(r) for r in records])) for name, found in FINDINGS.items()},
         "median_nees": float(np.median([r["nees"] for r in plain])),

@@ -37,18 +37,22 @@ def test_acceptance(name, tmp_path):
 
 @pytest.mark.parametrize("name", CAMPAIGNS)
 def test_the_first_hundred_seeds_of_a_campaign(name, tmp_path):
-    """So few trials cannot show a rate of 1%. A count fails if the limit's rate gives it less than once in twenty."""
+    """So few trials cannot show a rate of 1%, and their median NEES scatters between 0.3 and 0.8.
+
+    So a count fails if a campaign that is just at its limit gives it less than once in twenty.
+    """
     spec = {key: value for key, value in TARGETS[name].items() if key not in ("case", "recording", "limits")}
     for path in [*spec["with_truth"], *spec.get("field", {})]:
         recording(path)
     spec["seeds"] = [spec["seeds"][0], spec["seeds"][0] + 99]
     figures = campaign.rates(cases.Bench(PROGRAM, tmp_path), cases.Recording(DATA), **spec)
-    trials = len((tmp_path / "trials.jsonl").read_text().splitlines())
+    records = [json.loads(line) for line in (tmp_path / "trials.jsonl").read_text().splitlines()]
+    trials, nees = len(records), np.array([record["nees"] for record in campaign.in_own_frame(records)])
     for key, (low, high) in TARGETS[name]["limits"].items():
         if key in campaign.FINDINGS:
             assert round(figures[key] / 100 * trials) <= binom.ppf(0.95, trials, high / 100), key
         elif key == "median_nees":
-            assert low <= figures[key] <= high
+            assert max(sum(nees < low), sum(nees > high)) <= binom.ppf(0.95, len(nees), 0.5)
 
 
 def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
