@@ -106,6 +106,10 @@ FINDINGS: dict[str, Callable[[Record], bool]] = {
     "false_event": lambda r: bool(r.get("false_events")),
     "flipped": flipped,
 }
+MEDIANS: dict[str, Callable[[Record], float]] = {
+    "median_nees": lambda r: r["nees"],
+    "error_over_interpolation": lambda r: r["error_mm"] / r["interpolation_mm"],
+}
 
 
 def try_seed(
@@ -160,6 +164,5 @@ def rates(
     plain = in_own_frame(records)
     return {
         **{name: 100 * float(np.mean([found(r) for r in records])) for name, found in FINDINGS.items()},
-        "median_nees": float(np.median([r["nees"] for r in plain])),
-        "error_over_interpolation": float(np.median([r["error_mm"] / r["interpolation_mm"] for r in plain])),
+        **{name: float(np.median([figure(r) for r in plain])) for name, figure in MEDIANS.items()},
     }

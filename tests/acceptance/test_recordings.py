@@ -47,12 +47,13 @@ def test_the_first_hundred_seeds_of_a_campaign(name, tmp_path):
     spec["seeds"] = [spec["seeds"][0], spec["seeds"][0] + 99]
     figures = campaign.rates(cases.Bench(PROGRAM, tmp_path), cases.Recording(DATA), **spec)
     records = [json.loads(line) for line in (tmp_path / "trials.jsonl").read_text().splitlines()]
-    trials, nees = len(records), np.array([record["nees"] for record in campaign.in_own_frame(records)])
+    trials = len(records)
     for key, (low, high) in TARGETS[name]["limits"].items():
         if key in campaign.FINDINGS:
             assert round(figures[key] / 100 * trials) <= binom.ppf(0.95, trials, high / 100), key
-        elif key == "median_nees":
-            assert max(sum(nees < low), sum(nees > high)) <= binom.ppf(0.95, len(nees), 0.5)
+        else:
+            values = np.array([campaign.MEDIANS[key](record) for record in campaign.in_own_frame(records)])
+            assert max(sum(values < low), sum(values > high)) <= binom.ppf(0.95, len(values), 0.5), key
 
 
 def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
