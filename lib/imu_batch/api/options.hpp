@@ -244,13 +244,41 @@ inline bool estimates_clock_rate(const EstimatorOptions& options) {
           options.estimate_time_offset != Estimate::no);
 }
 
-enum class OutputFrame { imu, sensor };
+enum class OutputFrame {
+  imu,
+  sensor,   ///< That of a source of poses or positions, with its mounting as estimated.
+  mounted,  ///< Any other frame that is fixed to the IMU, with its mounting as stated.
+  vehicle,  ///< x forward and z up, on the axle that does not slide sideways. It needs `motion.wheeled`.
+};
+
+/// The stated pose of a frame on the rig. The sigmas hold for each axis.
+struct Mounting {
+  Pose imu_T_frame{};
+  double rotation_sigma = 0;   ///< In rad.
+  double lever_arm_sigma = 0;  ///< In m.
+};
+
+/// The clock that the output times are on. The default is the IMU's.
+struct OutputClock {
+  /// The number of the source whose estimated clock it is, as in OutputOptions.
+  std::optional<std::size_t> source{};
+  Stamp time_offset = 0;  ///< Without a source: t_imu - t_output, as stated.
+  double sigma = 0;       ///< Of that stated offset, in s.
+};
 
 struct OutputOptions {
   OutputFrame frame = OutputFrame::imu;
   bool align_gravity = false;
   /// Whose sensor: zero for the main source, or one more than a further one's index.
   std::size_t source = 0;
+  Mounting mounting{};  ///< Only for OutputFrame::mounted.
+  /// If this is empty, the clock is the sensor's for OutputFrame::sensor, and otherwise the IMU's.
+  std::optional<OutputClock> clock{};
+  bool with_motion = false;  ///< Each state also gets its `motion`.
+
+  [[nodiscard]] OutputClock chosen_clock() const {
+    return clock.value_or(frame == OutputFrame::sensor ? OutputClock{source} : OutputClock{});
+  }
 };
 
 }  // namespace imu_batch

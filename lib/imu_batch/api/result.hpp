@@ -10,11 +10,20 @@
 /// Plain data: what an estimate says.
 namespace imu_batch {
 
+/// How a frame turns and accelerates against the world, along its own axes. Both are the IMU's corrected
+/// readings over 20 ms, so they have its noise and the platform's vibration in them.
+struct BodyMotion {
+  Vector3 angular_rate = Vector3::Zero();  ///< In rad/s.
+  Vector3 acceleration = Vector3::Zero();  ///< In m/s^2, without gravity.
+  Matrix3 rate_covariance = Matrix3::Zero();
+};
+
 struct StateEstimate {
   Stamp stamp = 0;
   NavState nav{};
   ImuBias bias{};
   Matrix15 covariance = Matrix15::Zero();  ///< Over NavState::plus, accelerometer bias, gyroscope bias.
+  std::optional<BodyMotion> motion{};      ///< Only if the OutputOptions ask for it.
 };
 
 enum class CalibrationStatus {

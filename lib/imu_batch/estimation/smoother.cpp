@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "imu_batch/estimation/bridge.hpp"
+#include "imu_batch/estimation/output_frame.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -13,11 +14,11 @@ Smoother::Smoother(const JointModel& model, const Covariance& covariance, const 
       covariance_(std::make_shared<Covariance>(covariance)),
       options_(options),
       calibration_(model.calibration_variable(kWorldSource).at(model.registry(), model.values())),
-      sensor_(model.calibration_variable(options.source).at(model.registry(), model.values())),
-      clock_(model.clock(options.source)),
-      clock_shift_(options.frame == OutputFrame::sensor ? model.poses(options.source).placed_offset() : 0),
-      output_clock_(options.frame == OutputFrame::sensor ? model.poses(options.source).placed_clock()
-                                                         : PriorClock{}),
+      placement_(std::make_shared<OutputPlacement>(model, options)),
+      clock_source_(options.chosen_clock().source),
+      clock_shift_(clock_source_ ? model.poses(*clock_source_).placed_offset()
+                                 : options.chosen_clock().time_offset),
+      output_clock_(clock_source_ ? model.poses(*clock_source_).placed_clock() : PriorClock{}),
       output_R_world_(Quaternion::Identity()) {
   for (const JointModel::Jump& jump : model.followed_jumps()) jumps_.emplace_back(jump.stamp, jump.size);
   if (!options.align_gravity) return;
@@ -31,9 +32,10 @@ Smoother::Smoother(const JointModel& model, const Covariance& covariance, const 
   if (first.norm() > kFarOrigin) pivot_ = first;
 }
 
+const Pose& Smoother::imu_T_frame() const { return placement_->imu_T_frame(); }
+
 Stamp Smoother::on_output_clock(std::size_t source, Stamp stamp) const {
-  if (options_.frame == OutputFrame::sensor && source == options_.source) return stamp;
-  return output_clock_.uncorrected(model_.poses(source).placed(stamp) - clock_shift_);
+  return source == clock_source_ ? stamp : from_imu_clock(model_.poses(source).placed(stamp));
 }
 
 std::vector<Stamp> Smoother::extension_times() const {
@@ -46,7 +48,7 @@ std::vector<Stamp> Smoother::extension_times() const {
   const std::span<const Stamp> states = model_.graph().stamps;
   std::vector<Stamp> stamps;
   for (const auto& part : {states.first(first), states.subspan(last + 1)}) {
-    for (const Stamp stamp : part) stamps.push_back(output_clock_.uncorrected(stamp - clock_shift_));
+    for (const Stamp stamp : part) stamps.push_back(from_imu_clock(stamp));
   }
   return stamps;
 }
@@ -64,14 +66,15 @@ Span Smoother::span() const {
 
 std::vector<Stamp> Smoother::keyframe_times() const {
   // A state that has priors of the output's own source is written at their stamps alone.
+  const std::size_t own = clock_source_.value_or(options_.source);
   std::vector<std::size_t> order(model_.sources());
   std::iota(order.begin(), order.end(), 0);
-  std::swap(order[0], order.at(options_.source));
+  std::swap(order[0], order.at(own));
   std::vector<bool> is_written(model_.graph().stamps.size());
   std::vector<Stamp> stamps = extension_times();
   for (const std::size_t k : order) {
     for (const PriorTerm& prior : model_.poses(k).factors().priors) {
-      if (k == options_.source || !is_written[prior.state]) stamps.push_back(on_output_clock(k, prior.stamp));
+      if (k == own || !is_written[prior.state]) stamps.push_back(on_output_clock(k, prior.stamp));
       is_written[prior.state] = true;
     }
   }
@@ -84,37 +87,12 @@ std::vector<Stamp> Smoother::imu_times() const {
   std::vector<Stamp> stamps;
   const Span covered = span();
   for (const ImuSample& sample : model_.imu_log().samples) {
-    const Stamp stamp = output_clock_.uncorrected(sample.stamp - clock_shift_);
+    const Stamp stamp = from_imu_clock(sample.stamp);
     // A clock that was set back shows some times twice.
     while (!stamps.empty() && stamps.back() >= stamp) stamps.pop_back();
     if (covered.contains(stamp)) stamps.push_back(stamp);
   }
   return stamps;
-}
-
-/// Moves the state to the sensor, and returns its derivative by that one's calibration.
-Matrix<kStateSize, kCalibrationSize> Smoother::to_sensor(Stamp stamp, LocalState& local,
-                                                         Matrix15& by_imu) const {
-  const Calibration calibration = at_prior(sensor_.value, clock_, stamp);
-  const Span states{model_.graph().stamps.front(), model_.graph().stamps.back()};
-  const Stamp imu_stamp = std::clamp(on_imu_clock(stamp), states.begin, states.end);
-  const NavState imu = local.state.nav;
-  const Vector3 rate = smooth_rate(model_.imu_log(), imu_stamp, local.state.bias);
-  const Vector3 swing = rate.cross(calibration.imu_T_sensor.position);
-  SensorJacobians jacobians;
-  const Pose pose = sensor_pose(imu, calibration.imu_T_sensor, rate,
-                                to_seconds(stamp + calibration.time_offset - imu_stamp), &jacobians);
-  local.state.nav = {pose.rotation, pose.position, imu.velocity + imu.rotation * swing};
-
-  const Matrix3 world_R_imu = imu.rotation.toRotationMatrix();
-
-  by_imu.topLeftCorner<6, kNavSize>() = jacobians.by_state;
-  block3(by_imu, kVelocity, kRotation) = world_R_imu * so3::hat(-swing);
-  block3(by_imu, kVelocity, kGyroBias) = world_R_imu * so3::hat(calibration.imu_T_sensor.position);
-  Matrix<kStateSize, kCalibrationSize> by_sensor = Matrix<kStateSize, kCalibrationSize>::Zero();
-  by_sensor.topRows<6>() = jacobians.by_calibration;
-  block3(by_sensor, kVelocity, kLeverArm) = world_R_imu * so3::hat(rate);
-  return by_sensor;
 }
 
 /// The rig may be turned about the vertical through the priors' sensor.
@@ -130,29 +108,29 @@ void Smoother::open_heading(LocalState& local) const {
 /// The first so many coordinates of the border move the output beyond what they do to the IMU's state.
 int Smoother::globals_that_count() const {
   const bool scales = !calibration_.derivative.row(kLogScale).isZero(0);
-  if (options_.frame == OutputFrame::imu && !scales) return 0;
-  return model_.registry().segment(model_.clock_variable(options_.source).id()).end();
+  const int through_scale = model_.registry().segment(model_.clock_variable(kWorldSource).id()).end();
+  return std::max(scales ? through_scale : 0, placement_->globals());
 }
 
-/// Through the scale of the origin, and through the sensor's calibration.
-void Smoother::add_globals(Stamp stamp, LocalState& local) const {
-  const Registry& registry = model_.registry();
+/// The covariance gains what the border adds through the scale of the origin, the mounting and the clock.
+Matrix15 Smoother::to_output_frame(Stamp stamp, Stamp imu_stamp, LocalState& local) const {
   const int globals = local.with_globals.rows;
   thread_local std::array<Workspace, 3> memory;
   const Block border = memory[0].as(kStateSize, 1 + globals);
   clear(border);
-  const auto columns_of = [&](std::size_t source) {
-    const Segment coordinates = registry.segment(model_.calibration_variable(source).id());
-    return as_matrix(border.part(0, 1 + coordinates.first, kStateSize, coordinates.size));
-  };
-  const Vector3 origin = calibration_.value.scale * model_.calibration_variable(kWorldSource).origin();
-  columns_of(0).middleRows<3>(kPosition) = origin.lazyProduct(calibration_.derivative.row(kLogScale));
+  const CalibrationVariable& world = model_.calibration_variable(kWorldSource);
+  if (const Segment own = model_.registry().segment(world.id()); own.end() <= globals) {
+    const Vector3 origin = calibration_.value.scale * world.origin();
+    as_matrix(border.part(0, 1 + own.first, kStateSize, own.size)).middleRows<3>(kPosition) =
+        origin.lazyProduct(calibration_.derivative.row(kLogScale));
+  }
   Matrix15 by_imu = Matrix15::Identity();
-  if (options_.frame == OutputFrame::sensor) {
-    const Matrix<kStateSize, kCalibrationSize> by_sensor = to_sensor(stamp, local, by_imu);
-    columns_of(options_.source) += by_sensor.lazyProduct(sensor_.derivative);
-    model_.clock_variable(options_.source)
-        .set_derivative(registry, stamp, by_sensor.col(kTimeOffset), border);
+  Matrix9 own_covariance = Matrix9::Zero();
+  if (placement_->moves_state()) {
+    const OutputPlacement::Moved moved = placement_->move(stamp, local.state, imu_stamp);
+    placement_->add_derivative(stamp, moved, border);
+    std::tie(local.state.nav, by_imu, own_covariance) =
+        std::tie(moved.nav, moved.by_imu, moved.own_covariance);
   }
 
   const Block by_globals = border.part(0, 1, kStateSize, globals);
@@ -167,11 +145,19 @@ void Smoother::add_globals(Stamp stamp, LocalState& local) const {
   multiply(half.block(), Mode::assign, by_globals, shared);
   local.covariance =
       (Square(by_imu) * local.covariance * transposed).matrix() + half.matrix() + half.matrix().transpose();
+  local.covariance.matrix().topLeftCorner<kNavSize, kNavSize>() += own_covariance;
+  return by_imu;
 }
 
-StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
+StateEstimate Smoother::finish(Stamp stamp, Stamp imu_stamp, LocalState local) const {
   if (model_.open_heading_variance > 0) open_heading(local);
-  if (options_.frame == OutputFrame::sensor || local.with_globals.rows > 0) add_globals(stamp, local);
+  std::optional<BodyMotion> motion;
+  if (options_.with_motion) {
+    motion = placement_->motion(local.state, imu_stamp,
+                                local.covariance.matrix().block<3, 3>(kGyroBias, kGyroBias));
+  }
+  const bool is_moved = placement_->moves_state() || local.with_globals.rows > 0;
+  const Matrix15 by_imu = is_moved ? to_output_frame(stamp, imu_stamp, local) : Matrix15::Identity();
   local.state.nav.position += calibration_.value.scale * model_.calibration_variable(kWorldSource).origin();
 
   for (const auto& [since, size] : jumps_) {
@@ -180,8 +166,13 @@ StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
 
   Square& covariance = local.covariance;
   const auto sensor = options_.frame == OutputFrame::sensor ? std::optional(options_.source) : std::nullopt;
-  for (const Rival& rival : model_.rivals)
-    covariance.matrix().topLeftCorner<kNavSize, kNavSize>() += rival.spread_at(on_imu_clock(stamp), sensor);
+  const Matrix9 by_nav = by_imu.topLeftCorner<kNavSize, kNavSize>();
+  for (const Rival& rival : model_.rivals) {
+    // A rival has a path of its own for each source's sensor. Any other frame moves with the IMU.
+    Matrix9 spread = rival.spread_at(on_imu_clock(stamp), sensor);
+    if (!sensor && placement_->moves_state()) spread = by_nav * spread * by_nav.transpose();
+    covariance.matrix().topLeftCorner<kNavSize, kNavSize>() += spread;
+  }
   NavState& nav = local.state.nav;
   if (options_.align_gravity) {
     nav = {output_R_world_ * nav.rotation, pivot_ + output_R_world_ * (nav.position - pivot_),
@@ -191,7 +182,7 @@ StateEstimate Smoother::finish(Stamp stamp, LocalState local) const {
         output_R_world_.toRotationMatrix();
     covariance = Square(turn) * covariance * Square(turn.transpose());
   }
-  return {stamp, nav, local.state.bias, (covariance.matrix() + covariance.matrix().transpose()) / 2};
+  return {stamp, nav, local.state.bias, (covariance.matrix() + covariance.matrix().transpose()) / 2, motion};
 }
 
 std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
@@ -216,13 +207,13 @@ std::vector<StateEstimate> Smoother::at(std::span<const Stamp> stamps) const {
                                               states.begin() - 1);
       if (states[i] == stamp) {
         estimates[k] =
-            finish(stamps[k],
+            finish(stamps[k], stamp,
                    {model_.values().states[i], as_matrix<kStateSize, kStateSize>(covariance_->of_state(i)),
                     covariance_->globals_with_state(i).part(0, 0, globals, kStateSize)});
         continue;
       }
       if (std::exchange(link, i) != i) bridge.enter(i);
-      estimates[k] = finish(stamps[k], bridge.at(stamp));
+      estimates[k] = finish(stamps[k], stamp, bridge.at(stamp));
     }
   });
   return estimates;

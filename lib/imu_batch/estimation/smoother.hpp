@@ -11,6 +11,7 @@ namespace imu_batch {
 class Covariance;
 class JointModel;
 struct LocalState;
+class OutputPlacement;
 class Problem;
 
 /// Answers for any time within the estimated span, from a solved model, which must outlive it, and its
@@ -18,7 +19,7 @@ class Problem;
 /// (12) of docs/method.md.
 class Smoother {
  public:
-  /// Throws if gravity is to be aligned and is zero.
+  /// Throws if gravity is to be aligned and is zero, or if the vehicle's frame is asked for without wheels.
   Smoother(const JointModel& model, const Covariance& covariance, const OutputOptions& options);
   /// For a problem whose chain is inverted. Defined in compat/.
   Smoother(const Problem& problem, const OutputOptions& options);
@@ -36,6 +37,12 @@ class Smoother {
   [[nodiscard]] Stamp on_imu_clock(Stamp stamp) const {
     return stamp + clock_shift_ + output_clock_.correction(stamp);
   }
+  /// The inverse of that.
+  [[nodiscard]] Stamp from_imu_clock(Stamp stamp) const {
+    return output_clock_.uncorrected(stamp - clock_shift_);
+  }
+  /// The mounting of the output's frame, as stated or estimated.
+  [[nodiscard]] const Pose& imu_T_frame() const;
   [[nodiscard]] const Quaternion& output_R_world() const { return output_R_world_; }
 
   /// The point that the world is turned about: its origin, or the first prior if that is far from it.
@@ -50,18 +57,18 @@ class Smoother {
   [[nodiscard]] Stamp on_output_clock(std::size_t source, Stamp stamp) const;
   [[nodiscard]] int globals_that_count() const;
   void open_heading(LocalState& local) const;
-  Matrix<kStateSize, kCalibrationSize> to_sensor(Stamp stamp, LocalState& local, Matrix15& by_imu) const;
-  void add_globals(Stamp stamp, LocalState& local) const;
-  [[nodiscard]] StateEstimate finish(Stamp stamp, LocalState local) const;
+  /// Returns the derivative of the new state by the old one.
+  Matrix15 to_output_frame(Stamp stamp, Stamp imu_stamp, LocalState& local) const;
+  [[nodiscard]] StateEstimate finish(Stamp stamp, Stamp imu_stamp, LocalState local) const;
 
   const JointModel& model_;
   std::shared_ptr<const Covariance> covariance_;
   OutputOptions options_;
   CalibrationSpace::Point calibration_;
-  CalibrationSpace::Point sensor_;  ///< That of the source whose sensor it is.
-  PriorClock clock_;                ///< As estimated.
+  std::shared_ptr<const OutputPlacement> placement_;
+  std::optional<std::size_t> clock_source_;
   Stamp clock_shift_;
-  PriorClock output_clock_;  ///< As the states were placed, or for the IMU's frame none.
+  PriorClock output_clock_;  ///< The rate and the steps of that source's clock, as the states were placed.
   Quaternion output_R_world_;
   Vector3 pivot_ = Vector3::Zero();
   std::vector<std::pair<Stamp, Vector3>> jumps_;  ///< Those of the positions that the output follows.

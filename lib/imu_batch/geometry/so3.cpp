@@ -94,6 +94,18 @@ Matrix3 nearest_rotation(const Matrix3& m) {
   return u * svd.matrixV().transpose();
 }
 
+Quaternion from_roll_pitch_yaw(const Vector3& angles) {
+  return exp({0, 0, angles.z()}) * exp({0, angles.y(), 0}) * exp({angles.x(), 0, 0});
+}
+
+Vector3 roll_pitch_yaw(const Matrix3& rotation) {
+  const double yaw = std::atan2(rotation(1, 0), rotation(0, 0));
+  // The roll is taken from what the yaw leaves, so the three angles also give the rotation at a pitch of
+  // pi/2.
+  const Matrix3 tilt = exp({0, 0, -yaw}).toRotationMatrix() * rotation;
+  return {std::atan2(-tilt(1, 2), tilt(1, 1)), std::atan2(-tilt(2, 0), tilt(0, 0)), yaw};
+}
+
 Quaternion between(const Vector3& from, const Vector3& to) {
   const Vector3 cross = from.cross(to);
   if (from.isZero(0) || to.isZero(0)) return Quaternion::Identity();

@@ -29,6 +29,12 @@ Matrix3 right_jacobian_inverse_derivative(const Vector3& theta, const Vector3& o
 /// The rotation R that maximises trace(R^T m). For m = sum(to from^T) it best turns `from` into `to`.
 Matrix3 nearest_rotation(const Matrix3& m);
 
+/// Turns about the fixed x, y and z axes in that order: Rz(yaw) Ry(pitch) Rx(roll).
+Quaternion from_roll_pitch_yaw(const Vector3& angles);
+
+/// The inverse of that. The pitch is from -pi/2 to pi/2, and the other two are from -pi to pi.
+Vector3 roll_pitch_yaw(const Matrix3& rotation);
+
 /// The shortest rotation that turns the direction of `from` into that of `to`.
 Quaternion between(const Vector3& from, const Vector3& to);
 

@@ -23,6 +23,9 @@ struct WheelThresholds {
   double high_quantile = 0.9;
   /// Of the white sigma: a correlated one that tuning has dropped.
   double negligible_share = 1e-3;
+  /// In rad. A road slopes to its side by about 2%, which a vehicle that keeps to one side never averages
+  /// out.
+  double camber_sigma = 0.02;
 };
 constexpr WheelThresholds kWheels;
 
@@ -56,24 +59,50 @@ void WheeledMotion::declare(FactorGraph& graph, const CalibrationVariable& calib
   graph.factor_sets.insert(graph.factor_sets.end(), {this, &slip_});
 }
 
+Vector3 WheeledMotion::mean_up(const Registry& registry, const Variables& values) const {
+  const Vector3 gravity = calibration_->at(registry, values).value.gravity;
+  Vector3 up = Vector3::Zero();
+  for (const ImuState& state : values.states)
+    up += state.nav.rotation.conjugate() * (gravity.isZero(0) ? Vector3::UnitZ() : Vector3(-gravity));
+  return up.normalized();
+}
+
+WheeledMotion::VehicleFrame WheeledMotion::vehicle_frame(const FactorGraph& graph,
+                                                         const Variables& values) const {
+  const Registry& registry = graph.registry;
+  const Vector3 axis = values.value(registry, forward_);
+  const Vector3 forward = axis.normalized();
+  const Vector3 left = mean_up(registry, values).cross(forward).normalized();
+  const Matrix3 axes = (Matrix3() << forward, left, forward.cross(left)).finished();
+  // Turning shows only how far ahead the point is. It may lie anywhere along its axle, and at any height.
+  const double ahead = forward.dot(values.value(registry, point_));
+
+  const Segment of_axis = registry.segment(forward_);
+  const Segment of_point = registry.segment(point_);
+  Matrix<6, Eigen::Dynamic> by_border = Matrix<6, Eigen::Dynamic>::Zero(6, of_point.end());
+  const Matrix<3, 2> turn = so3::hat(forward) * Matrix<3, 2>(registry[forward_].basis) / axis.norm();
+  by_border.block<3, 2>(kMounting, of_axis.first) = axes.transpose() * turn;
+  by_border.block<3, 2>(kLeverArm, of_axis.first) = so3::hat(-ahead * forward) * turn;
+  by_border.block<3, 3>(kLeverArm, of_point.first) =
+      forward * forward.transpose() * Matrix3(registry[point_].basis);
+  return {{Quaternion(axes), ahead * forward}, by_border, kWheels.camber_sigma};
+}
+
 void WheeledMotion::start_values(FactorGraph& graph, Variables& values) {
   if (imu_R_vehicle_) return;
-  const Vector3 gravity = calibration_->at(graph.registry, values).value.gravity;
   Matrix3 moments = Matrix3::Zero();
   Vector3 mean = Vector3::Zero();
-  Vector3 up = Vector3::Zero();
   for (const ImuState& state : values.states) {
     const Vector3 velocity = state.nav.rotation.conjugate() * state.nav.velocity;
     moments += velocity * velocity.transpose();
     mean += velocity;
-    up += state.nav.rotation.conjugate() * (gravity.isZero(0) ? Vector3::UnitZ() : Vector3(-gravity));
   }
   // A vehicle may go backwards as much as forwards, so the mean gives only the sign.
   Vector3 forward = dominant_axis(moments);
   if (forward.dot(mean) < 0) forward = -forward;
-  imu_R_vehicle_ =
-      so3::nearest_rotation(forward * Vector3::UnitX().transpose() +
-                            kWheels.forward_sigma * up.normalized() * Vector3::UnitZ().transpose());
+  imu_R_vehicle_ = so3::nearest_rotation(forward * Vector3::UnitX().transpose() +
+                                         kWheels.forward_sigma * mean_up(graph.registry, values) *
+                                             Vector3::UnitZ().transpose());
   graph.registry[forward_].reference = imu_R_vehicle_->col(0);
   graph.registry[forward_].basis = kWheels.forward_sigma * imu_R_vehicle_->rightCols<2>();
 }

@@ -26,7 +26,21 @@ class WheeledMotion final : public Measurement, public FactorSet {
   [[nodiscard]] std::string name() const override { return "wheels"; }
   [[nodiscard]] bool is_robust() const override { return true; }
 
+  /// The vehicle's frame. Its x axis points forward, and its z axis up on average. Its origin is straight
+  /// ahead of the IMU or behind it, at the point that does not slide sideways.
+  struct VehicleFrame {
+    Pose imu_T_vehicle;
+    /// The derivative of its rotation, in its own frame, and of its lever arm, by the border's first
+    /// coordinates.
+    Matrix<6, Eigen::Dynamic> by_border;
+    double roll_sigma;  ///< In rad. The wheels say nothing of the roll, so the border lacks it.
+  };
+  [[nodiscard]] VehicleFrame vehicle_frame(const FactorGraph& graph, const Variables& values) const;
+
  private:
+  /// The mean direction in the IMU's frame.
+  [[nodiscard]] Vector3 mean_up(const Registry& registry, const Variables& values) const;
+
   /// What a factor holds fixed.
   struct Term {
     std::size_t state;

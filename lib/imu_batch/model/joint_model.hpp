@@ -40,6 +40,15 @@ class JointModel {
   /// At any time. In a started model, the measurement gets no states of its own.
   void add(std::unique_ptr<Measurement> measurement);
 
+  /// The first measurement of that type, or null.
+  template <typename Kind>
+  [[nodiscard]] const Kind* find() const {
+    for (const auto& measurement : measurements_) {
+      if (const auto* found = dynamic_cast<const Kind*>(measurement.get())) return found;
+    }
+    return nullptr;
+  }
+
   /// Gives values to the states of a graph whose factors are placed.
   using Initializer = std::function<std::vector<ImuState>(const JointModel&)>;
 

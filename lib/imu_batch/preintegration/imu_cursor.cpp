@@ -60,15 +60,21 @@ ImuStep ImuCursor::next(Stamp limit) {
   return step;
 }
 
-Vector3 mean_rate(const ImuLog& log, Stamp stamp, Stamp radius) {
+ImuSample mean_sample(const ImuLog& log, Stamp stamp, Stamp radius) {
   const Stamp begin = std::max(stamp - radius, log.span().begin);
   const Stamp end = std::min(stamp + radius, log.span().end);
-  Vector3 turned = Vector3::Zero();
+  ImuSample sum;
   for (ImuCursor cursor(log, Scheme::midpoint, begin); cursor.now() < end;) {
     const ImuStep step = cursor.next(end);
-    turned += step.dt * step.gyro;
+    sum.gyro += step.dt * step.gyro;
+    sum.accel += step.dt * step.accel;
   }
-  return turned / to_seconds(end - begin);
+  const double length = to_seconds(end - begin);
+  return {stamp, sum.gyro / length, sum.accel / length};
+}
+
+Vector3 mean_rate(const ImuLog& log, Stamp stamp, Stamp radius) {
+  return mean_sample(log, stamp, radius).gyro;
 }
 
 }  // namespace imu_batch

@@ -30,5 +30,7 @@ class ImuCursor {
 
 /// The mean angular rate within `radius` of `stamp`, as read: the bias is still in it.
 Vector3 mean_rate(const ImuLog& log, Stamp stamp, Stamp radius);
+/// The same for the readings of both sensors.
+ImuSample mean_sample(const ImuLog& log, Stamp stamp, Stamp radius);
 
 }  // namespace imu_batch

@@ -41,9 +41,7 @@ Eigen::Vector4d quaternion_from(std::span<const double> v, PoseColumns::Attitude
   if (form == PoseColumns::Attitude::rotation_vector)
     return so3::exp(radians * Vector3::Map(v.data())).coeffs();
   if (form == PoseColumns::Attitude::roll_pitch_yaw)
-    return (so3::exp({0, 0, radians * v[2]}) * so3::exp({0, radians * v[1], 0}) *
-            so3::exp({radians * v[0], 0, 0}))
-        .coeffs();
+    return so3::from_roll_pitch_yaw(radians * Vector3::Map(v.data())).coeffs();
   const Matrix3 matrix = Matrix3::Map(v.data()).transpose();
   if (matrix.isZero(0)) return Eigen::Vector4d::Zero();
   if (!(matrix.transpose() * matrix - Matrix3::Identity()).isZero(kPoseColumns.matrix_error) ||
