@@ -27,7 +27,8 @@ _imu_batch() {
     *,=) words=$(_imu_batch_values "$program" "$previous") ;;
     =,*) words=$(_imu_batch_values "$program" "${COMP_WORDS[COMP_CWORD - 2]}") ;;
     --set,*) _imu_batch_keys "$program" ;;
-    --output-frame,*) words="imu sensor" ;;
+    --output-frame,*) words="imu sensor vehicle" ;;
+    --output-clock,*) words="imu sensor" ;;
     --output-times,*) words="keyframes imu" ;;
     --motion,*) words="handheld car multirotor fixed_wing boat rest" ;;
     --source,* | --fault,*) words=$(_imu_batch_kinds "$program" "${previous#--}") ;;

@@ -138,6 +138,11 @@ void inspect(const Request& request) {
     sources.push_back({source.name, std::move(read.data), source.options});
   }
   if (!files.ground_truth.empty()) fmt::print("Truth    {}\n", files.ground_truth.string());
+  std::string frames;
+  for (const RigFrame& frame : run.frames) {
+    if (frame.problem.empty()) frames += (frames.empty() ? "" : ", ") + frame.name;
+  }
+  if (!frames.empty()) fmt::print("Frames   {}\n", frames);
   print_world_and_unused(run);
   if (imu_span && !files.priors.empty()) {
     const Stamp overlap =

@@ -106,7 +106,9 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
   add_shorthand(command, request, "--output-times", "output.times", "keyframes|imu|FILE",
                 "When to give the state; default: keyframes");
   add_shorthand(command, request, "--output-frame", "output.frame", "imu|sensor|NAME",
-                "Whose pose, on whose clock; default: imu");
+                "Whose pose, such as cam0 or vehicle; default: imu");
+  add_shorthand(command, request, "--output-clock", "output.clock", "imu|sensor|NAME",
+                "Whose clock the times are on; default: the frame's");
   add_shorthand(command, request, "--align-gravity", "output.align_gravity", "true",
                 "Turn the world so that z is up");
   add_shorthand(command, request, "--no-report", "output.report", "false", "Skip report.html");

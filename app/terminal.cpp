@@ -136,7 +136,7 @@ void print_noise(const RunRecord& record) {
 std::string evo_command(const RunRecord& record, const Path& output) {
   const std::string trajectory = shell_word(output / "trajectory.tum");
   const Path& truth = record.run.files.ground_truth;
-  const std::string layout = record.evaluation ? evo_layout_of(truth) : "";
+  const std::string layout = record.evaluation && !record.truth_is_moved ? evo_layout_of(truth) : "";
   if (layout.empty()) return fmt::format("evo_traj tum {} --plot", trajectory);
   return fmt::format("evo_ape {} {} {} --align", layout, shell_word(truth), trajectory);
 }
@@ -201,7 +201,9 @@ void print_summary(const RunRecord& record, const Path& output) {
              triple(estimate.mean_bias.gyro, 5), triple(estimate.mean_bias.accel, 4));
   if (const auto& evaluation = record.evaluation) {
     fmt::print("RMS error against {}\n", record.run.files.ground_truth.string());
-    if (record.run.settings.output.frame == OutputFrame::sensor) {
+    if (record.truth_is_moved) {
+      fmt::print("  (after moving it from the IMU to the output's frame and clock)\n");
+    } else if (record.run.settings.output.frame != OutputFrame::imu) {
       fmt::print("  (of the sensor's pose, so it holds only for ground truth of that sensor)\n");
     }
     for (const auto& [name, errors] :
@@ -209,6 +211,14 @@ void print_summary(const RunRecord& record, const Path& output) {
       fmt::print("  {:<20}{:.2f} mm{}\n", name, 1000 * errors.translation_m,
                  evaluation->has_attitude ? fmt::format(", {:.3f} deg", errors.rotation_deg) : "");
     }
+  }
+  if (record.has_chosen_frame()) {
+    const Pose& mounting = record.imu_T_output;
+    fmt::print(
+        "Frame    {}, at {} m from the IMU with roll, pitch and yaw {} deg; t_imu - t_output is {:.5f} s\n",
+        record.run.settings.output_frame_name(), triple(mounting.position, 3),
+        triple(so3::roll_pitch_yaw(mounting.rotation.toRotationMatrix()) / kDegree, 2),
+        to_seconds(record.clock_shift));
   }
   fmt::print("Wrote    {} rows to {}{}\n", record.track.size(), output.string(),
              record.run.settings.report ? "; the plots are in " + (output / "report.html").string() : "");

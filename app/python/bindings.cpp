@@ -158,11 +158,8 @@ class BoundRun {
     return to_text(run_->summary());
   }
 
-  void at(const Array<const Stamp, -1>& stamps, nb::handle states, Control& control) const {
-    StateArrays arrays(states, stamps.size());
-    control.run([&](const Progress&) {
-      query_in_batches(run_.value().smoother(), {stamps.data(), stamps.size()}, arrays.sink());
-    });
+  [[nodiscard]] Smoother smoother(const std::string& frame, const std::string& clock) const {
+    return run_.value().smoother_for(frame, clock);
   }
 
   void write(const Path& path, Control& control) {
@@ -171,11 +168,6 @@ class BoundRun {
       OutputFolder folder = run_.value().open_folder(path);
       run_->write(folder, progress);
     });
-  }
-
-  [[nodiscard]] std::pair<Stamp, Stamp> span() const {
-    const Span covered = run_.value().smoother().span();
-    return {covered.begin, covered.end};
   }
 
   [[nodiscard]] nb::list warnings() const {
@@ -189,6 +181,19 @@ class BoundRun {
   std::optional<Run> run_;
   std::mutex writing_;
 };
+
+void states_at(const Smoother& smoother, const Array<const Stamp, -1>& stamps, nb::handle states,
+               Control& control) {
+  StateArrays arrays(states, stamps.size());
+  control.run([&](const Progress&) {
+    query_in_batches(smoother, {stamps.data(), stamps.size()}, arrays.sink());
+  });
+}
+
+std::pair<Stamp, Stamp> span_of_smoother(const Smoother& smoother) {
+  const Span covered = smoother.span();
+  return {covered.begin, covered.end};
+}
 
 void translate(const std::exception_ptr& failure, void* /*payload*/) {
   try {
@@ -209,13 +214,13 @@ void define(nb::module_& module) {
       .def(nb::init<int>())
       .def("stop", &Control::stop)
       .def("take_reports", &Control::take_reports);
+  nb::class_<Smoother>(module, "Smoother").def("at", &states_at).def("span", &span_of_smoother);
   nb::class_<BoundRun>(module, "Run")
       .def(nb::init<>())
       .def("solve", &BoundRun::solve)
       .def("query", &BoundRun::query)
-      .def("at", &BoundRun::at)
+      .def("smoother", &BoundRun::smoother, nb::keep_alive<0, 1>())
       .def("write", &BoundRun::write)
-      .def("span", &BoundRun::span)
       .def("warnings", &BoundRun::warnings);
 }
 

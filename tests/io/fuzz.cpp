@@ -99,7 +99,7 @@ void fuzz_bag(const std::string& bytes) {
     attempt([&](Warnings& warnings) { read_track(topic, warnings); });
   }
   attempt([&](Warnings& warnings) { read_track(*find_topic(bag, "/tf:map.imu_link"), warnings); });
-  require(fixed_transform(*bag, "imu_link", "marker").value_or(Pose{}).matrix().allFinite());
+  for (const auto& [name, pose] : fixed_frames(*bag, "imu_link")) require(!pose.rotation.coeffs().hasNaN());
 }
 
 void fuzz(std::string_view reader, const std::string& bytes, Warnings& warnings) {

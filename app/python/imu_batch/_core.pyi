@@ -15,14 +15,18 @@ class Control:
     def take_reports(self) -> list[tuple[str, float]]:
         """The stages since the last call, each with the share of it that is done."""
 
+class Smoother:
+    def at(self, stamps: NDArray[np.int64], states: States, control: Control, /) -> None:
+        """The stamps rise, and lie within the span."""
+    def span(self) -> tuple[int, int]: ...
+
 class Run:
     def __init__(self) -> None: ...
     def solve(self, request: Request, control: Control, /) -> int:
         """Gives the number of output times."""
     def query(self, states: States, control: Control, /) -> str:
         """Fills in the states at those times, and gives the text of summary.json."""
-    def at(self, stamps: NDArray[np.int64], states: States, control: Control, /) -> None:
-        """The stamps rise, and lie within the span."""
+    def smoother(self, frame: str, clock: str, /) -> Smoother:
+        """An empty name leaves that setting as it is."""
     def write(self, folder: str, control: Control, /) -> None: ...
-    def span(self) -> tuple[int, int]: ...
     def warnings(self) -> list[str]: ...

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._errors import Error, EstimateWarning, InputError
-from ._inputs import request_of
+from ._inputs import name_of, request_of
 from ._result import Result, Solution, arrays_of, empty_states
 from ._waiting import Progress, interruptibly
 
@@ -48,6 +48,8 @@ def estimate(
     ground_truth: Input | None = None,
     config: Path | Sequence[Path] | None = None,
     extrinsic: Path | None = None,
+    output_frame: str | None = None,
+    output_clock: str | None = None,
     keep_untrusted: bool = False,
     threads: int = 0,
     progress: bool | Progress = False,
@@ -72,6 +74,9 @@ def estimate(
         ground_truth: poses to score the result against, in `summary["ground_truth"]`.
         config: YAML files of settings, or a Kalibr IMU file. `settings` goes on top of them.
         extrinsic: a EuRoC sensor.yaml or a Kalibr camchain for the priors' sensor.
+        output_frame: whose poses are given: "imu" (the default), "sensor", "vehicle", or the name of a source, of a
+            sensor's folder in the dataset, of a frame in the bag, or of an entry of the setting `frames`.
+        output_clock: whose clock the output times are on, by the same names. By default it is the frame's.
         keep_untrusted: return a result that the audit refuses, with a warning and `summary["status"]` "untrusted".
         threads: 0 for all cores. The result is the same for any number.
         progress: True for a bar, or a function that gets a stage's name and the share of it that is done. It is
@@ -88,6 +93,9 @@ def estimate(
     request = request_of(
         dataset, imu, priors, odometry, sensors, output_times, settings, ground_truth, config, extrinsic
     )
+    for key, name in {"frame": output_frame, "clock": output_clock}.items():
+        if name is not None:
+            request.set(f"output.{key}", name_of(name, f"output_{key}"))
     if keep_untrusted:
         request.set("output.keep_untrusted", True)
     threads = checked_threads(threads)

@@ -32,6 +32,13 @@ def path_of(given: Any, name: str) -> str:
     return checked_text(given, name)
 
 
+def name_of(given: Any, keyword: str) -> str:
+    """Empty for None."""
+    if given is not None and not (isinstance(given, str) and given and given.isprintable()):
+        raise InputError(f"{keyword} must be a name, not {given!r}")
+    return given or ""
+
+
 def is_pair(given: Any) -> bool:
     """Of stamps and values, as against a list of two inputs."""
     if not isinstance(given, tuple | list) or len(given) != 2 or isinstance(given[0], PATH_TYPES):

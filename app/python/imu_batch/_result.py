@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._arrays import checked_stamps
 from ._errors import Error, InputError
-from ._inputs import path_of
+from ._inputs import name_of, path_of
 from ._waiting import interruptibly
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ TIMES_PER_CALL = 8192
 class States:
     """The states at n times, as NumPy arrays that own their memory.
 
-    They are the IMU's, on its clock, unless the setting `output.frame` names a sensor.
+    They are the IMU's, on its clock, unless another frame or clock was asked for.
 
     Attributes:
         stamps: (n,) int64 nanoseconds.
@@ -110,24 +110,27 @@ class Result(States):
 
     @property
     def span(self) -> tuple[int, int]:
-        """The first and the last stamp that `at` answers for."""
-        return self._solution.graph().span()
+        """The first and the last stamp that `at` answers for, on the clock of `self.stamps`."""
+        return self._solution.graph().smoother("", "").span()
 
-    def at(self, stamps: ArrayLike) -> States:
-        """The states at other times, as an estimate with those output times would give them. Nothing is solved again.
+    def at(self, stamps: ArrayLike, frame: str | None = None, clock: str | None = None) -> States:
+        """The states at other times, as an estimate with those options would give them. Nothing is solved again.
 
         Args:
-            stamps: int64 nanoseconds on the clock of `self.stamps`, in any order; or just one.
+            stamps: int64 nanoseconds in any order, or just one.
+            frame: as for `output_frame`, such as "cam0". By default it is this result's.
+            clock: the one that the stamps are on, as for `output_clock`. By default it is the one that was chosen for
+                this result, or else the frame's own.
 
         Returns:
             A row for each stamp, in the same order.
 
         Raises:
-            InputError: for floats, and for a stamp outside `span`.
+            InputError: for floats, for an unknown frame or clock, and for a stamp outside the estimate.
         """
-        run = self._solution.graph()
+        smoother = self._solution.graph().smoother(name_of(frame, "frame"), name_of(clock, "clock"))
         wanted = checked_stamps([stamps] if np.isscalar(stamps) else stamps, "at()")
-        first, last = run.span()
+        first, last = smoother.span()
         outside = wanted[(wanted < first) | (wanted > last)]
         if outside.size:
             raise InputError(
@@ -139,7 +142,7 @@ class Result(States):
         control = _core.Control(self._solution.threads)
         for begin in range(0, len(rising), TIMES_PER_CALL):
             part = slice(begin, begin + TIMES_PER_CALL)
-            run.at(rising[part], rows_of(states, part), control)
+            smoother.at(rising[part], rows_of(states, part), control)
         return states if np.array_equal(rising, wanted) else rows_of(states, order)
 
     def write(self, folder: str | os.PathLike[str]) -> None:

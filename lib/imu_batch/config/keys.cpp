@@ -6,6 +6,8 @@
 namespace imu_batch {
 namespace {
 
+constexpr setting::Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
+
 /// `names` are the keys that may be given. Those of the NoiseValues go to `pinned`, and the rest to
 /// `also_pinned`.
 setting::Value pinned_values(EstimatorOptions& options, const std::vector<std::string_view>& names) {
@@ -45,11 +47,11 @@ setting::Value output_frame(Settings& s) {
   const setting::Value released =
       setting::choice(s.output.frame, {{"imu", OutputFrame::imu}, {"sensor", OutputFrame::sensor}});
   return {
-      released.rule + ", or the name of a source",
+      released.rule + ", or the name of a source or a frame",
       [&s, released](const setting::Words& words) {
         s.output_source.clear();
         if (released.set(words)) return true;
-        if (words.size() != 1 || !(is_source_name(words[0]) || words[0] == kMainSource)) return false;
+        if (words.size() != 1 || words[0].empty()) return false;
         s.output.frame = OutputFrame::sensor;
         if (words[0] != kMainSource) s.output_source = words[0];
         return true;
@@ -96,7 +98,7 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
   };
   constexpr Range kShare{0, 0.999999999999, "a number from 0 to below 1"};
   constexpr Range kTime{1e-3, 1e6, "a number from 0.001 to 1e6"};
-  constexpr Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
+  const auto mounting = [&e]() -> Pose& { return e.calibration.imu_T_sensor; };
   return {
       {"input.dataset", "The dataset folder or bag. Relative paths start at the file that gives them.",
        path(s.input.dataset, folder)},
@@ -204,8 +206,12 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
       {"priors.planar", "The height, roll and pitch are placeholders, and are left to the IMU.",
        flag(c.planar)},
 
-      {"calibration.imu_T_sensor", "The pose of the priors' sensor in the IMU's frame, m.",
+      {"calibration.imu_T_sensor",
+       "The pose of the priors' sensor in the IMU's frame, m. Or give `position`, and `roll_pitch_yaw` in "
+       "degrees.",
        pose(e.calibration.imu_T_sensor)},
+      {"calibration.position", "", position_of(mounting)},
+      {"calibration.roll_pitch_yaw", "", angles_of(mounting)},
       {"calibration.time_offset", "t_imu - t_prior, s.", seconds(e.calibration.time_offset)},
       {"calibration.max_time_offset", "How far from that the offset is searched, s.",
        number(e.max_time_offset, {0, 3600, "a number from 0 to 3600"})},
@@ -288,7 +294,9 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
        number_or_auto(e.validation_block, kTime)},
       {"output.times", "keyframes, imu, or a file with a stamp in each line.",
        path(s.output_times, folder, {"keyframes", "imu"})},
-      {"output.frame", "Whose pose is written, on whose clock.", output_frame(s)},
+      {"output.frame", "Whose pose is written.", output_frame(s)},
+      {"output.clock", "Whose clock the output times are on: imu, sensor or a name. auto is the frame's.",
+       word(s.output_clock)},
       {"output.align_gravity", "Turn the world so that z is up.", flag(s.output.align_gravity)},
       {"output.report", "Write report.html.", flag(s.report)},
       {"output.keep_untrusted", "Write the results of a run that the audit refuses. It still exits 3.",
@@ -311,7 +319,7 @@ bool is_in_own_section(std::string_view key) {
   const auto section_of = [](std::string_view name) { return name.substr(0, name.find('.')); };
   Settings unused;
   const std::vector<Key> keys = keys_of(unused, {});
-  return section_of(key) == "sources" || key == "format_version" ||
+  return section_of(key) == "sources" || section_of(key) == "frames" || key == "format_version" ||
          std::any_of(keys.begin(), keys.end(),
                      [&](const Key& own) { return section_of(own.name) == section_of(key); });
 }
@@ -343,12 +351,14 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
     keys.push_back(std::move(key));
   }
   if (source.sensor_kind.empty()) return keys;
-  constexpr std::array<std::string_view, 12> kOfSensors = {"input",
+  constexpr std::array<std::string_view, 14> kOfSensors = {"input",
                                                            "kind",
                                                            "loss",
                                                            "time_unit",
                                                            "columns",
                                                            "calibration.imu_T_sensor",
+                                                           "calibration.position",
+                                                           "calibration.roll_pitch_yaw",
                                                            "calibration.time_offset",
                                                            "calibration.lever_arm_sigma",
                                                            "calibration.time_offset_sigma",
@@ -372,6 +382,29 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
   keys.push_back({"estimate.pinned", "Noise values that stay as given all the same.",
                   pinned_values(source.options, {kSensorNoiseKeys.begin(), kSensorNoiseKeys.end()})});
   return keys;
+}
+
+std::vector<Key> keys_of(FrameSettings& frame, const Path& folder) {
+  using namespace setting;  // NOLINT(google-build-using-namespace)
+  const auto mounting = [&frame]() -> Pose& {
+    return frame.imu_T_frame ? *frame.imu_T_frame : frame.imu_T_frame.emplace();
+  };
+  constexpr Range kSigmaOrExact{0, 1e3, "a number from 0 to 1000"};
+  return {
+      {"imu_T_frame", "Its pose in the IMU's frame, m. Or give `position`, and `roll_pitch_yaw` in degrees.",
+       pose_or_auto(frame.imu_T_frame)},
+      {"position", "", position_of(mounting)},
+      {"roll_pitch_yaw", "", angles_of(mounting)},
+      {"file", "A EuRoC sensor.yaml or a Kalibr camchain, in the place of that pose.",
+       path(frame.file, folder)},
+      {"camera", "Of the camchain. By default it is this entry's name if that is like cam1, and else cam0.",
+       word(frame.camera)},
+      {"time_offset", "t_imu - t_frame, s. auto is the file's, or else zero.",
+       seconds_or_auto(frame.time_offset)},
+      {"rotation_sigma", "Of its rotation, rad.", number(frame.sigmas.rotation, kSigmaOrExact)},
+      {"lever_arm_sigma", "Of its position, m.", number(frame.sigmas.lever_arm, kSigmaOrExact)},
+      {"time_offset_sigma", "Of its time offset, s.", number(frame.sigmas.time_offset, kSigmaOrExact)},
+  };
 }
 
 }  // namespace imu_batch

@@ -16,6 +16,7 @@ struct Key {
 std::vector<Key> keys_of(Settings& s, const Path& folder);
 /// A further source has the main one's keys, without the section `priors`, and less those of the whole run.
 std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder);
+std::vector<Key> keys_of(FrameSettings& frame, const Path& folder);
 
 /// Whether a key starts as one of these does.
 bool is_in_own_section(std::string_view key);

@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "imu_batch/sensors/imu.hpp"
+
 namespace imu_batch::setting {
 namespace {
 
@@ -92,16 +94,25 @@ Value seconds(Stamp& target) {
           [&target] { return format_seconds(target); }};
 }
 
-Value delay_or_auto(std::optional<Stamp>& target) {
-  return {"auto, or seconds from -1 to 1",
+Value seconds_or_auto(std::optional<Stamp>& target) {
+  return {"auto or a number of seconds",
           [&target](const Words& words) {
-            Stamp delay = 0;
+            Stamp found = 0;
             const bool is_auto = words == Words{"auto"};
-            if (!is_auto && (!seconds(delay).set(words) || std::abs(delay) > kSecond)) return false;
-            target = is_auto ? std::nullopt : std::optional(delay);
+            if (!is_auto && !seconds(found).set(words)) return false;
+            target = is_auto ? std::nullopt : std::optional(found);
             return true;
           },
           [&target] { return target ? format_seconds(*target) : "auto"; }};
+}
+
+Value delay_or_auto(std::optional<Stamp>& target) {
+  const Value any = seconds_or_auto(target);
+  return {"auto, or seconds from -1 to 1",
+          [&target, any](const Words& words) {
+            return any.set(words) && std::abs(target.value_or(0)) <= kSecond;
+          },
+          any.get};
 }
 
 Value per_axis(Vector3& target, const Range& range) {
@@ -175,6 +186,32 @@ Value pose_or_auto(std::optional<Pose>& target) {
             return true;
           },
           [&target] { return target ? pose(*target).get() : std::string("auto"); }};
+}
+
+Value position_of(const std::function<Pose&()>& target) {
+  return {"three numbers as [x, y, z], in m",
+          [target](const Words& words) { return vector(target().position).set(words); },
+          {}};
+}
+
+Value angles_of(const std::function<Pose&()>& target) {
+  return {"three numbers from -360 to 360 as [roll, pitch, yaw], in degrees",
+          [target](const Words& words) {
+            const std::vector<double> angles = numbers_in(words, -360, 360);
+            if (angles.size() == 3)
+              target().rotation = so3::from_roll_pitch_yaw(kDegree * Vector3(angles.data()));
+            return angles.size() == 3;
+          },
+          {}};
+}
+
+Value word(std::string& target) {
+  return {"a name",
+          [&target](const Words& words) {
+            if (words.size() == 1) target = words[0];
+            return words.size() == 1;
+          },
+          [&target] { return setting::quoted(target); }};
 }
 
 Value drift_or_auto(std::optional<Vector3>& target) {

@@ -18,7 +18,7 @@ using Words = std::vector<std::string>;
 struct Value {
   std::string rule;                       ///< Completes "must be ...".
   std::function<bool(const Words&)> set;  ///< False if the words break the rule.
-  std::function<std::string()> get;       ///< As YAML.
+  std::function<std::string()> get;       ///< As YAML. Null for a value that is only read.
 };
 
 struct Range {
@@ -48,6 +48,14 @@ Value gain_matrix(Matrix3& target);
 Value pose(Pose& target);
 /// Empty is spelled `auto`.
 Value pose_or_auto(std::optional<Pose>& target);
+/// One half of a pose, which `target` gives: three numbers in m, or roll, pitch and yaw in degrees. They are
+/// only read, because the whole pose is written.
+Value position_of(const std::function<Pose&()>& target);
+Value angles_of(const std::function<Pose&()>& target);
+/// Empty is spelled `auto`.
+Value seconds_or_auto(std::optional<Stamp>& target);
+/// Any one word.
+Value word(std::string& target);
 /// One of the two of OdometryDrift, likewise.
 Value drift_or_auto(std::optional<Vector3>& target);
 /// Empty is spelled `auto`.

@@ -52,19 +52,41 @@ void apply_key(const std::vector<Key>& keys, const std::string& name, const Entr
                     entry.place, excerpt(entry.key), prefix, nearest_key(keys, name));
 }
 
-constexpr std::string_view kSourcesSection = "sources.";
+/// The NAME in a key of the form SECTION.NAME.KEY, and the place of the dot after it.
+std::pair<std::string, std::size_t> entry_name(const Entry& entry, std::string_view section) {
+  const std::size_t first = section.size() + 1;
+  const std::size_t dot = entry.key.find('.', first);
+  std::string name = dot == std::string::npos ? "" : entry.key.substr(first, dot - first);
+  if (!is_source_name(name)) {
+    throw input_error(
+        "{}: '{}' must be {}.NAME.KEY, where NAME has up to {} letters, digits, _ and -, and is none of "
+        "imu, sensor and priors",
+        entry.place, excerpt(entry.key), section, kLongestSourceName);
+  }
+  return {std::move(name), dot};
+}
+
+void apply_frame_entry(Settings& settings, const Entry& entry, const Path& folder) {
+  const auto [name, dot] = entry_name(entry, "frames");
+  apply_key(keys_of(settings.frame(name), folder), entry.key.substr(dot + 1), entry,
+            entry.key.substr(0, dot + 1));
+}
+
+/// The entry of that name, which is added if there is none. `what` is "source" or "frame".
+template <typename Named>
+Named& entry_of(std::vector<Named>& entries, const std::string& name, std::string_view what) {
+  const auto found =
+      std::find_if(entries.begin(), entries.end(), [&](const Named& one) { return one.name == name; });
+  if (found != entries.end()) return *found;
+  if (!is_source_name(name)) throw input_error("'{}' cannot be the name of a {}", excerpt(name), what);
+  if (entries.size() == kMostSources)
+    throw input_error("more than the limit of {} further {}s", kMostSources, what);
+  return entries.emplace_back(Named{name});
+}
 
 /// The sections `priors` and `calibration` may be written or left out.
 void apply_source_entry(Settings& settings, const Entry& entry, const Path& folder) {
-  const std::size_t dot = entry.key.find('.', kSourcesSection.size());
-  const std::string name =
-      dot == std::string::npos ? "" : entry.key.substr(kSourcesSection.size(), dot - kSourcesSection.size());
-  if (!is_source_name(name)) {
-    throw input_error(
-        "{}: '{}' must be sources.NAME.KEY, where NAME has up to {} letters, digits, _ and -, and is none of "
-        "imu, sensor and priors",
-        entry.place, excerpt(entry.key), kLongestSourceName);
-  }
+  const auto [name, dot] = entry_name(entry, "sources");
   const std::vector<Key> keys = keys_of(settings, settings.source(name), folder);
   std::string key = entry.key.substr(dot + 1);
   if (key.starts_with("priors.")) key = key.substr(key.find('.') + 1);
@@ -78,6 +100,7 @@ std::string yaml_of(const std::vector<Key>& keys, const std::string& indent) {
   std::string text;
   std::string_view section;
   for (const Key& key : keys) {
+    if (!key.value.get) continue;
     const std::size_t name = key.name.find('.') + 1;
     if (name > 0 && key.name.substr(0, name - 1) != section) {
       section = key.name.substr(0, name - 1);
@@ -95,15 +118,8 @@ std::string yaml_of(const std::vector<Key>& keys, const std::string& indent) {
 
 }  // namespace
 
-SourceSettings& Settings::source(const std::string& name) {
-  const auto found =
-      std::find_if(sources.begin(), sources.end(), [&](const SourceSettings& s) { return s.name == name; });
-  if (found != sources.end()) return *found;
-  if (!is_source_name(name)) throw input_error("'{}' cannot be the name of a source", excerpt(name));
-  if (sources.size() == kMostSources)
-    throw input_error("more than the limit of {} further sources", kMostSources);
-  return sources.emplace_back(SourceSettings{name});
-}
+SourceSettings& Settings::source(const std::string& name) { return entry_of(sources, name, "source"); }
+FrameSettings& Settings::frame(const std::string& name) { return entry_of(frames, name, "frame"); }
 
 void apply_entry(Settings& settings, const Entry& entry, const Path& folder) {
   if (entry.key == "format_version") {
@@ -111,9 +127,10 @@ void apply_entry(Settings& settings, const Entry& entry, const Path& folder) {
     throw input_error("{}: format_version is '{}', but this release reads {}; use a newer release",
                       entry.place, words_of(entry), kFormatVersion);
   }
-  if (entry.key == "sources" && entry.words.empty()) return;
-  if (entry.key == "sources" || entry.key.starts_with(kSourcesSection))
-    return apply_source_entry(settings, entry, folder);
+  const std::string section = entry.key.substr(0, entry.key.find('.'));
+  if ((entry.key == "sources" || entry.key == "frames") && entry.words.empty()) return;
+  if (section == "sources") return apply_source_entry(settings, entry, folder);
+  if (section == "frames") return apply_frame_entry(settings, entry, folder);
   apply_key(keys_of(settings, folder), entry.key, entry, "");
 }
 
@@ -127,6 +144,13 @@ std::string to_yaml(Settings settings) {
   for (SourceSettings& source : settings.sources)
     text += fmt::format("  {}:\n{}", setting::quoted(source.name),
                         yaml_of(keys_of(settings, source, {}), "    "));
+  text +=
+      "\n# Other frames of the rig for `output.frame`, by name. Each has `imu_T_frame`, or `position` and\n"
+      "# `roll_pitch_yaw`, or a `file`; a `time_offset`; and `rotation_sigma`, `lever_arm_sigma` and\n# "
+      "`time_offset_sigma`.\n";
+  if (!settings.frames.empty()) text += "frames:\n";
+  for (FrameSettings& frame : settings.frames)
+    text += fmt::format("  {}:\n{}", setting::quoted(frame.name), yaml_of(keys_of(frame, {}), "    "));
   return text;
 }
 

@@ -46,6 +46,16 @@ struct SourceSettings {
   double sensor_drift = 0;
 };
 
+/// An entry of `frames`: a sensor or a point of the rig that gave no measurements.
+struct FrameSettings {
+  std::string name;
+  std::optional<Pose> imu_T_frame{};
+  Path file{};           ///< A EuRoC sensor.yaml or a Kalibr camchain, in the place of that.
+  std::string camera{};  ///< Of a camchain. Empty leaves it to the entry's name.
+  std::optional<Stamp> time_offset{};
+  CalibrationSigmas sigmas{};  ///< Zero where the value counts as exact.
+};
+
 /// Everything that decides a run's result.
 struct Settings {
   InputPaths input{};
@@ -56,16 +66,26 @@ struct Settings {
   OutputOptions output{};
   bool report = true;
   std::vector<SourceSettings> sources{};  ///< After `resolve`, those that give no poses come last.
-  /// The further source that `output.frame` names, or empty. `resolve` finds its number for `output`.
+  /// The further source or other frame that `output.frame` names, or empty. `resolve` looks it up for
+  /// `output`.
   std::string output_source{};
   std::vector<std::string> imu_columns{};
   std::vector<std::string> priors_columns{};
   Path priors_times{};
   std::optional<Geodetic> world_origin{};
   bool gravity_is_stated = false;
+  std::vector<FrameSettings> frames{};
+  std::string output_clock = "auto";  ///< `resolve` looks it up too.
 
   /// The entry of that name, which is added if there is none. Throws if it cannot be a source's name.
   SourceSettings& source(const std::string& name);
+  /// The same for `frames`.
+  FrameSettings& frame(const std::string& name);
+
+  /// As `output.frame` spells it.
+  [[nodiscard]] std::string output_frame_name() const {
+    return !output_source.empty() ? output_source : output.frame == OutputFrame::imu ? "imu" : "sensor";
+  }
 
   [[nodiscard]] bool has_times_file() const { return output_times != "keyframes" && output_times != "imu"; }
 };

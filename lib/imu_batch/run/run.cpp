@@ -3,6 +3,7 @@
 #include "imu_batch/diagnostics/evaluation.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
+#include "imu_batch/io/datasets/rig_frames.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/report/report.hpp"
 #include "imu_batch/io/results/geodetic_files.hpp"
@@ -18,6 +19,26 @@ void state_conventions(const EstimatorOptions& settled, EstimatorOptions& writte
   written.calibration.time_offset = settled.calibration.time_offset;
   written.estimate_time_offset = settled.estimate_time_offset;
   written.estimate_scale = settled.estimate_scale;
+}
+
+/// A dataset's own ground truth is the IMU's, on its clock, so it has to be moved to the output's frame and
+/// clock. A source's sensor on its own clock is the exception: the truth is then taken to be that sensor's.
+bool moves_truth(const Settings& settings) {
+  const OutputOptions& output = settings.output;
+  const OutputClock clock = output.chosen_clock();
+  const bool is_imus = output.frame == OutputFrame::imu && !clock.source && clock.time_offset == 0;
+  const bool is_sensors = output.frame == OutputFrame::sensor && clock.source == output.source;
+  return settings.input.ground_truth.empty() && !is_imus && !is_sensors;
+}
+
+void move_to_output(const Smoother& smoother, PriorTrack& truth) {
+  for (Prior& row : truth.rows) {
+    row.stamp = smoother.from_imu_clock(row.stamp);
+    row.pose = row.pose * smoother.imu_T_frame();
+  }
+  // A clock that was set back shows some times twice.
+  std::stable_sort(truth.rows.begin(), truth.rows.end(),
+                   [](const Prior& a, const Prior& b) { return a.stamp < b.stamp; });
 }
 
 TrackPoint track_point(const StateEstimate& state) {
@@ -74,15 +95,17 @@ Run::Inputs Run::read_inputs() {
       add_extent(inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings).data).rows);
     }
   }
-  const OutputOptions& output = run.settings.output;
-  const Span sensor_clock = output.source > 0 ? record_.sources[output.source - 1].span : priors.span();
-  const Span output_clock = output.frame == OutputFrame::sensor ? sensor_clock : imu.span();
+  const OutputClock clock = run.settings.output.chosen_clock();
+  const Span output_clock = !clock.source        ? imu.span().shifted(-clock.time_offset)
+                            : *clock.source == 0 ? priors.span()
+                                                 : record_.sources[*clock.source - 1].span;
   if (run.settings.has_times_file()) inputs.requested_times = read_output_times(run, output_clock, warnings);
+  const Span truth_clock = moves_truth(run.settings) ? imu.span() : output_clock;
   // A dataset's own ground truth cannot fail the run, so it is read while the disk takes the tables.
   if (run.settings.input.ground_truth.empty() && !run.settings.estimator.strict)
-    truth_is_due_ = output_clock;
+    truth_is_due_ = truth_clock;
   else
-    truth_ = read_ground_truth(run, output_clock, warnings);
+    truth_ = read_ground_truth(run, truth_clock, warnings);
   run.bags.reset();
   run.arrays.clear();
   return inputs;
@@ -102,6 +125,7 @@ void Run::record_estimate() {
   record_.clock_shift = smoother().clock_shift();
   record_.output_R_world = smoother().output_R_world();
   record_.pivot = smoother().pivot();
+  record_.imu_T_output = smoother().imu_T_frame();
 }
 
 void Run::choose_times(std::vector<Stamp> requested) {
@@ -140,11 +164,21 @@ void Run::solve(const Progress& progress) {
   choose_times(std::move(inputs.requested_times));
 }
 
+Smoother Run::smoother_for(const std::string& frame, const std::string& clock) const {
+  const Settings& settings = record_.run.settings;
+  return estimator_.value().smoother(output_named(record_.run,
+                                                  frame.empty() ? settings.output_frame_name() : frame,
+                                                  clock.empty() ? settings.output_clock : clock));
+}
+
 void Run::score() {
   if (truth_is_due_) {
     const Stopwatch watch(record_.timing.read);
     truth_ = read_ground_truth(record_.run, *truth_is_due_, record_.warnings);
   }
+  record_.truth_is_moved = truth_ && moves_truth(record_.run.settings) &&
+                           (truth_->has_attitude || record_.imu_T_output.position.isZero(0));
+  if (record_.truth_is_moved) move_to_output(smoother(), *truth_);
   if (truth_) record_.evaluation = evaluate(record_.track, *truth_);
   if (truth_ && !record_.evaluation) {
     record_.warnings.emplace_back(

@@ -41,6 +41,8 @@ class Run {
   [[nodiscard]] const RunRecord& record() const { return record_; }
   [[nodiscard]] std::span<const Stamp> output_times() const { return times_; }
   [[nodiscard]] const Smoother& smoother() const { return smoother_.value(); }
+  /// Answers in another frame or on another clock. An empty name leaves that setting as it is.
+  [[nodiscard]] Smoother smoother_for(const std::string& frame, const std::string& clock) const;
 
  private:
   struct Inputs;

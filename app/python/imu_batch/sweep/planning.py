@@ -58,6 +58,8 @@ def plan(options: argparse.Namespace) -> Sweep:
     sweep.sources += [(f"--{kind}", name) for kind in SOURCE_KINDS for name in getattr(options, kind)]
     sweep.configs += [os.path.abspath(config) for config in options.config]
     sweep.fixed |= assignments(options.set)
+    chosen = {"output.frame": options.output_frame, "output.clock": options.output_clock}
+    sweep.fixed |= {key: value for key, value in chosen.items() if value}
     if options.keep_untrusted:
         sweep.fixed["output.keep_untrusted"] = "true"
     sweep.grid |= {key: expand(key, values) for key, values in assignments(options.grid).items()}

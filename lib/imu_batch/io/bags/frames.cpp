@@ -109,12 +109,23 @@ std::vector<ChainLink> links_of(const LinkChain& chain) {
 
 bool travels(const Topic& link) { return !is_fixed(link) && changes(link, 3); }
 
-std::optional<Pose> fixed_transform(const Bag& bag, const std::string& a, const std::string& b) {
-  const std::optional<LinkChain> chain = chain_between(bag, a, b);
-  if (!chain ||
-      !std::all_of(chain->begin(), chain->end(), [](const auto& link) { return is_fixed(*link.first); }))
-    return std::nullopt;
-  return compose(links_of(*chain), 0);
+std::map<std::string, Pose> fixed_frames(const Bag& bag, const std::string& root) {
+  if (root.empty()) return {};
+  std::multimap<std::string_view, const Topic*> touching;
+  for (const Topic& link : bag.links) {
+    if (is_fixed(link)) touching.insert({{link.frame, &link}, {link.child_frame, &link}});
+  }
+  std::map<std::string, Pose> frames{{root, {}}};
+  for (std::deque<std::string> open{root}; !open.empty(); open.pop_front()) {
+    for (auto [link, end] = touching.equal_range(open.front()); link != end; ++link) {
+      const bool is_upward = link->second->child_frame == open.front();
+      const std::string& next = is_upward ? link->second->frame : link->second->child_frame;
+      const std::optional<Pose> step = ChainLink(*link->second, is_upward).at(0);
+      if (step && !next.empty() && frames.emplace(next, frames.at(open.front()) * *step).second)
+        open.push_back(next);
+    }
+  }
+  return frames;
 }
 
 std::optional<Topic> poses_between(const Bag& bag, const std::string& parent, const std::string& child) {

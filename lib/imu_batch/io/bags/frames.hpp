@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 
 #include "imu_batch/geometry/pose.hpp"
@@ -11,8 +12,9 @@ namespace imu_batch {
 /// Whether a link's position ever changes, which that of a joint or a mounting does not.
 bool travels(const Topic& link);
 
-/// a_T_b, if only links that never change lie between the two.
-std::optional<Pose> fixed_transform(const Bag& bag, const std::string& a, const std::string& b);
+/// root_T_frame by the frame's name, for `root` itself and every frame that links which never change join to
+/// it.
+std::map<std::string, Pose> fixed_frames(const Bag& bag, const std::string& root);
 
 /// The poses of `child` in `parent`, at the stamps of the changing link that is nearest to the child. The
 /// other links are interpolated. Nothing if no chain joins the two, or none of its links changes.

@@ -109,7 +109,8 @@ std::optional<Pose> mounting_from_tf(const Path& imu, const Path& source, Bags& 
                                         ? topic->frame
                                         : topic->child_frame;
   for (const Path& bag : {source_name.file, imu_name.file}) {
-    if (auto mounting = fixed_transform(*bags.open(bag), imu_frame, sensor_frame)) return mounting;
+    const std::map<std::string, Pose> frames = fixed_frames(*bags.open(bag), imu_frame);
+    if (frames.contains(sensor_frame)) return frames.at(sensor_frame);
   }
   return std::nullopt;
 }

@@ -6,6 +6,7 @@
 
 #include "imu_batch/io/datasets/bag_inputs.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
+#include "imu_batch/io/datasets/rig_frames.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/datasets/source_files.hpp"
 #include "imu_batch/io/datasets/user_yaml.hpp"
@@ -21,10 +22,9 @@ bool is_present(const Path& path) {
 }
 
 Path first_present(const Path& root, std::initializer_list<const char*> names) {
-  if (root.empty()) return {};
   for (const char* name : names) {
-    for (const Path& path : {root / name, root / "mav0" / name, root / "dso" / name}) {
-      if (is_present(path)) return path;
+    for (const Path& folder : dataset_folders(root)) {
+      if (is_present(folder / name)) return folder / name;
     }
   }
   return {};
@@ -86,6 +86,8 @@ class Resolver {
     apply_yaml_and_request(run_.settings);
     name_topics(run_.settings, *run_.bags);
     check_sources(run_.settings, run_.files.priors);
+    run_.body_T_imu = body_T_imu();
+    find_output_frame(run_, extrinsic_ ? &*extrinsic_ : nullptr);
     list_unused_sensors(run_);
     warn_of_replaced_priors();
 
@@ -202,6 +204,10 @@ class Resolver {
 };
 
 }  // namespace
+
+std::vector<Path> dataset_folders(const Path& root) {
+  return root.empty() ? std::vector<Path>() : std::vector{root, root / "mav0", root / "dso"};
+}
 
 DatasetFiles locate_files(const InputPaths& given) {
   const Path& root = given.dataset;

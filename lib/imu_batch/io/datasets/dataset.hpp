@@ -28,6 +28,9 @@ struct DatasetFiles {
 /// Completes the given paths from the dataset's layout. Throws if the dataset is not a folder.
 DatasetFiles locate_files(const InputPaths& given);
 
+/// The folders in which a dataset's files are looked for, in order. None without a dataset.
+std::vector<Path> dataset_folders(const Path& root);
+
 /// Throws, with the places that were tried, unless there are both an IMU log and priors.
 void require_recording(const DatasetFiles& files, const InputPaths& given);
 
@@ -45,6 +48,15 @@ struct Request {
   std::vector<std::pair<std::string, Path>> sensors{};
 };
 
+/// A name that `output.frame` and `output.clock` may have, and what it stands for.
+struct RigFrame {
+  std::string name;
+  OutputOptions output{};  ///< With its own clock.
+  /// Why it cannot be used, such as a mistake in its file. Only a run that asks for it fails.
+  std::string problem{};
+  bool has_pose = true;  ///< False for a clock alone.
+};
+
 struct Resolved {
   Settings settings;
   DatasetFiles files;
@@ -55,6 +67,8 @@ struct Resolved {
       unused{};  ///< A line for each topic and YAML file of which something was passed over.
   Warnings warnings{};
   Arrays arrays{};
+  std::vector<RigFrame> frames{};  ///< All that the run knows.
+  Pose body_T_imu{};               ///< The IMU's own T_BS, against which that of any other sensor counts.
 };
 
 /// Applies, with later ones winning: the defaults, a bag's mountings, the dataset's own YAML files, the

@@ -218,6 +218,7 @@ std::vector<Path> input_files(const Request& request, const Resolved& run) {
   paths.push_back(times_file_of(main_source_of(run)));
   for (const SourceSettings& source : run.settings.sources)
     paths.insert(paths.end(), {source.input, times_file_of(source)});
+  for (const FrameSettings& frame : run.settings.frames) paths.push_back(frame.file);
   for (Path& path : paths) path = InputName(path).file;
   paths.insert(paths.end(), run.source_yamls.begin(), run.source_yamls.end());
   if (run.settings.has_times_file()) paths.push_back(run.settings.output_times);

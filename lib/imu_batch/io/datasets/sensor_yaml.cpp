@@ -26,8 +26,9 @@ void read_value(const Entry& entry, const setting::Value& value) {
   if (!value.set(entry.words)) throw input_error("{}: {} must be {}", entry.place, entry.key, value.rule);
 }
 
-std::optional<Pose> find_pose(const Entries& file, const std::string& name) {
-  const Entry* entry = find_entry(file, "cam0", name);
+std::optional<Pose> find_pose(const Entries& file, const std::string& name,
+                              const std::string& camera = "cam0") {
+  const Entry* entry = find_entry(file, camera, name);
   if (entry == nullptr) return std::nullopt;
   Pose pose;
   read_value(*entry, setting::pose(pose));
@@ -48,21 +49,47 @@ Entries noise_entries(const Entries& file) {
 
 std::optional<Pose> body_T_sensor(const Entries& file) { return find_pose(file, "T_BS"); }
 
+StatedSensor stated_sensor(const Entries& file, const std::string& name, const Pose& body_T_imu,
+                           const std::string& camera) {
+  StatedSensor sensor;
+  if (const std::optional<Pose> in_body = find_pose(file, "T_BS", camera)) {
+    sensor.imu_T_sensor = body_T_imu.inverse() * *in_body;
+  } else if (const std::optional<Pose> cam_T_imu = find_pose(file, "T_cam_imu", camera)) {
+    sensor.imu_T_sensor = cam_T_imu->inverse();
+  } else if (const std::optional<Pose> imu_T_cam = find_pose(file, "T_imu_cam", camera)) {
+    sensor.imu_T_sensor = *imu_T_cam;
+  } else {
+    throw input_error("{} has neither T_BS (a EuRoC sensor.yaml) nor {}'s T_cam_imu (a Kalibr camchain)",
+                      name, excerpt(camera));
+  }
+  if (const Entry* shift = find_entry(file, camera, "timeshift_cam_imu"))
+    read_value(*shift, setting::seconds(sensor.time_offset.emplace()));
+  return sensor;
+}
+
+bool is_camera_name(std::string_view name) {
+  return name.size() > 3 && name.starts_with("cam") &&
+         name.find_first_not_of("0123456789", 3) == std::string_view::npos;
+}
+
+std::vector<std::string> cameras_of(const Entries& file) {
+  std::vector<std::string> cameras;
+  for (const Entry& entry : file) {
+    const std::string head = entry.key.substr(0, entry.key.find('.'));
+    const bool has_pose =
+        entry.key.starts_with(head + ".T_cam_imu") || entry.key.starts_with(head + ".T_imu_cam");
+    if (is_camera_name(head) && has_pose && (cameras.empty() || cameras.back() != head))
+      cameras.push_back(head);
+  }
+  return cameras;
+}
+
 void apply_extrinsic(Settings& settings, const Entries& file, const std::string& name,
                      const Pose& body_T_imu) {
+  const StatedSensor sensor = stated_sensor(file, name, body_T_imu);
   Calibration& calibration = settings.estimator.calibration;
-  if (const std::optional<Pose> in_body = body_T_sensor(file)) {
-    calibration.imu_T_sensor = body_T_imu.inverse() * *in_body;
-  } else if (const std::optional<Pose> cam_T_imu = find_pose(file, "T_cam_imu")) {
-    calibration.imu_T_sensor = cam_T_imu->inverse();
-  } else if (const std::optional<Pose> imu_T_cam = find_pose(file, "T_imu_cam")) {
-    calibration.imu_T_sensor = *imu_T_cam;
-  } else {
-    throw input_error("{} has neither T_BS (a EuRoC sensor.yaml) nor cam0's T_cam_imu (a Kalibr camchain)",
-                      name);
-  }
-  if (const Entry* shift = find_entry(file, "cam0", "timeshift_cam_imu"))
-    read_value(*shift, setting::seconds(calibration.time_offset));
+  calibration.imu_T_sensor = sensor.imu_T_sensor;
+  calibration.time_offset = sensor.time_offset.value_or(calibration.time_offset);
 }
 
 std::string to_kalibr_yaml(const NoiseDensities& noise, double rate) {

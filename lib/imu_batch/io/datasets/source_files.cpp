@@ -6,8 +6,13 @@
 namespace imu_batch {
 namespace {
 
-/// That of its file or array, of the folder of a EuRoC sensor, or the last word of its topic or body. A
-/// number tells it from those that are `taken`.
+bool comes_with_fixes(const SourceSettings& source) {
+  const SensorKind* kind = find_sensor_kind(source.sensor_kind);
+  return kind != nullptr && kind->comes_with_fixes;
+}
+
+}  // namespace
+
 std::string source_name(const Path& file, const std::vector<std::string>& taken) {
   std::string stem = (file.filename() == "data.csv" ? file.parent_path().filename() : file.stem()).string();
   const std::string part = InputName(file).part;
@@ -24,13 +29,6 @@ std::string source_name(const Path& file, const std::vector<std::string>& taken)
     name = fmt::format("{}_{}", stem, number);
   return name;
 }
-
-bool comes_with_fixes(const SourceSettings& source) {
-  const SensorKind* kind = find_sensor_kind(source.sensor_kind);
-  return kind != nullptr && kind->comes_with_fixes;
-}
-
-}  // namespace
 
 void add_sources(Settings& settings, const Request& request) {
   std::vector<std::string> taken{"imu", "sensor", std::string(kMainSource)};
@@ -66,9 +64,7 @@ void add_sources(Settings& settings, const Request& request) {
 void check_sources(Settings& settings, const Path& main) {
   const auto gives_poses = [](const SourceSettings& source) { return source.sensor_kind.empty(); };
   std::stable_partition(settings.sources.begin(), settings.sources.end(), gives_poses);
-  for (std::size_t k = 0; k < settings.sources.size(); ++k) {
-    const SourceSettings& source = settings.sources[k];
-    if (source.name == settings.output_source && gives_poses(source)) settings.output.source = k + 1;
+  for (const SourceSettings& source : settings.sources) {
     if (source.input.empty() && !main.empty())
       throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
                         source.name);
@@ -81,14 +77,6 @@ void check_sources(Settings& settings, const Path& main) {
         std::any_of(settings.sources.begin(), settings.sources.end(), is_repeated_by))
       throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
   }
-  if (settings.output_source.empty() || settings.output.source > 0) return;
-  if (main.empty() || settings.output_source != source_name(main, {})) {
-    std::string names = "imu, sensor";
-    for (const SourceSettings& source : settings.sources)
-      names += gives_poses(source) ? ", " + source.name : "";
-    throw input_error("output.frame is '{}', but must be one of {}", settings.output_source, names);
-  }
-  settings.output_source.clear();
 }
 
 }  // namespace imu_batch

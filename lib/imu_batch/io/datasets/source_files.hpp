@@ -5,10 +5,14 @@
 /// Which file is which source, and what it is called.
 namespace imu_batch {
 
+/// That of its file or array, of the folder of a EuRoC sensor, or the last word of its topic or body. A
+/// number tells it from those that are `taken`.
+std::string source_name(const Path& file, const std::vector<std::string>& taken);
+
 /// The first of the request's files becomes the main source unless there is one, and the others further ones.
 void add_sources(Settings& settings, const Request& request);
 
-/// Throws unless each source has a file of its own, and finds the one whose sensor is the output.
+/// Throws unless each source has a file of its own.
 void check_sources(Settings& settings, const Path& main);
 
 }  // namespace imu_batch

@@ -47,6 +47,16 @@ struct RunRecord {
   Timing timing;
   Vector3 pivot = Vector3::Zero();  ///< In the world, which `output_R_world` turns about it.
   std::vector<Extent> sources{};    ///< Of the further ones.
+  Pose imu_T_output{};
+  /// Whether the ground truth was moved from the IMU to the output's frame and clock before it was scored
+  /// against.
+  bool truth_is_moved = false;
+
+  /// Whether the output has another frame or clock than the IMU's, or than a source's sensor with its own
+  /// clock.
+  [[nodiscard]] bool has_chosen_frame() const {
+    return run.settings.output.clock || run.settings.output.frame == OutputFrame::vehicle;
+  }
 
   [[nodiscard]] std::vector<NoiseEstimate> noise() const {
     return noise_estimates(estimate, run.settings.estimator, has_attitude);

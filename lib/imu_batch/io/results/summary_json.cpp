@@ -280,7 +280,7 @@ Json evaluation_json(const RunRecord& record) {
     if (evaluation.has_attitude) json["rotation_rmse_deg"] = found.rotation_deg;
     return json;
   };
-  const std::string layout = evo_layout_of(record.run.files.ground_truth);
+  const std::string layout = record.truth_is_moved ? "" : evo_layout_of(record.run.files.ground_truth);
   return {{"file", record.run.files.ground_truth.string()},
           {"evo_layout", layout.empty() ? Json() : Json(layout)},
           {"pairs", evaluation.pairs.size()},
@@ -340,6 +340,12 @@ Json summary_of(const RunRecord& record) {
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},
                  {"accelerometer", list_of(estimate.mean_bias.accel)}}}};
+  if (record.has_chosen_frame()) {
+    summary["output"].update({{"frame", record.run.settings.output_frame_name()},
+                              {"clock", record.run.settings.output_clock},
+                              {"imu_T_frame", rows_of(record.imu_T_output.matrix())},
+                              {"time_offset_s", to_seconds(record.clock_shift)}});
+  }
   add_rows(estimate.priors, estimate.priors_outside, estimate.drift, summary["priors"]);
   add_receiver(estimate.receiver, summary["priors"]);
   summary["sources"] = Json::object();
