@@ -103,7 +103,7 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
   add_inputs(command, request);
   command.add_option("--ground-truth", request.input.ground_truth, "Poses to score the result against")
       ->type_name("INPUT");
-  add_shorthand(command, request, "--output-times", "output.times", "keyframes|imu|FILE",
+  add_shorthand(command, request, "--output-times", "output.times", "keyframes|imu|INPUT",
                 "When to give the state; default: keyframes");
   add_shorthand(command, request, "--output-frame", "output.frame", "imu|sensor|NAME",
                 "Whose pose, such as cam0 or vehicle; default: imu");

@@ -33,6 +33,12 @@ nb::str to_text(std::string_view text) {
       PyUnicode_DecodeUTF8(text.data(), static_cast<Py_ssize_t>(text.size()), "replace"));
 }
 
+nb::list to_texts(const std::vector<std::string>& texts) {
+  nb::list list;
+  for (const std::string& text : texts) list.append(to_text(text));
+  return list;
+}
+
 /// Between the thread that works and the one that waits for it. So the work never calls into Python.
 class Control {
  public:
@@ -170,12 +176,8 @@ class BoundRun {
     });
   }
 
-  [[nodiscard]] nb::list warnings() const {
-    nb::list texts;
-    if (!run_) return texts;
-    for (const std::string& warning : run_->record().warnings) texts.append(to_text(warning));
-    return texts;
-  }
+  [[nodiscard]] nb::list warnings() const { return run_ ? to_texts(run_->record().warnings) : nb::list(); }
+  [[nodiscard]] nb::list names() const { return to_texts(run_.value().record().names); }
 
  private:
   std::optional<Run> run_;
@@ -221,6 +223,7 @@ void define(nb::module_& module) {
       .def("query", &BoundRun::query)
       .def("smoother", &BoundRun::smoother, nb::keep_alive<0, 1>())
       .def("write", &BoundRun::write)
+      .def("names", &BoundRun::names)
       .def("warnings", &BoundRun::warnings);
 }
 

@@ -65,7 +65,7 @@ def estimate(
         priors: poses or positions whose error stays bounded, or a list of such inputs. An array has the columns
             x y z, or x y z qx qy qz qw.
         odometry: the same for poses whose error grows. The first of the priors, or else of these, defines the world.
-        output_times: "keyframes" (the default), "imu", a file, or int64 nanosecond stamps.
+        output_times: "keyframes" (the default), "imu", a file, a topic, or int64 nanosecond stamps.
         settings: values by the dotted keys that `imu-batch config` lists, such as {"motion.wheeled": True}.
         heights: a barometer's or a depth gauge's readings, or a list of such inputs. An array has heights in m.
         velocities: a receiver's velocity, a wheel's speed or a Doppler log, or a list of such inputs. An array has
@@ -104,7 +104,7 @@ def estimate(
     def work(control: _core.Control) -> Result:
         states = empty_states(run.solve(request, control))
         summary = json.loads(run.query(states, control))
-        return Result(**arrays_of(states), summary=summary, _solution=Solution(run, threads))
+        return Result(**arrays_of(states), summary=summary, _solution=Solution(run, threads), names=run.names())
 
     try:
         result = interruptibly(work, threads, progress)

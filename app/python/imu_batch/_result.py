@@ -103,10 +103,12 @@ class Result(States):
 
     Attributes:
         summary: what summary.json has, such as "validation", "events", "warnings", "calibration" and "noise".
+        names: one for each stamp if the file of output times has names, such as those of images. Otherwise empty.
     """
 
     summary: dict[str, Any]
     _solution: Solution = field(default_factory=Solution)
+    names: list[str] = field(default_factory=list)
 
     @property
     def span(self) -> tuple[int, int]:

@@ -5,6 +5,7 @@
 
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/config/yaml_entries.hpp"
+#include "imu_batch/io/tables/time_column.hpp"
 
 namespace imu_batch {
 
@@ -62,7 +63,7 @@ struct Settings {
   std::optional<Stamp> imu_time_unit;
   std::optional<Stamp> priors_time_unit;
   EstimatorOptions estimator = default_options();
-  Path output_times = "keyframes";  ///< That, "imu", or a file.
+  Path output_times = "keyframes";  ///< That, "imu", a file or a topic.
   OutputOptions output{};
   bool report = true;
   std::vector<SourceSettings> sources{};  ///< After `resolve`, those that give no poses come last.
@@ -76,6 +77,7 @@ struct Settings {
   bool gravity_is_stated = false;
   std::vector<FrameSettings> frames{};
   std::string output_clock = "auto";  ///< `resolve` looks it up too.
+  TimeScale output_time_scale = TimeScale::unknown;
 
   /// The entry of that name, which is added if there is none. Throws if it cannot be a source's name.
   SourceSettings& source(const std::string& name);

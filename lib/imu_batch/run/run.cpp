@@ -8,6 +8,7 @@
 #include "imu_batch/io/report/report.hpp"
 #include "imu_batch/io/results/geodetic_files.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
+#include "imu_batch/run/output_clock.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
 
 namespace imu_batch {
@@ -57,7 +58,8 @@ struct Run::Inputs {
   Recording recording;
   std::vector<Source> sources;
   std::vector<Sensor> sensors;
-  std::vector<Stamp> requested_times;
+  OutputTimes requested_times;
+  std::vector<TimeScale> time_scales;  ///< Of the main source, and then of the others.
 };
 
 Run::Run(const Request& request, std::string version) {
@@ -80,7 +82,12 @@ Run::Inputs Run::read_inputs() {
   require_recording(run.files, run.settings.input);
   Inputs inputs;
   const ImuLog& imu = inputs.recording.imu = read_imu(run, warnings).data;
-  PriorTrack& priors = inputs.recording.priors = read_priors(run, imu.span(), warnings, &run.unused).data;
+  const auto take_track = [&inputs](Parsed<PriorTrack> parsed) {
+    inputs.time_scales.push_back(parsed.time_scale);
+    return std::move(parsed.data);
+  };
+  PriorTrack& priors = inputs.recording.priors =
+      take_track(read_priors(run, imu.span(), warnings, &run.unused));
   place_world(priors, run.settings);
   record_.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
   const auto add_extent = [this](const auto& rows) {
@@ -89,7 +96,7 @@ Run::Inputs Run::read_inputs() {
   for (const SourceSettings& source : run.settings.sources) {
     if (source.sensor_kind.empty()) {
       inputs.sources.push_back(
-          {source.name, read_source(run, source, imu.span(), warnings).data, source.options});
+          {source.name, take_track(read_source(run, source, imu.span(), warnings)), source.options});
       add_extent(inputs.sources.back().track.rows);
     } else {
       add_extent(inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings).data).rows);
@@ -99,7 +106,7 @@ Run::Inputs Run::read_inputs() {
   const Span output_clock = !clock.source        ? imu.span().shifted(-clock.time_offset)
                             : *clock.source == 0 ? priors.span()
                                                  : record_.sources[*clock.source - 1].span;
-  if (run.settings.has_times_file()) inputs.requested_times = read_output_times(run, output_clock, warnings);
+  if (run.settings.has_times_file()) inputs.requested_times = read_named_times(run, output_clock, warnings);
   const Span truth_clock = moves_truth(run.settings) ? imu.span() : output_clock;
   // A dataset's own ground truth cannot fail the run, so it is read while the disk takes the tables.
   if (run.settings.input.ground_truth.empty() && !run.settings.estimator.strict)
@@ -128,15 +135,22 @@ void Run::record_estimate() {
   record_.imu_T_output = smoother().imu_T_frame();
 }
 
-void Run::choose_times(std::vector<Stamp> requested) {
+void Run::choose_times(OutputTimes requested) {
   const Settings& settings = record_.run.settings;
   if (settings.output_times == "keyframes") {
     times_ = smoother().keyframe_times();
     return;
   }
-  times_ = settings.has_times_file() ? std::move(requested) : smoother().imu_times();
-  const std::size_t count = times_.size();
   const Span span = smoother().span();
+  if (requested.is_gps_time) {
+    warn_of_gps_time(record_, settings.output_times.string(), span.begin);
+    gps_to_output_clock(record_, span, requested.stamps);
+  }
+  times_ = settings.has_times_file() ? std::move(requested.stamps) : smoother().imu_times();
+  const std::size_t count = times_.size();
+  for (std::size_t k = 0; k < requested.names.size(); ++k) {
+    if (span.contains(times_[k])) record_.names.push_back(std::move(requested.names[k]));
+  }
   std::erase_if(times_, [&](Stamp stamp) { return !span.contains(stamp); });
   if (times_.empty()) {
     throw input_error("none of the output times ({}) lies within the estimate, {} on the output's clock",
@@ -161,6 +175,7 @@ void Run::solve(const Progress& progress) {
   smoother_.emplace(estimator_->smoother(settings.output));
   record_estimate();
   record_.timing.read = reading;
+  record_.time_scale = output_time_scale(record_, inputs.time_scales, smoother().span().begin);
   choose_times(std::move(inputs.requested_times));
 }
 

@@ -6,6 +6,7 @@
 #include "imu_batch/estimation/estimator.hpp"
 #include "imu_batch/io/results/output_folder.hpp"
 #include "imu_batch/io/results/run_record.hpp"
+#include "imu_batch/io/tables/output_times.hpp"
 #include "imu_batch/support/stopwatch.hpp"
 
 namespace imu_batch {
@@ -48,7 +49,7 @@ class Run {
   struct Inputs;
   Inputs read_inputs();
   void record_estimate();
-  void choose_times(std::vector<Stamp> requested);
+  void choose_times(OutputTimes requested);
   void score();
 
   double unused_ = 0;

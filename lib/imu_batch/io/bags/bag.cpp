@@ -116,8 +116,8 @@ std::vector<Path> files_of_bag(const Path& path) {
   return files;
 }
 
-Bag read_bag(const Path& path) {
-  Collector collector(path);
+Bag read_bag(const Path& path, const std::string& timed) {
+  Collector collector(path, timed);
   const std::vector<Path> files = files_of_bag(path);
   for (const Path& part : files) {
     open_bag_file(part, [&](const BagFile& file, const Container* container) {

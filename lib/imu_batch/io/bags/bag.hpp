@@ -45,9 +45,10 @@ struct Topic {
   std::size_t messages = 0;
   Span arrivals{};
 
-  Rows rows{};                ///< In the order of arrival. Their `lines` count the messages from one.
-  std::size_t unstamped = 0;  ///< Those whose stamp is their arrival, because the header's was zero.
-  std::string frame{};        ///< The header's, without a leading slash.
+  Rows rows{};  ///< In the order of arrival. Their `lines` count the messages from one.
+  std::size_t unstamped =
+      0;  ///< Those whose stamp is their arrival, because they have no header or its stamp is zero.
+  std::string frame{};  ///< The header's, without a leading slash.
   std::string child_frame{};
   std::string other_frame{};  ///< One that a later message has in the place of either.
 
@@ -75,7 +76,7 @@ bool is_bag(const Path& path);
 std::vector<Path> files_of_bag(const Path& path);
 
 /// In one pass, which decodes the types that are read and passes over the others. Throws at damage, with the
-/// place.
-Bag read_bag(const Path& path);
+/// place. The topic `timed`, whatever its type, gets a row for each message, with at least its stamp.
+Bag read_bag(const Path& path, const std::string& timed = {});
 
 }  // namespace imu_batch

@@ -18,7 +18,13 @@ struct Channel {
 /// Makes a Bag of the channels and messages that the containers find. All of it may throw a BagFault.
 class Collector {
  public:
-  explicit Collector(Path path) : bag_{std::move(path)} {}
+  /// `timed` is as for `read_bag`.
+  explicit Collector(Path path, std::string timed = {}) : bag_{std::move(path)}, timed_(std::move(timed)) {}
+
+  /// Whether a channel of this type should come with its definition.
+  [[nodiscard]] bool needs_definition(std::string_view type) const {
+    return !timed_.empty() || MessageType::named(plain_type_name(type)) != nullptr;
+  }
 
   /// A file numbers its channels by itself.
   void start_file(std::string format);
@@ -37,12 +43,18 @@ class Collector {
     std::size_t topic;
     const MessageType* type = nullptr;
     MessageLayout* layout = nullptr;  ///< Null if it is not read.
+    /// Of the timed topic, if it is not read otherwise.
+    enum class Stamps { none, arrival, ros1_header, cdr_header } stamps = Stamps::none;
   };
   std::string_view unpacked(std::string_view message);
+  void add_stamp(const Stream& stream, Stamp arrival, ByteStream& data, std::uint64_t size);
+  /// A `stamp` of zero stands for the arrival.
+  void add_time(Topic& topic, Stamp stamp, Stamp arrival);
   Topic& link_of(const FieldValues& fields, const Topic& carrier, Stamp arrival);
   void add_row(Topic& topic, const MessageType& type, const FieldValues& fields, Stamp arrival);
 
   Bag bag_;
+  std::string timed_;
   std::map<std::int64_t, Stream> streams_;
   using NamePair = std::pair<std::string, std::string>;
   std::map<NamePair, std::size_t> topics_;  ///< By name and type.

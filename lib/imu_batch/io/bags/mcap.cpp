@@ -53,8 +53,8 @@ class McapReader {
     const std::string language = take_string(record);
     if (id == 0 || schemas_.contains(id)) return;
     // The few types that come in IDL alone have their usual fields.
-    const bool is_read = MessageType::named(plain_type_name(schema.type)) != nullptr;
-    if (is_read && (language == "ros1msg" || language == "ros2msg")) schema.definition = take_string(record);
+    if (collector_.needs_definition(schema.type) && (language == "ros1msg" || language == "ros2msg"))
+      schema.definition = take_string(record);
     held_ += schema.type.size() + schema.definition.size();
     if (held_ > kBagLimits.definitions)
       throw BagFault("the definitions have more than the limit of {} bytes", kBagLimits.definitions);

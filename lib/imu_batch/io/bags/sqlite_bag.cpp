@@ -98,7 +98,7 @@ std::vector<std::int64_t> add_topics(const Database& database, bool is_cut, Coll
     database.each("SELECT topic_type, encoding, encoded_message_definition FROM message_definitions",
                   [&](sqlite3_stmt* row) {
                     const std::string type = plain_type_name(cell_of(row, 0));
-                    if (MessageType::named(type) != nullptr && cell_of(row, 1) == "ros2msg")
+                    if (collector.needs_definition(type) && cell_of(row, 1) == "ros2msg")
                       definitions[type] = cell_of(row, 2);
                   });
   }

@@ -12,9 +12,9 @@ constexpr double kNoAttitudeVariance = 100;
 void check_messages(const Topic& topic, const Repairs& repairs, Warnings& warnings) {
   if (topic.rows.size() == 0) throw input_error("{} has no messages", repairs.file());
   if (topic.unstamped > 0) {
-    repairs.warn(
-        fmt::format("{} message(s) have a stamp of zero, so their time of arrival is used", topic.unstamped),
-        warnings);
+    repairs.warn(fmt::format("{} message(s) have {}a stamp of zero, so their time of arrival is used",
+                             topic.unstamped, topic.content == Content::other ? "no header or " : ""),
+                 warnings);
   }
   if (!topic.other_frame.empty()) {
     repairs.warn(fmt::format("its frames change, as to '{}', so it may mix two sensors", topic.other_frame),
@@ -58,6 +58,15 @@ Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const T
   ImuLog log = imu_from_rows(topic.rows, {}, {}, repairs).first;
   repairs.report(warnings);
   return {std::move(log), fmt::format("gyroscope and accelerometer; {}", topic.type)};
+}
+
+std::vector<Stamp> times_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+                                  Warnings& warnings) {
+  Repairs repairs(name, options.strict, Repairs::Origin::bag);
+  check_messages(topic, repairs, warnings);
+  std::vector<Stamp> stamps = times_from_rows(topic.rows, {}, {}, repairs);
+  repairs.report(warnings);
+  return stamps;
 }
 
 SensorRows sensor_of_topic(const std::string& name, const Topic& topic, const SensorKind& kind,

@@ -10,6 +10,10 @@ namespace imu_batch {
 Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
                             Warnings& warnings);
 
+/// The stamps of the messages' headers, rising.
+std::vector<Stamp> times_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+                                  Warnings& warnings);
+
 SensorRows sensor_of_topic(const std::string& name, const Topic& topic, const SensorKind& kind,
                            const TableOptions& options, Warnings& warnings);
 

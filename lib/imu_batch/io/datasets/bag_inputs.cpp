@@ -10,7 +10,7 @@ namespace {
 
 Path topic_input(const Path& bag, const Topic& topic) { return bag.string() + ":" + topic.name; }
 
-enum class Role { imu, priors, odometry };
+enum class Role { imu, priors, odometry, times };
 
 const Topic& only_topic_of(const SensorKind& kind, const Bag& bag) {
   const auto is_of_kind = [&kind](const Topic& topic) {
@@ -36,6 +36,10 @@ void name_topic(Path& input, Role role, const Path& dataset, Bags& bags, const S
   if (!name.part.empty()) {
     input = topic_input(name.file, *bags.topic(name));
     return;
+  }
+  if (role == Role::times) {
+    throw input_error("{} is a bag; name a topic for the output times, as BAG:TOPIC. It has:\n{}",
+                      name.file.string(), list_topics(*bags.open(name.file)));
   }
   if (kind != nullptr) {
     input = topic_input(name.file, only_topic_of(*kind, *bags.open(name.file)));
@@ -67,6 +71,13 @@ void choose_topics(const InputPaths& given, Request& request, Resolved& run) {
   if (lacks_imu || lacks_sources) run.files.choices = choice.explain(lacks_imu, lacks_sources, true);
 }
 
+std::string topic_in(const Path& input) {
+  const InputName name(input);
+  std::error_code ignored;
+  if (!name.part.empty()) return name.part;
+  return input.is_absolute() && !std::filesystem::is_regular_file(input, ignored) ? input.string() : "";
+}
+
 void name_topics(Settings& settings, Bags& bags) {
   const auto role_of = [](const EstimatorOptions& options) {
     return options.kind == SourceKind::odometry ? Role::odometry : Role::priors;
@@ -75,6 +86,7 @@ void name_topics(Settings& settings, Bags& bags) {
   name_topic(input.imu, Role::imu, input.dataset, bags);
   name_topic(input.priors, role_of(settings.estimator), input.dataset, bags);
   name_topic(input.ground_truth, Role::priors, input.dataset, bags);
+  if (settings.has_times_file()) name_topic(settings.output_times, Role::times, input.dataset, bags);
   for (SourceSettings& source : settings.sources)
     name_topic(source.input, role_of(source.options), input.dataset, bags,
                find_sensor_kind(source.sensor_kind));

@@ -9,6 +9,9 @@ namespace imu_batch {
 /// `given`. Where there is no such choice, the run's `files.choices` says why.
 void choose_topics(const InputPaths& given, Request& request, Resolved& run);
 
+/// The topic that an input would name if it were in a bag. Empty for a file.
+std::string topic_in(const Path& input);
+
 /// Spells each input that is in a bag as BAG:TOPIC. Throws if there is no such topic.
 void name_topics(Settings& settings, Bags& bags);
 

@@ -72,7 +72,9 @@ class Resolver {
 
   Resolved run() && {
     // The user's settings go on top of the dataset's, but also say which dataset it is.
-    complete_request(user_settings().input);
+    const Settings asked = user_settings();
+    if (asked.has_times_file()) run_.bags->keep_stamps_of(topic_in(asked.output_times));
+    complete_request(asked.input);
     Settings first = user_settings();
     locate(first);
     if (!run_.files.imu_yaml.empty()) {

@@ -27,7 +27,7 @@ bool is_same_input(const Path& a, const Path& b) {
 std::shared_ptr<const Bag> Bags::open(const Path& path) {
   std::error_code ignored;
   const Path key = std::filesystem::weakly_canonical(path, ignored);
-  if (!open_.contains(key)) open_[key] = std::make_shared<const Bag>(read_bag(path));
+  if (!open_.contains(key)) open_[key] = std::make_shared<const Bag>(read_bag(path, timed_));
   return open_[key];
 }
 

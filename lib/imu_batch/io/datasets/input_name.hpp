@@ -21,6 +21,9 @@ bool is_same_input(const Path& a, const Path& b);
 /// The bags of a run, each of which is read once.
 class Bags {
  public:
+  /// The bags that are opened from now on also give the stamps of this topic, whatever its type.
+  void keep_stamps_of(std::string topic) { timed_ = std::move(topic); }
+
   std::shared_ptr<const Bag> open(const Path& path);
   /// For an input that names a bag.
   std::shared_ptr<const Topic> topic(const InputName& input);
@@ -31,6 +34,7 @@ class Bags {
   void report_cuts(bool strict, Warnings& warnings) const;
 
  private:
+  std::string timed_;
   std::map<Path, std::shared_ptr<const Bag>> open_;
 };
 

@@ -2,6 +2,7 @@
 
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/io/bags/byte_stream.hpp"
+#include "imu_batch/io/bags/frames.hpp"
 #include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/tables/arrays.hpp"
@@ -190,13 +191,24 @@ std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& nea
   }
 }
 
-std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warnings& warnings) {
+OutputTimes read_named_times(const Resolved& run, const Span& near, Warnings& warnings) {
   const Path& path = run.settings.output_times;
   const TableOptions options{{{}, near}, {}, run.settings.estimator.strict};
   if (const auto* array = array_of(run, path))
-    return times_of_array(path.string(), *array, options, warnings);
-  return parse_times(path.string(), read_text(path, {kTableLimits.bytes, kMaxOutputTimes}), options,
-                     warnings);
+    return {times_of_array(path.string(), *array, options, warnings)};
+  const InputName input(path);
+  if (auto topic = topic_of(run, input)) {
+    // The bag was opened before the settings had named this topic.
+    if (topic->rows.size() < topic->messages)
+      topic = find_topic(std::make_shared<const Bag>(read_bag(input.file, input.part)), input.part);
+    return {times_of_topic(path.string(), *topic, options, warnings)};
+  }
+  return parse_output_times(path.string(), read_text(path, {kTableLimits.bytes, kMaxOutputTimes}), options,
+                            warnings);
+}
+
+std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warnings& warnings) {
+  return read_named_times(run, near, warnings).stamps;
 }
 
 std::string evo_layout_of(const Path& input) {
@@ -221,7 +233,7 @@ std::vector<Path> input_files(const Request& request, const Resolved& run) {
   for (const FrameSettings& frame : run.settings.frames) paths.push_back(frame.file);
   for (Path& path : paths) path = InputName(path).file;
   paths.insert(paths.end(), run.source_yamls.begin(), run.source_yamls.end());
-  if (run.settings.has_times_file()) paths.push_back(run.settings.output_times);
+  if (run.settings.has_times_file()) paths.push_back(InputName(run.settings.output_times).file);
   return paths;
 }
 

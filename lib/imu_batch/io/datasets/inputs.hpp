@@ -6,7 +6,7 @@
 
 #include "imu_batch/api/sensor.hpp"
 #include "imu_batch/io/datasets/dataset.hpp"
-#include "imu_batch/io/tables/sensor_tables.hpp"
+#include "imu_batch/io/tables/output_times.hpp"
 
 /// Reads the tables, topics and arrays of a run, as its settings say.
 namespace imu_batch {
@@ -32,6 +32,9 @@ void place_world(const PriorTrack& priors, Settings& settings);
 /// Empty if there is none. Ground truth that was not asked for and cannot be read gives only a warning.
 std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings);
 
+/// From a table, a bag's topic or an array.
+OutputTimes read_named_times(const Resolved& run, const Span& near, Warnings& warnings);
+/// Their stamps alone.
 std::vector<Stamp> read_output_times(const Resolved& run, const Span& near, Warnings& warnings);
 
 /// What evo calls the layout of that input, "tum" or "euroc". Empty if it would not read it right.

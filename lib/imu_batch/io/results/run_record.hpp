@@ -48,6 +48,8 @@ struct RunRecord {
   Vector3 pivot = Vector3::Zero();  ///< In the world, which `output_R_world` turns about it.
   std::vector<Extent> sources{};    ///< Of the further ones.
   Pose imu_T_output{};
+  std::vector<std::string> names{};           ///< One for each output time, or none.
+  TimeScale time_scale = TimeScale::unknown;  ///< Of the output's clock.
   /// Whether the ground truth was moved from the IMU to the output's frame and clock before it was scored
   /// against.
   bool truth_is_moved = false;

@@ -58,13 +58,22 @@ std::optional<ExactNumber> parse_calendar(std::string_view cell) {
 }
 
 std::optional<ExactNumber> from_gps_week(const ExactNumber& week, const ExactNumber& seconds) {
-  constexpr std::int64_t kFirstDay = 3657;  // 6 January 1980.
-  constexpr std::int64_t kSecondsInWeek = 7 * kSecondsInDay;
+  constexpr std::int64_t kSecondsInWeek = kWeek / kSecond;
   if (week.whole < 0 || week.whole > 9999 || week.billionths != 0 || seconds.minus({}) < 0 ||
       seconds.whole > kSecondsInWeek)
     return std::nullopt;
-  return ExactNumber{kFirstDay * kSecondsInDay + week.whole * kSecondsInWeek + seconds.whole,
-                     seconds.billionths};
+  return ExactNumber{kGpsEpoch / kSecond + week.whole * kSecondsInWeek + seconds.whole, seconds.billionths};
+}
+
+Stamp leap_seconds_at(Stamp stamp) {
+  // The years and months that began with one more leap second.
+  constexpr std::array<std::pair<int, int>, 5> kLeaps{
+      {{2006, 1}, {2009, 1}, {2012, 7}, {2015, 7}, {2017, 1}}};
+  constexpr Stamp kSince1999 = 13;
+  Stamp seconds = kSince1999;
+  for (const auto& [year, month] : kLeaps)
+    seconds += stamp >= days_of(year, month, 1).value_or(0) * kSecondsInDay * kSecond ? 1 : 0;
+  return seconds * kSecond;
 }
 
 }  // namespace imu_batch

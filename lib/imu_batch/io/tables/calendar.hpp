@@ -2,7 +2,7 @@
 
 #include "imu_batch/io/tables/cells.hpp"
 
-/// Dates and times of day. There are no leap seconds.
+/// Dates and times of day. They are read as written, without leap seconds.
 namespace imu_batch {
 
 constexpr std::int64_t kSecondsInDay = 86'400;
@@ -23,5 +23,15 @@ std::optional<ExactNumber> parse_calendar(std::string_view cell);
 
 /// Seconds since 1970, from a GPS week and the seconds within it.
 std::optional<ExactNumber> from_gps_week(const ExactNumber& week, const ExactNumber& seconds);
+
+constexpr Stamp kWeek = 7 * kSecondsInDay * kSecond;
+/// The start of GPS week zero, 6 January 1980, since 1970.
+constexpr Stamp kGpsEpoch = 3657 * kSecondsInDay * kSecond;
+
+/// By how much GPS time is ahead of UTC at a time since 1970. It is right from 1999 on.
+Stamp leap_seconds_at(Stamp stamp);
+
+/// The start of the GPS week in which a GPS time lies.
+inline Stamp gps_week_start(Stamp stamp) { return stamp - (stamp - kGpsEpoch) % kWeek; }
 
 }  // namespace imu_batch

@@ -112,7 +112,7 @@ bool Header::mentions_quaternion() const {
 
 std::size_t Header::known() const {
   return (time() ? 1 : 0) + gyroscope().size() + accelerometer().size() + position().size() +
-         geodetic().size() + quaternion().size();
+         geodetic().size() + quaternion().size() + gps_time().size();
 }
 
 std::optional<std::size_t> Header::find(Names names) const {
@@ -152,6 +152,10 @@ Columns Header::find_each(std::initializer_list<Names> entries) const {
 std::optional<std::size_t> Header::time() const {
   return find({"headerstamp", "timestamp", "timestamps", "timestampns", "stamp", "time", "timens", "times",
                "t", "ts", "unixtime", "seconds", "sec", "secs"});
+}
+
+Columns Header::gps_time() const {
+  return find_each({{"gpsweek", "week"}, {"gpstow", "tow", "gpsseconds", "sow", "secondsofweek"}});
 }
 
 Columns Header::gyroscope() const {

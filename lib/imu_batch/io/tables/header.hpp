@@ -37,6 +37,8 @@ class Header {
 
   /// A message's own stamp goes before the time at which it was recorded.
   [[nodiscard]] std::optional<std::size_t> time() const;
+  /// The week, and the seconds within it.
+  [[nodiscard]] Columns gps_time() const;
   [[nodiscard]] Columns gyroscope() const;
   [[nodiscard]] Columns accelerometer() const;
   [[nodiscard]] Columns position() const;

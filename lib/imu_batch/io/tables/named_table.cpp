@@ -119,8 +119,7 @@ bool NamedTable::find_named_time() {
   const std::optional<std::size_t> date = header_.find({"date", "utcdate"});
   const std::optional<std::size_t> clock = header_.find({"time", "utctime", "utc"});
   const std::vector<std::string>& row = table_.first_row();
-  const Columns week =
-      header_.find_each({{"gpsweek", "week"}, {"gpstow", "tow", "gpsseconds", "sow", "secondsofweek"}});
+  const Columns week = header_.gps_time();
   std::optional<TimeColumns> found = seconds_and_part(header_, shapes_);
   if (!found && date && clock && *date < row.size() && is_date(row[*date]))
     found = {TimeKind::date_and_clock, *date, *clock};

@@ -33,6 +33,9 @@ class NamedTable {
   [[nodiscard]] Rows read(const Columns& columns, Repairs& repairs, Warnings& warnings) const;
   /// As the header has it.
   [[nodiscard]] std::string time_unit() const { return header_.unit(time_.first); }
+  [[nodiscard]] TimeScale time_scale() const {
+    return time_.kind == TimeColumns::Kind::week_and_seconds ? TimeScale::gps : TimeScale::unknown;
+  }
   [[nodiscard]] std::string describe(std::string_view content, bool by_name, Stamp unit) const;
 
  private:

@@ -170,7 +170,8 @@ std::optional<Parsed<PoseRows>> read_nmea(std::string_view text, const TimeHints
   return Parsed<PoseRows>{std::move(fixes),
                           fmt::format("NMEA's {}, with sigmas from {}{}", has_gga ? "GGA" : "RMC",
                                       with_sigmas != nullptr ? "GST" : "their quality",
-                                      dated != epochs.end() ? "" : "; no date, so the IMU's")};
+                                      dated != epochs.end() ? "" : "; no date, so the IMU's"),
+                          TimeScale::utc};
 }
 
 }  // namespace imu_batch

@@ -47,6 +47,7 @@ bool is_earth_centred(const double* v) { return Vector3::Map(v).norm() > 6e6; }
 struct PosHead {
   std::optional<PosForm> form;
   std::int64_t zone = 0;
+  TimeScale time_scale = TimeScale::unknown;
   std::optional<Geodetic> base;
 
   void take(std::string_view line) {
@@ -54,6 +55,7 @@ struct PosHead {
     if (words.size() > 4 && (words[0] == "GPST" || words[0] == "UTC" || words[0] == "JST") &&
         words[4] == "Q") {
       zone = words[0] == "JST" ? 9 * 3600 : 0;
+      time_scale = words[0] == "GPST" ? TimeScale::gps : TimeScale::utc;
       if (words[1].starts_with("latitude(d"))
         form = words[1] == "latitude(deg)" ? PosForm::degrees : PosForm::minutes_and_seconds;
       if (words[1] == "x-ecef(m)") form = PosForm::earth_centred;
@@ -127,7 +129,7 @@ std::optional<Parsed<PoseRows>> read_rtklib(std::string_view text, Repairs& repa
   }
   if (!head.form) return std::nullopt;
   fixes.is_geodetic = head.form != PosForm::baseline || head.base;
-  return Parsed<PoseRows>{std::move(fixes), "RTKLIB's solutions, with their sigmas"};
+  return Parsed<PoseRows>{std::move(fixes), "RTKLIB's solutions, with their sigmas", head.time_scale};
 }
 
 }  // namespace imu_batch

@@ -1,7 +1,6 @@
 #include "imu_batch/io/tables/sensor_tables.hpp"
 
 #include <fmt/ranges.h>
-#include "imu_batch/io/tables/calendar.hpp"
 #include "imu_batch/io/tables/gnss_logs.hpp"
 #include "imu_batch/io/tables/imu_rows.hpp"
 #include "imu_batch/io/tables/pose_columns.hpp"
@@ -9,9 +8,6 @@
 
 namespace imu_batch {
 namespace {
-
-/// A whole number of up to so many digits can be a calendar time in seconds.
-constexpr std::size_t kMostDigitsOfSeconds = 10;
 
 /// Those of the gyroscope, and then the accelerometer.
 Columns imu_columns(const NamedTable& table) {
@@ -97,13 +93,15 @@ Parsed<PriorTrack> parse_poses(const std::string& name, std::string text, const 
   if (options.columns.empty() && options.body.empty()) {
     std::optional<Parsed<PoseRows>> log = read_rtklib(text, repairs);
     if (!log) log = read_nmea(text, options.time, repairs);
-    if (log) return {track_from_rows(log->data, options, repairs, warnings).first, log->format};
+    if (log)
+      return {track_from_rows(log->data, options, repairs, warnings).first, log->format, log->time_scale};
   }
   const NamedTable table(name, std::move(text), NamedTable::Sensor::priors, options);
   const auto finish = [&](PoseRows& poses, const std::string& content, bool by_name) {
     if (table.is_shared()) keep_own_rows(poses.rows);
     auto [track, time_unit] = track_from_rows(poses, options, repairs, warnings);
-    return Parsed<PriorTrack>{std::move(track), table.describe(content, by_name, time_unit)};
+    return Parsed<PriorTrack>{std::move(track), table.describe(content, by_name, time_unit),
+                              table.time_scale()};
   };
   if (std::optional<PoseRows> fixes = read_fix_columns(table, repairs, warnings)) {
     for (const SensorKind& kind : sensor_kinds()) {
@@ -151,27 +149,6 @@ std::string evo_layout(const std::string& name, std::string text) {
       row[0].find('.') == std::string::npos)
     return "euroc";
   return {};
-}
-
-std::vector<Stamp> parse_times(const std::string& name, std::string text, const TableOptions& options,
-                               Warnings& warnings) {
-  const Table table(name, std::move(text), 1);
-  const Header header(table);
-  const std::vector<std::string>& first = table.first_row();
-  if (table.dialect().separator == ',' && header.size() < 2 && first.size() == 2 &&
-      first[0].size() <= kMostDigitsOfSeconds &&
-      (first[0] + first[1]).find_first_not_of("0123456789") == std::string::npos) {
-    throw input_error(
-        "{}: '{},{}' may be one number with a decimal comma or two columns; use a decimal point, or name "
-        "both in a header",
-        name, first[0], excerpt(first[1]));
-  }
-  Repairs repairs(name, options.strict);
-  const Rows rows = table.read(
-      {parse_calendar(first[0]) ? TimeColumns::Kind::calendar : TimeColumns::Kind::number}, {}, {}, repairs);
-  std::vector<Stamp> stamps = times_from_rows(rows, header.unit(0), options.time, repairs);
-  repairs.report(warnings);
-  return stamps;
 }
 
 }  // namespace imu_batch

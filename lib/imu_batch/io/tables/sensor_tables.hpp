@@ -27,7 +27,8 @@ struct TableOptions {
 template <typename Data>
 struct Parsed {
   Data data;
-  std::string format;  ///< What was understood, in words.
+  std::string format;                         ///< What was understood, in words.
+  TimeScale time_scale = TimeScale::unknown;  ///< Of its stamps, where the format tells.
 };
 
 Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableOptions& options,
@@ -38,7 +39,7 @@ Parsed<PriorTrack> parse_poses(const std::string& name, std::string text, const 
 bool holds_imu_and_priors(const std::string& name, std::string text);
 /// What evo calls the layout of a table of poses, "tum" or "euroc". Empty if it would misread it.
 std::string evo_layout(const std::string& name, std::string text);
-/// The first column, rising.
+/// The stamps of a file of output times, rising.
 std::vector<Stamp> parse_times(const std::string& name, std::string text, const TableOptions& options,
                                Warnings& warnings);
 

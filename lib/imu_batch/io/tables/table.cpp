@@ -210,6 +210,19 @@ std::vector<std::vector<double>> Table::sample(bool spread) const {
   return rows;
 }
 
+std::vector<std::string> Table::texts(std::size_t column, const Rows& rows) const {
+  std::vector<std::string> found;
+  Cells cells;
+  std::string_view rest = std::string_view(text_).substr(data_start_);
+  for (std::size_t number = data_line_; found.size() < rows.size() && !rest.empty(); ++number) {
+    const std::string_view line = take_line(rest);
+    if (number != rows.lines[found.size()]) continue;
+    split_row(line, dialect_.separator, cells);
+    found.emplace_back(column < cells.size() ? cells[column] : "");
+  }
+  return found;
+}
+
 void Table::read_part(std::string_view text, const TimeColumns& time_columns,
                       std::span<const std::size_t> columns, const RowRules& rules, Part& part) const {
   const std::size_t needed =

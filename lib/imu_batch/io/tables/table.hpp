@@ -81,6 +81,10 @@ class Table {
   [[nodiscard]] Rows read(const TimeColumns& time, std::span<const std::size_t> columns,
                           const RowRules& rules, Repairs& repairs) const;
 
+  /// The cell of one column, as it is written, in each of the rows that `read` has given. Empty where there
+  /// is none.
+  [[nodiscard]] std::vector<std::string> texts(std::size_t column, const Rows& rows) const;
+
  private:
   struct Part;
   void find_data(std::size_t head_lines, const std::function<bool(const Cells&)>& starts);

@@ -3,6 +3,8 @@
 #include <array>
 #include <numeric>
 
+#include "imu_batch/io/tables/calendar.hpp"
+
 namespace imu_batch {
 namespace {
 
@@ -122,7 +124,6 @@ Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, st
 }
 
 void unwrap_weeks(Timeline& timeline, const Rows& rows, Repairs& repairs) {
-  constexpr Stamp kWeek = 604'800 * kSecond;
   constexpr Stamp kLongestPause = 3600 * kSecond;
   Stamp weeks = 0;
   Stamp before = 0;

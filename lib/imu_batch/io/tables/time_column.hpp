@@ -11,6 +11,9 @@ namespace imu_batch {
 /// In s: no sensor is faster than 20 kHz.
 constexpr double kShortestSensorStep = 5e-5;
 
+/// What a clock with calendar time counts. GPS time has no leap seconds, and so is ahead of UTC.
+enum class TimeScale { unknown, gps, utc };
+
 /// What is known about the unit of a column of times.
 struct TimeHints {
   std::optional<Stamp> unit;  ///< In ns. Overrules everything else.
