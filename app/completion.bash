@@ -29,6 +29,7 @@ _imu_batch() {
     --set,*) _imu_batch_keys "$program" ;;
     --output-frame,*) words="imu sensor vehicle" ;;
     --output-clock,*) words="imu sensor" ;;
+    --export,*) words="mcap sbet utm kitti" ;;
     --output-times,*) words="keyframes imu" ;;
     --motion,*) words="handheld car multirotor fixed_wing boat rest" ;;
     --source,* | --fault,*) words=$(_imu_batch_kinds "$program" "${previous#--}") ;;

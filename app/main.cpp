@@ -1,3 +1,4 @@
+#include <fmt/ranges.h>
 #include <glog/logging.h>
 
 #include <CLI/CLI.hpp>
@@ -109,6 +110,15 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
                 "Whose pose, such as cam0 or vehicle; default: imu");
   add_shorthand(command, request, "--output-clock", "output.clock", "imu|sensor|NAME",
                 "Whose clock the times are on; default: the frame's");
+  command
+      .add_option_function<std::vector<std::string>>(
+          "--export",
+          [&request](const std::vector<std::string>& given) {
+            request.assignments.push_back(fmt::format("output.export={}", fmt::join(given, ",")));
+          },
+          "Also write this format; may be repeated")
+      ->type_name("mcap|sbet|utm|kitti")
+      ->allow_extra_args(false);
   add_shorthand(command, request, "--align-gravity", "output.align_gravity", "true",
                 "Turn the world so that z is up");
   add_shorthand(command, request, "--no-report", "output.report", "false", "Skip report.html");

@@ -50,6 +50,7 @@ def estimate(
     extrinsic: Path | None = None,
     output_frame: str | None = None,
     output_clock: str | None = None,
+    export: str | Sequence[str] | None = None,
     keep_untrusted: bool = False,
     threads: int = 0,
     progress: bool | Progress = False,
@@ -77,6 +78,7 @@ def estimate(
         output_frame: whose poses are given: "imu" (the default), "sensor", "vehicle", or the name of a source, of a
             sensor's folder in the dataset, of a frame in the bag, or of an entry of the setting `frames`.
         output_clock: whose clock the output times are on, by the same names. By default it is the frame's.
+        export: further formats that `Result.write` writes: "mcap", "sbet", "utm", "kitti", or a list of them.
         keep_untrusted: return a result that the audit refuses, with a warning and `summary["status"]` "untrusted".
         threads: 0 for all cores. The result is the same for any number.
         progress: True for a bar, or a function that gets a stage's name and the share of it that is done. It is
@@ -96,6 +98,8 @@ def estimate(
     for key, name in {"frame": output_frame, "clock": output_clock}.items():
         if name is not None:
             request.set(f"output.{key}", name_of(name, f"output_{key}"))
+    if export is not None:
+        request.set("output.export", export)
     if keep_untrusted:
         request.set("output.keep_untrusted", True)
     threads = checked_threads(threads)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._arrays import checked_stamps
-from ._errors import Error, InputError
+from ._errors import Error, EstimateWarning, InputError
 from ._inputs import name_of, path_of
 from ._waiting import interruptibly
 
@@ -156,4 +157,7 @@ class Result(States):
         """
         run = self._solution.graph()
         path = path_of(folder, "folder")
+        known = len(run.warnings())
         interruptibly(lambda control: run.write(path, control), self._solution.threads)
+        for message in run.warnings()[known:]:
+            warnings.warn(message, EstimateWarning, stacklevel=2)

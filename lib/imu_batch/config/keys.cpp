@@ -59,6 +59,18 @@ setting::Value output_frame(Settings& s) {
       [&s, released] { return s.output_source.empty() ? released.get() : setting::quoted(s.output_source); }};
 }
 
+setting::Value export_formats(std::vector<std::string>& formats) {
+  const setting::Value any = setting::names(formats);
+  return {fmt::format("a list of some of {}", fmt::join(kExportNames, ", ")),
+          [&formats, any](const setting::Words& words) {
+            return any.set(words) &&
+                   std::all_of(formats.begin(), formats.end(), [](const std::string& format) {
+                     return std::find(kExportNames.begin(), kExportNames.end(), format) != kExportNames.end();
+                   });
+          },
+          any.get};
+}
+
 setting::Value stated_gravity(Settings& s, Vector3& gravity) {
   setting::Value value = setting::vector(gravity);
   value.set = [&s, set = value.set](const setting::Words& words) { return s.gravity_is_stated = set(words); };
@@ -302,6 +314,15 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
        choice(s.output_time_scale,
               {{"auto", TimeScale::unknown}, {"gps", TimeScale::gps}, {"utc", TimeScale::utc}})},
       {"output.align_gravity", "Turn the world so that z is up.", flag(s.output.align_gravity)},
+      {"output.body_axes",
+       "How the frame's axes are read for roll, pitch and heading. auto goes by where z points.",
+       choice(s.body_axes, {{"auto", BodyAxes::automatic}, {"frd", BodyAxes::frd}, {"flu", BodyAxes::flu}})},
+      {"output.covariances", "How much of them covariances.csv has; none leaves the file out.",
+       choice(s.covariances, {{"full", CovarianceOutput::full},
+                              {"pose", CovarianceOutput::pose},
+                              {"none", CovarianceOutput::none}})},
+      {"output.export", "Further formats to write: a list of some of mcap, sbet, utm and kitti.",
+       export_formats(s.exports)},
       {"output.report", "Write report.html.", flag(s.report)},
       {"output.keep_untrusted", "Write the results of a run that the audit refuses. It still exits 3.",
        flag(e.keep_untrusted)},

@@ -57,6 +57,18 @@ struct FrameSettings {
   CalibrationSigmas sigmas{};  ///< Zero where the value counts as exact.
 };
 
+/// How the output frame's axes are read for roll, pitch and heading.
+enum class BodyAxes {
+  automatic,  ///< By where its z axis points.
+  frd,        ///< Forward, right and down.
+  flu,        ///< Forward, left and up.
+};
+
+/// How much of each state's covariance is written.
+enum class CovarianceOutput { full, pose, none };
+
+constexpr std::array<std::string_view, 4> kExportNames = {"mcap", "sbet", "utm", "kitti"};
+
 /// Everything that decides a run's result.
 struct Settings {
   InputPaths input{};
@@ -78,12 +90,18 @@ struct Settings {
   std::vector<FrameSettings> frames{};
   std::string output_clock = "auto";  ///< `resolve` looks it up too.
   TimeScale output_time_scale = TimeScale::unknown;
+  BodyAxes body_axes = BodyAxes::automatic;
+  CovarianceOutput covariances = CovarianceOutput::full;
+  std::vector<std::string> exports{};  ///< Some of kExportNames.
 
   /// The entry of that name, which is added if there is none. Throws if it cannot be a source's name.
   SourceSettings& source(const std::string& name);
   /// The same for `frames`.
   FrameSettings& frame(const std::string& name);
 
+  [[nodiscard]] bool exports_to(std::string_view format) const {
+    return std::find(exports.begin(), exports.end(), format) != exports.end();
+  }
   /// As `output.frame` spells it.
   [[nodiscard]] std::string output_frame_name() const {
     return !output_source.empty() ? output_source : output.frame == OutputFrame::imu ? "imu" : "sensor";

@@ -6,6 +6,7 @@
 #include "imu_batch/io/datasets/rig_frames.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/report/report.hpp"
+#include "imu_batch/io/results/further_files.hpp"
 #include "imu_batch/io/results/geodetic_files.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
 #include "imu_batch/run/output_clock.hpp"
@@ -73,7 +74,9 @@ Run::Run(const Request& request, std::string version) {
 
 OutputFolder Run::open_folder(const Path& folder) const {
   require_recording(record_.run.files, record_.run.settings.input);
-  return {folder, all_result_files(), input_files_};
+  std::vector<std::string> names = exported_files(record_.run.settings);
+  for (std::string& name : all_result_files()) names.push_back(std::move(name));
+  return {folder, names, input_files_};
 }
 
 Run::Inputs Run::read_inputs() {
@@ -89,6 +92,7 @@ Run::Inputs Run::read_inputs() {
   PriorTrack& priors = inputs.recording.priors =
       take_track(read_priors(run, imu.span(), warnings, &run.unused));
   place_world(priors, run.settings);
+  check_exports(run.settings);
   record_.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
   const auto add_extent = [this](const auto& rows) {
     record_.sources.push_back(Extent::of(rows, find_gaps(rows, kDropoutFactor)));
@@ -172,11 +176,30 @@ void Run::solve(const Progress& progress) {
   const double reading = whole_.elapsed();
   estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), std::move(inputs.sensors),
                      settings.estimator, record_.warnings, progress);
-  smoother_.emplace(estimator_->smoother(settings.output));
+  OutputOptions output = settings.output;
+  output.with_motion = exports_motion(settings);
+  smoother_.emplace(estimator_->smoother(output));
   record_estimate();
   record_.timing.read = reading;
   record_.time_scale = output_time_scale(record_, inputs.time_scales, smoother().span().begin);
   choose_times(std::move(inputs.requested_times));
+  if (settings.exports_to("sbet")) warn_of_gps_time(record_, "SBET", times_.front());
+  record_output();
+}
+
+void Run::record_output() {
+  // So many states, spread over the output, tell where its z axis points.
+  constexpr std::size_t kSamples = 32;
+  std::vector<Stamp> some;
+  for (std::size_t k = 0; k < times_.size(); k += times_.size() / kSamples + 1) some.push_back(times_[k]);
+  const std::vector<StateEstimate> states = smoother().at(some);
+  double upward = 0;
+  for (const StateEstimate& state : states) upward += record_.up().dot(state.nav.rotation * Vector3::UnitZ());
+  const BodyAxes stated = record_.run.settings.body_axes;
+  record_.body_axes = stated != BodyAxes::automatic ? stated : upward > 0 ? BodyAxes::flu : BodyAxes::frd;
+  record_.first_time = states.front().stamp;
+  record_.first_pose = states.front().nav.pose();
+  record_.further_files = list_further_files(record_);
 }
 
 Smoother Run::smoother_for(const std::string& frame, const std::string& clock) const {
@@ -232,9 +255,16 @@ const std::string& Run::summary() {
 
 void Run::write(OutputFolder& folder, const Progress& progress) {
   const EstimateSummary& estimate = record_.estimate;
-  write_state_headers(folder);
-  query([&folder](std::size_t, const std::vector<StateEstimate>& states) { write_states(folder, states); },
-        [&progress](std::string_view, double share) { progress("writing", share); });
+  const CovarianceOutput covariances = record_.run.settings.covariances;
+  write_state_headers(folder, covariances);
+  const std::vector<StateWriter> writers = start_further_files(folder, record_, record_.warnings);
+  query(
+      [&](std::size_t first, const std::vector<StateEstimate>& states) {
+        write_states(folder, states, covariances);
+        for (const StateWriter& writer : writers) writer.add(first, states);
+      },
+      [&progress](std::string_view, double share) { progress("writing", share); });
+  for (const StateWriter& writer : writers) writer.finish();
   write_geodetic_files(folder, record_);
   write_outliers(folder, estimate.priors, estimate.sources);
   folder.append("imu_noise.yaml", to_kalibr_yaml(estimate.noise.imu, record_.imu.rate));

@@ -50,6 +50,7 @@ class Run {
   Inputs read_inputs();
   void record_estimate();
   void choose_times(OutputTimes requested);
+  void record_output();
   void score();
 
   double unused_ = 0;

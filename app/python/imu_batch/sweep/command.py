@@ -81,6 +81,7 @@ def main() -> int:
     )
     for name in ("frame", "clock"):
         parser.add_argument(f"--output-{name}", metavar="NAME", help="as for imu-batch, the same for all runs")
+    parser.add_argument("--export", action="append", default=[], metavar="FORMAT", help="as for imu-batch")
     parser.add_argument("--keep-untrusted", action="store_true", help="keep and score the runs that the audit refuses")
     parser.add_argument("--jobs", type=int, metavar="N", help="local processes; default: one for each core")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster that shares this file system")

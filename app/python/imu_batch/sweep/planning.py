@@ -58,7 +58,11 @@ def plan(options: argparse.Namespace) -> Sweep:
     sweep.sources += [(f"--{kind}", name) for kind in SOURCE_KINDS for name in getattr(options, kind)]
     sweep.configs += [os.path.abspath(config) for config in options.config]
     sweep.fixed |= assignments(options.set)
-    chosen = {"output.frame": options.output_frame, "output.clock": options.output_clock}
+    chosen = {
+        "output.frame": options.output_frame,
+        "output.clock": options.output_clock,
+        "output.export": ",".join(options.export),
+    }
     sweep.fixed |= {key: value for key, value in chosen.items() if value}
     if options.keep_untrusted:
         sweep.fixed["output.keep_untrusted"] = "true"

@@ -48,6 +48,9 @@ constexpr std::array<std::array<std::string_view, 2>, 19> kUsualFields{{
     {"builtin_interfaces/Time", "int32 sec;uint32 nanosec"},
 }};
 
+constexpr std::string_view kRos1Header = "uint32 seq;time stamp;string frame_id";
+constexpr std::string_view kRos2Header = "builtin_interfaces/Time stamp;string frame_id";
+
 /// Those above, and those of the kinds of sensor.
 const std::vector<MessageType>& message_types() {
   static const std::vector<MessageType> kAll = [] {
@@ -65,8 +68,7 @@ const std::vector<MessageType>& message_types() {
 
 std::string usual_definition(MessageEncoding encoding) {
   std::string text =
-      fmt::format("MSG: std_msgs/Header;{} stamp;string frame_id;",
-                  encoding == MessageEncoding::ros1 ? "uint32 seq;time" : "builtin_interfaces/Time");
+      fmt::format("MSG: std_msgs/Header;{};", encoding == MessageEncoding::ros1 ? kRos1Header : kRos2Header);
   for (const auto& [type, fields] : kUsualFields) text += fmt::format("MSG: {};{};", type, fields);
   for (const MessageType& type : message_types()) {
     if (type.sensor != nullptr) text += fmt::format("MSG: {};{};", type.name, type.sensor->definition);
@@ -87,6 +89,31 @@ Matrix3 with_unknown_axes(const Matrix3& given, double vast) {
 }
 
 }  // namespace
+
+std::string ros2_definition(const std::string& type) {
+  std::string text;
+  std::vector<std::string> types{type};
+  for (std::size_t k = 0; k < types.size(); ++k) {
+    const std::string owner = types[k];
+    if (k > 0) text += fmt::format("{:=<80}\nMSG: {}\n", "", owner);
+    const auto* const row = std::find_if(kUsualFields.begin(), kUsualFields.end(),
+                                         [&](const auto& known) { return known[0] == owner; });
+    Cells fields;
+    split_cells(row != kUsualFields.end() ? (*row)[1] : kRos2Header, ';', fields);
+    for (const std::string_view field : fields) {
+      const std::string_view declared = field.substr(0, field.find_first_of(" ["));
+      const bool is_in_own_package = declared[0] >= 'A' && declared[0] <= 'Z';
+      const std::string package = declared == "Header" ? "std_msgs/"
+                                  : is_in_own_package  ? owner.substr(0, owner.find('/') + 1)
+                                                       : "";
+      text += fmt::format("{}{}\n", package, field);
+      const std::string used = package + std::string(declared);
+      if (used.find('/') != std::string::npos && std::find(types.begin(), types.end(), used) == types.end())
+        types.push_back(used);
+    }
+  }
+  return text;
+}
 
 const MessageType* MessageType::named(std::string_view type) {
   for (const MessageType& known : message_types()) {

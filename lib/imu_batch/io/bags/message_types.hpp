@@ -25,4 +25,8 @@ struct MessageType {
   void append_row(const FieldValues& fields, std::vector<double>& values) const;
 };
 
+/// The usual definition of such a type, as a ROS 2 bag has it: its fields, and then those of each type that
+/// it uses.
+std::string ros2_definition(const std::string& type);
+
 }  // namespace imu_batch

@@ -1,5 +1,6 @@
 #include "imu_batch/io/results/geodetic_files.hpp"
 
+#include "imu_batch/io/results/navigation.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
 #include "imu_batch/io/results/row_text.hpp"
 
@@ -8,8 +9,6 @@ namespace {
 
 /// A map viewer slows down beyond so many points of one line.
 constexpr std::size_t kMostKmlPoints = 50'000;
-/// Of a degree: 0.01 mm.
-constexpr int kDegreeDecimals = 10;
 
 std::string xml_text(std::string_view text) {
   std::string result;
@@ -37,9 +36,7 @@ void write_geodetic_files(OutputFolder& folder, const RunRecord& record) {
   const std::size_t stride = record.track.size() / kMostKmlPoints + 1;
   for (std::size_t k = 0; k < record.track.size(); ++k) {
     const TrackPoint& point = record.track[k];
-    const Geodetic place =
-        world.place_at(record.pivot + record.output_R_world.conjugate() * (point.nav.position - record.pivot))
-            .place;
+    const Geodetic place = world.place_at(record.in_world(point.nav.position)).place;
     RowText(table, ',', std::to_string(point.stamp))
         .fixed(std::array{place.latitude, place.longitude}, kDegreeDecimals)
         .fixed(std::array{place.height}, 5)

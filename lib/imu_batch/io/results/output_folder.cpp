@@ -80,13 +80,12 @@ bool names_reach_disk(const Path& folder) {
 
 OutputFolder::OutputFolder(Path folder, const std::vector<std::string>& names,
                            const std::vector<Path>& inputs)
-    : folder_(std::move(folder)) {
+    : folder_(std::move(folder)), inputs_(inputs) {
   namespace fs = std::filesystem;
   std::error_code error;
   for (const std::string& name : names) {
     const Path target = folder_ / name;
-    if (std::any_of(inputs.begin(), inputs.end(),
-                    [&](const Path& input) { return fs::equivalent(input, target, error); })) {
+    if (is_input(target)) {
       throw input_error("writing {} would overwrite an input; choose another folder with -o",
                         target.string());
     }
@@ -113,6 +112,21 @@ OutputFolder::OutputFolder(Path folder, const std::vector<std::string>& names,
 }
 
 OutputFolder::~OutputFolder() { discard(); }
+
+bool OutputFolder::is_input(const Path& file) const {
+  std::error_code ignored;
+  return std::any_of(inputs_.begin(), inputs_.end(),
+                     [&](const Path& input) { return std::filesystem::equivalent(input, file, ignored); });
+}
+
+bool OutputFolder::add(const std::string& name) {
+  if (std::any_of(files_.begin(), files_.end(), [&](const File& file) { return file.name == name; }))
+    return true;
+  std::error_code ignored;
+  if (is_input(folder_ / name) || std::filesystem::is_directory(folder_ / name, ignored)) return false;
+  open(*files_.insert(files_.empty() ? files_.end() : files_.end() - 1, {name}));
+  return true;
+}
 
 void OutputFolder::discard() {
   if (early_flush_.valid()) early_flush_.wait();

@@ -23,7 +23,12 @@ class OutputFolder {
   OutputFolder& operator=(const OutputFolder&) = delete;
   ~OutputFolder();
 
-  /// `name` is one of those given to the constructor.
+  /// Adds a name before the last one, unless it has it. Returns false, and adds nothing, if that file is an
+  /// input or a folder.
+  bool add(const std::string& name);
+  [[nodiscard]] const Path& path() const { return folder_; }
+
+  /// `name` is one of those given to the constructor or to `add`.
   void append(std::string_view name, std::string_view text);
 
   /// Puts the files in place, in the order of their names, and returns once the disk has them. One that was
@@ -39,6 +44,7 @@ class OutputFolder {
     std::size_t size = 0;
     std::size_t sent = 0;  ///< So many bytes are on their way to the disk.
   };
+  [[nodiscard]] bool is_input(const Path& file) const;
   void open(File& file) const;
   void flush_early(const File& file);
   void await_early_flush();
@@ -47,6 +53,7 @@ class OutputFolder {
   [[nodiscard]] Path hidden_name(const File& file) const;
 
   Path folder_;
+  std::vector<Path> inputs_;
   std::vector<Path> created_;  ///< Folders, innermost first.
   std::vector<File> files_;
   /// A wait for the disk beside the writing, which leaves `commit` little to wait for. It gives an errno.

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "imu_batch/api/result.hpp"
+#include "imu_batch/config/settings.hpp"
 #include "imu_batch/io/results/output_folder.hpp"
 
 namespace imu_batch {
@@ -15,8 +16,11 @@ inline const std::vector<std::string> kResultFiles = {"trajectory.tum",  "states
 
 /// Starts the four tables that have a row per output time.
 void write_state_headers(OutputFolder& folder);
+void write_state_headers(OutputFolder& folder, CovarianceOutput covariances);
 /// Adds rows to them.
 void write_states(OutputFolder& folder, const std::vector<StateEstimate>& states);
+void write_states(OutputFolder& folder, const std::vector<StateEstimate>& states,
+                  CovarianceOutput covariances);
 
 void write_outliers(OutputFolder& folder, const std::vector<PriorFit>& priors);
 /// With further sources, a last column has each row's source, on whose clock its stamp is.

@@ -7,6 +7,7 @@
 
 #include "imu_batch/geometry/pose.hpp"
 #include "imu_batch/io/results/number_text.hpp"
+#include "imu_batch/io/tables/text_file.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -44,6 +45,19 @@ class RowText {
     for (const double value : values) {
       if (!put_quickly(write_full_digits, value)) put(value, std::chars_format::scientific);
     }
+    return *this;
+  }
+
+  /// A name from a user's file, as a cell of a CSV file. A spreadsheet would run one that starts like a
+  /// formula, so an apostrophe goes before that.
+  RowText& text(std::string_view name) {
+    std::string cell = printable(name);
+    if (cell.find_first_of("=+-@") == 0) cell.insert(0, "'");
+    text_ += separator_;
+    const bool needs_quotes = cell.find_first_of(",;\"#") != std::string::npos;
+    if (needs_quotes) text_ += '"';
+    for (const char c : cell) text_.append(c == '"' ? 2 : 1, c);
+    if (needs_quotes) text_ += '"';
     return *this;
   }
 

@@ -50,9 +50,23 @@ struct RunRecord {
   Pose imu_T_output{};
   std::vector<std::string> names{};           ///< One for each output time, or none.
   TimeScale time_scale = TimeScale::unknown;  ///< Of the output's clock.
+  Stamp first_time = 0;                       ///< Of the output, as is the pose.
+  Pose first_pose{};
+  BodyAxes body_axes = BodyAxes::flu;        ///< As stated, or as the output's z axis points.
+  std::vector<std::string> further_files{};  ///< Those of this result that not every result has.
   /// Whether the ground truth was moved from the IMU to the output's frame and clock before it was scored
   /// against.
   bool truth_is_moved = false;
+
+  /// In the output's world. Without gravity it is the z axis.
+  [[nodiscard]] Vector3 up() const {
+    const Vector3& gravity = estimate.calibration.value.gravity;
+    return gravity.isZero(0) ? Vector3::UnitZ() : Vector3(output_R_world * -gravity.normalized());
+  }
+  /// Undoes `--align-gravity`.
+  [[nodiscard]] Vector3 in_world(const Vector3& position) const {
+    return pivot + output_R_world.conjugate() * (position - pivot);
+  }
 
   /// Whether the output has another frame or clock than the IMU's, or than a source's sensor with its own
   /// clock.

@@ -340,6 +340,9 @@ Json summary_of(const RunRecord& record) {
                {"mean_bias",
                 {{"gyroscope", list_of(estimate.mean_bias.gyro)},
                  {"accelerometer", list_of(estimate.mean_bias.accel)}}}};
+  summary["output"]["further_files"] = record.further_files;
+  if (record.run.settings.world_origin)
+    summary["output"]["body_axes"] = record.body_axes == BodyAxes::frd ? "frd" : "flu";
   if (record.has_chosen_frame()) {
     summary["output"].update({{"frame", record.run.settings.output_frame_name()},
                               {"clock", record.run.settings.output_clock},
