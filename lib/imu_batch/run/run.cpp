@@ -2,10 +2,9 @@
 
 #include "imu_batch/diagnostics/evaluation.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
-#include "imu_batch/io/datasets/kalibr_intrinsics.hpp"
 #include "imu_batch/io/datasets/rig_frames.hpp"
-#include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/report/report.hpp"
+#include "imu_batch/io/results/calibration_files.hpp"
 #include "imu_batch/io/results/further_files.hpp"
 #include "imu_batch/io/results/geodetic_files.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
@@ -267,9 +266,7 @@ void Run::write(OutputFolder& folder, const Progress& progress) {
   for (const StateWriter& writer : writers) writer.finish();
   write_geodetic_files(folder, record_);
   write_outliers(folder, estimate.priors, estimate.sources);
-  folder.append("imu_noise.yaml", to_kalibr_yaml(estimate.noise.imu, record_.imu.rate));
-  if (!estimate.intrinsics.value.is_ideal())
-    folder.append("imu_noise.yaml", to_kalibr_yaml(estimate.intrinsics.value));
+  folder.append("imu_noise.yaml", imu_noise_yaml(record_));
   folder.append("config.yaml", config_);
   if (record_.run.settings.report) {
     const Stopwatch watch(record_.timing.report);

@@ -26,16 +26,15 @@ std::pair<Matrix3, Matrix3> triangle_and_rotation(const Matrix3& matrix) {
   return {lower, lower.inverse() * matrix};
 }
 
-template <typename M>
-std::string kalibr_rows(std::string_view indent, std::string_view key, const M& matrix) {
+}  // namespace
+
+std::string kalibr_rows(std::string_view key, const Eigen::MatrixXd& matrix, std::string_view indent) {
   std::string text = fmt::format("{}{}:\n", indent, key);
   for (const auto& row : matrix.rowwise())
     text +=
         fmt::format("{}- [{:.9f}]\n", indent, fmt::join(std::vector<double>(row.begin(), row.end()), ", "));
   return text;
 }
-
-}  // namespace
 
 Entries intrinsics_entries(const Entries& file) {
   ImuIntrinsics kalibr;
@@ -67,10 +66,10 @@ std::string to_kalibr_yaml(const ImuIntrinsics& intrinsics) {
   Matrix<4, 4> imu_T_body = Matrix<4, 4>::Identity();
   imu_T_body.topLeftCorner<3, 3>() = imu_R_body;
   return "# Gains and axis errors. The body is the frame of the trajectory.\nmodel: scale-misalignment\n" +
-         kalibr_rows("", "T_i_b", imu_T_body) + "accelerometers:\n" + kalibr_rows("  ", "M", accelerometer) +
-         "gyroscopes:\n" + kalibr_rows("  ", "M", gyroscope) +
-         kalibr_rows("  ", "A", Matrix3(intrinsics.gyroscope_by_force * gyro_R_body.transpose())) +
-         kalibr_rows("  ", "C_gyro_i", Matrix3(gyro_R_body * imu_R_body.transpose()));
+         kalibr_rows("T_i_b", imu_T_body) + "accelerometers:\n" + kalibr_rows("M", accelerometer, "  ") +
+         "gyroscopes:\n" + kalibr_rows("M", gyroscope, "  ") +
+         kalibr_rows("A", Matrix3(intrinsics.gyroscope_by_force * gyro_R_body.transpose()), "  ") +
+         kalibr_rows("C_gyro_i", Matrix3(gyro_R_body * imu_R_body.transpose()), "  ");
 }
 
 }  // namespace imu_batch

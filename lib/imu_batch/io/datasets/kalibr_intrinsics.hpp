@@ -16,4 +16,7 @@ Entries intrinsics_entries(const Entries& file);
 /// The lines that add them to such a file.
 std::string to_kalibr_yaml(const ImuIntrinsics& intrinsics);
 
+/// A matrix under its key, as Kalibr writes it: a list with a list for each row.
+std::string kalibr_rows(std::string_view key, const Eigen::MatrixXd& matrix, std::string_view indent = "");
+
 }  // namespace imu_batch

@@ -2,6 +2,7 @@
 
 #include <fstream>
 
+#include "imu_batch/io/results/calibration_files.hpp"
 #include "imu_batch/io/results/summary_json.hpp"
 
 namespace imu_batch {
@@ -37,6 +38,8 @@ struct FurtherFile {
 
 std::vector<FurtherFile> further_files_of(const RunRecord& record) {
   std::vector<FurtherFile> files;
+  for (auto& [name, text] : calibration_files(record))
+    files.push_back({std::move(name), nullptr, std::move(text)});
   if (record.run.settings.world_origin) files.push_back({"navigation.csv", start_navigation_table});
   if (!record.names.empty()) files.push_back({"named_poses.csv", start_named_poses});
   for (const ExportedFile& file : exports_of(record.run.settings))
