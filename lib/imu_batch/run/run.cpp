@@ -1,5 +1,7 @@
 #include "imu_batch/run/run.hpp"
 
+#include "imu_batch/api/source_messages.hpp"
+#include "imu_batch/calibration/stated_values.hpp"
 #include "imu_batch/diagnostics/evaluation.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/io/datasets/rig_frames.hpp"
@@ -128,6 +130,12 @@ void Run::record_estimate() {
   record_.has_attitude = estimator_->track_of(0).has_attitude;
   record_.estimate = estimator_->summary();
   record_.timing = estimator_->timing();
+  warn_of_overruled_values(settings.estimator, record_.estimate.calibration, record_.warnings);
+  for (std::size_t k = 0; k < settings.sources.size(); ++k) {
+    on_behalf_of(settings.sources[k].name, record_.warnings, [&](Warnings& own) {
+      warn_of_overruled_values(settings.sources[k].options, record_.estimate.sources.at(k).calibration, own);
+    });
+  }
   state_conventions(estimator_->options(), settings.estimator);
   for (std::size_t k = 0; k < settings.sources.size() && settings.sources[k].sensor_kind.empty(); ++k)
     state_conventions(estimator_->options_of(k + 1), settings.sources[k].options);
