@@ -16,8 +16,8 @@ namespace imu_batch::app {
 namespace {
 
 void print_table(std::string_view title, const Path& file, const std::string& format, const Extent& extent) {
-  fmt::print("{:<9}{}\n  format   {}\n  rows     {}\n  span     {}\n", title, file.string(), format,
-             describe(extent), extent.span.text());
+  say("{:<9}{}\n  format   {}\n  rows     {}\n  span     {}\n", title, file.string(), format,
+      describe(extent), extent.span.text());
 }
 
 /// As a run will see it: the pauses between bursts are no gaps.
@@ -31,7 +31,7 @@ void inspect_sensor(const Resolved& run, const SourceSettings& source, const std
   const Parsed<Sensor> read = read_sensor(run, source, imu, suspicions);
   const std::vector<SensorRow>& rows = read.data.rows;
   print_table("Sensor", source.input, read.format, Extent::of(rows, find_gaps(rows, kDropoutFactor)));
-  fmt::print("  name     {}\n  kind     {}\n", source.name, source.sensor_kind);
+  say("  name     {}\n  kind     {}\n", source.name, source.sensor_kind);
   if (imu && imu->overlap(span_of(rows).shifted(source.options.calibration.time_offset)) <= 0)
     suspicions.push_back(fmt::format("a run would stop: {} and the IMU do not overlap in time", source.name));
 }
@@ -83,14 +83,14 @@ void check_physics(SensorLogs& logs, Findings& findings) {
 }
 
 void print_findings(Findings findings, const ImuLog& imu) {
-  for (const std::string& line : findings.offsets) fmt::print("{}", line);
+  for (const std::string& line : findings.offsets) say("{}", line);
   Events& events = findings.events;
   events.insert(events.end(), imu.events.begin(), imu.events.end());
   sort_by_time(events);
-  if (!events.empty()) fmt::print("Events\n");
-  for (const Event& event : events) fmt::print("  {:<18}{}\n", event.name(), event.message(imu.span().begin));
-  fmt::print("Suspicions{}\n", findings.suspicions.empty() ? ": none" : "");
-  for (const std::string& suspicion : findings.suspicions) fmt::print("  - {}\n", suspicion);
+  if (!events.empty()) say("Events\n");
+  for (const Event& event : events) say("  {:<18}{}\n", event.name(), event.message(imu.span().begin));
+  say("Suspicions{}\n", findings.suspicions.empty() ? ": none" : "");
+  for (const std::string& suspicion : findings.suspicions) say("  - {}\n", suspicion);
 }
 
 }  // namespace
@@ -99,7 +99,7 @@ void inspect(const Request& request) {
   Resolved run = resolve(request);
   const DatasetFiles& files = run.files;
   for (const auto& [key, bag] : run.bags->all())
-    fmt::print("Bag      {}: {}\n{}\n", bag->path.string(), bag->format, list_topics(*bag));
+    say("Bag      {}: {}\n{}\n", bag->path.string(), bag->format, list_topics(*bag));
   if (files.imu.empty() && files.priors.empty() && files.choices.empty())
     require_recording(files, run.settings.input);
   Findings findings;
@@ -112,8 +112,8 @@ void inspect(const Request& request) {
   if (!files.imu.empty()) {
     Parsed<ImuLog> imu = read_imu(run, suspicions);
     print_table("IMU", files.imu, imu.format, extent_of(imu.data, run.settings.estimator));
-    fmt::print("  noise    {}\n", files.imu_yaml.empty() ? "no file; starts from a generic MEMS sensor's"
-                                                         : files.imu_yaml.string());
+    say("  noise    {}\n",
+        files.imu_yaml.empty() ? "no file; starts from a generic MEMS sensor's" : files.imu_yaml.string());
     imu_span = imu.data.span();
     recording.imu = std::move(imu.data);
   }
@@ -121,7 +121,7 @@ void inspect(const Request& request) {
     Parsed<PriorTrack> priors = read_priors(run, imu_span, suspicions);
     print_table(run.settings.estimator.kind == SourceKind::odometry ? "Odometry" : "Priors", files.priors,
                 priors.format, Extent::of(priors.data.rows, find_gaps(priors.data.rows, kDropoutFactor)));
-    if (!files.priors_yaml.empty()) fmt::print("  mounting {}\n", files.priors_yaml.string());
+    if (!files.priors_yaml.empty()) say("  mounting {}\n", files.priors_yaml.string());
     recording.priors = std::move(priors.data);
     place_world(recording.priors, run.settings);
   }
@@ -134,20 +134,20 @@ void inspect(const Request& request) {
     Parsed<PriorTrack> read = read_source(run, source, imu_span, suspicions);
     print_table(source.options.kind == SourceKind::odometry ? "Odometry" : "Priors", source.input,
                 read.format, Extent::of(read.data.rows, find_gaps(read.data.rows, kDropoutFactor)));
-    fmt::print("  name     {}\n", source.name);
+    say("  name     {}\n", source.name);
     sources.push_back({source.name, std::move(read.data), source.options});
   }
-  if (!files.ground_truth.empty()) fmt::print("Truth    {}\n", files.ground_truth.string());
+  if (!files.ground_truth.empty()) say("Truth    {}\n", files.ground_truth.string());
   std::string frames;
   for (const RigFrame& frame : run.frames) {
     if (frame.problem.empty()) frames += (frames.empty() ? "" : ", ") + frame.name;
   }
-  if (!frames.empty()) fmt::print("Frames   {}\n", frames);
+  if (!frames.empty()) say("Frames   {}\n", frames);
   print_world_and_unused(run);
   if (imu_span && !files.priors.empty()) {
     const Stamp overlap =
         imu_span->overlap(recording.priors.span().shifted(run.settings.estimator.calibration.time_offset));
-    fmt::print("Overlap  {:.1f} s\n", to_seconds(std::max<Stamp>(overlap, 0)));
+    say("Overlap  {:.1f} s\n", to_seconds(std::max<Stamp>(overlap, 0)));
   }
   SensorLogs logs = as_sensor_logs(std::move(recording), std::move(sources), run.settings.estimator);
   if (imu_span) check_physics(logs, findings);

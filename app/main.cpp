@@ -291,12 +291,12 @@ int main(int argc, char** argv) {
   try {
     return imu_batch::app::dispatch({argv + 1, argv + argc});
   } catch (const imu_batch::Error& error) {
-    std::fprintf(stderr, "error: %s\n", error.what());
+    std::fprintf(stderr, "error: %s\n", imu_batch::printable_lines(error.what()).c_str());
     return static_cast<int>(error.kind());
   } catch (const std::bad_alloc&) {
     std::fputs("error: out of memory; thin the priors, or split the recording\n", stderr);
   } catch (const std::exception& error) {
-    std::fprintf(stderr, "error: %s\n", error.what());
+    std::fprintf(stderr, "error: %s\n", imu_batch::printable_lines(error.what()).c_str());
   }
   return 1;
 }

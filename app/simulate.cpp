@@ -15,9 +15,9 @@ void simulate_dataset(const Path& folder, const SimulationOptions& options) {
   }
   for (const std::string& kind : options.sensors)
     command += fmt::format(" --{} {}", kind, shell_word(folder / file_of_sensor(kind)));
-  fmt::print("Wrote    {} simulated IMU samples and {} priors, with ground truth, to {}\nNext     {}\n",
-             simulation.recording.imu.samples.size(), simulation.recording.priors.rows.size(),
-             folder.string(), command);
+  say("Wrote    {} simulated IMU samples and {} priors, with ground truth, to {}\nNext     {}\n",
+      simulation.recording.imu.samples.size(), simulation.recording.priors.rows.size(), folder.string(),
+      command);
 }
 
 }  // namespace imu_batch::app

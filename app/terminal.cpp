@@ -17,8 +17,8 @@ std::string triple(const Vector3& v, int decimals) {
 void print_line(std::string_view name, CalibrationStatus status, const std::string& text, double sigma) {
   constexpr std::array<std::string_view, 5> kWords = {"as given", "kept: the data agree", "estimated",
                                                       "estimated in part", "held: not revealed"};
-  fmt::print("  {:<20}{} ({}{})\n", name, text, kWords.at(static_cast<std::size_t>(status)),
-             status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
+  say("  {:<20}{} ({}{})\n", name, text, kWords.at(static_cast<std::size_t>(status)),
+      status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
 }
 
 void print_placement(const CalibrationResult& result) {
@@ -52,11 +52,10 @@ void print_sensor(const CalibrationResult& result, const ClockResult& clock, con
 void print_drift(const std::optional<DriftResult>& drift) {
   if (!drift) return;
   for (const int half : {1, 0}) {
-    fmt::print("  {:<20}{:.2g} {} after 1 s, 1 m and 1 rad{}; residual {:.2f}\n",
-               half == 1 ? "position drift" : "rotation drift",
-               fmt::join(half == 1 ? drift->value.position : drift->value.rotation, ", "),
-               half == 1 ? "m" : "rad", drift->is_default.at(half) ? " (at least the default)" : "",
-               drift->fit.at(half).normalised());
+    say("  {:<20}{:.2g} {} after 1 s, 1 m and 1 rad{}; residual {:.2f}\n",
+        half == 1 ? "position drift" : "rotation drift",
+        fmt::join(half == 1 ? drift->value.position : drift->value.rotation, ", "), half == 1 ? "m" : "rad",
+        drift->is_default.at(half) ? " (at least the default)" : "", drift->fit.at(half).normalised());
   }
 }
 
@@ -75,32 +74,31 @@ std::string validation_text(const Validation& found) {
 void print_without_poses(const SourceSummary& source, const std::string& unit) {
   print_placement(source.calibration);
   if (const auto& found = source.validation) {
-    fmt::print(
-        "  withheld {:.3g} s blocks are predicted to {:.3g} {}, NEES {:.1f}; interpolation gives {:.3g}\n",
+    say("  withheld {:.3g} s blocks are predicted to {:.3g} {}, NEES {:.1f}; interpolation gives {:.3g}\n",
         to_seconds(found->block), found->position_rms, unit, found->position_nees, found->interpolation_rms);
   }
 }
 
 void print_source(const SourceSummary& source, const SourceSettings& settings, const Extent& extent) {
-  fmt::print("Source   {}, {}: {}{}; {} rejected\n", source.name, settings.input.string(), describe(extent),
-             source.sensor         ? ", " + source.sensor->kind
-             : source.has_attitude ? ""
-                                   : ", positions only",
-             count_rejected(source.priors));
+  say("Source   {}, {}: {}{}; {} rejected\n", source.name, settings.input.string(), describe(extent),
+      source.sensor         ? ", " + source.sensor->kind
+      : source.has_attitude ? ""
+                            : ", positions only",
+      count_rejected(source.priors));
   if (source.sensor) return print_without_poses(source, source.sensor->unit);
   print_sensor(source.calibration, source.clock, settings.options.calibration, source.has_attitude);
   for (int half = 1; half >= (source.has_attitude ? 0 : 1); --half) {
-    fmt::print("  {:<20}{:.2e} {}; residual {:.2f}\n", half == 1 ? "position sigma" : "rotation sigma",
-               source.noise.at(half).sigma.mean(), half == 1 ? "m" : "rad", source.fit.at(half).normalised());
+    say("  {:<20}{:.2e} {}; residual {:.2f}\n", half == 1 ? "position sigma" : "rotation sigma",
+        source.noise.at(half).sigma.mean(), half == 1 ? "m" : "rad", source.fit.at(half).normalised());
   }
-  if (source.receiver) fmt::print("  {:<20}{}\n", "receiver", source.receiver->text());
+  if (source.receiver) say("  {:<20}{}\n", "receiver", source.receiver->text());
   print_drift(source.drift);
-  if (source.validation) fmt::print("  {}\n", validation_text(*source.validation));
+  if (source.validation) say("  {}\n", validation_text(*source.validation));
 }
 
 void print_calibration(const RunRecord& record) {
   const CalibrationResult& result = record.estimate.calibration;
-  fmt::print("Calibration\n");
+  say("Calibration\n");
   print_sensor(result, record.estimate.clock, record.run.settings.estimator.calibration, record.has_attitude);
   print_line(kQuantityNames[kGravityDirection], result.status[kGravityDirection],
              triple(result.value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
@@ -110,26 +108,25 @@ void print_calibration(const RunRecord& record) {
   print_line("accelerometer gains", imu.status, triple(imu.value.accelerometer.diagonal(), 4),
              imu.accelerometer_sigma.diagonal().maxCoeff());
   for (const VariableEstimate& variable : record.estimate.further_variables) {
-    fmt::print("  {:<19} {:.5g} {} (estimated, sigma {:.2g})\n", variable.key, fmt::join(variable.value, " "),
-               variable.unit, fmt::join(variable.sigma, " "));
+    say("  {:<19} {:.5g} {} (estimated, sigma {:.2g})\n", variable.key, fmt::join(variable.value, " "),
+        variable.unit, fmt::join(variable.sigma, " "));
   }
 }
 
 void print_noise(const RunRecord& record) {
-  fmt::print("{:<36}{:>9}{:>8}{:>10}   residual (ideal 1)\n", "Noise", "used", "+-", "x given");
+  say("{:<36}{:>9}{:>8}{:>10}   residual (ideal 1)\n", "Noise", "used", "+-", "x given");
   for (const NoiseEstimate& noise : record.noise()) {
-    fmt::print("  {:<34}{:>9.2e}{:>7.0f}%{:>10.2f}   {:.2f}\n", noise.key, noise.value.mean(),
-               100 * noise.relative_error, noise.ratio(), noise.fit.normalised());
+    say("  {:<34}{:>9.2e}{:>7.0f}%{:>10.2f}   {:.2f}\n", noise.key, noise.value.mean(),
+        100 * noise.relative_error, noise.ratio(), noise.fit.normalised());
   }
   const Vector3& sigma = record.estimate.noise.position.sigma;
   if (const int axis = record.estimate.vertical_axis; sigma(axis) != sigma((axis + 1) % 3))
-    fmt::print("  the vertical position sigma is {:.2e}\n", sigma(axis));
+    say("  the vertical position sigma is {:.2e}\n", sigma(axis));
   for (const auto& [name, noise] : {std::pair("rotation", record.estimate.noise.rotation),
                                     {"position", record.estimate.noise.position}}) {
     if (noise.correlated_share == 0) continue;
-    fmt::print("  {:.0f}% of the priors' {} variance is correlated over {:.3g} s{}\n",
-               100 * noise.correlated_share, name, noise.correlation_time,
-               noise.is_smooth ? ", and smooth" : "");
+    say("  {:.0f}% of the priors' {} variance is correlated over {:.3g} s{}\n", 100 * noise.correlated_share,
+        name, noise.correlation_time, noise.is_smooth ? ", and smooth" : "");
   }
 }
 
@@ -142,6 +139,8 @@ std::string evo_command(const RunRecord& record, const Path& output) {
 }
 
 }  // namespace
+
+void write_text(std::FILE* stream, std::string_view text) { fmt::print(stream, "{}", printable_lines(text)); }
 
 ProgressBar::ProgressBar(bool quiet)
     : enabled_(!quiet && ::isatty(STDERR_FILENO) != 0),
@@ -161,7 +160,7 @@ void ProgressBar::show(std::string_view stage, double share) {
 }
 
 void print_warnings(const Warnings& warnings) {
-  for (const std::string& warning : warnings) fmt::print(stderr, "warning: {}\n", warning);
+  for (const std::string& warning : warnings) write_text(stderr, "warning: " + warning + "\n");
 }
 
 std::string describe(const Extent& extent) {
@@ -176,53 +175,52 @@ std::string describe(const Extent& extent) {
 
 void print_world_and_unused(const Resolved& run) {
   if (const auto& origin = run.settings.world_origin) {
-    fmt::print("World    east, north and up from latitude {:.9f}, longitude {:.9f}, height {:.3f} m\n",
-               origin->latitude, origin->longitude, origin->height);
+    say("World    east, north and up from latitude {:.9f}, longitude {:.9f}, height {:.3f} m\n",
+        origin->latitude, origin->longitude, origin->height);
   }
-  for (const std::string& line : run.unused) fmt::print("Unused   {}\n", line);
+  for (const std::string& line : run.unused) say("Unused   {}\n", line);
 }
 
 void print_summary(const RunRecord& record, const Path& output) {
   const EstimateSummary& estimate = record.estimate;
-  fmt::print("IMU      {}: {}\n", record.run.files.imu.string(), describe(record.imu));
-  fmt::print("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
-             describe(record.priors), record.has_attitude ? "" : ", positions only");
+  say("IMU      {}: {}\n", record.run.files.imu.string(), describe(record.imu));
+  say("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
+      describe(record.priors), record.has_attitude ? "" : ", positions only");
   print_world_and_unused(record.run);
-  if (estimate.receiver) fmt::print("Receiver {}\n", estimate.receiver->text());
-  fmt::print("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
-             estimate.solver.iterations, estimate.rejected(), record.timing.total);
-  if (estimate.validation) fmt::print("Checked  {}\n", validation_text(*estimate.validation));
+  if (estimate.receiver) say("Receiver {}\n", estimate.receiver->text());
+  say("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
+      estimate.solver.iterations, estimate.rejected(), record.timing.total);
+  if (estimate.validation) say("Checked  {}\n", validation_text(*estimate.validation));
   print_calibration(record);
   print_noise(record);
   print_drift(estimate.drift);
   for (std::size_t k = 0; k < estimate.sources.size(); ++k)
     print_source(estimate.sources[k], record.run.settings.sources[k], record.sources[k]);
-  fmt::print("Mean bias\n  gyroscope           {} rad/s\n  accelerometer       {} m/s^2\n",
-             triple(estimate.mean_bias.gyro, 5), triple(estimate.mean_bias.accel, 4));
+  say("Mean bias\n  gyroscope           {} rad/s\n  accelerometer       {} m/s^2\n",
+      triple(estimate.mean_bias.gyro, 5), triple(estimate.mean_bias.accel, 4));
   if (const auto& evaluation = record.evaluation) {
-    fmt::print("RMS error against {}\n", record.run.files.ground_truth.string());
+    say("RMS error against {}\n", record.run.files.ground_truth.string());
     if (record.truth_is_moved) {
-      fmt::print("  (after moving it from the IMU to the output's frame and clock)\n");
+      say("  (after moving it from the IMU to the output's frame and clock)\n");
     } else if (record.run.settings.output.frame != OutputFrame::imu) {
-      fmt::print("  (of the sensor's pose, so it holds only for ground truth of that sensor)\n");
+      say("  (of the sensor's pose, so it holds only for ground truth of that sensor)\n");
     }
     for (const auto& [name, errors] :
          {std::pair("unaligned", evaluation->unaligned), {"SE(3)-aligned", evaluation->aligned}}) {
-      fmt::print("  {:<20}{:.2f} mm{}\n", name, 1000 * errors.translation_m,
-                 evaluation->has_attitude ? fmt::format(", {:.3f} deg", errors.rotation_deg) : "");
+      say("  {:<20}{:.2f} mm{}\n", name, 1000 * errors.translation_m,
+          evaluation->has_attitude ? fmt::format(", {:.3f} deg", errors.rotation_deg) : "");
     }
   }
   if (record.has_chosen_frame()) {
     const Pose& mounting = record.imu_T_output;
-    fmt::print(
-        "Frame    {}, at {} m from the IMU with roll, pitch and yaw {} deg; t_imu - t_output is {:.5f} s\n",
+    say("Frame    {}, at {} m from the IMU with roll, pitch and yaw {} deg; t_imu - t_output is {:.5f} s\n",
         record.run.settings.output_frame_name(), triple(mounting.position, 3),
         triple(so3::roll_pitch_yaw(mounting.rotation.toRotationMatrix()) / kDegree, 2),
         to_seconds(record.clock_shift));
   }
-  fmt::print("Wrote    {} rows to {}{}\n", record.track.size(), output.string(),
-             record.run.settings.report ? "; the plots are in " + (output / "report.html").string() : "");
-  fmt::print("Next     {}\n", evo_command(record, output));
+  say("Wrote    {} rows to {}{}\n", record.track.size(), output.string(),
+      record.run.settings.report ? "; the plots are in " + (output / "report.html").string() : "");
+  say("Next     {}\n", evo_command(record, output));
 }
 
 }  // namespace imu_batch::app

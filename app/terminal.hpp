@@ -1,12 +1,20 @@
 #pragma once
 
 #include <chrono>
+#include <cstdio>
 #include <string>
 #include <string_view>
 
 #include "imu_batch/io/results/run_record.hpp"
 
 namespace imu_batch::app {
+
+/// All text for the terminal goes through these two, because a file's name may hold an escape sequence.
+void write_text(std::FILE* stream, std::string_view text);
+template <typename... Args>
+void say(fmt::format_string<Args...> text, Args&&... args) {
+  write_text(stdout, fmt::format(text, std::forward<Args>(args)...));
+}
 
 /// A bar on standard error, if that is a terminal and the work has lasted long enough to need one.
 class ProgressBar {

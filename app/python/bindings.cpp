@@ -35,7 +35,7 @@ nb::str to_text(std::string_view text) {
 
 nb::list to_texts(const std::vector<std::string>& texts) {
   nb::list list;
-  for (const std::string& text : texts) list.append(to_text(text));
+  for (const std::string& text : texts) list.append(to_text(printable_lines(text)));
   return list;
 }
 
@@ -202,7 +202,7 @@ void translate(const std::exception_ptr& failure, void* /*payload*/) {
     std::rethrow_exception(failure);
   } catch (const Error& error) {
     const nb::object make = nb::module_::import_("imu_batch._errors").attr("error_of_exit_code");
-    const nb::object raised = make(static_cast<int>(error.kind()), to_text(error.what()));
+    const nb::object raised = make(static_cast<int>(error.kind()), to_text(printable_lines(error.what())));
     PyErr_SetObject(raised.type().ptr(), raised.ptr());
   }
 }

@@ -275,10 +275,15 @@ Value path(Path& target, const Path& folder, const Words& keywords) {
 
 std::string quoted(std::string_view text) {
   std::string result = "\"";
-  for (const char c : text) {
+  for (std::size_t k = 0; k < text.size(); ++k) {
+    // The second block of control characters, from U+0080 to U+009F, has two bytes in UTF-8.
+    const bool is_wide_control =
+        text[k] == '\xC2' && k + 1 < text.size() && static_cast<unsigned char>(text[k + 1]) >> 5U == 4;
+    const auto c = static_cast<unsigned char>(text[is_wide_control ? ++k : k]);
     if (c == '"' || c == '\\') result += '\\';
-    result += static_cast<unsigned char>(c) < ' ' ? fmt::format("\\x{:02x}", static_cast<int>(c))
-                                                  : std::string(1, c);
+    result += is_wide_control        ? fmt::format("\\u{:04x}", c)
+              : c < ' ' || c == 0x7F ? fmt::format("\\x{:02x}", c)
+                                     : std::string(1, text[k]);
   }
   return result + '"';
 }

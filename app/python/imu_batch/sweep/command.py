@@ -23,6 +23,11 @@ from .scoring import METRICS
 from .workers import outcomes
 
 
+def printable(text: object) -> str:
+    """A file's name may hold an escape sequence, which must not reach the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
+
+
 def run_sweep(options: argparse.Namespace) -> int:
     sweep = plan(options)
     output = options.output.resolve()
@@ -41,19 +46,19 @@ def run_sweep(options: argparse.Namespace) -> int:
     errors = errors.reshape(len(sweep.datasets), *map(len, sweep.grid.values()))
     failed = [job["outcome"]["reason"] for job in jobs if job["outcome"]["status"] != "ok"]
     if failed:
-        print(f"{len(failed)} failed; the first: {failed[0]}", file=sys.stderr)
+        print(f"{len(failed)} failed; the first: {printable(failed[0])}", file=sys.stderr)
     write_plot(output / "plot.png", sweep, errors, options.metric)
     means = errors.mean(axis=0).ravel()
     if np.isnan(means).all():
         (output / "best.yaml").unlink(missing_ok=True)
-        print(f"error: no setting worked on every dataset; see {output / 'results.csv'}", file=sys.stderr)
+        print(f"error: no setting worked on every dataset; see {printable(output / 'results.csv')}", file=sys.stderr)
         return 3
     best = sweep.points()[np.nanargmin(means)]
     write_best(output / "best.yaml", sweep, best)
     print(
         f"Best: {', '.join(f'{key}={value}' for key, value in best.items())} ({options.metric} {np.nanmin(means):.4g})"
     )
-    print(f"Wrote results.csv, plot.png and best.yaml to {options.output}")
+    print(f"Wrote results.csv, plot.png and best.yaml to {printable(options.output)}")
     return 0
 
 
@@ -89,7 +94,7 @@ def main() -> int:
     try:
         return run_sweep(parser.parse_args())
     except (UsageError, OSError, ImportError, ValueError, yaml.YAMLError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(f"error: {printable(error)}", file=sys.stderr)
         return 1 if isinstance(error, OSError | ImportError) else 2
     except KeyboardInterrupt:
         print("interrupted; run the same command to resume", file=sys.stderr)

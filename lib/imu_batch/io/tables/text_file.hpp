@@ -32,6 +32,9 @@ std::string decode_text(std::string bytes, const std::string& name);
 /// With a question mark for each control character, and for each byte that is no part of UTF-8.
 std::string printable(std::string_view text);
 
+/// The same for a message, which keeps its line ends.
+std::string printable_lines(std::string_view text);
+
 /// Where an input is an array in memory, its path is "<array NAME>". Gives that name, or nothing for a file.
 std::string array_name(const Path& input);
 
