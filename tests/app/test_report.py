@@ -5,7 +5,9 @@ import json
 import re
 import shutil
 
+import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 import bag_writing as bags
 import tracks
@@ -78,7 +80,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
         < seen["text"].index("Calibration")
     )
     assert str(name) in seen["text"] and seen["images"] == seen["requests"] == 0
-    assert len(seen["axes"]) == 12 and all(re.search(r"\[.+\]", label) for label in seen["axes"])
+    assert len(seen["axes"]) == 24 and all(re.search(r"\[.+\]", label) for label in seen["axes"])
     assert seen["points"]["outliers"] == 36 and seen["points"]["ground truth"] > 250 and "no priors" in seen["legends"]
     assert seen["metresPerPixel"][0] == pytest.approx(seen["metresPerPixel"][1], rel=0.02)
     assert seen["widths"][1] < seen["widths"][0] / 5 and seen["widths"][2] == seen["widths"][0]
@@ -151,6 +153,30 @@ def test_the_page_opens_with_the_verdict_and_its_times_are_those_of_the_events(d
 
     imu_batch(dataset, "--set", "validation.enabled=false", "-o", out)
     assert "not checked by prediction" in in_chromium(out / "report.html")["text"]
+
+
+def test_the_page_has_height_attitude_and_sigmas_in_a_world_with_y_up(dataset, out):
+    world_R_level = Rotation.from_euler("x", -90, degrees=True)
+    truth = tracks.read_tum(dataset / "groundtruth.tum")
+    for name in ("priors.tum", "groundtruth.tum"):
+        level = tracks.read_tum(dataset / name)
+        turned = tracks.Track(level.stamps, world_R_level.apply(level.positions), world_R_level * level.rotations)
+        tracks.write_tum(dataset / name, turned)
+    imu_batch(dataset, "-o", out)
+    data = json.loads(re.search(r'type="application/json">(.*?)</script>', (out / "report.html").read_text())[1])
+    assert np.array(data["height"])[:, 1] == pytest.approx(truth.positions[:, 2], abs=0.02)
+    # With x forward and z up, pitch and heading count the other way than turns about y and z do.
+    angles = truth.rotations.as_euler("xyz", degrees=True) * [1, -1, -1]
+    found = np.array([data[name] for name in ("roll", "pitch", "heading")])[:, :, 1].T
+    assert data["bodyAxes"] == "x forward and z up" and np.abs((found - angles + 180) % 360 - 180).max() < 0.5
+    errors = np.array(data["rotationError"])
+    assert np.mean((errors[:, :, 1] / errors[:, :, 2]) ** 2) == pytest.approx(1, abs=0.5)
+    assert data["truthErrors"] == pytest.approx(data["usualSigmas"], rel=0.35)
+
+    seen = in_chromium(out / "report.html")
+    assert {"height", "roll", "pitch", "heading", "horizontal", "vertical", "tilt"} <= set(seen["legends"])
+    assert re.search(r"mm horizontally and [\d.]+ mm vertically", seen["text"][:200])
+    assert dict(zip(*seen["sources"][:2], strict=True))["position noise"] == "" and "accelerometer 0.00" in seen["text"]
 
 
 def test_the_names_of_topics_stay_text(tmp_path, out):

@@ -351,6 +351,8 @@ struct TrackPoint {
   NavState nav{};
   ImuBias bias{};
   Eigen::Matrix<float, kStateSize, 1> sigma;
+  float heading_sigma = 0;  ///< Of the rotation about the vertical, in rad.
+  float height_sigma = 0;   ///< Of the position along the vertical, in m.
 };
 
 /// Root mean square errors against ground truth, as evo_ape computes them.
@@ -362,6 +364,7 @@ struct Evaluation {
   struct Pair {
     std::size_t point;  ///< In the track.
     Vector3 truth;
+    Quaternion true_rotation = Quaternion::Identity();
   };
   std::vector<Pair> pairs;
   bool has_attitude = true;

@@ -37,12 +37,12 @@ std::optional<Evaluation> evaluate(const std::vector<TrackPoint>& track, const P
   Vector3 truth_mean = Vector3::Zero();
   for (auto& [point, row] : pairs) {
     if (!track_is_shorter) std::swap(point, row);
-    result.pairs.push_back({point, truth.rows[row].pose.position});
+    result.pairs.push_back({point, truth.rows[row].pose.position, truth.rows[row].pose.rotation});
     track_mean += track[point].nav.position / count;
     truth_mean += truth.rows[row].pose.position / count;
   }
   Matrix3 correlation = Matrix3::Zero();
-  for (const auto& [point, position] : result.pairs) {
+  for (const auto& [point, position, rotation] : result.pairs) {
     correlation += (position - truth_mean) * (track[point].nav.position - track_mean).transpose();
   }
   const Quaternion turn(so3::nearest_rotation(correlation));

@@ -44,8 +44,16 @@ void move_to_output(const Smoother& smoother, PriorTrack& truth) {
                    [](const Prior& a, const Prior& b) { return a.stamp < b.stamp; });
 }
 
-TrackPoint track_point(const StateEstimate& state) {
-  return {state.stamp, state.nav, state.bias, state.covariance.diagonal().cwiseSqrt().cast<float>()};
+TrackPoint track_point(const StateEstimate& state, const Vector3& up) {
+  const auto sigma_along = [&state](int part, const Vector3& direction) {
+    return static_cast<float>(std::sqrt(direction.dot(block3(state.covariance, part, part) * direction)));
+  };
+  return {state.stamp,
+          state.nav,
+          state.bias,
+          state.covariance.diagonal().cwiseSqrt().cast<float>(),
+          sigma_along(kRotation, state.nav.rotation.conjugate() * up),
+          sigma_along(kPosition, up)};
 }
 
 }  // namespace
@@ -236,6 +244,7 @@ void Run::query(const StateSink& sink, const Progress& progress) {
   const bool is_first = record_.track.empty();
   std::vector<TrackPoint> track;
   track.reserve(is_first ? times_.size() : 0);
+  const Vector3 up = record_.up();
   double passing_on = 0;
   double unused = 0;
   const Stopwatch querying(unused);
@@ -243,7 +252,8 @@ void Run::query(const StateSink& sink, const Progress& progress) {
     const Stopwatch watch(passing_on);
     progress("querying", static_cast<double>(first) / static_cast<double>(times_.size()));
     sink(first, states);
-    if (is_first) std::transform(states.begin(), states.end(), std::back_inserter(track), track_point);
+    if (!is_first) return;
+    for (const StateEstimate& state : states) track.push_back(track_point(state, up));
   });
   if (!is_first) return;
   record_.timing.marginals += querying.elapsed() - passing_on;

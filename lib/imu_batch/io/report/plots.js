@@ -42,7 +42,7 @@ function enableZoom(chart, frame, isMap) {
   canvas.ondblclick = () => show(chart, [], isMap);
 }
 
-function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugins = [], yType = "linear" } = {}) {
+function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugins = [], yType = "linear", yFromZero = false } = {}) {
   const section = add(byId(parent), "div");
   add(section, "h2", title);
   const frame = add(section, "div", "", "plot");
@@ -55,7 +55,7 @@ function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugin
       animation: false,
       maintainAspectRatio: false,
       onResize: (resized) => isMap && setTimeout(() => show(resized, [], true)),
-      scales: { x: axis(xLabel, "linear"), y: axis(yLabel, yType) },
+      scales: { x: axis(xLabel, "linear"), y: { ...axis(yLabel, yType), beginAtZero: yFromZero } },
       plugins: {
         legend: {
           labels: { boxWidth: 14, filter: (item) => item.text },
@@ -77,11 +77,11 @@ const line = (label, colour, values, more = {}) =>
 const dots = (label, colour, values, more = {}) => line(label, colour, values, { showLine: false, pointRadius: 1.3, borderWidth: 0, ...more });
 
 // Each axis with three sigmas around its value, or around zero.
-function banded(axes, aroundZero = false) {
+function banded(axes, aroundZero = false, names = "xyz") {
   return axes.flatMap((rows, i) => {
     const edge = (side, more) => line("", COLOURS[i] + "26", points(rows, (row) => (aroundZero ? 0 : row[1]) + 3 * side * row[2]),
-      { band: "xyz"[i], borderWidth: aroundZero ? 1 : 0, borderColor: COLOURS[i] + "90", ...more });
-    return [line("xyz"[i], COLOURS[i], points(rows)), edge(-1), edge(1, { fill: "-1" })];
+      { band: names[i], borderWidth: aroundZero ? 1 : 0, borderColor: COLOURS[i] + "90", ...more });
+    return [line(names[i], COLOURS[i], points(rows)), edge(-1), edge(1, { fill: "-1" })];
   });
 }
 
@@ -118,7 +118,14 @@ function showPlots() {
     dots("outliers", COLOURS[0], points([data, ...data.sources].flatMap((source) => source.outliers)), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
   ], { isMap: true });
   const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });
+  const pair = (names, series) => names.map((name, i) => line(name, COLOURS[2 * i], points(series[i])));
+  overTime(`Height${summary.world ? " above the ellipsoid" : ""}, with its 3σ band`, "height [m]", banded([data.height], false, ["height"]));
+  overTime("Sigmas of the position", "sigma [m]", pair(["horizontal", "vertical"], [data.horizontalSigma, data.verticalSigma]), { yFromZero: true });
+  overTime(`Roll and pitch, with ${data.bodyAxes}`, "angle [deg]", pair(["roll", "pitch"], [data.roll, data.pitch]));
+  overTime(`Heading, clockwise from ${summary.world ? "north" : "the world's x axis"}`, "heading [deg]", [dots("heading", COLOURS[2], points(data.heading))]);
+  overTime("Sigmas of the attitude", "sigma [deg]", pair(["tilt", "heading"], [data.tiltSigma, data.headingSigma]), { yFromZero: true });
   if (data.error) overTime(`Error against ground truth, in its 3σ envelope${moved}`, "position error [m]", banded(data.error, true));
+  if (data.rotationError) overTime(`Error of the attitude about the frame's axes, in its 3σ envelope${moved}`, "attitude error [deg]", banded(data.rotationError, true));
   const further = [...data.sources.map((source) => [source.name, source.residuals]), ...data.furtherResiduals];
   overTime("Normalised residuals", "RMS residual [σ]", [
     dots("priors", COLOURS[2] + "b0", points(data.priorResiduals)),

@@ -7,7 +7,10 @@
 #include <numeric>
 
 #include "imu_batch/io/report/assets.hpp"
+#include "imu_batch/io/report/level_view.hpp"
 #include "imu_batch/io/results/summary_json.hpp"
+#include "imu_batch/support/parallel.hpp"
+#include "imu_batch/support/statistics.hpp"
 
 namespace imu_batch {
 namespace {
@@ -86,6 +89,8 @@ class Plots {
     add_paths();
     add_sources();
     add_states();
+    add_height_and_attitude();
+    add_sigmas();
     add_residuals();
     if (record.evaluation) add_truth(*record.evaluation);
   }
@@ -184,6 +189,52 @@ class Plots {
     }
   }
 
+  void add_height_and_attitude() {
+    const LevelView view(record_);
+    const std::vector<TrackPoint>& track = record_.track;
+    std::vector<Vector<4>> seen(track.size());
+    for_each_chunk(track.size(), 1024, [&](Chunk chunk) {
+      for (std::size_t i = chunk.begin; i < chunk.end; ++i) seen[i] = view(track[i]);
+    });
+    put("height", Series(track.size(), {1, 2}, [&](std::size_t i) {
+                    return std::array<double, 3>{seconds(track[i].stamp), seen[i](0), track[i].height_sigma};
+                  }).text());
+    for (const auto& [name, column] : {std::pair("roll", 1), {"pitch", 2}, {"heading", 3}})
+      put_series(name, [&, column = column](std::size_t i) { return seen[i](column); });
+    put("bodyAxes", script_text(view.axes()));
+  }
+
+  /// Rows of time and value, for each point of the track.
+  template <typename Value>
+  void put_series(std::string_view name, const Value& value) {
+    put(name, Series(record_.track.size(), {1}, [&](std::size_t i) {
+                return std::array<double, 2>{seconds(record_.track[i].stamp), value(i)};
+              }).text());
+  }
+
+  /// The horizontal sigma and that of the tilt are each the root of the summed variances of two axes.
+  void add_sigmas() {
+    const std::vector<TrackPoint>& track = record_.track;
+    const auto across = [](const auto& sigmas, float along) {
+      return std::sqrt(std::max(sigmas.squaredNorm() - along * along, 0.0F));
+    };
+    put_series("horizontalSigma", [&](std::size_t i) {
+      return across(part3(track[i].sigma, kPosition), track[i].height_sigma);
+    });
+    put_series("verticalSigma", [&](std::size_t i) { return track[i].height_sigma; });
+    put_series("tiltSigma", [&](std::size_t i) {
+      return across(part3(track[i].sigma, kRotation), track[i].heading_sigma) / kDegree;
+    });
+    put_series("headingSigma", [&](std::size_t i) { return track[i].heading_sigma / kDegree; });
+    std::vector<double> horizontal;
+    std::vector<double> vertical;
+    for (const TrackPoint& point : track) {
+      horizontal.push_back(across(part3(point.sigma, kPosition), point.height_sigma));
+      vertical.push_back(point.height_sigma);
+    }
+    put("usualSigmas", script_text({median(std::move(horizontal)), median(std::move(vertical))}));
+  }
+
   void add_residuals() {
     const EstimateSummary& estimate = record_.estimate;
     put("priorResiduals", residuals_of(estimate));
@@ -215,6 +266,24 @@ class Plots {
       const TrackPoint& point = record_.track[evaluation.pairs[i].point];
       return std::array<double, 3>{seconds(point.stamp), (point.nav.position - truth(i))(axis),
                                    point.sigma(kPosition + axis)};
+    });
+    Vector<2> squares = Vector<2>::Zero();
+    const Vector3 up = record_.up();
+    for (std::size_t i = 0; i < evaluation.pairs.size(); ++i) {
+      const Vector3 error = record_.track[evaluation.pairs[i].point].nav.position - truth(i);
+      squares += Vector<2>(error.cross(up).squaredNorm(), square(error.dot(up))) /
+                 static_cast<double>(evaluation.pairs.size());
+    }
+    put("truthErrors", script_text({std::sqrt(squares(0)), std::sqrt(squares(1))}));
+    if (!evaluation.has_attitude) return;
+    std::vector<Vector3> turns;
+    for (const Evaluation::Pair& pair : evaluation.pairs)
+      turns.push_back(so3::log((estimate_T_truth.rotation * pair.true_rotation).conjugate() *
+                               record_.track[pair.point].nav.rotation));
+    put_bands("rotationError", turns.size(), [&](std::size_t i, int axis) {
+      const TrackPoint& point = record_.track[evaluation.pairs[i].point];
+      return std::array<double, 3>{seconds(point.stamp), turns[i](axis) / kDegree,
+                                   point.sigma(kRotation + axis) / kDegree};
     });
   }
 

@@ -1,5 +1,6 @@
 // The top of the page: how good the result is, and how each source has fared.
 const lengthText = (metres) => (metres < 0.9995 ? `${short(1000 * metres)} mm` : `${short(metres)} m`);
+const splitText = (horizontal, vertical) => `${lengthText(horizontal)} horizontally and ${lengthText(vertical)} vertically`;
 const countText = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
 const STATUS_TEXTS = { ok: "Solved", not_converged: "Not converged", untrusted: "Not to be trusted" };
@@ -10,10 +11,12 @@ function showStatus() {
   const status = `${STATUS_TEXTS[summary.status]}, ${count ? "with " + countText(count, "warning") : "without warnings"}.`;
   const found = summary.validation;
   const check = found
-    ? `Priors that were withheld for ${short(found.block_s)} s are predicted to ${lengthText(found.position_rms_m)}.`
+    ? `Priors that were withheld for ${short(found.block_s)} s are predicted to ${lengthText(found.position_rms_m)}: ${splitText(found.horizontal_rms_m, found.vertical_rms_m)}.`
     : "No priors were withheld, so the result is not checked by prediction.";
   Object.assign(byId("verdict"), { textContent: `${status} ${check}`, className: count || !isSolved || !found ? "check" : "" });
   if (summary.status === "untrusted") byId("verdict").className = "untrusted";
+  const output = summary.output;
+  if (output.frame) add(byId("audit"), "p", `The output is the frame ${output.frame}, on a clock that is ${short(output.time_offset_s)} s behind the IMU's.`, "note");
   for (const warning of summary.warnings) add(byId("warnings"), "li", warning);
 }
 
@@ -31,6 +34,8 @@ function showFigures() {
     add(card, "strong", value);
     add(card, "span", meaning);
   };
+  const [across, up] = data.usualSigmas.map(lengthText);
+  figure(`${across} horizontal, ${up} vertical`, "The usual sigma of the position that was written.");
   const found = summary.validation;
   if (found) {
     const turn = found.rotation_rms_deg === null ? "" : `, ${short(found.rotation_rms_deg)}°`;
@@ -43,7 +48,7 @@ function showFigures() {
   const truth = summary.ground_truth;
   if (truth) {
     const [aligned, unaligned] = [truth.aligned, truth.unaligned].map((errors) => lengthText(errors.translation_rmse_m));
-    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without`);
+    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without. ${data.aligned ? "With" : "Without"} it, ${splitText(...data.truthErrors)}.`);
   }
 }
 
@@ -73,9 +78,10 @@ function sourceRow([name, source]) {
   const m = c.imu_T_sensor;
   const angle = Math.acos(Math.max(-1, Math.min(1, (m[0][0] + m[1][1] + m[2][2] - 1) / 2)));
   const angleText = (radians) => `${degrees([radians])[0].toFixed(2)}°`;
+  const receiver = source.receiver ? `\n${source.receiver.class} receiver, with a slow error of ${lengthText(source.receiver.slow_sigma_m[0])}` : "";
   const kind = source.kind !== "absolute" ? source.kind : source.fit.rotation ? "poses" : "positions";
   return [
-    inputText(`${name}: ${kind}`, source),
+    inputText(`${name}: ${kind}`, source) + receiver,
     `${rowsText(source)}\n${source.rejected} rejected`,
     isSensor(source) ? fitText(`${short(source.noise.sigma)} ${source.unit}`, source.fit.sigma)
       : fitText(lengthText(largest(source.noise.position_sigma)), source.fit.position),
@@ -89,11 +95,16 @@ function sourceRow([name, source]) {
 }
 
 function showSources() {
-  const density = (sensor, unit, fit) => fitText(`${short(largest(summary.noise[`imu.${sensor}_noise_density`]))} ${unit}/√Hz`, summary.fit[fit]);
+  const density = (sensor, unit, fit) =>
+    `${sensor} ${short(largest(summary.noise[`imu.${sensor}_noise_density`]))} ${unit}/√Hz, residual ${summary.fit[fit].normalised_rms.toFixed(2)}`;
   const head = ["", "rows", "position noise", "rotation noise", "turn from the IMU", "lever arm", "time offset", "scale"];
-  const imu = [inputText("imu", summary.imu), rowsText(summary.imu), density("accelerometer", "m/s²", "imu_translation"), density("gyroscope", "rad/s", "imu_rotation"), "", "", "", ""];
+  const imu = [inputText("imu", summary.imu), rowsText(summary.imu), "", "", "", "", "", ""];
   table("sources", "Sources", head, [imu, ...[["priors", mainSource()], ...Object.entries(summary.sources)].map(sourceRow)]);
-  add(byId("sources"), "p", ["A residual of 1 says that the noise beside it is right.", ...summary.unused.map((line) => `Unused: ${line}`)].join("\n"), "note");
+  add(byId("sources"), "p", [
+    `The IMU's white noise: ${density("accelerometer", "m/s²", "imu_translation")}; ${density("gyroscope", "rad/s", "imu_rotation")}.`,
+    "A residual of 1 says that the noise beside it is right.",
+    ...summary.unused.map((line) => `Unused: ${line}`),
+  ].join("\n"), "note");
 }
 
 showStatus();

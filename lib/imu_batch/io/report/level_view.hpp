@@ -1,0 +1,27 @@
+#pragma once
+
+#include "imu_batch/io/results/navigation.hpp"
+
+namespace imu_batch {
+
+/// A run's output as heights and angles that a person can read, whichever way the world's axes and the
+/// frame's point. The record must outlive it.
+class LevelView {
+ public:
+  explicit LevelView(const RunRecord& record);
+
+  /// In m: above the ellipsoid in a geodetic world, and otherwise along the vertical. Then roll, pitch and
+  /// heading in degrees. The heading is clockwise from north, or from the world's x axis.
+  [[nodiscard]] Vector<4> operator()(const TrackPoint& point) const;
+
+  /// The frame's axes that count as forward and up, such as "x forward and -z up".
+  [[nodiscard]] std::string axes() const;
+
+ private:
+  Vector3 up_;
+  std::optional<Navigator> navigator_;
+  Matrix3 ned_R_world_;   ///< Of a world that is not geodetic.
+  Matrix3 frame_R_body_;  ///< From forward, right and down.
+};
+
+}  // namespace imu_batch
