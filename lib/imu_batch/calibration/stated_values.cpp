@@ -7,9 +7,9 @@
 namespace imu_batch {
 namespace {
 
-/// A value from a drawing or a tape measure is good to about this much: 3 degrees, 5 cm, 20 ms, and 2 degrees
-/// for gravity. A smaller change only refines it.
-constexpr CalibrationSigmas kRefinement{0.05, 0.05, 0.02, kUnstatedSigmas.gravity};
+/// A value from a drawing, a tape measure or a marker that was set up by eye is good to about this much: 6
+/// degrees, 5 cm, 20 ms, and 2 degrees for gravity. A smaller change only refines it.
+constexpr CalibrationSigmas kRefinement{0.1, 0.05, 0.02, kUnstatedSigmas.gravity};
 
 /// Whether a miss is more than a refinement, and more than its own sigmas explain.
 bool is_overruled(const Eigen::VectorXd& miss, const Eigen::VectorXd& sigmas, double refinement,

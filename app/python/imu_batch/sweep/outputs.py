@@ -56,5 +56,5 @@ def write_best(path: Path, sweep: Sweep, point: Row) -> None:
     defaults = Sweep(sweep.program, [], [], {}, {}).resolve({f"{section}input": "''" for section in sections})
     files = [yaml.safe_load(Path(config).read_bytes().replace(b"%YAML:", b"#")) for config in sweep.configs]
     stated = {"format_version", *settings, *(key for file in files for key in flatten(file or {}))}
-    chosen = {key: value for key, value in resolved.items() if key in stated or value != defaults[key]}
+    chosen = {key: value for key, value in resolved.items() if key in stated or value != defaults.get(key)}
     write_whole(path, yaml.safe_dump(chosen, sort_keys=False).encode())

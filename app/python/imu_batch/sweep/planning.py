@@ -73,7 +73,7 @@ def plan(options: argparse.Namespace) -> Sweep:
     sections = {source_section(key) for key in sweep.grid} - {""}
     resolved = sweep.resolve({f"{section}input": "''" for section in sections} | sweep.fixed)
     for key in sweep.grid.keys() - resolved.keys():
-        sweep.resolve({key: "?"})  # The program's message suggests the nearest key.
+        sweep.resolve({key: sweep.grid[key][0]})  # For an unknown key, the program's message suggests the nearest.
     for key in sweep.grid:
         section = source_section(key)
         # A source that gives no poses has a `sigma`, and names its noise values without a section.

@@ -33,7 +33,8 @@ class FrameList {
     const std::vector<SourceSettings>& sources = run_.settings.sources;
     for (std::size_t k = 0; k < sources.size() && sources[k].sensor_kind.empty(); ++k)
       add({sources[k].name, {.frame = OutputFrame::sensor, .source = k + 1}});
-    add({source_name(run_.files.priors, {}), {OutputFrame::sensor}});
+    if (const std::string main = source_name(run_.files.priors, {}); main != kMainSource)
+      add({main, {OutputFrame::sensor}});
   }
 
   void add_cameras(const Entries& camchain, const Path& path) {
