@@ -40,10 +40,8 @@ void warn_of_overruled_values(const EstimatorOptions& stated, const CalibrationR
   if (is_turned || is_moved) {
     warnings.push_back(
         fmt::format("the data reject the stated mounting; the one that is used is {:.1f} deg and {:.3f} m "
-                    "from it. The stated one must be "
-                    "that of the sensor that made the measurements. For the poses of another sensor, such as "
-                    "a camera, use --output-frame "
-                    "in its place",
+                    "from it. The stated one must be that of the sensor that made the measurements. For the "
+                    "poses of another sensor, such as a camera, use --output-frame in its place",
                     part3(miss, kMounting).norm() / kDegree, part3(miss, kLeverArm).norm()));
   }
   const double offset_miss = to_seconds(found.value.time_offset - stated.calibration.time_offset);

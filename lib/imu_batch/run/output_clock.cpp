@@ -30,20 +30,18 @@ TimeScale output_time_scale(const RunRecord& record, const std::vector<TimeScale
 void warn_of_gps_time(RunRecord& record, std::string_view what, Stamp when) {
   const Settings& settings = record.run.settings;
   if (record.time_scale == TimeScale::unknown && when >= kGpsEpoch) {
-    record.warnings.push_back(
-        fmt::format("{} has GPS time, and nothing tells whether the output's clock counts that or UTC, which "
-                    "is {:.0f} s behind. "
-                    "It is taken to count GPS time; state it with --set output.time_scale=gps or utc",
-                    what, to_seconds(leap_seconds_at(when))));
+    record.warnings.push_back(fmt::format(
+        "{} has GPS time, and nothing tells whether the output's clock counts that or UTC, which is {:.0f} s "
+        "behind. It is taken to count GPS time; state it with --set output.time_scale=gps or utc",
+        what, to_seconds(leap_seconds_at(when))));
   }
   const bool is_on_imu_clock = !settings.output.chosen_clock().source && record.clock_shift == 0;
   if (settings.output_clock == "auto" && is_on_imu_clock && settings.world_origin &&
       ahead_of_source(record, 0) != 0) {
     record.warnings.push_back(
-        fmt::format("{} has GPS time, but the output is on the IMU's clock, which is {:.3f} s ahead of the "
-                    "receiver's; choose one "
-                    "with --output-clock sensor or --output-clock imu",
-                    what, to_seconds(ahead_of_source(record, 0))));
+        fmt::format("{} has GPS time, but the output is on the IMU's clock, which is {:.3f} s from the "
+                    "receiver's; choose one with --output-clock sensor or --output-clock imu",
+                    what, to_seconds(std::abs(ahead_of_source(record, 0)))));
   }
 }
 

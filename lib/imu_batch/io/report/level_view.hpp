@@ -10,7 +10,7 @@ class LevelView {
  public:
   explicit LevelView(const RunRecord& record);
 
-  /// In m: above the ellipsoid in a geodetic world, and otherwise along the vertical. Then roll, pitch and
+  /// In m: that of geodetic.csv in a geodetic world, and otherwise along the vertical. Then roll, pitch and
   /// heading in degrees. The heading is clockwise from north, or from the world's x axis.
   [[nodiscard]] Vector<4> operator()(const TrackPoint& point) const;
 

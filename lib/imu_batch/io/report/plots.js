@@ -119,7 +119,7 @@ function showPlots() {
   ], { isMap: true });
   const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });
   const pair = (names, series) => names.map((name, i) => line(name, COLOURS[2 * i], points(series[i])));
-  overTime(`Height${summary.world ? " above the ellipsoid" : ""}, with its 3σ band`, "height [m]", banded([data.height], false, ["height"]));
+  overTime("Height, with its 3σ band", "height [m]", banded([data.height], false, ["height"]));
   overTime("Sigmas of the position", "sigma [m]", pair(["horizontal", "vertical"], [data.horizontalSigma, data.verticalSigma]), { yFromZero: true });
   overTime(`Roll and pitch, with ${data.bodyAxes}`, "angle [deg]", pair(["roll", "pitch"], [data.roll, data.pitch]));
   overTime(`Heading, clockwise from ${summary.world ? "north" : "the world's x axis"}`, "heading [deg]", [dots("heading", COLOURS[2], points(data.heading))]);

@@ -35,7 +35,7 @@ function showFigures() {
     add(card, "span", meaning);
   };
   const [across, up] = data.usualSigmas.map(lengthText);
-  figure(`${across} horizontal, ${up} vertical`, "The usual sigma of the position that was written.");
+  figure(`${across}, ${up}`, "horizontal and vertical sigma of the written positions, as medians");
   const found = summary.validation;
   if (found) {
     const turn = found.rotation_rms_deg === null ? "" : `, ${short(found.rotation_rms_deg)}°`;
@@ -48,7 +48,7 @@ function showFigures() {
   const truth = summary.ground_truth;
   if (truth) {
     const [aligned, unaligned] = [truth.aligned, truth.unaligned].map((errors) => lengthText(errors.translation_rmse_m));
-    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without. ${data.aligned ? "With" : "Without"} it, ${splitText(...data.truthErrors)}.`);
+    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without. The ${data.aligned ? "first" : "second"} is ${splitText(...data.truthErrors)}.`);
   }
 }
 

@@ -80,8 +80,7 @@ void check_exports(const Settings& settings) {
     if (!file.needs_earth || settings.world_origin) continue;
     throw input_error(
         "--export {} needs a geodetic world; give fixes with latitudes and longitudes, or priors that count "
-        "east, north and "
-        "up together with --set world.origin=[LATITUDE,LONGITUDE,HEIGHT]",
+        "east, north and up together with --set world.origin=[LATITUDE,LONGITUDE,HEIGHT]",
         file.format);
   }
 }

@@ -50,8 +50,7 @@ Vector3 in_degrees(const Vector3& angles) { return angles / kDegree; }
 StateWriter start_navigation_table(OutputFolder& folder, const std::string& name, const RunRecord& record) {
   const std::string header = fmt::format(
       "#timestamp [ns]{},v_north [m s^-1],v_east [m s^-1],v_down [m s^-1]{},sigma_north [m],sigma_east "
-      "[m],sigma_down [m],"
-      "sigma_v_north [m s^-1],sigma_v_east [m s^-1],sigma_v_down [m s^-1]{}\n",
+      "[m],sigma_down [m],sigma_v_north [m s^-1],sigma_v_east [m s^-1],sigma_v_down [m s^-1]{}\n",
       kPlaceLabels, kAngleLabels, kAngleSigmaLabels);
   return start_rows(
       folder, name, header,
@@ -68,8 +67,8 @@ StateWriter start_navigation_table(OutputFolder& folder, const std::string& name
 StateWriter start_named_poses(OutputFolder& folder, const std::string& name, const RunRecord& record) {
   const auto navigate = record.run.settings.world_origin ? std::optional(Navigator(record)) : std::nullopt;
   const std::string header = fmt::format(
-      "#timestamp [ns],name,x [m],y [m],z [m],qx [],qy [],qz [],qw [],sigma_x [m],sigma_y [m],sigma_z [m],"
-      "sigma_rx [rad],sigma_ry [rad],sigma_rz [rad]{}\n",
+      "#timestamp [ns],name,x [m],y [m],z [m],qx [],qy [],qz [],qw [],sigma_x [m],sigma_y [m],sigma_z "
+      "[m],sigma_rx [rad],sigma_ry [rad],sigma_rz [rad]{}\n",
       navigate ? fmt::format("{}{}{}", kPlaceLabels, kAngleLabels, kAngleSigmaLabels) : "");
   return start_rows(folder, name, header,
                     [&record, navigate](std::size_t number, const StateEstimate& state, std::string& text) {
@@ -90,8 +89,7 @@ StateWriter start_named_poses(OutputFolder& folder, const std::string& name, con
 StateWriter start_utm_table(OutputFolder& folder, const std::string& name, const RunRecord& record) {
   const std::string header = fmt::format(
       "#timestamp [ns],zone,epsg,easting [m],northing [m],height [m],roll [deg],pitch [deg],grid_heading "
-      "[deg],"
-      "sigma_easting [m],sigma_northing [m],sigma_height [m]{},convergence [deg],scale []\n",
+      "[deg],sigma_easting [m],sigma_northing [m],sigma_height [m]{},convergence [deg],scale []\n",
       kAngleSigmaLabels);
   const MapGrid grid(record.run.settings.world_origin.value());
   return start_rows(
