@@ -200,7 +200,7 @@ def test_gps_times_on_an_imus_late_clock_get_a_warning(tmp_path, out):
     fixes.write_text(gnss.rtklib(POSES.stamps - 120_000_000, gnss.places_of(POSES.positions, (48, 11, 500))))
     (tmp_path / "events.txt").write_text("2288 252805.5\n2288 252815.5\n")
     options = "--priors", fixes, "--output-times", tmp_path / "events.txt", "-o", out
-    assert "ahead of the receiver's" in imu_batch("--imu", SHIPPED / "imu.csv", *options).stderr
+    assert "s from the receiver's" in imu_batch("--imu", SHIPPED / "imu.csv", *options).stderr
 
 
 def test_control_characters_in_a_files_name_do_not_reach_the_terminal(dataset, out):

@@ -209,10 +209,22 @@ def test_the_progress_bar_shows_only_on_a_terminal(tmp_path, out):
 
 def test_the_recipes_in_the_manual_run(tmp_path):
     script = "\n".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/recipes.md").read_text(), re.S))
-    call("bash", "-euc", script, cwd=tmp_path, env={**os.environ, "PATH": f"{PROGRAM.parent}:{os.environ['PATH']}"})
+    call(
+        "bash",
+        "-euc",
+        script,
+        cwd=tmp_path,
+        env={**os.environ, "PATH": f"{PROGRAM.parent}:{TOOLS}:{os.environ['PATH']}"},
+    )
     assert summary(tmp_path / "mocap")["output"]["rows"] > 10_000
     assert summary(tmp_path / "metric")["calibration"]["scale"] == pytest.approx(4, rel=0.005)
     assert summary(tmp_path / "attitude")["ground_truth"]["unaligned"]["rotation_rmse_deg"] < 0.5
     assert summary(tmp_path / "camera")["output"]["rows"] == 1001
+    for name, limit in {"position": 0.15, "attitude": 3}.items():
+        with zipfile.ZipFile(tmp_path / f"{name}.zip") as scores:
+            assert json.loads(scores.read("stats.json"))["rmse"] < limit
+    assert (tmp_path / "scans/trajectory.sbet").stat().st_size == 136 * summary(tmp_path / "scans")["output"]["rows"]
+    photos = tracks.rows_of(tmp_path / "photos/named_poses.csv", ",")
+    assert [row[:2] for row in photos] == [[f"17000000{k}0250000000", f"IMG_{k}.JPG"] for k in (1, 2, 3)]
     for name, limit in {"fused": 0.3, "joined": 0.05, "tunnel": 1.5, "counted": 0.7}.items():
         assert summary(tmp_path / name)["ground_truth"]["unaligned"]["translation_rmse_m"] < limit, name
