@@ -1,6 +1,7 @@
 #include "terminal.hpp"
 
 #include "imu_batch/io/datasets/inputs.hpp"
+#include "imu_batch/io/results/further_files.hpp"
 
 #include <fmt/ranges.h>
 #include <unistd.h>
@@ -220,6 +221,8 @@ void print_summary(const RunRecord& record, const Path& output) {
   }
   say("Wrote    {} rows to {}{}\n", record.track.size(), output.string(),
       record.run.settings.report ? "; the plots are in " + (output / "report.html").string() : "");
+  if (!record.run.settings.exports.empty())
+    say("Exported {}\n", fmt::join(exported_files(record.run.settings), ", "));
   say("Next     {}\n", evo_command(record, output));
 }
 

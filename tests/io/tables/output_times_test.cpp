@@ -63,6 +63,15 @@ TEST(OutputTimes, OtherNumbersBesideAStampAreNeitherNamesNorGpsSeconds) {
     EXPECT_THAT(times.stamps, ElementsAre(2288 * kSecond, 2289 * kSecond));
     EXPECT_THAT(times.names, IsEmpty());
   }
+}
+
+TEST(OutputTimes, ADamagedRowIsNeverLostWithoutAWord) {
+  Warnings warnings;
+  EXPECT_THAT(parse_output_times("times", "a.jpg,\nb.jpg,1700000001\n", {}, warnings).names,
+              ElementsAre("b.jpg"));
+  EXPECT_THAT(warnings, ElementsAre(HasSubstr("'a.jpg,' has no stamp")));
+  EXPECT_THAT(failure_of([] { times_in("week,tow\n2288,soon\n2288,5.5\n"); }),
+              HasSubstr("'2288' and 'soon' are not"));
   EXPECT_THAT(failure_of([] { times_in("a.jpg,1700000000\nb.jpg,soon\nc.jpg,1700000002\n"); }),
               HasSubstr("line 2: 'soon' in column 2 is not a time stamp"));
 }

@@ -108,6 +108,15 @@ std::vector<std::string> names_in(const Table& table, std::size_t column, const 
   return std::any_of(names.begin(), names.end(), is_name) ? names : std::vector<std::string>();
 }
 
+/// Where rows start with a name, a first one whose stamp is damaged looks just like a header.
+void warn_of_lost_row(const Table& table, const Repairs& repairs, Warnings& warnings) {
+  if (table.preamble().empty()) return;
+  const std::string& above = table.preamble().front();
+  if (!above.starts_with('#') && above.find(table.dialect().separator) != std::string::npos)
+    repairs.warn(fmt::format("the line '{}' has no stamp, so it is taken for a header", excerpt(above)),
+                 warnings);
+}
+
 void refuse_decimal_comma(const Table& table, const Header& header) {
   const std::vector<std::string>& first = table.first_row();
   if (table.dialect().separator == ',' && header.size() < 2 && first.size() == 2 &&
@@ -129,15 +138,16 @@ OutputTimes parse_output_times(const std::string& name, std::string text, const 
     std::replace_if(
         text.begin(), text.end(), [](char c) { return c == '[' || c == ']'; }, ' ');
   const Dialect dialect = from_dji ? Dialect{' '} : dialect_of_times(text);
-  const Table table = !from_dji && has_row_that_starts_with_time(text, dialect)
-                          ? Table(name, std::move(text), 1)
-                          : Table(name, std::move(text), dialect, 0);
+  const bool starts_with_time = !from_dji && has_row_that_starts_with_time(text, dialect);
+  const Table table =
+      starts_with_time ? Table(name, std::move(text), 1) : Table(name, std::move(text), dialect, 0);
   const Header header(table);
   refuse_decimal_comma(table, header);
   const TimesLayout layout =
       from_dji ? TimesLayout{{TimeColumns::Kind::week_and_seconds, 2, 1}, 0} : layout_of(table, header);
 
   Repairs repairs(name, options.strict);
+  if (!starts_with_time && header.size() == 0) warn_of_lost_row(table, repairs, warnings);
   const Rows rows = table.read(layout.time, {}, {}, repairs);
   std::vector<std::size_t> all(rows.size());
   std::iota(all.begin(), all.end(), 0);

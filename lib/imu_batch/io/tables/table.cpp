@@ -240,6 +240,10 @@ void Table::read_part(std::string_view text, const TimeColumns& time_columns,
       return fmt::format("{} columns where {} are expected", cells.size(), usual);
     }
     const std::optional<ExactNumber> time = time_of(cells, time_columns, dialect_.decimal_comma);
+    if (!time && time_columns.kind == TimeColumns::Kind::week_and_seconds) {
+      return fmt::format("'{}' and '{}' are not a GPS week and its seconds",
+                         excerpt(cells[time_columns.first]), excerpt(cells[time_columns.second]));
+    }
     if (!time)
       return fmt::format("'{}' in column {} is not a time stamp", excerpt(cells[time_columns.first]),
                          time_columns.first + 1);
