@@ -2,7 +2,6 @@
 
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/calibration/stated_values.hpp"
-#include "imu_batch/diagnostics/evaluation.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/io/datasets/rig_frames.hpp"
 #include "imu_batch/io/report/report.hpp"
@@ -11,6 +10,7 @@
 #include "imu_batch/io/results/geodetic_files.hpp"
 #include "imu_batch/io/results/result_tables.hpp"
 #include "imu_batch/run/output_clock.hpp"
+#include "imu_batch/run/scoring.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
 
 namespace imu_batch {
@@ -22,26 +22,6 @@ void state_conventions(const EstimatorOptions& settled, EstimatorOptions& writte
   written.calibration.time_offset = settled.calibration.time_offset;
   written.estimate_time_offset = settled.estimate_time_offset;
   written.estimate_scale = settled.estimate_scale;
-}
-
-/// A dataset's own ground truth is the IMU's, on its clock, so it has to be moved to the output's frame and
-/// clock. A source's sensor on its own clock is the exception: the truth is then taken to be that sensor's.
-bool moves_truth(const Settings& settings) {
-  const OutputOptions& output = settings.output;
-  const OutputClock clock = output.chosen_clock();
-  const bool is_imus = output.frame == OutputFrame::imu && !clock.source && clock.time_offset == 0;
-  const bool is_sensors = output.frame == OutputFrame::sensor && clock.source == output.source;
-  return settings.input.ground_truth.empty() && !is_imus && !is_sensors;
-}
-
-void move_to_output(const Smoother& smoother, PriorTrack& truth) {
-  for (Prior& row : truth.rows) {
-    row.stamp = smoother.from_imu_clock(row.stamp);
-    row.pose = row.pose * smoother.imu_T_frame();
-  }
-  // A clock that was set back shows some times twice.
-  std::stable_sort(truth.rows.begin(), truth.rows.end(),
-                   [](const Prior& a, const Prior& b) { return a.stamp < b.stamp; });
 }
 
 TrackPoint track_point(const StateEstimate& state, const Vector3& up) {
@@ -229,14 +209,7 @@ void Run::score() {
     const Stopwatch watch(record_.timing.read);
     truth_ = read_ground_truth(record_.run, *truth_is_due_, record_.warnings);
   }
-  record_.truth_is_moved = truth_ && moves_truth(record_.run.settings) &&
-                           (truth_->has_attitude || record_.imu_T_output.position.isZero(0));
-  if (record_.truth_is_moved) move_to_output(smoother(), *truth_);
-  if (truth_) record_.evaluation = evaluate(record_.track, *truth_);
-  if (truth_ && !record_.evaluation) {
-    record_.warnings.emplace_back(
-        "the result is not scored: fewer than three of its rows lie within 10 ms of the ground truth's");
-  }
+  if (truth_) score_against(std::move(*truth_), smoother(), record_);
   truth_.reset();
 }
 
