@@ -218,10 +218,6 @@ class Plots {
     const auto across = [](const auto& sigmas, float along) {
       return std::sqrt(std::max(sigmas.squaredNorm() - along * along, 0.0F));
     };
-    put_series("horizontalSigma", [&](std::size_t i) {
-      return across(part3(track[i].sigma, kPosition), track[i].height_sigma);
-    });
-    put_series("verticalSigma", [&](std::size_t i) { return track[i].height_sigma; });
     put_series("tiltSigma", [&](std::size_t i) {
       return across(part3(track[i].sigma, kRotation), track[i].heading_sigma) / kDegree;
     });
@@ -232,6 +228,8 @@ class Plots {
       horizontal.push_back(across(part3(point.sigma, kPosition), point.height_sigma));
       vertical.push_back(point.height_sigma);
     }
+    put_series("horizontalSigma", [&](std::size_t i) { return horizontal[i]; });
+    put_series("verticalSigma", [&](std::size_t i) { return vertical[i]; });
     put("usualSigmas", script_text({median(std::move(horizontal)), median(std::move(vertical))}));
   }
 
