@@ -88,7 +88,7 @@ void fuzz_message(std::string_view bytes) {
 void fuzz_bag(const std::string& bytes) {
   static const ScratchFolder folder;
   std::ofstream(folder.path() / "bag", std::ios::binary) << bytes;
-  const auto bag = std::make_shared<const Bag>(read_bag(folder.path() / "bag"));
+  const auto bag = std::make_shared<const Bag>(read_bag(folder.path() / "bag", "/camera"));
   const std::string listed = list_topics(*bag) + TopicChoice(*bag).explain(true, true, true);
   require(std::none_of(listed.begin(), listed.end(), [](unsigned char c) { return c < ' ' && c != '\n'; }));
   const auto read_track = [](const Topic& topic, Warnings& warnings) {
@@ -97,6 +97,7 @@ void fuzz_bag(const std::string& bytes) {
   for (const Topic& topic : bag->topics) {
     attempt([&](Warnings& warnings) { check(imu_of_topic("", topic, {}, warnings).data); });
     attempt([&](Warnings& warnings) { read_track(topic, warnings); });
+    attempt([&](Warnings& warnings) { require(!times_of_topic("", topic, {}, warnings).empty()); });
   }
   attempt([&](Warnings& warnings) { read_track(*find_topic(bag, "/tf:map.imu_link"), warnings); });
   for (const auto& [name, pose] : fixed_frames(*bag, "imu_link")) require(!pose.rotation.coeffs().hasNaN());

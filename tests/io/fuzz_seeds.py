@@ -44,11 +44,14 @@ def text_seeds(stamps, readings, poses):
     head = "NO_OF_FRAMES\t6\nFREQUENCY\t20\nBODY_NAMES\trig\n"
     tables += [logs.priors(head, lambda k, t, p, r: [*p, 0, 0, 0, 0, *matrix], "\t")]
     tables += [logs.priors("", lambda k, t, p, r: [k, *np.c_[r.as_matrix(), p].ravel()], " ")]
+    tables += ["a.jpg;1700000001,5\nb.jpg;1700000002,5\n", "id,week,tow\n1,2288,252801.5\n2,2288,252802.5\n"]
+    tables += ["1\t252801.5\t[2288]\t7,N\n2\t252802.5\t[2288]\t7,N\n"]
     places = gnss_writing.places_of(poses.positions[:4], (-33, 179.9999, 40))
     configurations = [path.read_text() for path in (*(ROOT / "configs").iterdir(), SHIPPED / "imu.yaml")]
     configurations += [
         "T_BS:\n  data: [0,-1,0,1, 1,0,0,2, 0,0,1,3, 0,0,0,1]\n",
         "sources:\n  vio: {kind: odometry, position_drift: [0,1,0], columns: [t, x]}\noutput.frame: vio\n",
+        "frames:\n  a: {position: [1,2,3], roll_pitch_yaw: [0,90,0], time_offset: 1}\noutput.export: [utm]\n",
         "world.origin: [1, 2, 3]\n---\ngyroscope_noise_density: 0.1\n",
         "calibration.gravity=[0,0,-9.8]",
     ]
