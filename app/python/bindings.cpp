@@ -148,14 +148,14 @@ Request request_of(nb::handle given, const std::map<std::string, InputArray>& ar
 /// It exists before its Run does, so that the warnings outlast an error.
 class BoundRun {
  public:
-  std::size_t solve(nb::handle given, Control& control) {
+  std::pair<std::size_t, nb::list> solve(nb::handle given, Control& control) {
     const auto arrays = nb::cast<std::map<std::string, InputArray>>(given.attr("arrays"), false);
     const Request request = request_of(given, arrays);
     control.run([&](const Progress& progress) {
       progress("reading", 0);
       run_.emplace(request, app::version()).solve(progress);
     });
-    return run_->output_times().size();
+    return {run_->output_times().size(), to_texts(run_->record().names)};
   }
 
   nb::str query(nb::handle states, Control& control) {
@@ -164,8 +164,13 @@ class BoundRun {
     return to_text(run_->summary());
   }
 
-  [[nodiscard]] Smoother smoother(const std::string& frame, const std::string& clock) const {
-    return run_.value().smoother_for(frame, clock);
+  void at(const Array<const Stamp, -1>& stamps, const std::string& frame, const std::string& clock,
+          nb::handle states, Control& control) const {
+    StateArrays arrays(states, stamps.size());
+    control.run([&](const Progress&) {
+      query_in_batches(run_.value().smoother_for(frame, clock), {stamps.data(), stamps.size()},
+                       arrays.sink());
+    });
   }
 
   void write(const Path& path, Control& control) {
@@ -176,26 +181,17 @@ class BoundRun {
     });
   }
 
+  [[nodiscard]] std::pair<Stamp, Stamp> span(const std::string& frame, const std::string& clock) const {
+    const Span covered = run_.value().smoother_for(frame, clock).span();
+    return {covered.begin, covered.end};
+  }
+
   [[nodiscard]] nb::list warnings() const { return run_ ? to_texts(run_->record().warnings) : nb::list(); }
-  [[nodiscard]] nb::list names() const { return to_texts(run_.value().record().names); }
 
  private:
   std::optional<Run> run_;
   std::mutex writing_;
 };
-
-void states_at(const Smoother& smoother, const Array<const Stamp, -1>& stamps, nb::handle states,
-               Control& control) {
-  StateArrays arrays(states, stamps.size());
-  control.run([&](const Progress&) {
-    query_in_batches(smoother, {stamps.data(), stamps.size()}, arrays.sink());
-  });
-}
-
-std::pair<Stamp, Stamp> span_of_smoother(const Smoother& smoother) {
-  const Span covered = smoother.span();
-  return {covered.begin, covered.end};
-}
 
 void translate(const std::exception_ptr& failure, void* /*payload*/) {
   try {
@@ -216,14 +212,13 @@ void define(nb::module_& module) {
       .def(nb::init<int>())
       .def("stop", &Control::stop)
       .def("take_reports", &Control::take_reports);
-  nb::class_<Smoother>(module, "Smoother").def("at", &states_at).def("span", &span_of_smoother);
   nb::class_<BoundRun>(module, "Run")
       .def(nb::init<>())
       .def("solve", &BoundRun::solve)
       .def("query", &BoundRun::query)
-      .def("smoother", &BoundRun::smoother, nb::keep_alive<0, 1>())
+      .def("at", &BoundRun::at)
       .def("write", &BoundRun::write)
-      .def("names", &BoundRun::names)
+      .def("span", &BoundRun::span)
       .def("warnings", &BoundRun::warnings);
 }
 

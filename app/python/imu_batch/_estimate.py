@@ -106,9 +106,10 @@ def estimate(
     run = _core.Run()
 
     def work(control: _core.Control) -> Result:
-        states = empty_states(run.solve(request, control))
+        count, names = run.solve(request, control)
+        states = empty_states(count)
         summary = json.loads(run.query(states, control))
-        return Result(**arrays_of(states), summary=summary, _solution=Solution(run, threads), names=run.names())
+        return Result(**arrays_of(states), summary=summary, _solution=Solution(run, threads), names=names)
 
     try:
         result = interruptibly(work, threads, progress)

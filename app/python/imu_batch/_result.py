@@ -114,7 +114,7 @@ class Result(States):
     @property
     def span(self) -> tuple[int, int]:
         """The first and the last stamp that `at` answers for, on the clock of `self.stamps`."""
-        return self._solution.graph().smoother("", "").span()
+        return self._solution.graph().span("", "")
 
     def at(self, stamps: ArrayLike, frame: str | None = None, clock: str | None = None) -> States:
         """The states at other times, as an estimate with those options would give them. Nothing is solved again.
@@ -131,9 +131,10 @@ class Result(States):
         Raises:
             InputError: for floats, for an unknown frame or clock, and for a stamp outside the estimate.
         """
-        smoother = self._solution.graph().smoother(name_of(frame, "frame"), name_of(clock, "clock"))
+        run = self._solution.graph()
+        chosen = name_of(frame, "frame"), name_of(clock, "clock")
         wanted = checked_stamps([stamps] if np.isscalar(stamps) else stamps, "at()")
-        first, last = smoother.span()
+        first, last = run.span(*chosen)
         outside = wanted[(wanted < first) | (wanted > last)]
         if outside.size:
             raise InputError(
@@ -145,7 +146,7 @@ class Result(States):
         control = _core.Control(self._solution.threads)
         for begin in range(0, len(rising), TIMES_PER_CALL):
             part = slice(begin, begin + TIMES_PER_CALL)
-            smoother.at(rising[part], rows_of(states, part), control)
+            run.at(rising[part], *chosen, rows_of(states, part), control)
         return states if np.array_equal(rising, wanted) else rows_of(states, order)
 
     def write(self, folder: str | os.PathLike[str]) -> None:

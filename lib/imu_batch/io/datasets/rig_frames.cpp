@@ -169,8 +169,8 @@ OutputOptions output_named(const Resolved& run, const std::string& frame, const 
 }
 
 void find_output_frame(Resolved& run, const UserYaml* extrinsic) {
-  // Without a recording, as for `imu-batch config`, there is no telling which names exist.
-  if (run.files.priors.empty()) return;
+  // Without a whole recording, as for `imu-batch config`, there is no telling which names exist.
+  if (run.files.imu.empty() || run.files.priors.empty()) return;
   Settings& settings = run.settings;
   FrameList list(run);
   list.add_sources();
