@@ -180,6 +180,17 @@ TEST_F(Layouts, XsensCountsItsPacketsInSixteenBits) {
   EXPECT_EQ(parse_imu("f", text, {}, warnings_).data.span().length(), 140 * kMillisecond);
 }
 
+TEST(Parsed, UnpacksIntoItsDataAndFormat) {
+  Parsed<int> parsed{1, "plain", TimeScale::gps};
+  const auto [copy, format] = parsed;
+  auto& [data, same_format] = parsed;
+  data = 2;
+  EXPECT_EQ(copy, 1);
+  EXPECT_EQ(format, "plain");
+  EXPECT_EQ(parsed.data, 2);
+  EXPECT_EQ(&same_format, &parsed.format);
+}
+
 TEST(Printable, KeepsUtf8AndNoControl) {
   EXPECT_EQ(printable("é€\x1b\xC2\x9B\xFF\xED\xA0\x80z\xE2"), "é€???????z?");
 }

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <concepts>
 #include <optional>
 #include <string>
+#include <tuple>
 #include <vector>
 
 #include "imu_batch/api/options.hpp"
@@ -29,6 +31,18 @@ struct Parsed {
   Data data;
   std::string format;                         ///< What was understood, in words.
   TimeScale time_scale = TimeScale::unknown;  ///< Of its stamps, where the format tells.
+
+  /// With the traits at the end of this file, `auto [log, format] = parse_imu(...)` unpacks the first two
+  /// members alone, as released programs expect.
+  template <std::size_t Index, typename Self>
+  requires std::same_as<std::remove_cvref_t<Self>, Parsed>
+  friend auto&& get(Self&& self) {
+    if constexpr (Index == 0) {
+      return std::forward<Self>(self).data;
+    } else {
+      return std::forward<Self>(self).format;
+    }
+  }
 };
 
 Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableOptions& options,
@@ -44,3 +58,10 @@ std::vector<Stamp> parse_times(const std::string& name, std::string text, const 
                                Warnings& warnings);
 
 }  // namespace imu_batch
+
+template <typename Data>
+struct std::tuple_size<imu_batch::Parsed<Data>> : std::integral_constant<std::size_t, 2> {};
+
+template <std::size_t Index, typename Data>
+struct std::tuple_element<Index, imu_batch::Parsed<Data>>
+    : std::tuple_element<Index, std::tuple<Data, std::string>> {};
