@@ -6,8 +6,6 @@
 namespace imu_batch {
 namespace {
 
-enum class McapOp : std::uint8_t { none = 0, footer = 2, schema = 3, channel = 4, message = 5, chunk = 6 };
-
 std::string take_string(ByteStream& bytes) {
   return std::string(bytes.take(held_length(bytes.number<std::uint32_t>())));
 }

@@ -16,20 +16,6 @@ constexpr std::size_t kChunkSize = std::size_t{1} << 20U;
 /// A checksum of zero says that there is none.
 constexpr std::uint32_t kNoChecksum = 0;
 
-enum class Opcode : std::uint8_t {
-  header = 0x01,
-  footer = 0x02,
-  schema = 0x03,
-  channel = 0x04,
-  message = 0x05,
-  chunk = 0x06,
-  message_index = 0x07,
-  chunk_index = 0x08,
-  statistics = 0x0B,
-  summary_offset = 0x0E,
-  data_end = 0x0F,
-};
-
 /// Numbers as they are, and a string, an array or a map after its length in four bytes.
 template <typename... Values>
 std::string mcap_fields(const Values&... values) {
@@ -47,7 +33,7 @@ std::string mcap_fields(const Values&... values) {
   return bytes;
 }
 
-std::string mcap_record(Opcode opcode, std::string_view content) {
+std::string mcap_record(McapOp opcode, std::string_view content) {
   return mcap_fields(static_cast<std::uint8_t>(opcode), std::uint64_t{content.size()}).append(content);
 }
 
@@ -65,7 +51,7 @@ std::string compressed(std::string_view bytes) {
 McapWriter::McapWriter(OutputFolder& folder, std::string name, std::string_view library)
     : folder_(folder), name_(std::move(name)) {
   write(kMcapMagic);
-  write(mcap_record(Opcode::header, mcap_fields("ros2", library)));
+  write(mcap_record(McapOp::header, mcap_fields("ros2", library)));
 }
 
 void McapWriter::write(std::string_view bytes) {
@@ -78,9 +64,9 @@ std::uint16_t McapWriter::add_topic(std::string_view topic, std::string_view typ
   // Each channel has a schema of its own, with the same number.
   const auto id = static_cast<std::uint16_t>(counts_.size() + 1);
   counts_[id] = 0;
-  const std::string schema = mcap_record(Opcode::schema, mcap_fields(id, type, "ros2msg", definition));
+  const std::string schema = mcap_record(McapOp::schema, mcap_fields(id, type, "ros2msg", definition));
   const std::string channel = mcap_record(
-      Opcode::channel, mcap_fields(id, id, topic, "cdr", mcap_fields("offered_qos_profiles", "")));
+      McapOp::channel, mcap_fields(id, id, topic, "cdr", mcap_fields("offered_qos_profiles", "")));
   write(schema + channel);
   schemas_ += schema;
   channels_ += channel;
@@ -93,7 +79,7 @@ void McapWriter::add_message(std::uint16_t channel, Stamp stamp, std::string_vie
   chunk_times_.end = times_.end = stamp;
   chunk_index_[channel] += mcap_fields(stamp, std::uint64_t{chunk_.size()});
   const auto sequence = static_cast<std::uint32_t>(counts_.at(channel)++);
-  chunk_ += mcap_record(Opcode::message, mcap_fields(channel, sequence, stamp, stamp).append(message));
+  chunk_ += mcap_record(McapOp::message, mcap_fields(channel, sequence, stamp, stamp).append(message));
   if (chunk_.size() >= kChunkSize) write_chunk();
 }
 
@@ -105,16 +91,16 @@ void McapWriter::write_chunk() {
       static_cast<std::uint32_t>(crc32_z(0, reinterpret_cast<const Bytef*>(chunk_.data()), chunk_.size()));
   const std::uint64_t start = written_;
   write(mcap_record(
-      Opcode::chunk,
+      McapOp::chunk,
       mcap_fields(chunk_times_.begin, chunk_times_.end, size, checksum, "zstd", packed_size) + packed));
   const std::uint64_t end = written_;
   std::string offsets;
   for (const auto& [channel, entries] : chunk_index_) {
     offsets += mcap_fields(channel, written_);
-    write(mcap_record(Opcode::message_index, mcap_fields(channel, entries)));
+    write(mcap_record(McapOp::message_index, mcap_fields(channel, entries)));
   }
   chunk_indexes_ +=
-      mcap_record(Opcode::chunk_index, mcap_fields(chunk_times_.begin, chunk_times_.end, start, end - start,
+      mcap_record(McapOp::chunk_index, mcap_fields(chunk_times_.begin, chunk_times_.end, start, end - start,
                                                    offsets, written_ - end, "zstd", packed_size, size));
   ++chunks_;
   chunk_.clear();
@@ -123,7 +109,7 @@ void McapWriter::write_chunk() {
 
 void McapWriter::finish() {
   if (!chunk_.empty()) write_chunk();
-  write(mcap_record(Opcode::data_end, mcap_fields(kNoChecksum)));
+  write(mcap_record(McapOp::data_end, mcap_fields(kNoChecksum)));
 
   std::uint64_t messages = 0;
   std::string by_channel;
@@ -135,19 +121,19 @@ void McapWriter::finish() {
   constexpr std::uint32_t kAttachments = 0;
   constexpr std::uint32_t kMetadata = 0;
   const std::string statistics =
-      mcap_record(Opcode::statistics, mcap_fields(messages, topics, std::uint32_t{topics}, kAttachments,
+      mcap_record(McapOp::statistics, mcap_fields(messages, topics, std::uint32_t{topics}, kAttachments,
                                                   kMetadata, chunks_, times_.begin, times_.end, by_channel));
   const std::uint64_t summary_start = written_;
   std::string offsets;
-  for (const auto& [opcode, records] : {std::pair<Opcode, std::string_view>(Opcode::schema, schemas_),
-                                        {Opcode::channel, channels_},
-                                        {Opcode::chunk_index, chunk_indexes_},
-                                        {Opcode::statistics, statistics}}) {
-    offsets += mcap_record(Opcode::summary_offset, mcap_fields(static_cast<std::uint8_t>(opcode), written_,
+  for (const auto& [opcode, records] : {std::pair<McapOp, std::string_view>(McapOp::schema, schemas_),
+                                        {McapOp::channel, channels_},
+                                        {McapOp::chunk_index, chunk_indexes_},
+                                        {McapOp::statistics, statistics}}) {
+    offsets += mcap_record(McapOp::summary_offset, mcap_fields(static_cast<std::uint8_t>(opcode), written_,
                                                                std::uint64_t{records.size()}));
     write(records);
   }
-  write(offsets + mcap_record(Opcode::footer, mcap_fields(summary_start, written_, kNoChecksum)));
+  write(offsets + mcap_record(McapOp::footer, mcap_fields(summary_start, written_, kNoChecksum)));
   write(kMcapMagic);
 }
 
