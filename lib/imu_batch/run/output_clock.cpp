@@ -20,9 +20,9 @@ TimeScale output_time_scale(const RunRecord& record, const std::vector<TimeScale
   const Stamp leap = leap_seconds_at(when);
   for (std::size_t k = 0; k < of_sources.size(); ++k) {
     if (of_sources[k] == TimeScale::unknown) continue;
-    const Stamp behind_gps = (of_sources[k] == TimeScale::utc ? leap : 0) - ahead_of_source(record, k);
-    if (2 * std::abs(behind_gps) < leap) return TimeScale::gps;
-    if (2 * std::abs(behind_gps - leap) < leap) return TimeScale::utc;
+    const Stamp behind = behind_gps(of_sources[k], when) - ahead_of_source(record, k);
+    if (2 * std::abs(behind) < leap) return TimeScale::gps;
+    if (2 * std::abs(behind - leap) < leap) return TimeScale::utc;
   }
   return TimeScale::unknown;
 }
@@ -48,7 +48,7 @@ void warn_of_gps_time(RunRecord& record, std::string_view what, Stamp when) {
 void gps_to_output_clock(const RunRecord& record, const Span& span, std::vector<Stamp>& stamps) {
   const bool counts_week = span.end < kGpsEpoch;
   const Stamp week_start = gps_week_start(stamps.front());
-  const Stamp behind = record.time_scale == TimeScale::utc ? leap_seconds_at(stamps.front()) : 0;
+  const Stamp behind = behind_gps(record.time_scale, stamps.front());
   for (Stamp& stamp : stamps) stamp -= behind + (counts_week ? week_start : 0);
 }
 

@@ -114,7 +114,7 @@ StateWriter start_utm_table(OutputFolder& folder, const std::string& name, const
 /// A record is 17 doubles. With a wander angle of zero, the velocity's axes are north, west and up, and the
 /// platform's heading is the true one.
 StateWriter start_sbet(OutputFolder& folder, const std::string& name, const RunRecord& record) {
-  const Stamp to_gps = record.time_scale == TimeScale::utc ? leap_seconds_at(record.first_time) : 0;
+  const Stamp to_gps = behind_gps(record.time_scale, record.first_time);
   const Stamp week_start = record.first_time < kGpsEpoch ? 0 : gps_week_start(record.first_time + to_gps);
   return start_rows(folder, name, "",
                     [navigate = Navigator(record), shift = to_gps - week_start](

@@ -86,6 +86,8 @@ std::string_view time_unit_name(Stamp unit) {
   return "?";
 }
 
+Stamp behind_gps(TimeScale scale, Stamp when) { return scale == TimeScale::utc ? leap_seconds_at(when) : 0; }
+
 Timeline order_by_time(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
                        const TimeHints& hints, Repairs& repairs) {
   Timeline timeline = stamp_rows(rows, usable, header_unit, hints, repairs);

@@ -14,6 +14,9 @@ constexpr double kShortestSensorStep = 5e-5;
 /// What a clock with calendar time counts. GPS time has no leap seconds, and so is ahead of UTC.
 enum class TimeScale { unknown, gps, utc };
 
+/// By how much a clock of that scale is behind GPS time at `when`. An unknown one is taken to count GPS time.
+Stamp behind_gps(TimeScale scale, Stamp when);
+
 /// What is known about the unit of a column of times.
 struct TimeHints {
   std::optional<Stamp> unit;  ///< In ns. Overrules everything else.
