@@ -11,6 +11,7 @@ import bag_writing as bags
 import gnss_writing as gnss
 import imu_batch as package
 import tracks
+from cases import settings
 from harness import SHIPPED, imu_batch, summary
 from python_harness import assert_as_written
 
@@ -25,10 +26,6 @@ CAMCHAIN = {
     "cam1": {"T_cam_imu": np.linalg.inv(MOUNTING).tolist(), "timeshift_cam_imu": 0.25},
 }
 SENSOR = {"T_BS": {"cols": 4, "rows": 4, "data": MOUNTING.ravel().tolist()}}
-
-
-def settings(values):
-    return [word for key, value in values.items() for word in ("--set", f"{key}={value}")]
 
 
 def write_yaml(path, content):

@@ -6,8 +6,6 @@
 namespace imu_batch {
 namespace {
 
-constexpr setting::Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
-
 /// `names` are the keys that may be given. Those of the NoiseValues go to `pinned`, and the rest to
 /// `also_pinned`.
 setting::Value pinned_values(EstimatorOptions& options, const std::vector<std::string_view>& names) {
@@ -110,6 +108,7 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
   };
   constexpr Range kShare{0, 0.999999999999, "a number from 0 to below 1"};
   constexpr Range kTime{1e-3, 1e6, "a number from 0.001 to 1e6"};
+  constexpr Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
   const auto mounting = [&e]() -> Pose& { return e.calibration.imu_T_sensor; };
   return {
       {"input.dataset", "The dataset folder or bag. Relative paths start at the file that gives them.",

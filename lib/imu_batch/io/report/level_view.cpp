@@ -3,18 +3,22 @@
 namespace imu_batch {
 namespace {
 
+/// 0, 1 or 2 for the x, y or z axis, whichever way along it `direction` points.
+Eigen::Index nearest_axis(const Vector3& direction) {
+  Eigen::Index nearest = 0;
+  direction.cwiseAbs().maxCoeff(&nearest);
+  return nearest;
+}
+
 /// Its columns are forward, right and down. Forward is the x axis made level, or the z axis if x is the one
 /// that points up.
 Matrix3 level_axes(const Vector3& up) {
-  Eigen::Index nearest = 0;
-  up.cwiseAbs().maxCoeff(&nearest);
-  const Vector3 right = (nearest == 0 ? Vector3::UnitZ() : Vector3::UnitX()).cross(up).normalized();
+  const Vector3 right = (nearest_axis(up) == 0 ? Vector3::UnitZ() : Vector3::UnitX()).cross(up).normalized();
   return (Matrix3() << up.cross(right), right, -up).finished();
 }
 
 std::string axis_name(const Vector3& direction) {
-  Eigen::Index nearest = 0;
-  direction.cwiseAbs().maxCoeff(&nearest);
+  const Eigen::Index nearest = nearest_axis(direction);
   return fmt::format("{}{}", direction(nearest) < 0 ? "-" : "", "xyz"[nearest]);
 }
 
@@ -24,8 +28,7 @@ LevelView::LevelView(const RunRecord& record) : up_(record.up()), ned_R_world_(l
   if (record.run.settings.world_origin) navigator_.emplace(record);
   Vector3 mean_up = Vector3::Zero();
   for (const TrackPoint& point : record.track) mean_up += point.nav.rotation.conjugate() * up_;
-  Eigen::Index nearest = 0;
-  mean_up.cwiseAbs().maxCoeff(&nearest);
+  const Eigen::Index nearest = nearest_axis(mean_up);
   frame_R_body_ = level_axes(std::copysign(1.0, mean_up(nearest)) * Vector3::Unit(nearest));
   // A camera with y down looks along its z axis.
   if (nearest == 1 && mean_up.y() < 0) frame_R_body_ << Vector3::UnitZ(), Vector3::UnitX(), Vector3::UnitY();

@@ -49,12 +49,12 @@ bool has_row_that_starts_with_time(std::string_view text, const Dialect& dialect
   return false;
 }
 
-/// Whether a column and the next hold a GPS week, which stays the same, and seconds within one.
-bool starts_gps_time(const Table& table, std::size_t column) {
+/// Whether a column and the next hold a GPS week, which stays the same, and seconds within one. `rows` is the
+/// table's sample.
+bool starts_gps_time(const Table& table, const std::vector<std::vector<double>>& rows, std::size_t column) {
   // From 1999 to 2056.
   constexpr double kFirstWeek = 1000;
   constexpr double kLastWeek = 4000;
-  const std::vector<std::vector<double>> rows = table.sample(false);
   const auto fits = [&](const std::vector<double>& row) {
     return row.size() > column + 1 && row[column] >= kFirstWeek && row[column] <= kLastWeek &&
            row[column] == std::floor(row[column]) && row[column + 1] >= 0 &&
@@ -72,7 +72,8 @@ struct TimesLayout {
 
 TimesLayout layout_of(const Table& table, const Header& header) {
   const std::vector<std::string>& row = table.first_row();
-  const std::vector<double> numbers = table.sample(false).at(0);
+  const std::vector<std::vector<double>> sample = table.sample(false);
+  const std::vector<double>& numbers = sample.at(0);
   const auto is_text = [](double value) { return std::isnan(value); };
   const auto place_of = [&](auto found) { return static_cast<std::size_t>(found - numbers.begin()); };
 
@@ -83,7 +84,7 @@ TimesLayout layout_of(const Table& table, const Header& header) {
   const std::size_t column = starts_with_label || first_number > 0 ? header.time().value_or(first_number) : 0;
   if (const Columns gps = header.gps_time(); !gps.empty() && header.time() != column) {
     layout.time = {TimeColumns::Kind::week_and_seconds, gps[0], gps[1]};
-  } else if (starts_gps_time(table, column)) {
+  } else if (starts_gps_time(table, sample, column)) {
     layout.time = {TimeColumns::Kind::week_and_seconds, column, column + 1};
   } else {
     const bool is_calendar = column < row.size() && parse_calendar(row[column]);
