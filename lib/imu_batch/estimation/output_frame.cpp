@@ -87,7 +87,6 @@ OutputPlacement::Moved OutputPlacement::move(Stamp stamp, const ImuState& imu, S
       moved.by_calibration.topRows<kNavSize>() * stated_sigmas_.asDiagonal();
   const Matrix3 by_noise = by_gyroscope * rate_sigmas_.asDiagonal();
   moved.own_covariance = by_stated.lazyProduct(by_stated.transpose());
-
   block3(moved.own_covariance, kVelocity, kVelocity) += by_noise * by_noise.transpose();
   return moved;
 }

@@ -38,7 +38,7 @@ class WheeledMotion final : public Measurement, public FactorSet {
   [[nodiscard]] VehicleFrame vehicle_frame(const FactorGraph& graph, const Variables& values) const;
 
  private:
-  /// The mean direction in the IMU's frame.
+  /// Where up is in the IMU's frame, averaged over all states.
   [[nodiscard]] Vector3 mean_up(const Registry& registry, const Variables& values) const;
 
   /// What a factor holds fixed.

@@ -46,8 +46,8 @@ struct Topic {
   Span arrivals{};
 
   Rows rows{};  ///< In the order of arrival. Their `lines` count the messages from one.
-  std::size_t unstamped =
-      0;  ///< Those whose stamp is their arrival, because they have no header or its stamp is zero.
+  /// How many take their arrival as their stamp, because they have no header or its stamp is zero.
+  std::size_t unstamped = 0;
   std::string frame{};  ///< The header's, without a leading slash.
   std::string child_frame{};
   std::string other_frame{};  ///< One that a later message has in the place of either.

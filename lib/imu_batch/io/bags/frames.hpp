@@ -12,8 +12,8 @@ namespace imu_batch {
 /// Whether a link's position ever changes, which that of a joint or a mounting does not.
 bool travels(const Topic& link);
 
-/// root_T_frame by the frame's name, for `root` itself and every frame that links which never change join to
-/// it.
+/// The pose in `root` of every frame that is rigidly joined to it, by the frame's name. `root` itself is
+/// among them.
 std::map<std::string, Pose> fixed_frames(const Bag& bag, const std::string& root);
 
 /// The poses of `child` in `parent`, at the stamps of the changing link that is nearest to the child. The

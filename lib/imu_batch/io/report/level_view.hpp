@@ -10,8 +10,9 @@ class LevelView {
  public:
   explicit LevelView(const RunRecord& record);
 
-  /// In m: that of geodetic.csv in a geodetic world, and otherwise along the vertical. Then roll, pitch and
-  /// heading in degrees. The heading is clockwise from north, or from the world's x axis.
+  /// The height in m, then roll, pitch and heading in degrees. In a geodetic world the height is that of
+  /// geodetic.csv, and the heading is clockwise from north. In any other the height is along the vertical,
+  /// and the heading is clockwise from the world's x axis.
   [[nodiscard]] Vector<4> operator()(const TrackPoint& point) const;
 
   /// The frame's axes that count as forward and up, such as "x forward and -z up".

@@ -48,7 +48,7 @@ function showFigures() {
   const truth = summary.ground_truth;
   if (truth) {
     const [aligned, unaligned] = [truth.aligned, truth.unaligned].map((errors) => lengthText(errors.translation_rmse_m));
-    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without. The ${data.aligned ? "first" : "second"} is ${splitText(...data.truthErrors)}.`);
+    figure(aligned, `RMS from ground truth after alignment; ${unaligned} without. ${data.aligned ? "After" : "Without"} alignment it is ${splitText(...data.truthErrors)}.`);
   }
 }
 

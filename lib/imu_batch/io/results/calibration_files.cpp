@@ -16,7 +16,7 @@ struct FoundSource {
   const ClockResult& clock;
   const EstimatorOptions& options;
   bool has_attitude;
-  double seconds;             ///< That its rows last.
+  double seconds;             ///< From its first row to its last.
   std::string sensor_kind{};  ///< Empty for poses and positions.
 
   [[nodiscard]] std::string title() const {

@@ -50,10 +50,10 @@ struct RunRecord {
   Pose imu_T_output{};
   std::vector<std::string> names{};           ///< One for each output time, or none.
   TimeScale time_scale = TimeScale::unknown;  ///< Of the output's clock.
-  Stamp first_time = 0;                       ///< Of the output, as is the pose.
-  Pose first_pose{};
-  BodyAxes body_axes = BodyAxes::flu;        ///< As stated, or as the output's z axis points.
-  std::vector<std::string> further_files{};  ///< Those of this result that not every result has.
+  Stamp first_time = 0;                       ///< Of the output's first row.
+  Pose first_pose{};                          ///< Of the same row.
+  BodyAxes body_axes = BodyAxes::flu;         ///< As stated, or as the output's z axis points.
+  std::vector<std::string> further_files{};   ///< The calibration files, exports and optional tables.
   /// Whether the ground truth was moved from the IMU to the output's frame and clock before it was scored
   /// against.
   bool truth_is_moved = false;
