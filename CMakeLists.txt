@@ -65,5 +65,6 @@ set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # The program needs only shared libraries. These are for the sweep script and for using the library.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3, python3-venv")
 string(CONCAT CPACK_DEBIAN_PACKAGE_SUGGESTS "libbz2-dev, libceres-dev, libeigen3-dev, libfmt-dev, libgeographiclib-dev, "
-       "libgoogle-glog-dev, liblz4-dev, libsqlite3-dev, libtbb-dev, libyaml-cpp-dev, libzstd-dev, zlib1g-dev")
+       "libgoogle-glog-dev, liblz4-dev, libminizip-dev, libsqlite3-dev, "
+       "libtbb-dev, libyaml-cpp-dev, libzstd-dev, zlib1g-dev")
 include(CPack)

@@ -37,7 +37,7 @@ endif()
 set(reader_libraries)
 set(reader_folders)
 foreach(row "sqlite3;sqlite3.h;libsqlite3-dev" "lz4;lz4frame.h;liblz4-dev" "zstd;zstd.h;libzstd-dev" "bz2;bzlib.h;libbz2-dev"
-            "z;zlib.h;zlib1g-dev" "GeographicLib;GeographicLib/LocalCartesian.hpp;libgeographiclib-dev;Geographic")
+            "minizip;minizip/unzip.h;libminizip-dev" "z;zlib.h;zlib1g-dev" "GeographicLib;GeographicLib/LocalCartesian.hpp;libgeographiclib-dev;Geographic")
   list(POP_FRONT row name header package)
   find_library(IMU_BATCH_${name}_LIBRARY NAMES ${name} ${row})
   find_path(IMU_BATCH_${name}_INCLUDE ${header})

@@ -99,7 +99,8 @@ void inspect(const Request& request) {
   Resolved run = resolve(request);
   const DatasetFiles& files = run.files;
   for (const auto& [key, bag] : run.bags->all())
-    say("Bag      {}: {}\n{}\n", bag->path.string(), bag->format, list_topics(*bag));
+    say("{:<9}{}: {}\n{}\n", bag->is_ros ? "Bag" : "Log", bag->path.string(), bag->format,
+        list_topics(*bag, bag->is_ros));
   if (files.imu.empty() && files.priors.empty() && files.choices.empty())
     require_recording(files, run.settings.input);
   Findings findings;
@@ -110,7 +111,7 @@ void inspect(const Request& request) {
   Recording recording;
   std::optional<Span> imu_span;
   if (!files.imu.empty()) {
-    Parsed<ImuLog> imu = read_imu(run, suspicions);
+    Parsed<ImuLog> imu = read_imu(run, suspicions, &run.unused);
     print_table("IMU", files.imu, imu.format, extent_of(imu.data, run.settings.estimator));
     say("  noise    {}\n",
         files.imu_yaml.empty() ? "no file; starts from a generic MEMS sensor's" : files.imu_yaml.string());
@@ -118,7 +119,7 @@ void inspect(const Request& request) {
     recording.imu = std::move(imu.data);
   }
   if (!files.priors.empty()) {
-    Parsed<PriorTrack> priors = read_priors(run, imu_span, suspicions);
+    Parsed<PriorTrack> priors = read_priors(run, imu_span, suspicions, &run.unused);
     print_table(run.settings.estimator.kind == SourceKind::odometry ? "Odometry" : "Priors", files.priors,
                 priors.format, Extent::of(priors.data.rows, find_gaps(priors.data.rows, kDropoutFactor)));
     if (!files.priors_yaml.empty()) say("  mounting {}\n", files.priors_yaml.string());

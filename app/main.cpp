@@ -19,6 +19,7 @@ namespace {
 constexpr const char* kRunExamples = R"(Examples:
   imu-batch V1_02_medium -o out
   imu-batch flight.bag
+  imu-batch flight.ulg
   imu-batch drive.mcap --priors /gps/fix --odometry /tf:odom.base_link
   imu-batch --imu imu.csv --priors poses.tum --output-times imu
   imu-batch --imu imu.csv --priors gnss.csv --odometry vio.tum --set motion.wheeled=true
@@ -60,10 +61,22 @@ void add_settings(CLI::App& command, Request& request) {
 void add_inputs(CLI::App& command, Request& request) {
   command
       .add_option("DATASET", request.input.dataset,
-                  "A ROS bag, a EuRoC or TUM-VI folder, or one with imu.csv and priors.tum")
+                  "A ROS bag, a log of PX4, ArduPilot or a phone, a EuRoC or TUM-VI folder, or one with "
+                  "imu.csv and priors.tum")
       ->type_name("PATH");
-  command.add_option("--imu", request.input.imu, "The IMU log: a table, BAG:TOPIC, or a /topic of DATASET")
-      ->type_name("INPUT");
+  command
+      .add_option_function<std::vector<Path>>(
+          "--imu",
+          [&request](const std::vector<Path>& given) {
+            if (given.size() > 2)
+              throw input_error("--imu may be given twice at most, for a gyroscope and an accelerometer");
+            request.input.imu = given.front();
+            if (given.size() == 2) request.input.accelerometer = given.back();
+          },
+          "The IMU log: a table, BAG:TOPIC, or a /topic of DATASET; twice if its two sensors were recorded "
+          "apart")
+      ->type_name("INPUT")
+      ->allow_extra_args(false);
   command
       .add_option_function<std::vector<Path>>(
           "--priors",

@@ -184,7 +184,9 @@ void print_world_and_unused(const Resolved& run) {
 
 void print_summary(const RunRecord& record, const Path& output) {
   const EstimateSummary& estimate = record.estimate;
-  say("IMU      {}: {}\n", record.run.files.imu.string(), describe(record.imu));
+  const Path& accelerometer = record.run.settings.input.accelerometer;
+  say("IMU      {}{}: {}\n", record.run.files.imu.string(),
+      accelerometer.empty() ? "" : " and " + accelerometer.string(), describe(record.imu));
   say("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
       describe(record.priors), record.has_attitude ? "" : ", positions only");
   print_world_and_unused(record.run);

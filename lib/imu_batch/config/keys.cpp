@@ -93,6 +93,7 @@ struct FileKeys {
   std::optional<Stamp>& time_unit;
   std::vector<std::string>& columns;
   Path& times;
+  FieldMap& fields;
 };
 
 /// The keys of the priors and the calibration are those of `e` and `file`.
@@ -111,10 +112,12 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
   constexpr Range kSigma{1e-9, 1e3, "a number from 1e-9 to 1000"};
   const auto mounting = [&e]() -> Pose& { return e.calibration.imu_T_sensor; };
   return {
-      {"input.dataset", "The dataset folder or bag. Relative paths start at the file that gives them.",
+      {"input.dataset", "The dataset folder, bag or log. Relative paths start at the file that gives them.",
        path(s.input.dataset, folder)},
       {"input.imu", "The IMU log, as a file or a topic, in place of the dataset's.",
        path(s.input.imu, folder)},
+      {"input.accelerometer", "The accelerometer's file or topic, if the IMU log has only the gyroscope.",
+       path(s.input.accelerometer, folder)},
       {"input.priors", "The poses or positions, in place of the dataset's.", path(s.input.priors, folder)},
       {"input.ground_truth", "What the result is scored against. It never enters the estimate.",
        path(s.input.ground_truth, folder)},
@@ -144,6 +147,8 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
       {"imu.columns",
        "A name for each column, in place of the header, such as [t, ax, ay, az, _, gx, gy, gz].",
        names(s.imu_columns)},
+      {"imu.fields", "For a topic of any type: the field that has each column, such as {gx: rate.x, ...}.",
+       field_map(s.imu_fields)},
       {"imu.gyroscope_unit", "Of the log's angular rates.",
        choice(c.gyro_unit, {{"auto", std::nullopt}, {"rad/s", 1.0}, {"deg/s", kDegree}})},
       {"imu.accelerometer_unit", "Of the log's accelerations.",
@@ -204,6 +209,8 @@ std::vector<Key> keys_of(Settings& s, EstimatorOptions& e, const FileKeys& file,
       {"priors.columns",
        "A name for each column, in place of the header, such as [t, _, x, y, z]; _ skips one.",
        names(file.columns)},
+      {"priors.fields", "For a topic of any type: the field that has each column, such as {x: pose.x, ...}.",
+       field_map(file.fields)},
       {"priors.times", "A file with a stamp for each row, if they have none. By default KITTI's times.txt.",
        path(file.times, folder)},
       {"priors.position_unit", "Of the priors' positions.",
@@ -349,7 +356,8 @@ bool is_in_own_section(std::string_view key) {
 }
 
 std::vector<Key> keys_of(Settings& s, const Path& folder) {
-  return keys_of(s, s.estimator, {s.priors_time_unit, s.priors_columns, s.priors_times}, folder);
+  return keys_of(s, s.estimator, {s.priors_time_unit, s.priors_columns, s.priors_times, s.priors_fields},
+                 folder);
 }
 
 std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder) {
@@ -361,7 +369,8 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
       {"input", "Its file or topic.", setting::path(source.input, folder)},
       {"world_T_frame", "The pose of its frame in the world, m; for odometry at its first pose.",
        setting::pose_or_auto(source.options.world_T_frame)}};
-  for (Key& key : keys_of(s, source.options, {source.time_unit, source.columns, source.times}, folder)) {
+  for (Key& key :
+       keys_of(s, source.options, {source.time_unit, source.columns, source.times, source.fields}, folder)) {
     if (key.name.starts_with(kOwn)) {
       key.name.remove_prefix(kOwn.size());
     } else if (!(key.name.starts_with("calibration.") || key.name.starts_with("estimate.")) ||
@@ -375,11 +384,12 @@ std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder
     keys.push_back(std::move(key));
   }
   if (source.sensor_kind.empty()) return keys;
-  constexpr std::array<std::string_view, 14> kOfSensors = {"input",
+  constexpr std::array<std::string_view, 15> kOfSensors = {"input",
                                                            "kind",
                                                            "loss",
                                                            "time_unit",
                                                            "columns",
+                                                           "fields",
                                                            "calibration.imu_T_sensor",
                                                            "calibration.position",
                                                            "calibration.roll_pitch_yaw",

@@ -255,6 +255,33 @@ Value names(std::vector<std::string>& target) {
           }};
 }
 
+Value field_map(FieldMap& target) {
+  return {"a map from names of columns to fields, such as {x: pose.position.x}",
+          [&target](const Words& words) {
+            if (words.size() == 2 && !words[1].empty()) target[words[0]] = words[1];
+            if (words.size() != 1) return words.empty() || (words.size() == 2 && !words[1].empty());
+            const std::string& word = words[0];
+            if (!word.starts_with('{') || !word.ends_with('}')) return false;
+            // Not through the parser of YAML, for which the brackets of q[0] would need quotes.
+            target.clear();
+            Cells pairs;
+            Cells parts;
+            split_cells(std::string_view(word).substr(1, word.size() - 2), ',', pairs);
+            std::erase(pairs, "");
+            return std::all_of(pairs.begin(), pairs.end(), [&](std::string_view pair) {
+              split_cells(pair, ':', parts);
+              return parts.size() == 2 && !parts[0].empty() && !parts[1].empty() &&
+                     target.emplace(parts[0], parts[1]).second;
+            });
+          },
+          [&target] {
+            Words pairs;
+            for (const auto& [column, field] : target)
+              pairs.push_back(setting::quoted(column) + ": " + setting::quoted(field));
+            return fmt::format("{{{}}}", fmt::join(pairs, ", "));
+          }};
+}
+
 Value path(Path& target, const Path& folder, const Words& keywords) {
   const auto names_file = [keywords](const std::string& word) {
     return !word.empty() && array_name(word).empty() &&

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "imu_batch/config/field_map.hpp"
 #include "imu_batch/geometry/geodetic.hpp"
 #include "imu_batch/geometry/pose.hpp"
 #include "imu_batch/io/tables/cells.hpp"
@@ -62,6 +63,8 @@ Value drift_or_auto(std::optional<Vector3>& target);
 Value place_or_auto(std::optional<Geodetic>& target);
 /// A list, or one text with commas or spaces between them.
 Value names(std::vector<std::string>& target);
+/// One word like {x: pose.x, y: pose.y} replaces the map. Two words set one pair of it.
+Value field_map(FieldMap& target);
 Value path(Path& target, const Path& folder, const Words& keywords = {});
 
 std::string quoted(std::string_view text);

@@ -43,8 +43,13 @@ void apply_key(const std::vector<Key>& keys, const std::string& name, const Entr
                const std::string& prefix) {
   for (const Key& key : keys) {
     if (entry.words.empty() && key.name.starts_with(name + ".")) return;  // A section with nothing in it.
-    if (key.name != name) continue;
-    if (key.value.set(entry.words)) return;
+    // In a file, each pair of a map is an entry of its own.
+    const bool is_pair = key.name.ends_with("fields") && name.starts_with(fmt::format("{}.", key.name)) &&
+                         entry.words.size() == 1;
+    if (key.name != name && !is_pair) continue;
+    if (key.value.set(is_pair ? setting::Words{name.substr(key.name.size() + 1), entry.words[0]}
+                              : entry.words))
+      return;
     throw input_error("{}: {}{} is '{}', but must be {}", entry.place, prefix, key.name, words_of(entry),
                       key.value.rule);
   }
@@ -87,12 +92,16 @@ Named& entry_of(std::vector<Named>& entries, const std::string& name, std::strin
 /// The sections `priors` and `calibration` may be written or left out.
 void apply_source_entry(Settings& settings, const Entry& entry, const Path& folder) {
   const auto [name, dot] = entry_name(entry, "sources");
-  const std::vector<Key> keys = keys_of(settings, settings.source(name), folder);
+  const bool is_main = name == settings.main_entry;
+  const std::vector<Key> keys =
+      is_main ? keys_of(settings, folder) : keys_of(settings, settings.source(name), folder);
   std::string key = entry.key.substr(dot + 1);
   if (key.starts_with("priors.")) key = key.substr(key.find('.') + 1);
   const auto is_of_calibration = [&key](const Key& known) { return known.name == "calibration." + key; };
   if (std::any_of(keys.begin(), keys.end(), is_of_calibration)) key = "calibration." + key;
-  apply_key(keys, key, entry, entry.key.substr(0, dot + 1));
+  if (is_main && !key.starts_with("calibration.") && !key.starts_with("estimate."))
+    key = key == "input" ? "input.priors" : "priors." + key;
+  apply_key(keys, key, entry, is_main ? "" : entry.key.substr(0, dot + 1));
 }
 
 /// Keys of one section follow each other, and those without one come first.

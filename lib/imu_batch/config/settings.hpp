@@ -4,6 +4,7 @@
 #include <string>
 
 #include "imu_batch/api/options.hpp"
+#include "imu_batch/config/field_map.hpp"
 #include "imu_batch/config/yaml_entries.hpp"
 #include "imu_batch/io/tables/time_column.hpp"
 
@@ -22,6 +23,7 @@ struct InputPaths {
   Path imu;
   Path priors;
   Path ground_truth;
+  Path accelerometer{};  ///< If `imu` has only the gyroscope. The two may also be the other way round.
 };
 
 /// The library's defaults, with every convention left to the physics.
@@ -45,6 +47,7 @@ struct SourceSettings {
   double sensor_correlated_sigma = 0;
   double sensor_correlation_time = 0;
   double sensor_drift = 0;
+  FieldMap fields{};
 };
 
 /// An entry of `frames`: a sensor or a point of the rig that gave no measurements.
@@ -93,6 +96,10 @@ struct Settings {
   BodyAxes body_axes = BodyAxes::automatic;
   CovarianceOutput covariances = CovarianceOutput::full;
   std::vector<std::string> exports{};  ///< Some of kExportNames.
+  FieldMap imu_fields{};
+  FieldMap priors_fields{};
+  /// The name under which entries of `sources` set the keys of the main source, if any.
+  std::string main_entry{};
 
   /// The entry of that name, which is added if there is none. Throws if it cannot be a source's name.
   SourceSettings& source(const std::string& name);

@@ -29,10 +29,4 @@ double SensorRecording::factor(std::initializer_list<std::pair<std::string_view,
   throw input_error("the unit '{}' is not known for this column; write it in {}", unit, known.begin()->first);
 }
 
-const SensorLayout* SensorKind::layout_of_message(std::string_view type) const {
-  const auto found = std::find_if(layouts.begin(), layouts.end(),
-                                  [type](const SensorLayout& layout) { return layout.message_type == type; });
-  return found != layouts.end() ? &*found : nullptr;
-}
-
 }  // namespace imu_batch

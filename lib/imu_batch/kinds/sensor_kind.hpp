@@ -55,9 +55,6 @@ struct SensorKind {
   std::vector<SensorRow> (*simulate)(const SimulationOptions& scene, Random& random);
   /// Whether a table of fixes may hold such readings too, as a measurement of their own.
   bool comes_with_fixes = false;
-
-  /// Null if the type is none of this kind's.
-  [[nodiscard]] const SensorLayout* layout_of_message(std::string_view type) const;
 };
 
 std::span<const SensorKind> sensor_kinds();

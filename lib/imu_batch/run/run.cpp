@@ -73,7 +73,7 @@ Run::Inputs Run::read_inputs() {
   Warnings& warnings = record_.warnings;
   require_recording(run.files, run.settings.input);
   Inputs inputs;
-  const ImuLog& imu = inputs.recording.imu = read_imu(run, warnings).data;
+  const ImuLog& imu = inputs.recording.imu = read_imu(run, warnings, &run.unused).data;
   const auto take_track = [&inputs](Parsed<PriorTrack> parsed) {
     inputs.time_scales.push_back(parsed.time_scale);
     return std::move(parsed.data);

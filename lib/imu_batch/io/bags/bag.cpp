@@ -2,6 +2,7 @@
 
 #include "imu_batch/config/yaml_entries.hpp"
 #include "imu_batch/io/bags/containers.hpp"
+#include "imu_batch/io/bags/phone_log.hpp"
 #include "imu_batch/io/tables/plain_number.hpp"
 
 namespace imu_batch {
@@ -11,8 +12,11 @@ struct Container {
   std::string_view magic;
   void (*read)(const BagFile&, Collector&);
 };
-constexpr std::array<Container, 3> kContainers{
-    {{kRos1Magic, read_ros1_bag}, {kMcapMagic, read_mcap}, {kSqliteMagic, read_sqlite_bag}}};
+constexpr std::array<Container, 5> kContainers{{{kRos1Magic, read_ros1_bag},
+                                                {kMcapMagic, read_mcap},
+                                                {kSqliteMagic, read_sqlite_bag},
+                                                {kULogMagic, read_ulog},
+                                                {kDataFlashMagic, read_dataflash}}};
 
 /// Calls `use` with the file's container, or with null if it is in none.
 void open_bag_file(const Path& path, const std::function<void(const BagFile&, const Container*)>& use) {
@@ -94,7 +98,7 @@ std::vector<Path> listed_files(const Path& folder) {
 
 }  // namespace
 
-bool is_bag(const Path& path) { return is_bag_file(path) || !parts_in(path).empty(); }
+bool is_bag(const Path& path) { return is_bag_file(path) || !parts_in(path).empty() || is_phone_log(path); }
 
 std::vector<Path> files_of_bag(const Path& path) {
   std::error_code ignored;
@@ -116,8 +120,9 @@ std::vector<Path> files_of_bag(const Path& path) {
   return files;
 }
 
-Bag read_bag(const Path& path, const std::string& timed) {
-  Collector collector(path, timed);
+Bag read_bag(const Path& path, const BagQuery& query) {
+  if (parts_in(path).empty() && is_phone_log(path)) return read_phone_log(path);
+  Collector collector(path, query);
   const std::vector<Path> files = files_of_bag(path);
   for (const Path& part : files) {
     open_bag_file(part, [&](const BagFile& file, const Container* container) {

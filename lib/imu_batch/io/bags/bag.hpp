@@ -1,11 +1,15 @@
 #pragma once
 
+#include <map>
+#include <set>
 #include <string>
 #include <vector>
 
-#include "imu_batch/io/tables/table.hpp"
+#include "imu_batch/config/field_map.hpp"
+#include "imu_batch/io/tables/imu_parts.hpp"
 
-/// What a ROS bag holds, whichever its container and its encoding. docs/bags.md describes both.
+/// A bag is any recording with named streams of messages: a ROS bag, an autopilot's log, or the files of a
+/// phone's logger. docs/bags.md and docs/logs.md describe them.
 namespace imu_batch {
 
 /// Far above what real bags have. Past any of them, a bag is refused at once.
@@ -23,6 +27,10 @@ struct BagLimits {
   std::size_t fields = 1000;
   std::size_t channels = 65'536;   ///< Connections, topics, and pairs of frames.
   std::size_t rows = 100'000'000;  ///< Messages of the types that are read, and transforms.
+  /// In bytes, of the files that are read from one zip archive, or of the text of a MappedTable. A phone
+  /// writes about 40 MB an hour for each sensor at 100 Hz.
+  std::uint64_t unpacked = std::uint64_t{2} << 30U;
+  std::size_t archived_files = 1'000'000;  ///< Photos count too.
 };
 constexpr BagLimits kBagLimits;
 
@@ -33,9 +41,20 @@ enum class Content {
   positions,        ///< x, y and z.
   poses,            ///< Those, and the quaternion as x, y, z and w.
   uncertain_poses,  ///< Those, and the upper triangles of the rotation's and the position's covariances.
-  fixes,            ///< Latitude, longitude, height, the position's triangle or zeros, and the status.
+  fixes,            ///< Those of a `Fix`.
   transforms,       ///< None: they go to the bag's `links`.
-  sensor,           ///< The fields of a SensorLayout.
+  bodies,           ///< None: each rigid body gets a topic of poses, named TOPIC:BODY.
+  sensor,           ///< Those that the topic's `columns` name.
+};
+
+/// How a topic stands when a run chooses its inputs unasked.
+struct Standing {
+  /// Of topics that offer the same, the lowest is taken. ROS's common types have zero.
+  int rank = 0;
+  std::string_view objection{};  ///< Why it is never taken unasked, if so.
+  bool is_odometry = false;
+  ImuPart part = ImuPart::whole;
+  bool joins_unasked = false;  ///< Whether its barometer or velocities are added to the fixes.
 };
 
 struct Topic {
@@ -52,11 +71,48 @@ struct Topic {
   std::string child_frame{};
   std::string other_frame{};  ///< One that a later message has in the place of either.
 
-  [[nodiscard]] bool is_odometry() const { return type == "nav_msgs/Odometry"; }
+  Stamp clock_offset = 0;  ///< What `add_time` adds to an arrival.
+
+  Standing standing{};
+  /// Names for the columns of its rows, as a table would have them, if a kind of sensor may read any.
+  std::vector<std::string> columns{};
+  std::string tree{};  ///< Of a link: the namespace of its /tf, such as /robot1.
+  /// If its type is not read: the fields that a `FieldMap` may name, in words. It may be null or empty.
+  std::shared_ptr<const std::string> fields{};
+  std::string remark{};  ///< What was done to its values, in words.
+  /// What is wrong with it. These reach the user only if the topic is used, as an error and as warnings.
+  std::string problem{};
+  Warnings warnings{};
+  Repairs::Origin rows_are = Repairs::Origin::bag;  ///< Those of a phone's logger are lines of a table.
+  bool is_deferred = false;  ///< Whether it has no rows because the query did not name it.
+
   [[nodiscard]] bool is_source() const {
-    return content != Content::other && content != Content::imu && content != Content::transforms &&
-           content != Content::sensor;
+    return content == Content::positions || content == Content::poses ||
+           content == Content::uncertain_poses || content == Content::fixes;
   }
+};
+
+/// Some fields of a topic, of whatever type, under the names of a table's columns.
+struct MappedTopic {
+  std::string topic;
+  FieldMap fields;
+
+  auto operator<=>(const MappedTopic&) const = default;
+};
+
+/// What to read beside the usual topics. Their names have a leading slash.
+struct BagQuery {
+  std::string timed{};            ///< A topic of any type that gets a row with a stamp for each message.
+  std::set<std::string> named{};  ///< Topics that would otherwise be deferred.
+  std::set<MappedTopic> mapped{};
+};
+
+/// The text of a table with commas and no header, with a line for each row of the messages.
+struct MappedTable {
+  std::string text{};
+  std::vector<std::string> columns{};
+  Topic times{};          ///< The stamps of its rows, unless a column has them.
+  std::string problem{};  ///< Why there is none.
 };
 
 struct Bag {
@@ -66,9 +122,18 @@ struct Bag {
   /// For each pair of frames on /tf or /tf_static, the child's poses in the parent, named /tf:PARENT.CHILD.
   std::vector<Topic> links{};
   std::vector<Path> cut_files{};  ///< Those that were cut off or have no index.
+  bool is_ros = true;
+  std::string damage{};  ///< How much of it was passed over as corrupt, in words.
+  std::map<MappedTopic, MappedTable> tables{};
+  std::vector<std::string> unread_files{};  ///< Of a phone's logger.
 };
 
-/// Whether this is a bag's file, by its first bytes, or a folder with such files.
+/// With its leading slash, which a user may leave out.
+inline std::string topic_name(std::string_view spelled) {
+  return (spelled.starts_with('/') ? "" : "/") + std::string(spelled);
+}
+
+/// Whether this is a bag's file, by its first bytes, or a folder with such files or with a phone's.
 bool is_bag(const Path& path);
 
 /// The file itself, or the parts in a folder, in their order. Throws if one is missing, or if they are
@@ -76,7 +141,7 @@ bool is_bag(const Path& path);
 std::vector<Path> files_of_bag(const Path& path);
 
 /// In one pass, which decodes the types that are read and passes over the others. Throws at damage, with the
-/// place. The topic `timed`, whatever its type, gets a row for each message, with at least its stamp.
-Bag read_bag(const Path& path, const std::string& timed = {});
+/// place.
+Bag read_bag(const Path& path, const BagQuery& query = {});
 
 }  // namespace imu_batch

@@ -2,7 +2,7 @@
 
 #include "imu_batch/io/bags/collector.hpp"
 
-/// The three kinds of file that bags are kept in. Each is read from front to back, and needs no index. Each
+/// The kinds of file that bags are kept in. Each is read from front to back, and needs no index. Each
 /// throws an input error at damage, and tells the collector if the file is only cut off.
 namespace imu_batch {
 
@@ -16,6 +16,8 @@ struct BagFile {
 constexpr std::string_view kRos1Magic = "#ROSBAG V2.0\n";
 constexpr std::string_view kMcapMagic = "\x89MCAP0\r\n";
 constexpr std::string_view kSqliteMagic = "SQLite format 3";
+constexpr std::string_view kULogMagic = "ULog\x01\x12\x35";
+constexpr std::string_view kDataFlashMagic = "\xA3\x95";
 
 /// The first byte of an MCAP record, which tells its kind.
 enum class McapOp : std::uint8_t {
@@ -36,5 +38,7 @@ enum class McapOp : std::uint8_t {
 void read_ros1_bag(const BagFile& file, Collector& collector);
 void read_mcap(const BagFile& file, Collector& collector);
 void read_sqlite_bag(const BagFile& file, Collector& collector);
+void read_ulog(const BagFile& file, Collector& collector);
+void read_dataflash(const BagFile& file, Collector& collector);
 
 }  // namespace imu_batch

@@ -65,12 +65,35 @@ class ChainLink {
   std::vector<Timed> poses_;
 };
 
+/// The links of one namespace and those outside any. Where both place a frame, the namespace's own holds.
+std::multimap<std::string_view, const Topic*> links_by_frame(const Bag& bag, const std::string& tree) {
+  std::set<std::string_view> placed;
+  for (const Topic& link : bag.links) {
+    if (link.tree == tree) placed.insert(link.child_frame);
+  }
+  std::multimap<std::string_view, const Topic*> touching;
+  for (const Topic& link : bag.links) {
+    if (link.tree == tree || (link.tree.empty() && !placed.contains(link.child_frame)))
+      touching.insert({{link.frame, &link}, {link.child_frame, &link}});
+  }
+  return touching;
+}
+
+/// The namespace of all links that have one. Empty if there are several.
+std::string only_tree(const Bag& bag) {
+  std::set<std::string> trees;
+  for (const Topic& link : bag.links) {
+    if (!link.tree.empty()) trees.insert(link.tree);
+  }
+  return trees.size() == 1 ? *trees.begin() : "";
+}
+
 using LinkChain = std::vector<std::pair<const Topic*, bool>>;
 
 /// The shortest way from one frame to another.
-std::optional<LinkChain> chain_between(const Bag& bag, const std::string& from, const std::string& to) {
-  std::multimap<std::string_view, const Topic*> touching;
-  for (const Topic& link : bag.links) touching.insert({{link.frame, &link}, {link.child_frame, &link}});
+std::optional<LinkChain> chain_between(const Bag& bag, const std::string& tree, const std::string& from,
+                                       const std::string& to) {
+  const std::multimap<std::string_view, const Topic*> touching = links_by_frame(bag, tree);
   // From the end, so that each frame knows its next link.
   std::map<std::string_view, const Topic*> onward{{to, nullptr}};
   const auto other_end = [](const Topic* link, std::string_view frame) -> std::string_view {
@@ -105,16 +128,47 @@ std::vector<ChainLink> links_of(const LinkChain& chain) {
   return links;
 }
 
+const Topic& only_body_of(const Bag& bag, const Topic& carrier) {
+  const Topic* found = &carrier;
+  std::string choices;
+  for (const Topic& topic : bag.topics) {
+    if (!topic.name.starts_with(carrier.name + ":")) continue;
+    found = found == &carrier ? &topic : nullptr;
+    choices += "\n  --priors " + shell_word(bag.path.string() + ":" + topic.name);
+  }
+  if (found != nullptr) return *found;
+  throw input_error("{}:{} has several bodies; name the one that carries the IMU:{}", bag.path.string(),
+                    carrier.name, choices);
+}
+
 }  // namespace
 
 bool travels(const Topic& link) { return !is_fixed(link) && changes(link, 3); }
 
-std::map<std::string, Pose> fixed_frames(const Bag& bag, const std::string& root) {
-  if (root.empty()) return {};
-  std::multimap<std::string_view, const Topic*> touching;
-  for (const Topic& link : bag.links) {
-    if (is_fixed(link)) touching.insert({{link.frame, &link}, {link.child_frame, &link}});
+std::optional<std::string> tree_of(const Bag& bag, const std::vector<std::string>& topics) {
+  std::set<std::string> trees;
+  for (const std::string& topic : topics) {
+    std::string innermost;
+    for (const Topic& link : bag.links) {
+      if (topic.starts_with(link.tree + "/") && link.tree.size() > innermost.size()) innermost = link.tree;
+    }
+    if (!innermost.empty()) trees.insert(innermost);
   }
+  if (trees.size() > 1) return std::nullopt;
+  if (!trees.empty()) return *trees.begin();
+  // A namespace with sensors of its own is another robot's.
+  const std::string only = only_tree(bag);
+  const bool has_sensors = std::any_of(bag.topics.begin(), bag.topics.end(), [&only](const Topic& topic) {
+    return topic.content != Content::transforms && topic.content != Content::other &&
+           topic.name.starts_with(only + "/");
+  });
+  return has_sensors ? "" : only;
+}
+
+std::map<std::string, Pose> fixed_frames(const Bag& bag, const std::string& root, const std::string& tree) {
+  if (root.empty()) return {};
+  std::multimap<std::string_view, const Topic*> touching = links_by_frame(bag, tree);
+  std::erase_if(touching, [](const auto& entry) { return !is_fixed(*entry.second); });
   std::map<std::string, Pose> frames{{root, {}}};
   for (std::deque<std::string> open{root}; !open.empty(); open.pop_front()) {
     for (auto [link, end] = touching.equal_range(open.front()); link != end; ++link) {
@@ -128,14 +182,15 @@ std::map<std::string, Pose> fixed_frames(const Bag& bag, const std::string& root
   return frames;
 }
 
-std::optional<Topic> poses_between(const Bag& bag, const std::string& parent, const std::string& child) {
-  const LinkChain chain = chain_between(bag, parent, child).value_or(LinkChain());
+std::optional<Topic> poses_between(const Bag& bag, const std::string& tree, const std::string& parent,
+                                   const std::string& child) {
+  const LinkChain chain = chain_between(bag, tree, parent, child).value_or(LinkChain());
   const std::vector<ChainLink> links = links_of(chain);
   const auto lead =
       std::find_if(links.rbegin(), links.rend(), [](const ChainLink& link) { return link.moves(); });
   if (lead == links.rend()) return std::nullopt;
   const Topic& model = *chain[static_cast<std::size_t>(links.rend() - lead - 1)].first;
-  Topic result{fmt::format("/tf:{}.{}", parent, child),
+  Topic result{fmt::format("{}/tf:{}.{}", tree, parent, child),
                model.type,
                Content::poses,
                model.messages,
@@ -157,7 +212,7 @@ std::optional<Topic> poses_between(const Bag& bag, const std::string& parent, co
 }
 
 std::shared_ptr<const Topic> find_topic(const std::shared_ptr<const Bag>& bag, std::string_view name) {
-  const std::string wanted = fmt::format("{}{}", name.starts_with('/') ? "" : "/", name);
+  const std::string wanted = topic_name(name);
   const Topic* found = nullptr;
   for (const std::vector<Topic>* list : {&bag->topics, &bag->links}) {
     // A topic may have been recorded with two types.
@@ -166,12 +221,17 @@ std::shared_ptr<const Topic> find_topic(const std::shared_ptr<const Bag>& bag, s
         found = &topic;
     }
   }
+  if (found != nullptr && found->content == Content::bodies) return {bag, &only_body_of(*bag, *found)};
   if (found != nullptr && found->content != Content::transforms) return {bag, found};
   const std::size_t colon = wanted.find("tf:");
+  const std::string named_tree = colon != std::string::npos ? wanted.substr(0, wanted.rfind('/', colon)) : "";
   // A frame's name may have dots too.
   for (std::size_t dot = wanted.find('.', colon); dot != std::string::npos; dot = wanted.find('.', dot + 1)) {
-    if (auto poses = poses_between(*bag, wanted.substr(colon + 3, dot - colon - 3), wanted.substr(dot + 1)))
-      return std::make_shared<const Topic>(std::move(*poses));
+    for (const std::string& tree : {named_tree, named_tree.empty() ? only_tree(*bag) : named_tree}) {
+      if (auto poses =
+              poses_between(*bag, tree, wanted.substr(colon + 3, dot - colon - 3), wanted.substr(dot + 1)))
+        return std::make_shared<const Topic>(std::move(*poses));
+    }
   }
   const std::string finding =
       found != nullptr ? fmt::format("needs a pair of frames, as {}:PARENT.CHILD", wanted)

@@ -51,8 +51,10 @@ class McapReader {
     const std::string language = take_string(record);
     if (id == 0 || schemas_.contains(id)) return;
     // The few types that come in IDL alone have their usual fields.
-    if (collector_.needs_definition(schema.type) && (language == "ros1msg" || language == "ros2msg"))
-      schema.definition = take_string(record);
+    if (language == "ros1msg" || language == "ros2msg") {
+      const auto size = record.number<std::uint32_t>();
+      if (collector_.needs_definition(schema.type, size)) schema.definition = record.take(held_length(size));
+    }
     held_ += schema.type.size() + schema.definition.size();
     if (held_ > kBagLimits.definitions)
       throw BagFault("the definitions have more than the limit of {} bytes", kBagLimits.definitions);

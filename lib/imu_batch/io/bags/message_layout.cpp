@@ -3,7 +3,7 @@
 #include <bit>
 #include <map>
 
-#include "imu_batch/io/bags/byte_stream.hpp"
+#include "imu_batch/io/bags/bag.hpp"
 #include "imu_batch/io/tables/plain_number.hpp"
 
 namespace imu_batch {
@@ -15,8 +15,9 @@ struct Primitive {
   std::string_view name;
   Field::Kind kind;
   std::size_t size;
+  double divisor = 1;
 };
-constexpr std::array<Primitive, 14> kPrimitives{{
+constexpr std::array<Primitive, 19> kPrimitives{{
     {"bool", Field::Kind::unsigned_integer, 1},
     {"byte", Field::Kind::unsigned_integer, 1},
     {"char", Field::Kind::unsigned_integer, 1},
@@ -31,12 +32,55 @@ constexpr std::array<Primitive, 14> kPrimitives{{
     {"float32", Field::Kind::real, 4},
     {"float64", Field::Kind::real, 8},
     {"string", Field::Kind::text, 0},
+    // ROS lacks these. ArduPilot's logs have them.
+    {"int16/100", Field::Kind::signed_integer, 2, 100},
+    {"uint16/100", Field::Kind::unsigned_integer, 2, 100},
+    {"int32/100", Field::Kind::signed_integer, 4, 100},
+    {"uint32/100", Field::Kind::unsigned_integer, 4, 100},
+    {"int32/1e7", Field::Kind::signed_integer, 4, 1e7},
 }};
 
 /// The types of one definition, each as the lines that declare a field.
 class Definition {
  public:
-  Definition(std::string type, std::string_view text) {
+  explicit Definition(const MessageDefinition& definition) {
+    add("", definition.usual);
+    if (!definition.text.empty()) lines_.erase(definition.type);
+    add(definition.type, definition.text);
+    lines_["time"] = {{"uint32", "sec"}, {"uint32", "nanosec"}};
+    lines_["duration"] = {{"int32", "sec"}, {"int32", "nanosec"}};
+  }
+
+  std::vector<Field> fields_of(const std::string& type, int depth) {
+    if (depth > kBagLimits.nesting)
+      throw BagFault("its definition is nested deeper than the limit of {} levels", kBagLimits.nesting);
+    const auto found = lines_.find(type);
+    if (found == lines_.end() && depth == 1)
+      throw BagFault("the bag has no definition of {}, as ROS 2's SQLite files before Iron have none",
+                     excerpt(type));
+    if (found == lines_.end() || found->second.empty())
+      throw BagFault("its definition has no fields for {}", excerpt(type));
+    std::vector<Field> fields;
+    for (const auto& [declared, name] : found->second) {
+      if (++fields_ > kBagLimits.fields) throw too_many_fields();
+      Field& field = fields.emplace_back(Field{excerpt(name), Field::Kind::message, 0, count_of(declared)});
+      const std::string_view element = declared.substr(0, declared.find_first_of("<["));
+      field.is_array = declared.ends_with(']');
+      const auto* const primitive =
+          std::find_if(kPrimitives.begin(), kPrimitives.end(),
+                       [&](const Primitive& known) { return known.name == element; });
+      if (primitive == kPrimitives.end()) {
+        field.fields = fields_of(full_name(element, type), depth + 1);
+      } else {
+        std::tie(field.kind, field.size, field.divisor) =
+            std::tie(primitive->kind, primitive->size, primitive->divisor);
+      }
+    }
+    return fields;
+  }
+
+ private:
+  void add(std::string type, std::string_view text) {
     while (!text.empty()) {
       std::string_view line = take_line(text);
       line = trim(line.substr(0, line.find('#')));
@@ -52,34 +96,8 @@ class Definition {
       if (lines_.size() > kBagLimits.fields || lines_[type].size() > kBagLimits.fields)
         throw too_many_fields();
     }
-    lines_["time"] = {{"uint32", "sec"}, {"uint32", "nanosec"}};
-    lines_["duration"] = {{"int32", "sec"}, {"int32", "nanosec"}};
   }
 
-  std::vector<Field> fields_of(const std::string& type, int depth) {
-    if (depth > kBagLimits.nesting)
-      throw BagFault("its definition is nested deeper than the limit of {} levels", kBagLimits.nesting);
-    const auto found = lines_.find(type);
-    if (found == lines_.end() || found->second.empty())
-      throw BagFault("its definition has no fields for {}", excerpt(type));
-    std::vector<Field> fields;
-    for (const auto& [declared, name] : found->second) {
-      if (++fields_ > kBagLimits.fields) throw too_many_fields();
-      Field& field = fields.emplace_back(Field{excerpt(name), Field::Kind::message, 0, count_of(declared)});
-      const std::string_view element = declared.substr(0, declared.find_first_of("<["));
-      const auto* const primitive =
-          std::find_if(kPrimitives.begin(), kPrimitives.end(),
-                       [&](const Primitive& known) { return known.name == element; });
-      if (primitive == kPrimitives.end()) {
-        field.fields = fields_of(full_name(element, type), depth + 1);
-      } else {
-        std::tie(field.kind, field.size) = std::pair(primitive->kind, primitive->size);
-      }
-    }
-    return fields;
-  }
-
- private:
   static BagFault too_many_fields() {
     return BagFault("its definition has more than the limit of {} fields", kBagLimits.fields);
   }
@@ -106,15 +124,13 @@ class Definition {
   std::size_t fields_ = 0;
 };
 
-/// Null if there is none, or if the way there leads through an array.
-Field* field_at(Field& owner, std::string_view path) {
-  const std::string_view name = path.substr(0, path.find('.'));
-  for (Field& field : owner.fields) {
-    if (field.name != name) continue;
-    if (name.size() == path.size()) return &field;
-    return field.count == 1 ? field_at(field, path.substr(name.size() + 1)) : nullptr;
+void add_paths(const Field& owner, const std::string& prefix, std::vector<std::string>& paths) {
+  for (const Field& field : owner.fields) {
+    std::string path = prefix + field.name;
+    if (field.is_array) path += field.count ? fmt::format("[0..{}]", *field.count - 1) : "[]";
+    add_paths(field, path + ".", paths);
+    if (field.fields.empty() && !field.name.starts_with("_padding")) paths.push_back(std::move(path));
   }
-  return nullptr;
 }
 
 }  // namespace
@@ -125,21 +141,31 @@ std::string plain_type_name(std::string_view type) {
   return name;
 }
 
-/// ROS 1 packs its fields, in little-endian order. CDR starts with four bytes that give the order, puts each
-/// number at a multiple of its size from there, and ends a string with a zero.
+/// ROS 1 packs its fields, in little-endian order. CDR starts with four bytes that give its version and the
+/// order, puts each number at a multiple of its size from there, and ends a string with a zero. Its version 2
+/// aligns to four bytes at most, and puts a length in bytes before each array of anything but numbers.
 class MessageLayout::Decoder {
  public:
-  Decoder(std::string_view message, MessageEncoding encoding, FieldValues& values,
-          const std::function<void(const FieldValues&)>& use)
-      : bytes_(message), is_cdr_(encoding == MessageEncoding::cdr), values_(values), use_(use) {
+  Decoder(std::string_view message, MessageEncoding encoding, std::vector<FieldValues>& slots)
+      : bytes_(message), is_cdr_(encoding == MessageEncoding::cdr), slots_(slots) {
     if (!is_cdr_) return;
-    const std::string_view head = take(4, 1);
-    if (head[0] != 0 || (head[1] != 0 && head[1] != 1)) throw BagFault("it is not in plain CDR");
-    is_big_endian_ = head[1] == 0;
+    const auto form = from_little_endian<std::uint16_t>(take(4, 1));
+    constexpr unsigned kPlain = 0;
+    constexpr unsigned kPlainVersion2 = 3;
+    constexpr unsigned kLastKnown = 5;
+    // The second byte has the kind, times two, plus one for little-endian order.
+    const unsigned kind = form >> 9U;
+    if ((form & 0xFFU) != 0 || kind > kLastKnown) throw BagFault("it is not in plain CDR");
+    if (kind != kPlain && kind != kPlainVersion2)
+      throw UnreadEncoding(
+          "it is in CDR with lengths or numbers before its members, and only plain CDR is read");
+    is_version_2_ = kind == kPlainVersion2;
+    is_big_endian_ = (form & 0x100U) == 0;
     bytes_.remove_prefix(std::exchange(at_, 0));
   }
 
   void read(const Field& field) {
+    if (is_version_2_ && field.is_array && field.size == 0) take(4, 4);
     const std::size_t count = field.count ? *field.count : integer(4);
     if (field.size > 0 && !field.slot) {
       if (count > 0) take(count * field.size, field.size);
@@ -147,10 +173,9 @@ class MessageLayout::Decoder {
     }
     // Each element takes at least a byte, so this ends with the message.
     for (std::size_t k = 0; k < count; ++k) {
-      if (field.size > 0 && field.slot) values_.numbers[*field.slot + k] = number(field);
+      if (field.size > 0 && field.slot) slots_[*field.slot].numbers.push_back(number(field) / field.divisor);
       if (field.kind == Field::Kind::text) read_text(field);
       for (const Field& inner : field.fields) read(inner);
-      if (field.is_list) use_(values_);
     }
   }
 
@@ -161,6 +186,7 @@ class MessageLayout::Decoder {
 
  private:
   std::string_view take(std::size_t size, std::size_t alignment) {
+    if (is_version_2_) alignment = std::min<std::size_t>(alignment, 4);
     const std::size_t first = is_cdr_ ? (at_ + alignment - 1) & ~(alignment - 1) : at_;
     if (first > bytes_.size() || size > bytes_.size() - first)
       throw BagFault("it is shorter than its definition says");
@@ -189,40 +215,108 @@ class MessageLayout::Decoder {
   void read_text(const Field& field) {
     std::string_view text = take(integer(4), 1);
     if (is_cdr_ && text.ends_with('\0')) text.remove_suffix(1);
-    if (field.slot) values_.texts[*field.slot] = text;
+    if (field.slot) slots_[*field.slot].texts.push_back(text);
   }
 
   std::string_view bytes_;
   std::size_t at_ = 0;
   bool is_cdr_;
   bool is_big_endian_ = false;
-  FieldValues& values_;
-  const std::function<void(const FieldValues&)>& use_;
+  bool is_version_2_ = false;
+  std::vector<FieldValues>& slots_;
 };
 
-MessageLayout::MessageLayout(const std::string& type, std::string_view definition, MessageEncoding encoding,
-                             std::span<const WantedField> wanted, const std::string& list)
+MessageLayout::MessageLayout(const MessageDefinition& definition, MessageEncoding encoding,
+                             std::span<const WantedField> wanted)
     : encoding_(encoding),
-      root_{{}, Field::Kind::message, 0, 1, Definition(type, definition).fields_of(type, 1)} {
-  Field* const owner = list.empty() ? &root_ : field_at(root_, list);
-  if (owner == nullptr) throw BagFault("its definition lacks {}", list);
-  owner->is_list = true;
-  for (const auto& [path, count] : wanted) {
-    Field* const field = field_at(*owner, path);
-    const bool is_text = count == 0;
-    if (field == nullptr || field->count != std::max<std::size_t>(count, 1) ||
-        (is_text ? field->kind != Field::Kind::text : field->size == 0))
-      throw BagFault("its definition lacks the usual {}", path);
-    field->slot = is_text ? values_.texts.size() : values_.numbers.size();
-    values_.numbers.resize(values_.numbers.size() + count);
-    if (is_text) values_.texts.emplace_back();
+      root_{{}, Field::Kind::message, 0, 1, false, 1, Definition(definition).fields_of(definition.type, 1)},
+      row_{std::vector<double>(wanted.size()), std::vector<std::string_view>(wanted.size())} {
+  Cells paths;
+  for (const WantedField& field : wanted) {
+    split_cells(field.path, '|', paths);
+    std::optional<Pick> pick;
+    for (auto path = paths.begin(); !pick && path != paths.end(); ++path)
+      pick = path->empty() ? Pick{} : pick_of(*path, field.kind);
+    if (!pick) throw BagFault("its definition lacks {}", excerpt(paths[0]));
+    picks_.push_back(*pick);
   }
 }
 
+std::optional<MessageLayout::Pick> MessageLayout::pick_of(std::string_view path, WantedField::Kind kind) {
+  Pick pick;
+  if (const std::size_t star = path.find('*'); star != std::string_view::npos) {
+    pick.factor = parse_number(trim(path.substr(star + 1))).value_or(0);
+    path = trim(path.substr(0, star));
+  }
+  if (!std::isnormal(pick.factor)) return std::nullopt;
+  Cells steps;
+  split_cells(path, '.', steps);
+  Field* field = &root_;
+  bool is_in_array = false;
+  for (const std::string_view step : steps) {
+    const std::string_view name = step.substr(0, step.find('['));
+    const auto found = std::find_if(field->fields.begin(), field->fields.end(),
+                                    [name](const Field& inner) { return inner.name == name; });
+    if (found == field->fields.end() || found->is_array != step.ends_with(']')) return std::nullopt;
+    field = &*found;
+    if (!field->is_array) continue;
+    const std::string_view inside = step.substr(name.size() + 1, step.size() - name.size() - 2);
+    const std::optional<std::uint32_t> index = inside.empty() ? 0 : parse_whole<std::uint32_t>(inside);
+    // Within another array, only a fixed length tells where an element lies, and the rows are the outer
+    // one's.
+    const std::size_t count = field->count.value_or(kBagLimits.held_record);
+    if (!index || *index >= count || (is_in_array && (!field->count || inside.empty()))) return std::nullopt;
+    pick.first = pick.first * count + *index;
+    pick.stride = inside.empty() ? 1 : pick.stride * count;
+    if (std::max(pick.first, pick.stride) > kBagLimits.held_record) return std::nullopt;
+    is_in_array = true;
+  }
+  const bool is_text = field->kind == Field::Kind::text;
+  if (field->kind == Field::Kind::message ||
+      kind == (is_text ? WantedField::Kind::number : WantedField::Kind::text))
+    return std::nullopt;
+  if (!field->slot) {
+    field->slot = slots_.size();
+    slots_.emplace_back();
+  }
+  pick.slot = field->slot;
+  return pick;
+}
+
 void MessageLayout::decode(std::string_view message, const std::function<void(const FieldValues&)>& use) {
-  Decoder decoder(message, encoding_, values_, use);
+  for (FieldValues& slot : slots_) {
+    slot.numbers.clear();
+    slot.texts.clear();
+  }
+  Decoder decoder(message, encoding_, slots_);
   decoder.read(root_);
   decoder.finish();
+
+  // The longest array gives the rows, and a shorter one leaves values missing.
+  std::optional<std::size_t> rows;
+  for (const Pick& pick : picks_) {
+    if (!pick.slot || pick.stride == 0) continue;
+    const FieldValues& slot = slots_[*pick.slot];
+    rows = std::max(rows.value_or(0), (slot.numbers.size() + slot.texts.size()) / pick.stride);
+  }
+  const FieldValues none;
+  for (std::size_t row = 0; row < rows.value_or(1); ++row) {
+    for (std::size_t k = 0; k < picks_.size(); ++k) {
+      const Pick& pick = picks_[k];
+      const FieldValues& slot = pick.slot ? slots_[*pick.slot] : none;
+      const std::size_t at = pick.first + row * pick.stride;
+      row_.numbers[k] = at < slot.numbers.size() ? pick.factor * slot.numbers[at]
+                                                 : std::numeric_limits<double>::quiet_NaN();
+      row_.texts[k] = at < slot.texts.size() ? slot.texts[at] : "";
+    }
+    use(row_);
+  }
+}
+
+std::vector<std::string> MessageLayout::paths() const {
+  std::vector<std::string> found;
+  add_paths(root_, "", found);
+  return found;
 }
 
 }  // namespace imu_batch

@@ -5,40 +5,64 @@
 #include <string>
 #include <vector>
 
-#include "imu_batch/io/bags/bag.hpp"
+#include "imu_batch/io/bags/byte_stream.hpp"
 
 namespace imu_batch {
 
-enum class MessageEncoding { ros1, cdr };
+enum class MessageEncoding {
+  ros1,  ///< Fields without padding, in little-endian order. Autopilots' logs have that too.
+  cdr
+};
+
+/// A sound message that is written in a way which is not read.
+class UnreadEncoding : public BagFault {
+ public:
+  using BagFault::BagFault;
+};
 
 /// As package/Type, which ROS 2 spells package/msg/Type.
 std::string plain_type_name(std::string_view type);
 
-/// A field to take from each message.
+/// A value to take from each message.
 struct WantedField {
-  std::string path;       ///< Such as pose.position.x. A stamp has `sec` and `nanosec` in either ROS.
-  std::size_t count = 1;  ///< Of its numbers. Zero for a string.
+  enum class Kind { number, text, either };
+  /// Such as pose.position.x. A stamp has `sec` and `nanosec` in either ROS.
+  ///
+  ///   q[0]                      one element of an array
+  ///   poses[].pose.position.x   each element, in a row of its own
+  ///   alt*1e-3                  the field times a factor
+  ///   latitude_deg|lat*1e-7     the first of these that the type has
+  ///   hdop|                     NaN or an empty text, if the type lacks it
+  std::string path;
+  Kind kind = Kind::number;
 };
 
-/// The wanted fields of one message, each kind in the order in which they were asked for.
+/// One row of a message. Both have an entry for each wanted field, which is NaN or empty in the other.
 struct FieldValues {
   std::vector<double> numbers;
   std::vector<std::string_view> texts;
 };
 
+/// A type and all that it uses, in the .msg language.
+struct MessageDefinition {
+  std::string type;
+  std::string_view text;
+  std::string_view usual{};  ///< Further types, for any that `text` leaves out.
+};
+
 /// Where the fields of one type lie in its messages.
 class MessageLayout {
  public:
-  /// `definition` has the type and all that it uses, in the .msg language. With `list`, the wanted fields are
-  /// those of each element of that array. Throws a BagFault if it is not valid, is past a limit, or lacks
-  /// one.
-  MessageLayout(const std::string& type, std::string_view definition, MessageEncoding encoding,
-                std::span<const WantedField> wanted, const std::string& list = {});
+  /// Throws a BagFault if the definition is not valid, is past a limit, or lacks a wanted field.
+  MessageLayout(const MessageDefinition& definition, MessageEncoding encoding,
+                std::span<const WantedField> wanted);
 
-  /// Calls `use` for the message, or for each element of the list. Throws a BagFault if it does not fit.
+  /// Calls `use` for each row of the message. Throws a BagFault if it does not fit.
   void decode(std::string_view message, const std::function<void(const FieldValues&)>& use);
 
   [[nodiscard]] bool is_cdr() const { return encoding_ == MessageEncoding::cdr; }
+  /// The path of each number and text of the type, such as q[0..3] and poses[].pose.position.x.
+  [[nodiscard]] std::vector<std::string> paths() const;
 
   struct Field {
     enum class Kind { unsigned_integer, signed_integer, real, text, message };
@@ -46,17 +70,28 @@ class MessageLayout {
     Kind kind = Kind::message;
     std::size_t size = 0;              ///< Of a number, in bytes.
     std::optional<std::size_t> count;  ///< Empty for an array whose length is in the message.
+    bool is_array = false;
+    double divisor = 1;  ///< Of a whole number that stands for a fraction.
     std::vector<Field> fields{};
-    std::optional<std::size_t> slot{};  ///< Its first place in the values, if it is wanted.
-    bool is_list = false;
+    std::optional<std::size_t> slot{};  ///< Where its values are kept, if it is wanted.
   };
 
  private:
   class Decoder;
+  /// Row k has the value number `first + k * stride` among those that a message has in a slot.
+  struct Pick {
+    std::optional<std::size_t> slot{};
+    std::size_t first = 0;
+    std::size_t stride = 0;
+    double factor = 1;
+  };
+  std::optional<Pick> pick_of(std::string_view path, WantedField::Kind kind);
 
   MessageEncoding encoding_;
   Field root_;
-  FieldValues values_;
+  std::vector<Pick> picks_;
+  std::vector<FieldValues> slots_;  ///< Each has all values of one field in the current message.
+  FieldValues row_;
 };
 
 }  // namespace imu_batch

@@ -95,12 +95,13 @@ std::vector<std::int64_t> add_topics(const Database& database, bool is_cut, Coll
   std::map<std::string, std::string> definitions;
   // The pages of a cut file's definitions may be lost, and the usual ones then serve.
   if (!is_cut && database.has_table("message_definitions")) {
-    database.each("SELECT topic_type, encoding, encoded_message_definition FROM message_definitions",
-                  [&](sqlite3_stmt* row) {
-                    const std::string type = plain_type_name(cell_of(row, 0));
-                    if (collector.needs_definition(type) && cell_of(row, 1) == "ros2msg")
-                      definitions[type] = cell_of(row, 2);
-                  });
+    database.each(
+        "SELECT topic_type, encoding, encoded_message_definition FROM message_definitions",
+        [&](sqlite3_stmt* row) {
+          const std::string type = plain_type_name(cell_of(row, 0));
+          if (collector.needs_definition(type, cell_of(row, 2).size()) && cell_of(row, 1) == "ros2msg")
+            definitions[type] = cell_of(row, 2);
+        });
   }
   std::vector<std::int64_t> read;
   database.each("SELECT id, name, type, serialization_format FROM topics", [&](sqlite3_stmt* row) {

@@ -1,6 +1,8 @@
 #include "imu_batch/io/bags/topic_choice.hpp"
 
+#include "imu_batch/io/bags/fix_rows.hpp"
 #include "imu_batch/io/bags/frames.hpp"
+#include "imu_batch/io/bags/topic_data.hpp"
 
 namespace imu_batch {
 namespace {
@@ -46,7 +48,12 @@ bool has_word(const std::string& name, std::string_view word) {
 }
 
 std::string objection_to(const Topic& topic) {
-  if (topic.rows.size() < kTopicChoice.fewest_messages) return "it has too few messages";
+  if (!topic.standing.objection.empty()) return std::string(topic.standing.objection);
+  // Taking it shows the user what is wrong with it.
+  const bool is_read = topic.problem.empty();
+  if (is_read && topic.rows.size() < kTopicChoice.fewest_messages) return "it has too few messages";
+  if (is_read && topic.content == Content::fixes && count_valid_fixes(topic) == 0)
+    return "it has no valid fix";
   const std::string name = lower_case(topic.name);
   Cells words;
   for (const Telltale& telltale : kTelltales) {
@@ -94,13 +101,68 @@ double rate_of(const Topic& topic) {
              : 0;
 }
 
+bool is_offered(const Topic& topic) { return topic.messages > 0 || !topic.problem.empty(); }
+
+/// The one of lowest rank. Null if there is none, or if several have it.
+const Topic* best_of(const std::vector<const Topic*>& topics) {
+  const auto is_better = [](const Topic* a, const Topic* b) { return a->standing.rank < b->standing.rank; };
+  const auto best = std::min_element(topics.begin(), topics.end(), is_better);
+  const auto is_as_good = [&](const Topic* other) { return !is_better(*best, other); };
+  return std::count_if(topics.begin(), topics.end(), is_as_good) == 1 ? *best : nullptr;
+}
+
+std::vector<const Topic*> imu_topics(const Bag& bag, ImuPart part) {
+  std::vector<const Topic*> found;
+  for (const Topic& topic : bag.topics) {
+    if (topic.content == Content::imu && topic.standing.part == part && is_offered(topic))
+      found.push_back(&topic);
+  }
+  return found;
+}
+
+/// Whether it can be read as that kind of sensor, which a receiver that gives no velocities cannot.
+bool has_readings(const Topic& topic, const SensorKind& kind) {
+  try {
+    Warnings ignored;
+    return sensor_of_topic("", topic, kind, {}, ignored).data.size() >= kTopicChoice.fewest_messages;
+  } catch (const Error&) {
+    return false;
+  }
+}
+
+/// How many letters two names share at their starts and at their ends.
+std::ptrdiff_t likeness(const std::string& a, const std::string& b) {
+  return (std::mismatch(a.begin(), a.end(), b.begin(), b.end()).first - a.begin()) +
+         (std::mismatch(a.rbegin(), a.rend(), b.rbegin(), b.rend()).first - a.rbegin());
+}
+
 }  // namespace
 
-TopicChoice::TopicChoice(const Bag& bag) : bag_(bag) {
+const Topic* other_half(const Bag& bag, const Topic& half) {
+  if (half.content != Content::imu || half.standing.part == ImuPart::whole) return nullptr;
+  std::vector<const Topic*> others =
+      imu_topics(bag, half.standing.part == ImuPart::gyroscope ? ImuPart::accelerometer : ImuPart::gyroscope);
+  std::ptrdiff_t most = 0;
+  for (const Topic* other : others) most = std::max(most, likeness(half.name, other->name));
+  std::erase_if(others, [&](const Topic* other) { return likeness(half.name, other->name) < most; });
+  return best_of(others);
+}
+
+const Topic* best_topic_for(const Bag& bag, const SensorKind& kind) {
+  std::vector<const Topic*> found;
   for (const Topic& topic : bag.topics) {
-    if (topic.content == Content::imu && topic.messages > 0) imus_.push_back(&topic);
-    if (topic.is_source() && topic.messages > 0)
-      sources_.push_back({&topic, topic.is_odometry(), objection_to(topic)});
+    const bool lacks_fixes = topic.content == Content::fixes && count_valid_fixes(topic) == 0;
+    if (offers(topic, kind) && !lacks_fixes && (topic.standing.rank == 0 || is_offered(topic)))
+      found.push_back(&topic);
+  }
+  return best_of(found);
+}
+
+TopicChoice::TopicChoice(const Bag& bag) : bag_(bag) {
+  choose_imu();
+  for (const Topic& topic : bag.topics) {
+    if (topic.is_source() && is_offered(topic))
+      sources_.push_back({&topic, topic.standing.is_odometry, objection_to(topic)});
   }
   for (const Topic& link : bag.links) {
     if (!travels(link)) continue;
@@ -110,8 +172,37 @@ TopicChoice::TopicChoice(const Bag& bag) : bag_(bag) {
                             ? "it is another estimator's correction of the odometry"
                             : objection_to(link)});
   }
+  note_better_ranks();
   note_copies();
   choose();
+}
+
+/// A whole IMU goes before two halves, of which the gyroscope stands for both.
+void TopicChoice::choose_imu() {
+  imus_ = imu_topics(bag_, ImuPart::whole);
+  imu_ = best_of(imus_);
+  const bool has_whole = !imus_.empty();
+  const std::vector<const Topic*> gyroscopes = imu_topics(bag_, ImuPart::gyroscope);
+  for (const Topic* half : gyroscopes.empty() ? imu_topics(bag_, ImuPart::accelerometer) : gyroscopes)
+    imus_.push_back(half);
+  if (!has_whole) imu_ = best_of(imus_);
+}
+
+/// ROS's common types go before all others. Among those others, one of each kind is taken.
+void TopicChoice::note_better_ranks() {
+  std::array<const Topic*, 2> best{};
+  const Topic* common = nullptr;
+  for (const Candidate& source : sources_) {
+    if (!source.objection.empty()) continue;
+    const Topic*& of_kind = best.at(source.is_odometry ? 1 : 0);
+    if (of_kind == nullptr || source.topic->standing.rank < of_kind->standing.rank) of_kind = source.topic;
+    if (common == nullptr && source.topic->standing.rank == 0) common = source.topic;
+  }
+  for (Candidate& source : sources_) {
+    const Topic* better = common != nullptr ? common : best.at(source.is_odometry ? 1 : 0);
+    if (source.objection.empty() && better->standing.rank < source.topic->standing.rank)
+      source.objection = better->name + " goes before it";
+  }
 }
 
 /// A topic goes before a pair of frames. The copy of an estimator's output is that output too.
@@ -119,8 +210,10 @@ void TopicChoice::note_copies() {
   std::vector<std::vector<std::array<double, 3>>> places;
   for (std::size_t k = 0; k < std::min(sources_.size(), kTopicChoice.most_choices); ++k) {
     Candidate& later = sources_[k];
-    places.push_back(later.topic->rows.size() < kTopicChoice.fewest_messages ? decltype(places)::value_type()
-                                                                             : places_of(*later.topic));
+    // An autopilot's copies have their ranks, and its bodies are never the same.
+    const bool is_compared =
+        later.topic->rows.size() >= kTopicChoice.fewest_messages && later.topic->standing.rank == 0;
+    places.push_back(is_compared ? places_of(*later.topic) : decltype(places)::value_type());
     for (std::size_t n = 0; n < k; ++n) {
       Candidate& earlier = sources_[n];
       std::vector<std::array<double, 3>> shared;
@@ -150,7 +243,10 @@ void TopicChoice::choose() {
   const auto& [bounded, drifting] = kinds;
   if (bounded.size() > 1 || drifting.size() > 1) return;
   // Odometry in space may have been made from the other source, and planar poses from the wheels.
-  if (!bounded.empty() && !drifting.empty() && (!is_planar(*drifting[0]) || is_planar(*bounded[0]))) return;
+  // An autopilot's external poses come from another device than its fixes.
+  if (!bounded.empty() && !drifting.empty() && drifting[0]->standing.rank == 0 &&
+      (!is_planar(*drifting[0]) || is_planar(*bounded[0])))
+    return;
   if (!bounded.empty()) priors_ = bounded[0];
   if (!drifting.empty()) odometry_ = drifting[0];
 }
@@ -164,13 +260,26 @@ std::vector<std::string> TopicChoice::left_out() const {
   return lines;
 }
 
+std::vector<std::pair<const SensorKind*, const Topic*>> TopicChoice::sensors() const {
+  std::vector<std::pair<const SensorKind*, const Topic*>> found;
+  if (priors_ == nullptr || priors_->content != Content::fixes || priors_->standing.rank == 0) return found;
+  for (const SensorKind& kind : sensor_kinds()) {
+    const Topic* topic = kind.comes_with_fixes ? priors_ : best_topic_for(bag_, kind);
+    if (topic != nullptr && topic->standing.joins_unasked && objection_to(*topic).empty() &&
+        has_readings(*topic, kind))
+      found.emplace_back(&kind, topic);
+  }
+  return found;
+}
+
 std::string TopicChoice::explain(bool imu_is_missing, bool source_is_missing, bool is_dataset) const {
   const std::string bag = bag_.path.string();
   if ((imu_is_missing && imus_.empty()) || (source_is_missing && sources_.empty())) {
     const bool lacks_imu = imu_is_missing && imus_.empty();
-    return fmt::format("{} has no {}; give {} from elsewhere. It has:\n{}", bag,
-                       lacks_imu ? "IMU log (sensor_msgs/Imu)" : "poses, odometry or fixes",
-                       lacks_imu ? "--imu" : "--priors or --odometry", list_topics(bag_));
+    return fmt::format(
+        "{} has no {}; give {} from elsewhere. It has:\n{}", bag,
+        lacks_imu ? (bag_.is_ros ? "IMU log (sensor_msgs/Imu)" : "IMU log") : "poses, odometry or fixes",
+        lacks_imu ? "--imu" : "--priors or --odometry", list_topics(bag_));
   }
   const auto option = [&](std::string_view name, const Topic& topic) {
     return fmt::format(" {} {}", name, shell_word(is_dataset ? topic.name : bag + ":" + topic.name));
@@ -198,7 +307,7 @@ std::string TopicChoice::explain(bool imu_is_missing, bool source_is_missing, bo
   return text;
 }
 
-std::string list_topics(const Bag& bag) {
+std::string list_topics(const Bag& bag, bool with_fields) {
   std::vector<const Topic*> listed;
   Stamp start = kMaxStamp;
   std::size_t name_width = 0;
@@ -219,6 +328,7 @@ std::string list_topics(const Bag& bag) {
     if (topic->messages == 0) continue;
     text += fmt::format(", {:.4g} Hz, {:.1f} to {:.1f} s", rate_of(*topic),
                         to_seconds(topic->arrivals.begin - start), to_seconds(topic->arrivals.end - start));
+    if (with_fields && topic->fields && !topic->fields->empty()) text += "\n      fields: " + *topic->fields;
   }
   return listed.empty() ? "  no topics" : text;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/io/bags/bag.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 
 namespace imu_batch {
 
@@ -11,9 +12,11 @@ class TopicChoice {
   explicit TopicChoice(const Bag& bag);
 
   /// Each is null if there is none, or if the choice is not evident.
-  [[nodiscard]] const Topic* imu() const { return imus_.size() == 1 ? imus_[0] : nullptr; }
+  [[nodiscard]] const Topic* imu() const { return imu_; }
   [[nodiscard]] const Topic* priors() const { return priors_; }
   [[nodiscard]] const Topic* odometry() const { return odometry_; }
+  /// The barometer and the velocities that an autopilot or a phone has beside the chosen fixes.
+  [[nodiscard]] std::vector<std::pair<const SensorKind*, const Topic*>> sensors() const;
 
   /// A line for each source that is not taken, with the reason.
   [[nodiscard]] std::vector<std::string> left_out() const;
@@ -28,17 +31,28 @@ class TopicChoice {
     bool is_odometry;
     std::string objection;  ///< Empty if it may be taken unasked.
   };
+  void choose_imu();
+  void note_better_ranks();
   void note_copies();
   void choose();
 
   const Bag& bag_;
   std::vector<const Topic*> imus_;
   std::vector<Candidate> sources_;
+  const Topic* imu_ = nullptr;
   const Topic* priors_ = nullptr;
   const Topic* odometry_ = nullptr;
 };
 
+/// For a topic with only a gyroscope, that of the accelerometer whose name is most like its own, and the
+/// reverse. Null if there is no such topic, or no evident one.
+const Topic* other_half(const Bag& bag, const Topic& half);
+
+/// Null unless just one topic is the best for that kind of sensor.
+const Topic* best_topic_for(const Bag& bag, const SensorKind& kind);
+
 /// A line for each topic, and for each pair of frames that travels, with its type, count, rate and span.
-std::string list_topics(const Bag& bag);
+/// `with_fields` adds those of the types that are not read.
+std::string list_topics(const Bag& bag, bool with_fields = false);
 
 }  // namespace imu_batch

@@ -10,6 +10,12 @@ namespace imu_batch {
 Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
                             Warnings& warnings);
 
+ImuHalf imu_half_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+                          Warnings& warnings);
+
+/// Whether that kind of sensor can read the topic.
+bool offers(const Topic& topic, const SensorKind& kind);
+
 /// The stamps of the messages' headers, rising.
 std::vector<Stamp> times_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
                                   Warnings& warnings);

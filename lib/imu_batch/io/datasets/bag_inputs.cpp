@@ -1,7 +1,10 @@
 #include "imu_batch/io/datasets/bag_inputs.hpp"
 
+#include <fmt/ranges.h>
+
 #include "imu_batch/io/bags/frames.hpp"
 #include "imu_batch/io/bags/topic_choice.hpp"
+#include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/kinds/sensor_kind.hpp"
 
@@ -13,14 +16,43 @@ Path topic_input(const Path& bag, const Topic& topic) { return bag.string() + ":
 enum class Role { imu, priors, odometry, times };
 
 const Topic& only_topic_of(const SensorKind& kind, const Bag& bag) {
-  const auto is_of_kind = [&kind](const Topic& topic) {
-    return kind.layout_of_message(topic.type) != nullptr;
-  };
-  if (std::count_if(bag.topics.begin(), bag.topics.end(), is_of_kind) != 1) {
+  const Topic* topic = best_topic_for(bag, kind);
+  if (topic == nullptr) {
     throw input_error("{} does not have exactly one topic for --{}; name one as BAG:TOPIC. It has:\n{}",
                       bag.path.string(), kind.option, list_topics(bag));
   }
-  return *std::find_if(bag.topics.begin(), bag.topics.end(), is_of_kind);
+  return *topic;
+}
+
+/// Whether it is one of the run's inputs, or with a `kind` that of such a source.
+bool is_used(const Resolved& run, const Path& input, const SensorKind* kind = nullptr) {
+  const std::vector<SourceSettings>& sources = run.settings.sources;
+  const bool is_source = std::any_of(sources.begin(), sources.end(), [&](const SourceSettings& source) {
+    return is_same_input(source.input, input) &&
+           (kind == nullptr || find_sensor_kind(source.sensor_kind) == kind);
+  });
+  return is_source || (kind == nullptr && (is_same_input(run.files.imu, input) ||
+                                           is_same_input(run.settings.input.accelerometer, input)));
+}
+
+/// Other IMUs, and in a log all that no run reads.
+void list_unread(const Bag& bag, Resolved& run) {
+  std::vector<std::string> imus;
+  std::size_t others = 0;
+  for (const Topic& topic : bag.topics) {
+    if (topic.messages == 0 || is_used(run, topic_input(bag.path, topic))) continue;
+    if (topic.content == Content::imu) imus.push_back(topic.name);
+    others +=
+        topic.content == Content::other && !is_same_input(run.files.priors, topic_input(bag.path, topic)) ? 1
+                                                                                                          : 0;
+  }
+  if (!imus.empty())
+    run.unused.push_back(
+        fmt::format("{}: other inertial sensors, which --imu can name", fmt::join(imus, ", ")));
+  if (others > 0 && !bag.is_ros)
+    run.unused.push_back(fmt::format("{} topics of other kinds, which `imu-batch inspect` lists", others));
+  if (!bag.unread_files.empty())
+    run.unused.push_back(fmt::format("{}: no run reads such sensors", fmt::join(bag.unread_files, ", ")));
 }
 
 /// With a `kind`, the role does not count.
@@ -55,7 +87,8 @@ void name_topic(Path& input, Role role, const Path& dataset, Bags& bags, const S
 
 }  // namespace
 
-void choose_topics(const InputPaths& given, Request& request, Resolved& run) {
+void choose_topics(const InputPaths& given, const std::vector<SourceSettings>& sources, Request& request,
+                   Resolved& run) {
   if (!given.imu.empty() && !given.priors.empty()) return;
   const Path& bag = given.dataset;
   const TopicChoice choice(*run.bags->open(bag));
@@ -64,6 +97,13 @@ void choose_topics(const InputPaths& given, Request& request, Resolved& run) {
   if (given.priors.empty() && has_sources) {
     if (choice.priors() != nullptr) request.input.priors = topic_input(bag, *choice.priors());
     if (choice.odometry() != nullptr) request.odometry.push_back(topic_input(bag, *choice.odometry()));
+    for (const auto& [kind, topic] : choice.sensors()) {
+      const auto is_of_kind = [kind = kind](const SourceSettings& source) {
+        return find_sensor_kind(source.sensor_kind) == kind;
+      };
+      if (std::none_of(sources.begin(), sources.end(), is_of_kind))
+        request.sensors.emplace_back(kind->name, topic_input(bag, *topic));
+    }
     run.unused = choice.left_out();
   }
   const bool lacks_imu = given.imu.empty() && choice.imu() == nullptr;
@@ -78,12 +118,36 @@ std::string topic_in(const Path& input) {
   return input.is_absolute() && !std::filesystem::is_regular_file(input, ignored) ? input.string() : "";
 }
 
+void ask_for_topics(const Settings& settings, Bags& bags) {
+  BagQuery& query = bags.query();
+  const auto ask = [&query](const Path& input, const FieldMap& fields) {
+    const std::string topic = topic_in(input);
+    if (topic.empty()) return;
+    query.named.insert(topic_name(topic));
+    if (!fields.empty()) query.mapped.insert({topic_name(topic), fields});
+  };
+  ask(settings.input.imu, settings.imu_fields);
+  ask(settings.input.accelerometer, settings.imu_fields);
+  ask(settings.input.priors, settings.priors_fields);
+  ask(settings.input.ground_truth, {});
+  for (const SourceSettings& source : settings.sources) ask(source.input, source.fields);
+  if (settings.has_times_file() && !topic_in(settings.output_times).empty())
+    query.timed = topic_name(topic_in(settings.output_times));
+}
+
 void name_topics(Settings& settings, Bags& bags) {
   const auto role_of = [](const EstimatorOptions& options) {
     return options.kind == SourceKind::odometry ? Role::odometry : Role::priors;
   };
   InputPaths& input = settings.input;
   name_topic(input.imu, Role::imu, input.dataset, bags);
+  if (const InputName imu(input.imu);
+      input.accelerometer.empty() && settings.imu_fields.empty() && is_bag(imu.file)) {
+    const std::shared_ptr<const Topic> half = bags.topic(imu);
+    if (const Topic* other = other_half(*bags.open(imu.file), *half))
+      input.accelerometer = topic_input(imu.file, *other);
+  }
+  name_topic(input.accelerometer, Role::imu, input.dataset, bags);
   name_topic(input.priors, role_of(settings.estimator), input.dataset, bags);
   name_topic(input.ground_truth, Role::priors, input.dataset, bags);
   if (settings.has_times_file()) name_topic(settings.output_times, Role::times, input.dataset, bags);
@@ -95,19 +159,21 @@ void name_topics(Settings& settings, Bags& bags) {
 void list_unused_sensors(Resolved& run) {
   const Path& bag = run.settings.input.dataset;
   if (!is_bag(bag) || !is_same_input(InputName(run.files.imu).file, bag)) return;
-  for (const Topic& topic : run.bags->open(bag)->topics) {
-    const auto reads_it = [&](const SourceSettings& source) {
-      return is_same_input(source.input, topic_input(bag, topic));
-    };
-    if (topic.messages == 0 ||
-        std::any_of(run.settings.sources.begin(), run.settings.sources.end(), reads_it))
+  const std::shared_ptr<const Bag> open = run.bags->open(bag);
+  for (const Topic& topic : open->topics) {
+    const Path input = topic_input(bag, topic);
+    if (topic.messages == 0 || (topic.content == Content::fixes && !is_same_input(input, run.files.priors)))
       continue;
     for (const SensorKind& kind : sensor_kinds()) {
-      if (kind.layout_of_message(topic.type) == nullptr) continue;
-      run.unused.push_back(fmt::format("{}: if it is a sensor's own measurement, add it with --{} {}",
-                                       topic.name, kind.option, shell_word(topic.name)));
+      if (!offers(topic, kind) || is_used(run, input, &kind)) continue;
+      run.unused.push_back(fmt::format("{}: if {}, add it with --{} {}", topic.name,
+                                       topic.content == Content::fixes
+                                           ? "its velocity is the receiver's own measurement"
+                                           : "it is a sensor's own measurement",
+                                       kind.option, shell_word(topic.name)));
     }
   }
+  list_unread(*open, run);
 }
 
 std::optional<Pose> mounting_from_tf(const Path& imu, const Path& source, Bags& bags) {
@@ -121,7 +187,9 @@ std::optional<Pose> mounting_from_tf(const Path& imu, const Path& source, Bags& 
                                         ? topic->frame
                                         : topic->child_frame;
   for (const Path& bag : {source_name.file, imu_name.file}) {
-    const std::map<std::string, Pose> frames = fixed_frames(*bags.open(bag), imu_frame);
+    const std::optional<std::string> tree = tree_of(*bags.open(bag), {imu_name.part, source_name.part});
+    if (!tree) continue;
+    const std::map<std::string, Pose> frames = fixed_frames(*bags.open(bag), imu_frame, *tree);
     if (frames.contains(sensor_frame)) return frames.at(sensor_frame);
   }
   return std::nullopt;

@@ -48,7 +48,8 @@ bool is_shared_table(const Path& file) {
 /// For a message: the files of a folder, but for the IMU log, whose names are those of inputs.
 std::string likely_sources(const Path& folder, const Path& imu) {
   constexpr std::size_t kMostNamed = 8;
-  const std::set<Path> endings{".csv", ".tsv", ".tum", ".txt", ".pos", ".nmea", ".bag", ".mcap", ".db3"};
+  const std::set<Path> endings{".csv",  ".tsv", ".tum", ".txt", ".pos", ".nmea", ".bag",
+                               ".mcap", ".db3", ".ulg", ".bin", ".BIN", ".zip"};
   std::set<std::string> names;
   std::error_code error;
   for (std::filesystem::directory_iterator entry(folder, error), end; !error && entry != end;
@@ -73,8 +74,9 @@ class Resolver {
   Resolved run() && {
     // The user's settings go on top of the dataset's, but also say which dataset it is.
     const Settings asked = user_settings();
-    if (asked.has_times_file()) run_.bags->keep_stamps_of(topic_in(asked.output_times));
-    complete_request(asked.input);
+    ask_for_topics(asked, *run_.bags);
+    complete_request(asked);
+    find_main_entry();
     Settings first = user_settings();
     locate(first);
     if (!run_.files.imu_yaml.empty()) {
@@ -96,25 +98,43 @@ class Resolver {
     if (imu_yaml_) imu_yaml_->report(body_is_used_, run_);
     for (const UserYaml& config : configs_) config.report(body_is_used_, run_);
     if (extrinsic_) extrinsic_->report(true, run_);
-    run_.bags->report_cuts(run_.settings.estimator.strict, run_.warnings);
+    run_.bags->report_damage(run_.settings.estimator.strict, run_.warnings);
     return std::move(run_);
   }
 
  private:
   /// Names the inputs that a DATASET gives which is no folder of tables.
-  void complete_request(const InputPaths& given) {
+  void complete_request(const Settings& asked) {
+    const InputPaths& given = asked.input;
     const Path& dataset = given.dataset;
     std::error_code ignored;
     const bool is_folder = std::filesystem::is_directory(dataset, ignored);
     if (is_bag(dataset) && (!is_folder || locate_files({dataset, {}, {}, {}}).imu.empty())) {
       InputPaths known = given;
       if (is_folder) known.priors = locate_files(given).priors;
-      choose_topics(known, request_, run_);
+      choose_topics(known, asked.sources, request_, run_);
       dataset_is_file_ = !is_folder;
     } else if (std::filesystem::is_regular_file(dataset, ignored) && is_shared_table(dataset)) {
       if (given.imu.empty()) request_.input.imu = dataset;
       if (given.priors.empty()) request_.input.priors = dataset;
       dataset_is_file_ = true;
+    }
+  }
+
+  /// An entry of `sources` stands for the main source if it has that source's name and no input, or if it is
+  /// the first with poses and there is no other main source.
+  void find_main_entry() {
+    Settings asked = user_settings();
+    if (asked.sources.empty()) return;
+    if (dataset_is_file_) asked.input.dataset.clear();
+    const Path main = locate_files(asked.input).priors;
+    for (const SourceSettings& source : asked.sources) {
+      const bool is_main =
+          main.empty() ? !source.input.empty() : source.input.empty() && source.name == source_name(main, {});
+      if (!is_main || !source.sensor_kind.empty()) continue;
+      main_entry_ = source.name;
+      ask_for_topics(user_settings(), *run_.bags);
+      return;
     }
   }
 
@@ -139,7 +159,7 @@ class Resolver {
     name_topics(settings, *run_.bags);
     if (dataset_is_file_) settings.input.dataset.clear();
     DatasetFiles files = locate_files(settings.input);
-    files.choices = std::move(run_.files.choices);
+    if (files.imu.empty() || files.priors.empty()) files.choices = std::move(run_.files.choices);
     if (imu_yaml_) files.imu_yaml = imu_yaml_->path();
     run_.files = std::move(files);
   }
@@ -177,6 +197,7 @@ class Resolver {
   }
 
   void apply_yaml_and_request(Settings& settings) {
+    settings.main_entry = main_entry_;
     if (imu_yaml_) imu_yaml_->apply(settings);
     for (const UserYaml& config : configs_) config.apply(settings);
     if (extrinsic_) apply_sensor(*extrinsic_, settings.estimator.calibration);
@@ -187,8 +208,11 @@ class Resolver {
       settings.input = {};
       for (SourceSettings& source : settings.sources) source.input.clear();
     }
-    for (const auto member :
-         {&InputPaths::dataset, &InputPaths::imu, &InputPaths::priors, &InputPaths::ground_truth}) {
+    if (!asked.imu.empty())
+      settings.input.accelerometer =
+          is_same_input(asked.imu, settings.input.imu) ? settings.input.accelerometer : "";
+    for (const auto member : {&InputPaths::dataset, &InputPaths::imu, &InputPaths::priors,
+                              &InputPaths::ground_truth, &InputPaths::accelerometer}) {
       if (!(asked.*member).empty()) settings.input.*member = asked.*member;
     }
     add_sources(settings, request_);
@@ -200,6 +224,7 @@ class Resolver {
   std::vector<UserYaml> configs_;
   std::optional<UserYaml> extrinsic_;
   std::optional<UserYaml> imu_yaml_;
+  std::string main_entry_;
   bool dataset_is_file_ = false;
   bool body_is_used_ = false;
   Resolved run_;
@@ -218,7 +243,8 @@ DatasetFiles locate_files(const InputPaths& given) {
     if (!is_present(root)) throw input_error("the dataset folder {} does not exist", root.string());
     read_text(root, kTableLimits);  // Names a bag or an archive as what it is.
     throw input_error(
-        "{} is a file, but DATASET is a folder, a bag, or a table with both an IMU's columns and fixes; give "
+        "{} is a file, but DATASET is a folder, a bag, an autopilot's or a phone's log, or a table with both "
+        "an IMU's columns and fixes; give "
         "other files with --imu and --priors",
         root.string());
   }

@@ -21,20 +21,27 @@ bool is_same_input(const Path& a, const Path& b);
 /// The bags of a run, each of which is read once.
 class Bags {
  public:
-  /// The bags that are opened from now on also give the stamps of this topic, whatever its type.
-  void keep_stamps_of(std::string topic) { timed_ = std::move(topic); }
+  /// What the bags that are opened from now on give beside their usual topics. A topic that was not asked for
+  /// in time costs a second pass over its bag.
+  BagQuery& query() { return query_; }
 
   std::shared_ptr<const Bag> open(const Path& path);
   /// For an input that names a bag.
   std::shared_ptr<const Topic> topic(const InputName& input);
+  /// The same with a row for each message, whatever its type.
+  std::shared_ptr<const Topic> timed_topic(const InputName& input);
+  /// Those fields of its messages. Throws if they cannot be read.
+  std::shared_ptr<const MappedTable> table(const InputName& input, const FieldMap& fields);
 
   [[nodiscard]] const std::map<Path, std::shared_ptr<const Bag>>& all() const { return open_; }
 
-  /// A warning for each file that was cut off. Throws under `strict`.
-  void report_cuts(bool strict, Warnings& warnings) const;
+  /// A warning for each file that was cut off or has corrupt stretches. Throws under `strict`.
+  void report_damage(bool strict, Warnings& warnings) const;
 
  private:
-  std::string timed_;
+  std::shared_ptr<const Bag> open_again(const Path& path);
+
+  BagQuery query_;
   std::map<Path, std::shared_ptr<const Bag>> open_;
 };
 

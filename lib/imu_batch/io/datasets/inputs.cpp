@@ -2,7 +2,7 @@
 
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/io/bags/byte_stream.hpp"
-#include "imu_batch/io/bags/frames.hpp"
+#include "imu_batch/io/bags/field_mapper.hpp"
 #include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/tables/arrays.hpp"
@@ -19,9 +19,43 @@ struct WorldThresholds {
 };
 constexpr WorldThresholds kWorld;
 
-std::shared_ptr<const Topic> topic_of(const Resolved& run, const InputName& input) {
-  if (!is_bag(input.file)) return nullptr;
-  return run.bags ? run.bags->topic(input) : Bags().topic(input);
+std::shared_ptr<Bags> bags_of(const Resolved& run) { return run.bags ? run.bags : std::make_shared<Bags>(); }
+
+/// Null for a file, and for a topic whose fields the user has named.
+std::shared_ptr<const Topic> topic_of(const Resolved& run, const InputName& input, const FieldMap& fields) {
+  return is_bag(input.file) && fields.empty() ? bags_of(run)->topic(input) : nullptr;
+}
+
+struct TableText {
+  std::string name;
+  std::string text;
+};
+
+/// That of a file, or the table that `fields` make of a topic. The options then get its columns.
+TableText table_of(const Resolved& run, const InputName& input, const FieldMap& fields, TableOptions& options,
+                   Warnings& warnings) {
+  if (fields.empty()) return {input.file.string(), read_text(input.file, kTableLimits)};
+  if (!is_bag(input.file))
+    throw input_error("{} is no bag or log, so it has no fields; name its columns with the key `columns`",
+                      input.file.string());
+  const std::shared_ptr<const MappedTable> table = bags_of(run)->table(input, fields);
+  const std::string name = input.file.string() + ":" + input.part;
+  options.columns = table->columns;
+  options.body.clear();
+  options.rows_are = Repairs::Origin::bag;
+  if (table->times.rows.size() > 0) options.time.unit = 1;
+  if (table->times.unstamped > 0) {
+    warnings.push_back(
+        fmt::format("{}: {} row(s) have no header or a stamp of zero, so their time of arrival is used; a "
+                    "field can be named as t",
+                    name, table->times.unstamped));
+  }
+  return {name, text_of(*table)};
+}
+
+std::function<void(const std::string&)> adder_to(std::vector<std::string>* lines) {
+  if (lines == nullptr) return {};
+  return [lines](const std::string& line) { lines->push_back(line); };
 }
 
 /// Null for a file or a topic.
@@ -58,12 +92,13 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
                        run.settings.world_origin};
   if (const auto* array = array_of(run, source.input))
     return track_of_array(source.input.string(), *array, options, warnings);
-  if (const auto topic = topic_of(run, input))
+  if (const auto topic = topic_of(run, input, source.fields))
     return track_of_topic(source.input.string(), *topic, source.options.kind, options, warnings);
   const auto reads_it = [&source](const SourceSettings& other) {
     return is_same_input(other.input, source.input);
   };
   if (unused != nullptr && std::none_of(run.settings.sources.begin(), run.settings.sources.end(), reads_it)) {
+    options.list_unused = adder_to(unused);
     options.note_unused = [&](const std::string& columns, std::string_view option) {
       unused->push_back(
           fmt::format("{0}, columns {1}: if they are the receiver's own measurement, add --{2} {0}",
@@ -78,8 +113,8 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
                          : parse_times(times.string(), read_text(times, kTableLimits),
                                        {options.time, {}, true}, warnings);
   };
-  Parsed<PriorTrack> parsed =
-      parse_poses(input.file.string(), read_text(input.file, kTableLimits), options, warnings);
+  TableText table = table_of(run, input, source.fields, options, warnings);
+  Parsed<PriorTrack> parsed = parse_poses(table.name, std::move(table.text), options, warnings);
   if (!source.times.empty() && !has_used_times)
     warnings.push_back(
         fmt::format("{} has times of its own, so priors.times is not used", input.file.string()));
@@ -89,13 +124,14 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
 SensorRows read_sensor_rows(const Resolved& run, const SourceSettings& source, const SensorKind& kind,
                             const Span& near, Warnings& warnings) {
   const InputName input(source.input);
-  const TableOptions options{
+  TableOptions options{
       {source.time_unit, near}, {}, run.settings.estimator.strict, source.columns, input.part};
   if (const auto* array = array_of(run, source.input))
     return sensor_of_array(source.input.string(), *array, kind, options, warnings);
-  if (const auto topic = topic_of(run, input))
+  if (const auto topic = topic_of(run, input, source.fields))
     return sensor_of_topic(source.input.string(), *topic, kind, options, warnings);
-  return parse_sensor(input.file.string(), read_text(input.file, kTableLimits), kind, options, warnings);
+  TableText table = table_of(run, input, source.fields, options, warnings);
+  return parse_sensor(table.name, std::move(table.text), kind, options, warnings);
 }
 
 /// When a source's rows are expected, on its own clock.
@@ -105,29 +141,58 @@ Span expected_span(const SourceSettings& source, const std::optional<Span>& imu)
 
 SourceSettings main_source_of(const Resolved& run) {
   const Settings& settings = run.settings;
-  return {{},
-          run.files.priors,
-          settings.priors_time_unit,
-          settings.estimator,
-          settings.priors_columns,
-          settings.priors_times};
+  SourceSettings main{{},
+                      run.files.priors,
+                      settings.priors_time_unit,
+                      settings.estimator,
+                      settings.priors_columns,
+                      settings.priors_times};
+  main.fields = settings.priors_fields;
+  return main;
+}
+
+TableOptions imu_options(const Settings& settings, const InputName& input, std::vector<std::string>* unused) {
+  return {.time = {settings.imu_time_unit, {}},
+          .conventions = settings.estimator.conventions,
+          .strict = settings.estimator.strict,
+          .columns = settings.imu_columns,
+          .body = input.part,
+          .list_unused = adder_to(unused)};
+}
+
+ImuHalf read_imu_half(const Resolved& run, const Path& path, Warnings& warnings,
+                      std::vector<std::string>* unused) {
+  if (array_of(run, path) != nullptr)
+    throw input_error("{} is an array, which must hold both sensors of the IMU", path.string());
+  const InputName input(path);
+  TableOptions options = imu_options(run.settings, input, unused);
+  if (const auto topic = topic_of(run, input, run.settings.imu_fields))
+    return imu_half_of_topic(path.string(), *topic, options, warnings);
+  TableText table = table_of(run, input, run.settings.imu_fields, options, warnings);
+  return parse_imu_half(table.name, std::move(table.text), options, warnings);
 }
 
 }  // namespace
 
-Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) {
+Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) { return read_imu(run, warnings, nullptr); }
+
+Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std::string>* unused) {
   const Settings& settings = run.settings;
+  if (!settings.input.accelerometer.empty()) {
+    if (is_same_input(run.files.imu, settings.input.accelerometer))
+      throw input_error("{} is given as both the gyroscope and the accelerometer", run.files.imu.string());
+    ImuHalf first = read_imu_half(run, run.files.imu, warnings, unused);
+    ImuHalf second = read_imu_half(run, settings.input.accelerometer, warnings, unused);
+    return join_halves(std::move(first), std::move(second), settings.estimator.strict, warnings);
+  }
   const InputName input(run.files.imu);
-  const TableOptions options{{settings.imu_time_unit, {}},
-                             settings.estimator.conventions,
-                             settings.estimator.strict,
-                             settings.imu_columns,
-                             input.part};
+  TableOptions options = imu_options(settings, input, unused);
   if (const auto* array = array_of(run, run.files.imu))
     return imu_of_array(run.files.imu.string(), *array, options, warnings);
-  if (const auto topic = topic_of(run, input))
+  if (const auto topic = topic_of(run, input, settings.imu_fields))
     return imu_of_topic(run.files.imu.string(), *topic, options, warnings);
-  return parse_imu(input.file.string(), read_text(input.file, kTableLimits), options, warnings);
+  TableText table = table_of(run, input, settings.imu_fields, options, warnings);
+  return parse_imu(table.name, std::move(table.text), options, warnings);
 }
 
 Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings,
@@ -197,12 +262,8 @@ OutputTimes read_named_times(const Resolved& run, const Span& near, Warnings& wa
   if (const auto* array = array_of(run, path))
     return {times_of_array(path.string(), *array, options, warnings)};
   const InputName input(path);
-  if (auto topic = topic_of(run, input)) {
-    // The bag was opened before the settings had named this topic.
-    if (topic->rows.size() < topic->messages)
-      topic = find_topic(std::make_shared<const Bag>(read_bag(input.file, input.part)), input.part);
-    return {times_of_topic(path.string(), *topic, options, warnings)};
-  }
+  if (is_bag(input.file))
+    return {times_of_topic(path.string(), *bags_of(run)->timed_topic(input), options, warnings)};
   return parse_output_times(path.string(), read_text(path, {kTableLimits.bytes, kMaxOutputTimes}), options,
                             warnings);
 }
@@ -224,8 +285,13 @@ std::string evo_layout_of(const Path& input) {
 
 std::vector<Path> input_files(const Request& request, const Resolved& run) {
   const DatasetFiles& files = run.files;
-  std::vector<Path> paths{files.imu,         files.imu_yaml,     files.priors,
-                          files.priors_yaml, files.ground_truth, request.extrinsic};
+  std::vector<Path> paths{files.imu,
+                          files.imu_yaml,
+                          files.priors,
+                          files.priors_yaml,
+                          files.ground_truth,
+                          request.extrinsic,
+                          run.settings.input.accelerometer};
   paths.insert(paths.end(), request.configs.begin(), request.configs.end());
   paths.push_back(times_file_of(main_source_of(run)));
   for (const SourceSettings& source : run.settings.sources)

@@ -12,6 +12,8 @@
 namespace imu_batch {
 
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings);
+/// `unused` gets a line for columns of its table that are not read.
+Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std::string>* unused);
 
 /// `imu` is the span of the IMU log, which tells the unit of the stamps. `unused` gets a line for columns
 /// of their table that a further source could read, and none does.

@@ -70,7 +70,7 @@ class FrameList {
     if (!is_bag(imu.file)) return;
     const std::string root = run_.bags->topic(imu)->frame;
     for (const auto& [path, bag] : run_.bags->all()) {
-      for (const auto& [name, imu_T_frame] : fixed_frames(*bag, root))
+      for (const auto& [name, imu_T_frame] : fixed_frames(*bag, root, tree_of(*bag, {imu.part}).value_or("")))
         add({name, mounted_at({imu_T_frame, {}})});
     }
   }

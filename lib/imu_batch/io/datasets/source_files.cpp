@@ -69,11 +69,12 @@ void check_sources(Settings& settings, const Path& main) {
       throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
                         source.name);
     const auto is_repeated_by = [&](const SourceSettings& other) {
-      return &other != &source && is_same_input(other.input, source.input) &&
+      return &other != &source && is_same_input(other.input, source.input) && other.fields == source.fields &&
              (other.sensor_kind == source.sensor_kind ||
               !(comes_with_fixes(source) || comes_with_fixes(other)));
     };
-    if ((is_same_input(source.input, main) && !comes_with_fixes(source)) ||
+    if ((is_same_input(source.input, main) && source.fields == settings.priors_fields &&
+         !comes_with_fixes(source)) ||
         std::any_of(settings.sources.begin(), settings.sources.end(), is_repeated_by))
       throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
   }

@@ -1,6 +1,6 @@
 // The trajectory as ROS 2 messages.
 
-#include "imu_batch/io/bags/message_types.hpp"
+#include "imu_batch/io/bags/usual_definitions.hpp"
 #include "imu_batch/io/results/byte_text.hpp"
 #include "imu_batch/io/results/mcap_writer.hpp"
 #include "imu_batch/io/results/navigation.hpp"

@@ -69,9 +69,9 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
       options_(options),
       export_(options.columns.empty() ? recognise_export(name, text, options.body) : std::nullopt),
       table_(table_of(name, std::move(text), export_,
-                      sensor == Sensor::imu      ? 7
-                      : sensor == Sensor::priors ? 4
-                                                 : 2)),
+                      sensor == Sensor::imu     ? 7
+                      : sensor == Sensor::other ? 2
+                                                : 4)),
       shapes_(table_),
       header_(export_                   ? Header(name, export_->names)
               : options.columns.empty() ? Header(table_)

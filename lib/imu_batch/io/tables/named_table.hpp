@@ -11,7 +11,7 @@ namespace imu_batch {
 /// time found.
 class NamedTable {
  public:
-  enum class Sensor { imu, priors, other };
+  enum class Sensor { imu, imu_half, priors, other };
   /// `options` must outlive it.
   NamedTable(const std::string& name, std::string text, Sensor sensor, const TableOptions& options);
 
@@ -20,7 +20,7 @@ class NamedTable {
   [[nodiscard]] const ColumnShapes& shapes() const { return shapes_; }
   /// The key by which a user names its columns.
   [[nodiscard]] std::string_view key() const {
-    return sensor_ == Sensor::imu ? "imu.columns" : "priors.columns";
+    return sensor_ == Sensor::imu || sensor_ == Sensor::imu_half ? "imu.columns" : "priors.columns";
   }
 
   /// The columns that count by their place, in order: all but the time and the rows' numbers. Empty where the

@@ -60,7 +60,7 @@ SensorRows parse_sensor(const std::string& name, std::string text, const SensorK
     throw input_error("{} has no column named {}; name one in a header line (t,{}), or with {}", name,
                       fmt::join(wanted, " or "), wanted[0], table.key());
   }
-  Repairs repairs(name, options.strict);
+  Repairs repairs(name, options.strict, options.rows_are);
   Stamp time_unit = 1;
   SensorRows result = sensor_from_rows(table.read(columns, repairs, warnings), kind,
                                        {*layout, table.header().unit(columns[0])}, table.time_unit(),

@@ -2,6 +2,7 @@
 
 #include <fmt/ranges.h>
 #include "imu_batch/io/tables/gnss_logs.hpp"
+#include "imu_batch/io/tables/imu_parts.hpp"
 #include "imu_batch/io/tables/imu_rows.hpp"
 #include "imu_batch/io/tables/pose_columns.hpp"
 #include "imu_batch/io/tables/sensor_rows.hpp"
@@ -26,8 +27,8 @@ Columns imu_columns(const NamedTable& table) {
   const std::string& name = table.table().name();
   if (!columns.empty()) {
     throw input_error(
-        "{} has {}, and is not recognised as an IMU log; export it with both, or name the columns with "
-        "imu.columns",
+        "{} has {}, and is not recognised as an IMU log; export it with both, give the other sensor's file "
+        "as a second --imu, or name the columns with imu.columns",
         name,
         gyroscope.empty() ? "an accelerometer's columns but no gyroscope's"
                           : "a gyroscope's columns but no accelerometer's");
@@ -67,16 +68,15 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
   const NamedTable table(name, std::move(text), NamedTable::Sensor::imu, options);
   const Header& header = table.header();
   const Columns columns = imu_columns(table);
-  Repairs repairs(name, options.strict);
+  Repairs repairs(name, options.strict, options.rows_are);
   Rows rows = table.read(columns, repairs, warnings);
   if (table.is_shared())
     rows.erase_if([&rows](std::size_t i) { return Vector6::Map(rows[i].data()).array().isNaN().all(); });
   auto [log, time_unit] = imu_from_rows(rows, table.time_unit(), options.time, repairs);
   repairs.report(warnings);
 
-  const std::string rate_unit = header.unit(columns[0]);
-  const bool degrees = !options.conventions.gyro_unit && (rate_unit.starts_with("deg") || rate_unit == "dps");
-  const bool in_g = !options.conventions.accel_unit && header.unit(columns[3]) == "g";
+  const bool degrees = factor_of_unit(header.unit(columns[0]), options.conventions) == kDegree;
+  const bool in_g = factor_of_unit(header.unit(columns[3]), options.conventions) == kStandardGravity;
   for (ImuSample& sample : log.samples) {
     sample.gyro *= degrees ? kDegree : 1;
     sample.accel *= in_g ? kStandardGravity : 1;
@@ -89,7 +89,7 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
 
 Parsed<PriorTrack> parse_poses(const std::string& name, std::string text, const TableOptions& options,
                                Warnings& warnings) {
-  Repairs repairs(name, options.strict);
+  Repairs repairs(name, options.strict, options.rows_are);
   if (options.columns.empty() && options.body.empty()) {
     std::optional<Parsed<PoseRows>> log = read_rtklib(text, repairs);
     if (!log) log = read_nmea(text, options.time, repairs);

@@ -24,6 +24,10 @@ struct TableOptions {
   std::function<std::vector<Stamp>()> stamps{};
   /// Told of columns beside fixes that another kind of source could read.
   std::function<void(const std::string& columns, std::string_view option)> note_unused{};
+  /// Told of the other columns that hold numbers and are not read, in a sentence.
+  std::function<void(const std::string& finding)> list_unused{};
+  Repairs::Origin rows_are =
+      Repairs::Origin::table;  ///< Messages, if the table was made of a topic's fields.
 };
 
 template <typename Data>

@@ -8,6 +8,7 @@
 #include <cstring>
 #include <memory>
 
+#include "imu_batch/io/tables/nmea_in_binary.hpp"
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/interruption.hpp"
 
@@ -76,16 +77,20 @@ void refuse_other_formats(std::string_view head, const std::string& name) {
       "a g2o pose graph, whose poses have no times; write each vertex with its stamp, as t x y z qx qy qz qw";
   constexpr std::string_view kColmapPart =
       "a part of a COLMAP model that has no poses; those are in images.txt, which has no times";
-  constexpr std::array<std::pair<std::string_view, std::string_view>, 19> kSignatures{{
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 21> kSignatures{{
       {"#ROSBAG V2.0", "a ROS bag, where a text file is needed"},
       {"#ROS", "a ROS bag of a version before 2.0; convert it with `rosbag fix`"},
       {"\x89MCAP", "a ROS 2 bag (MCAP), where a text file is needed"},
       {"SQLite format", "an SQLite database, such as a ROS 2 bag, where a text file is needed"},
       {"version https://git-lfs", "a Git LFS pointer, not the data; fetch that with `git lfs pull`"},
-      {"PK\x03\x04", "a zip archive or a spreadsheet workbook; unpack it, or save it as CSV"},
+      {"PK\x03\x04",
+       "a zip archive or a spreadsheet workbook, and has no phone's Gyroscope.csv; unpack it, or save it as "
+       "CSV"},
       {"\x1F\x8B", "a gzip archive; unpack it"},
       {"\x28\xB5\x2F\xFD", "a zstd archive; unpack it"},
-      {"ULog\x01", "a PX4 log; export its topics with `ulog2csv`"},
+      {"ULog\x01", "a PX4 log, where a text file is needed"},
+      {"\xA3\x95", "an ArduPilot log, where a text file is needed"},
+      {"FMT, 128,", "an ArduPilot log that was turned into text; give the .bin file that it was made from"},
       {"\xB5\x62", "a u-blox binary log; make a .pos file of it with RTKLIB, or export NMEA"},
       {"<!DOCTYPE", kWebPage},
       {"<html", kWebPage},
@@ -137,6 +142,7 @@ class LineWatch {
 }  // namespace
 
 std::string decode_text(std::string bytes, const std::string& name) {
+  if (is_nmea_among_binary(bytes)) return nmea_sentences(bytes);
   refuse_other_formats(bytes, name);
   const Encoding encoding = encoding_of(bytes);
   std::string text = encoding.width > 1 ? to_utf8(bytes, encoding) : std::move(bytes);
@@ -160,21 +166,31 @@ std::string read_text(const Path& path, const TextLimits& limits) {
   const std::unique_ptr<std::FILE, decltype(close)> file(std::fopen(path.c_str(), "rb"), close);
   if (!file) throw input_error("cannot read {}: {}", name, std::strerror(errno));
   const std::uintmax_t size = std::filesystem::file_size(path, unknown);
+  const auto read = [&](std::string& block) {
+    const std::size_t count = std::fread(block.data(), 1, block.size(), file.get());
+    if (std::ferror(file.get()) != 0) throw input_error("cannot read {}: {}", name, std::strerror(errno));
+    return count;
+  };
+  return read_text_blocks(name, unknown ? 0 : size, read, limits);
+}
 
+std::string read_text_blocks(const std::string& name, std::uintmax_t size,
+                             const std::function<std::size_t(std::string&)>& read, const TextLimits& limits) {
   LineWatch watch(name, limits.lines);
   std::string bytes;
   std::string block(4 * kMaxLineLength, 0);
-  while (const std::size_t count = std::fread(block.data(), 1, block.size(), file.get())) {
+  bool has_lines = true;
+  while (const std::size_t count = read(block)) {
     check_interruption();
-    if (bytes.empty()) refuse_other_formats({block.data(), count}, name);
-    if (std::max<std::uintmax_t>(unknown ? 0 : size, bytes.size() + count) > limits.bytes) {
+    const std::string_view part(block.data(), count);
+    if (bytes.empty()) has_lines = !is_nmea_among_binary(part);
+    if (bytes.empty() && has_lines) refuse_other_formats(part, name);
+    if (std::max<std::uintmax_t>(size, bytes.size() + count) > limits.bytes)
       throw input_error("{} is larger than the limit of {} bytes", name, limits.bytes);
-    }
-    watch.see({block.data(), count});
-    if (bytes.empty() && !unknown) bytes.reserve(size);
-    bytes.append(block, 0, count);
+    if (has_lines) watch.see(part);
+    if (bytes.empty()) bytes.reserve(size);
+    bytes += part;
   }
-  if (std::ferror(file.get()) != 0) throw input_error("cannot read {}: {}", name, std::strerror(errno));
   return decode_text(std::move(bytes), name);
 }
 

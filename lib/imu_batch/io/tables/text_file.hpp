@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <filesystem>
+#include <functional>
 #include <string>
 #include <string_view>
 
@@ -25,6 +26,11 @@ struct TextLimits {
 /// feed in every line end. Throws if it is missing, empty or past a limit, or is not text: the message
 /// then says what it is instead. A refusal never needs more memory than the part that was in order.
 std::string read_text(const Path& path, const TextLimits& limits);
+
+/// The same from any source of bytes. `read` fills the start of a block and returns the count, which is zero
+/// at the end. `size` is that of the whole, or zero if it is not known.
+std::string read_text_blocks(const std::string& name, std::uintmax_t size,
+                             const std::function<std::size_t(std::string&)>& read, const TextLimits& limits);
 
 /// The same for the contents of a file, which `name` stands for in messages.
 std::string decode_text(std::string bytes, const std::string& name);
