@@ -26,9 +26,9 @@ Extent extent_of(ImuLog log, const EstimatorOptions& options) {
   return Extent::of(log.samples, missing_stretches(log));
 }
 
-void inspect_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
+void inspect_sensor(Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
                     Warnings& suspicions) {
-  const Parsed<Sensor> read = read_sensor(run, source, imu, suspicions);
+  const Parsed<Sensor> read = read_sensor(run, source, imu, suspicions, &run.unused);
   const std::vector<SensorRow>& rows = read.data.rows;
   print_table("Sensor", source.input, read.format, Extent::of(rows, find_gaps(rows, kDropoutFactor)));
   say("  name     {}\n  kind     {}\n", source.name, source.sensor_kind);
@@ -132,7 +132,7 @@ void inspect(const Request& request) {
       inspect_sensor(run, source, imu_span, suspicions);
       continue;
     }
-    Parsed<PriorTrack> read = read_source(run, source, imu_span, suspicions);
+    Parsed<PriorTrack> read = read_source(run, source, imu_span, suspicions, &run.unused);
     print_table(source.options.kind == SourceKind::odometry ? "Odometry" : "Priors", source.input,
                 read.format, Extent::of(read.data.rows, find_gaps(read.data.rows, kDropoutFactor)));
     say("  name     {}\n", source.name);

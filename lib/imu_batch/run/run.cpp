@@ -88,11 +88,13 @@ Run::Inputs Run::read_inputs() {
   };
   for (const SourceSettings& source : run.settings.sources) {
     if (source.sensor_kind.empty()) {
-      inputs.sources.push_back(
-          {source.name, take_track(read_source(run, source, imu.span(), warnings)), source.options});
+      inputs.sources.push_back({source.name,
+                                take_track(read_source(run, source, imu.span(), warnings, &run.unused)),
+                                source.options});
       add_extent(inputs.sources.back().track.rows);
     } else {
-      add_extent(inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings).data).rows);
+      add_extent(
+          inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings, &run.unused).data).rows);
     }
   }
   const OutputClock clock = run.settings.output.chosen_clock();
@@ -105,7 +107,7 @@ Run::Inputs Run::read_inputs() {
   if (run.settings.input.ground_truth.empty() && !run.settings.estimator.strict)
     truth_is_due_ = truth_clock;
   else
-    truth_ = read_ground_truth(run, truth_clock, warnings);
+    truth_ = parse_ground_truth(run, truth_clock, warnings);
   run.bags.reset();
   run.arrays.clear();
   return inputs;
@@ -207,7 +209,7 @@ Smoother Run::smoother_for(const std::string& frame, const std::string& clock) c
 void Run::score() {
   if (truth_is_due_) {
     const Stopwatch watch(record_.timing.read);
-    truth_ = read_ground_truth(record_.run, *truth_is_due_, record_.warnings);
+    truth_ = parse_ground_truth(record_.run, *truth_is_due_, record_.warnings);
   }
   if (truth_) score_against(std::move(*truth_), smoother(), record_);
   truth_.reset();

@@ -60,7 +60,7 @@ class Run {
   std::vector<Path> input_files_;
   std::string config_;
 
-  std::optional<PriorTrack> truth_;
+  std::optional<Parsed<PriorTrack>> truth_;
   std::optional<Span> truth_is_due_;  ///< Near this span, if it is yet to be read.
   std::optional<Estimator> estimator_;
   std::optional<Smoother> smoother_;

@@ -2,6 +2,7 @@
 
 #include "imu_batch/estimation/smoother.hpp"
 #include "imu_batch/io/results/run_record.hpp"
+#include "imu_batch/io/tables/sensor_tables.hpp"
 
 namespace imu_batch {
 
@@ -9,7 +10,8 @@ namespace imu_batch {
 /// clock. A source's sensor on its own clock is the exception: the truth is then taken to be that sensor's.
 bool moves_truth(const Settings& settings);
 
-/// Gives the record the evaluation of its track, or a warning if there can be none.
-void score_against(PriorTrack truth, const Smoother& smoother, RunRecord& record);
+/// Gives the record the evaluation of its track, or a warning if there can be none. Ground truth in GPS time
+/// is scored against an output in UTC, and the reverse.
+void score_against(Parsed<PriorTrack> truth, const Smoother& smoother, RunRecord& record);
 
 }  // namespace imu_batch

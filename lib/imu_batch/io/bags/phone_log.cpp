@@ -33,8 +33,8 @@ const std::vector<PhoneSensor>& phone_sensors() {
       part("accel", 5, ImuPart::accelerometer),
       {"location", Content::fixes, {.rank = 1}},
       {"locationgps", Content::fixes, {.rank = 2}},
-      {"barometer", Content::sensor, {.rank = 1, .joins_unasked = true}},
-      {"pressure", Content::sensor, {.rank = 2, .joins_unasked = true}},
+      {"barometer", Content::sensor, {.rank = 1}},
+      {"pressure", Content::sensor, {.rank = 2}},
   };
   return kAll;
 }

@@ -69,6 +69,14 @@ const StampedArray* array_of(const Resolved& run, const Path& input) {
   return run.arrays.at(name).get();
 }
 
+/// Otherwise another source reads further columns of the same table.
+bool has_input_alone(const Resolved& run, const Path& input) {
+  const auto reads_it = [&input](const SourceSettings& other) { return is_same_input(other.input, input); };
+  return std::count_if(run.settings.sources.begin(), run.settings.sources.end(), reads_it) +
+             (is_same_input(run.files.priors, input) ? 1 : 0) <=
+         1;
+}
+
 /// KITTI keeps the times of poses/00.txt in sequences/00/times.txt.
 Path times_file_of(const SourceSettings& source) {
   if (!source.times.empty()) return source.times;
@@ -94,10 +102,7 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
     return track_of_array(source.input.string(), *array, options, warnings);
   if (const auto topic = topic_of(run, input, source.fields))
     return track_of_topic(source.input.string(), *topic, source.options.kind, options, warnings);
-  const auto reads_it = [&source](const SourceSettings& other) {
-    return is_same_input(other.input, source.input);
-  };
-  if (unused != nullptr && std::none_of(run.settings.sources.begin(), run.settings.sources.end(), reads_it)) {
+  if (unused != nullptr && has_input_alone(run, source.input)) {
     options.list_unused = adder_to(unused);
     options.note_unused = [&](const std::string& columns, std::string_view option) {
       unused->push_back(
@@ -122,10 +127,11 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
 }
 
 SensorRows read_sensor_rows(const Resolved& run, const SourceSettings& source, const SensorKind& kind,
-                            const Span& near, Warnings& warnings) {
+                            const Span& near, Warnings& warnings, std::vector<std::string>* unused) {
   const InputName input(source.input);
   TableOptions options{
       {source.time_unit, near}, {}, run.settings.estimator.strict, source.columns, input.part};
+  if (has_input_alone(run, source.input)) options.list_unused = adder_to(unused);
   if (const auto* array = array_of(run, source.input))
     return sensor_of_array(source.input.string(), *array, kind, options, warnings);
   if (const auto topic = topic_of(run, input, source.fields))
@@ -174,8 +180,6 @@ ImuHalf read_imu_half(const Resolved& run, const Path& path, Warnings& warnings,
 
 }  // namespace
 
-Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings) { return read_imu(run, warnings, nullptr); }
-
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std::string>* unused) {
   const Settings& settings = run.settings;
   if (!settings.input.accelerometer.empty()) {
@@ -202,20 +206,22 @@ Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& i
 }
 
 Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
-                               const std::optional<Span>& imu, Warnings& warnings) {
+                               const std::optional<Span>& imu, Warnings& warnings,
+                               std::vector<std::string>* unused) {
   Parsed<PriorTrack> parsed;
-  on_behalf_of(source.name, warnings,
-               [&](Warnings& own) { parsed = read_track(run, source, expected_span(source, imu), own); });
+  on_behalf_of(source.name, warnings, [&](Warnings& own) {
+    parsed = read_track(run, source, expected_span(source, imu), own, unused);
+  });
   return parsed;
 }
 
 Parsed<Sensor> read_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
-                           Warnings& warnings) {
+                           Warnings& warnings, std::vector<std::string>* unused) {
   const SensorKind* kind = find_sensor_kind(source.sensor_kind);
   if (kind == nullptr) throw input_error("'{}' is no kind of sensor", source.sensor_kind);
   SensorRows rows;
   on_behalf_of(source.name, warnings, [&](Warnings& own) {
-    rows = read_sensor_rows(run, source, *kind, expected_span(source, imu), own);
+    rows = read_sensor_rows(run, source, *kind, expected_span(source, imu), own, unused);
   });
   Sensor sensor{source.name, std::move(rows.data), rows.model, source.options};
   const auto stated = [](double value) { return value > 0 ? std::optional(value) : std::nullopt; };
@@ -246,9 +252,15 @@ void place_world(const PriorTrack& priors, Settings& settings) {
 }
 
 std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings) {
+  std::optional<Parsed<PriorTrack>> truth = parse_ground_truth(run, near, warnings);
+  return truth ? std::optional(std::move(truth->data)) : std::nullopt;
+}
+
+std::optional<Parsed<PriorTrack>> parse_ground_truth(const Resolved& run, const Span& near,
+                                                     Warnings& warnings) {
   if (run.files.ground_truth.empty()) return std::nullopt;
   try {
-    return read_track(run, {{}, run.files.ground_truth, {}, {}}, near, warnings).data;
+    return read_track(run, {{}, run.files.ground_truth, {}, {}}, near, warnings);
   } catch (const Error& error) {
     if (run.settings.estimator.strict || !run.settings.input.ground_truth.empty()) throw;
     warnings.push_back(fmt::format("the result is not scored against ground truth: {}", error.what()));

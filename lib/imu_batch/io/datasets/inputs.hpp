@@ -11,21 +11,20 @@
 /// Reads the tables, topics and arrays of a run, as its settings say.
 namespace imu_batch {
 
-Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings);
-/// `unused` gets a line for columns of its table that are not read.
-Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std::string>* unused);
+/// Here and below, `unused` gets a line for the columns of a table that hold measurements and are not read.
+Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std::string>* unused = nullptr);
 
-/// `imu` is the span of the IMU log, which tells the unit of the stamps. `unused` gets a line for columns
-/// of their table that a further source could read, and none does.
+/// `imu` is the span of the IMU log, which tells the unit of the stamps.
 Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings,
                                std::vector<std::string>* unused = nullptr);
 
 Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source,
-                               const std::optional<Span>& imu, Warnings& warnings);
+                               const std::optional<Span>& imu, Warnings& warnings,
+                               std::vector<std::string>* unused = nullptr);
 
 /// For a source that gives no poses.
 Parsed<Sensor> read_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
-                           Warnings& warnings);
+                           Warnings& warnings, std::vector<std::string>* unused = nullptr);
 
 /// For a world that the priors or `world.origin` put on the Earth: states its origin, and its gravity unless
 /// the user has. Further sources and ground truth are read after this.
@@ -33,6 +32,9 @@ void place_world(const PriorTrack& priors, Settings& settings);
 
 /// Empty if there is none. Ground truth that was not asked for and cannot be read gives only a warning.
 std::optional<PriorTrack> read_ground_truth(const Resolved& run, const Span& near, Warnings& warnings);
+/// The same with what its format tells.
+std::optional<Parsed<PriorTrack>> parse_ground_truth(const Resolved& run, const Span& near,
+                                                     Warnings& warnings);
 
 /// From a table, a bag's topic or an array.
 OutputTimes read_named_times(const Resolved& run, const Span& near, Warnings& warnings);

@@ -37,27 +37,43 @@ std::string kalibr_rows(std::string_view key, const Eigen::MatrixXd& matrix, std
 }
 
 Entries intrinsics_entries(const Entries& file) {
-  ImuIntrinsics kalibr;
-  const Entry* accelerometer =
-      read_kalibr_key(file, "accelerometers.M", setting::gain_matrix(kalibr.accelerometer));
-  const Entry* gyroscope = read_kalibr_key(file, "gyroscopes.M", setting::gain_matrix(kalibr.gyroscope));
-  if (accelerometer == nullptr && gyroscope == nullptr) return {};
-  Matrix3 gyro_R_imu = Matrix3::Identity();
-  Pose imu_T_body;
-  read_kalibr_key(file, "gyroscopes.A", setting::matrix(kalibr.gyroscope_by_force));
-  read_kalibr_key(file, "gyroscopes.C_gyro_i", setting::gain_matrix(gyro_R_imu));
-  read_kalibr_key(file, "T_i_b", setting::pose(imu_T_body));
-
-  const auto entry = [&](const char* key, const Matrix3& matrix) {
-    Entry result{key, {}, (accelerometer != nullptr ? accelerometer : gyroscope)->place};
-    const Matrix3 in_body = matrix * imu_T_body.rotation.toRotationMatrix();
-    for (const double value : in_body.reshaped<Eigen::RowMajor>())
+  const Entry* last = nullptr;
+  const auto read = [&](const char* key, bool is_gain = true) {
+    Matrix3 matrix = (is_gain ? 1 : 0) * Matrix3::Identity();
+    const Entry* entry =
+        read_kalibr_key(file, key, is_gain ? setting::gain_matrix(matrix) : setting::matrix(matrix));
+    last = entry != nullptr ? entry : last;
+    return matrix;
+  };
+  ImuIntrinsics found;
+  found.accelerometer = read("accelerometers.M");
+  found.gyroscope = read("gyroscopes.M");
+  if (last != nullptr) {
+    Pose imu_T_body;
+    read_kalibr_key(file, "T_i_b", setting::pose(imu_T_body));
+    const Matrix3 imu_R_body = imu_T_body.rotation.toRotationMatrix();
+    const Matrix3 gyro_R_body = read("gyroscopes.C_gyro_i") * imu_R_body;
+    found.accelerometer *= imu_R_body;
+    found.gyroscope *= gyro_R_body;
+    found.gyroscope_by_force = read("gyroscopes.A", false) * gyro_R_body;
+  } else {
+    found.accelerometer = read("Ta") * read("R_IMUtoACC");
+    found.gyroscope = read("Tw") * read("R_IMUtoGYRO");
+    found.gyroscope_by_force = read("Tg", false);
+    // OpenVINS's files have these keys also where nothing was calibrated.
+    const bool is_ideal = found.accelerometer.isIdentity(0) && found.gyroscope.isIdentity(0) &&
+                          found.gyroscope_by_force.isZero(0);
+    if (is_ideal) return {};
+  }
+  const auto entry = [&last](const char* key, const Matrix3& matrix) {
+    Entry result{key, {}, last->place};
+    for (const double value : matrix.reshaped<Eigen::RowMajor>())
       result.words.push_back(fmt::format("{}", value));
     return result;
   };
-  return {entry("imu.accelerometer_matrix", kalibr.accelerometer),
-          entry("imu.gyroscope_matrix", kalibr.gyroscope * gyro_R_imu),
-          entry("imu.gyroscope_by_force", kalibr.gyroscope_by_force * gyro_R_imu)};
+  return {entry("imu.accelerometer_matrix", found.accelerometer),
+          entry("imu.gyroscope_matrix", found.gyroscope),
+          entry("imu.gyroscope_by_force", found.gyroscope_by_force)};
 }
 
 std::string to_kalibr_yaml(const ImuIntrinsics& intrinsics) {

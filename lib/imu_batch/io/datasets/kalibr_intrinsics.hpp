@@ -7,10 +7,13 @@
 ///   accel = accelerometers.M R force
 ///   gyro  = gyroscopes.M C_gyro_i R rate + gyroscopes.A C_gyro_i R force
 ///
-/// where both M are lower triangular.
+/// where both M are lower triangular. OpenVINS has the same file with other keys:
+///
+///   accel = Ta R_IMUtoACC force
+///   gyro  = Tw R_IMUtoGYRO rate + Tg force
 namespace imu_batch {
 
-/// Those of a Kalibr IMU file, under this program's keys. Empty if it has none.
+/// Those of either file, under this program's keys. Empty if it has none.
 Entries intrinsics_entries(const Entries& file);
 
 /// The lines that add them to such a file.

@@ -13,6 +13,7 @@ namespace {
 constexpr std::string_view kImuKeys =
     "gyroscope_noise_density accelerometer_noise_density gyroscope_random_walk accelerometer_random_walk";
 constexpr std::string_view kIntrinsicsKeys = "accelerometers gyroscopes T_i_b";
+constexpr std::string_view kOpenVinsKeys = "Tw Ta Tg R_IMUtoGYRO R_IMUtoACC";
 constexpr std::string_view kSensorKeys = "T_BS T_cam_imu T_imu_cam timeshift_cam_imu";
 /// And those that have no bearing on an estimate.
 constexpr std::string_view kDescriptiveKeys =
@@ -64,10 +65,10 @@ void UserYaml::report(bool has_pose_in_use, Resolved& run) const {
   std::vector<std::string> unknown;
   for (const Entry& entry : entries_) {
     const std::string_view head = head_of(entry.key);
-    const bool is_read =
-        role_ == Role::sensor ? is_among(head, kSensorKeys)
-        : head == "T_BS"      ? has_pose_in_use || !pose_matters
-                         : is_among(head, kImuKeys) || (has_intrinsics && is_among(head, kIntrinsicsKeys));
+    const bool is_read = role_ == Role::sensor ? is_among(head, kSensorKeys)
+                         : head == "T_BS"      ? has_pose_in_use || !pose_matters
+                                               : is_among(head, kImuKeys) || is_among(head, kOpenVinsKeys) ||
+                                                (has_intrinsics && is_among(head, kIntrinsicsKeys));
     if (is_read || is_applied(entry)) continue;
     const bool is_of_other_sensor = head.size() == 4 && (head.starts_with("cam") || head.starts_with("imu"));
     std::vector<std::string>& list =

@@ -28,6 +28,19 @@ std::optional<int> zone_of(std::string_view zone) {
 
 }  // namespace
 
+bool starts_with_ambiguous_date(std::string_view cell) {
+  cell = cell.substr(0, cell.find_first_of(" T_"));
+  Cells parts;
+  for (const char separator : {'/', '.', '-'}) {
+    split_cells(cell, separator, parts);
+    const auto is_number = [](std::string_view part) { return digits_at(part, 0, part.size()) >= 0; };
+    if (parts.size() == 3 && std::all_of(parts.begin(), parts.end(), is_number) && parts[0].size() <= 2 &&
+        parts[1].size() <= 2 && (parts[2].size() == 2 || parts[2].size() == 4))
+      return true;
+  }
+  return false;
+}
+
 std::optional<std::int64_t> days_of(int year, int month, int day) {
   if (year < 1970 || year > 9999 || month < 1 || month > 12 || day < 1 || day > 31) return std::nullopt;
   const std::chrono::year_month_day date = std::chrono::year(year) / month / day;

@@ -10,10 +10,13 @@ constexpr std::int64_t kSecondsInDay = 86'400;
 /// Since 1970. Empty if there is no such day.
 std::optional<std::int64_t> days_of(int year, int month, int day);
 
-/// Whether a cell has the shape of 2025-03-01 or 2025/03/01.
+/// Whether a cell has the shape of 2025-03-01, 2025/03/01 or 2025.03.01.
 inline bool is_date(std::string_view cell) {
-  return cell.size() == 10 && (cell[4] == '-' || cell[4] == '/') && cell[7] == cell[4];
+  return cell.size() == 10 && (cell[4] == '-' || cell[4] == '/' || cell[4] == '.') && cell[7] == cell[4];
 }
+
+/// Whether it starts with a date whose year comes last, like 01/03/2025 or 1.3.25.
+bool starts_with_ambiguous_date(std::string_view cell);
 
 /// Seconds since 1970, from such a date and hh:mm:ss, with any decimals and any zone: Z, UTC, +02, +0200 or
 /// +02:00.

@@ -12,7 +12,8 @@ namespace {
 bool is_blank(char c) { return c == ' ' || c == '\t' || c == '\r'; }
 bool is_digit(char c) { return c >= '0' && c <= '9'; }
 
-/// Removes thousands marks where there are at least two, which no decimal mark can be.
+/// Removes thousands marks where they cannot be the decimal mark: there are at least two, or another
+/// mark follows, as in 1.000,5.
 void ungroup(std::string& text) {
   for (const std::string_view mark : {",", ".", " ", "'", "\u00A0", "\u202F"}) {
     const std::size_t first = text.find(mark);
@@ -23,7 +24,9 @@ void ungroup(std::string& text) {
       joined += rest.substr(mark.size(), 3);
       rest.remove_prefix(mark.size() + 3);
     }
-    if (groups < 2 || first == 0 || first > 4 || !std::all_of(joined.begin() + 1, joined.end(), is_digit))
+    const bool is_certain =
+        groups > 1 || (groups == 1 && (mark.find_first_of(",.") != 0 || rest.find_first_of(",.") == 0));
+    if (!is_certain || first == 0 || first > 4 || !std::all_of(joined.begin() + 1, joined.end(), is_digit))
       continue;
     if (rest.empty() || (!is_digit(rest[0]) && !rest.starts_with(mark))) text = joined.append(rest);
   }
@@ -35,7 +38,7 @@ std::string plain_spelling(std::string_view cell, bool decimal_comma) {
   if (cell.starts_with('+') && !cell.starts_with("+-")) cell.remove_prefix(1);
   std::string text(cell);
   if (text.starts_with("\u2212")) text.replace(0, 3, "-");
-  if (text.size() > 12) ungroup(text);
+  if (text.size() > 4) ungroup(text);
   if (!decimal_comma) return text;
   if (text.find('.') != std::string::npos) return {};
   std::replace(text.begin(), text.end(), ',', '.');

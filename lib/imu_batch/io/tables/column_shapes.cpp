@@ -10,11 +10,30 @@ struct ShapeThresholds {
   double least_calendar_time = 1e8;
   /// Of a unit vector's squared length, after rounding to three decimals.
   double length_error = 5e-3;
+  /// A degree is 1e5 m. So in degrees and metres, the height is at least so much rougher than the other two,
+  /// and varies so much more. The track also lies that much further from the origin than it is long.
+  double roughness_ratio = 1e3;
+  double extent_ratio = 10;
+  /// In degrees. A track without heights is only taken for degrees if it spans less, which as metres would be
+  /// nothing.
+  double longest_level_track = 0.1;
 };
 constexpr ShapeThresholds kShapes;
 
 bool is_most(std::size_t count, std::size_t of) {
   return count > 0 && static_cast<double>(count) >= kShapes.most * static_cast<double>(of);
+}
+
+double extent_of(const std::vector<double>& values) {
+  return quantile(values, kShapes.most) - quantile(values, 1 - kShapes.most);
+}
+
+/// The sizes of the second differences.
+std::vector<double> bends_of(const std::vector<double>& values) {
+  std::vector<double> bends;
+  for (std::size_t k = 2; k < values.size(); ++k)
+    bends.push_back(std::abs(values[k] - 2 * values[k - 1] + values[k - 2]));
+  return bends;
 }
 
 }  // namespace
@@ -59,6 +78,36 @@ bool ColumnShapes::is_counter(std::size_t column) const {
 bool ColumnShapes::is_zero(std::size_t column) const {
   const std::vector<double> found = values(spread_, column);
   return !found.empty() && std::all_of(found.begin(), found.end(), [](double value) { return value == 0; });
+}
+
+bool ColumnShapes::varies(std::size_t column) const {
+  const std::vector<double> found = values(spread_, column);
+  return std::adjacent_find(found.begin(), found.end(), std::not_equal_to()) != found.end();
+}
+
+bool ColumnShapes::is_positive(std::size_t column) const {
+  return quantile(values(spread_, column), 1 - kShapes.most) > 0;
+}
+
+bool ColumnShapes::are_degrees_and_height(const std::vector<std::size_t>& columns) const {
+  const auto [nearer, further] = std::minmax({std::abs(usual(columns[0])), std::abs(usual(columns[1]))});
+  const double extent =
+      std::max(extent_of(values(spread_, columns[0])), extent_of(values(spread_, columns[1])));
+  if (nearer > 90 || further > 180 || !(extent > 0) || further < kShapes.extent_ratio * extent) return false;
+  const auto sideways = [&columns](const Sample& sample) {
+    return std::max(median(bends_of(values(sample, columns[0]))),
+                    median(bends_of(values(sample, columns[1]))));
+  };
+  if (!varies(columns[2]))
+    return extent < kShapes.longest_level_track &&
+           kShapes.roughness_ratio * sideways(first_) < kShapes.longest_level_track;
+  // The first rows show the noise, unless the receiver holds its place while it stands.
+  const auto is_rougher = [&](const Sample& sample) {
+    return quantile(bends_of(values(sample, columns[2])), kShapes.most) >
+           kShapes.roughness_ratio * sideways(sample);
+  };
+  return extent_of(values(spread_, columns[2])) > kShapes.extent_ratio * extent &&
+         (is_rougher(first_) || is_rougher(spread_));
 }
 
 bool ColumnShapes::has_whole_numbers(std::size_t column, double below) const {

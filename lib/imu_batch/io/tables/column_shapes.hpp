@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/io/tables/table.hpp"
+#include "imu_batch/support/statistics.hpp"
 
 namespace imu_batch {
 
@@ -21,6 +22,12 @@ class ColumnShapes {
   [[nodiscard]] bool has_whole_numbers(std::size_t column, double below) const;
   /// Whether so many columns from `first` on, `stride` apart, mostly make a vector of length one.
   [[nodiscard]] bool is_unit_vector(std::size_t first, std::size_t count, std::size_t stride = 1) const;
+  [[nodiscard]] bool varies(std::size_t column) const;
+  [[nodiscard]] bool is_positive(std::size_t column) const;
+  [[nodiscard]] double usual(std::size_t column) const { return median(values(spread_, column)); }
+  /// Whether three columns of a position are two angles in degrees and a height. As metres, those would be a
+  /// track far from the origin that hardly moves sideways, and is a thousand times rougher in height.
+  [[nodiscard]] bool are_degrees_and_height(const std::vector<std::size_t>& columns) const;
 
  private:
   using Sample = std::vector<std::vector<double>>;

@@ -84,8 +84,11 @@ Export motive_export(const std::string& file, std::string_view text, const std::
   const Dialect dialect = dialect_of(text);
   const Head head(text, dialect.separator);
   const std::size_t axes = head.line_with(0, "Frame");
-  const std::size_t types = head.line_with(1, "Type");
-  const std::size_t names = head.line_with(1, "Name");
+  // Before version 1.23 of the format, those lines have no titles, and follow the first two.
+  const bool has_titles = head.width(head.line_with(1, "Type")) > 0;
+  std::size_t types = has_titles ? head.line_with(1, "Type") : 1;
+  while (!has_titles && types < axes && head.cell(types, 2).empty()) ++types;
+  const std::size_t names = has_titles ? head.line_with(1, "Name") : types + 1;
   std::vector<Body> bodies;
   const auto is_body = [&](std::size_t column) { return head.cell(types, column) == "Rigid Body"; };
   for (std::size_t column = 2; column < head.width(axes); ++column) {
@@ -181,12 +184,47 @@ Export qualisys_export(const std::string& file, std::string_view text, const std
   return result;
 }
 
+/// The names of PX4's fields that differ from those of other tables, in any version. A field without a
+/// measurement, or with a second form of one, gets no name.
+constexpr std::array<std::array<std::string_view, 2>, 14> kPx4Names{{
+    {"timestamp", "timestamp[us]"},
+    {"timestamp_sample", "timestamp_sample[us]"},
+    {"time_utc_usec", ""},
+    {"lat", "lat[degE7]"},
+    {"lon", "lon[degE7]"},
+    {"alt", "alt[mm]"},
+    {"alt_ellipsoid", ""},
+    {"altitude_msl_m", "altitude"},
+    {"altitude_ellipsoid_m", ""},
+    {"vel_e_m_s", "ve"},
+    {"vel_n_m_s", "vn"},
+    {"vel_d_m_s", "vd"},
+    {"vel_m_s", ""},
+    {"baro_pressure_pa", "pressure"},
+}};
+
+/// For ulog2csv's tables of a receiver or a barometer. The others have names that are read as they are.
+std::optional<Export> ulog2csv_export(std::string_view text) {
+  const Head head(text.substr(0, text.find('\n')), ',');
+  Export result{"ulog2csv's names", {}, {}, 1};
+  bool is_known = false;
+  for (std::size_t column = 0; column < head.width(0); ++column) {
+    const std::string_view name = head.cell(0, column);
+    is_known = is_known || name == "s_variance_m_s" || name == "baro_pressure_pa";
+    const auto* const row = std::find_if(kPx4Names.begin(), kPx4Names.end(),
+                                         [name](const auto& known) { return known[0] == name; });
+    result.names.emplace_back(row != kPx4Names.end() ? (*row)[1] : name);
+  }
+  return is_known ? std::optional(result) : std::nullopt;
+}
+
 }  // namespace
 
 std::optional<Export> recognise_export(const std::string& name, std::string_view text,
                                        const std::string& body) {
   const std::string_view title = Head(text.substr(0, text.find_first_of(",;\t\n")), ',').cell(0, 0);
   if (title == "Format Version") return motive_export(name, text, body);
+  if (title == "timestamp" && body.empty()) return ulog2csv_export(text);
   if (title == "NO_OF_FRAMES" || title == "FILE_VERSION") return qualisys_export(name, text, body);
   if ((title == "Objects" || title == "Segments" || title == "Trajectories") &&
       Head(text, dialect_of(text).separator).cell(3, 1) == "Sub Frame")

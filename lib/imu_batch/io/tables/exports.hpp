@@ -18,8 +18,8 @@ struct Export {
   std::size_t length = std::string::npos;  ///< Of the text up to the end of these rows.
 };
 
-/// For the exports of Motive, Vicon and Qualisys; otherwise nothing. Throws, with the choices, unless `body`
-/// names one of the file's or there is only one.
+/// For the exports of Motive, Vicon and Qualisys, and some of ulog2csv; otherwise nothing. Throws, with the
+/// choices, unless `body` names one of the file's or there is only one.
 std::optional<Export> recognise_export(const std::string& name, std::string_view text,
                                        const std::string& body);
 

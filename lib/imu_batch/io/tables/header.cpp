@@ -58,6 +58,10 @@ Header::Header(std::string file, const Cells& cells) : file_(std::move(file)) {
       "deg", "s", "sec", "ms", "us", "ns", "m", "mm", "cm", "rads", "degs", "dps", "ms2", "mps2", "g", "rad"};
   for (const std::string_view cell : cells) {
     std::size_t split = cell.find_first_of("[(");
+    // The index in position[0] is a part of the name.
+    const bool has_index = split < cell.size() && cell.substr(split).size() > 2 && cell[split] == '[' &&
+                           cell.find_first_not_of("0123456789", split + 1) == cell.find(']', split + 2);
+    if (has_index) split = std::min(cell.find_first_of("[(", split + 1), cell.size());
     // A unit may also be a suffix, as in time_ns or gyro_x_deg_s.
     for (std::size_t at = 1; split == std::string_view::npos && at < cell.size(); ++at) {
       const bool parts = cell[at] == '_' || cell[at] == ' ';
@@ -158,20 +162,40 @@ Columns Header::gps_time() const {
   return find_each({{"gpsweek", "week"}, {"gpstow", "tow", "gpsseconds", "sow", "secondsofweek"}});
 }
 
+Columns Header::find_vector(Names stems, Names units) const {
+  Columns columns = find_axes(stems);
+  // Only a longer stem takes numbers, since a0 or w1 may be anything.
+  for (const auto* stem = stems.begin(); columns.empty() && stem != stems.end(); ++stem) {
+    if (stem->size() > 2) columns = find_axes({*stem}, "012");
+  }
+  if (!columns.empty()) return columns;
+  for (std::size_t column = 0; column < size(); ++column) {
+    if (std::find(units.begin(), units.end(), unit(column)) != units.end()) columns.push_back(column);
+  }
+  const std::string first = columns.size() == 3 ? name(columns[0]) : "";
+  return first.ends_with('x') && find_axes({std::string_view(first).substr(0, first.size() - 1)}) == columns
+             ? columns
+             : Columns{};
+}
+
 Columns Header::gyroscope() const {
-  return find_axes({"wrss", "angularvelocity", "gyroscope", "gyro", "gyr", "angularrate", "angvel",
-                    "rotationrate", "omega", "w", "g", "deltaangle", "deltatheta", "deltaang", "dtheta",
-                    "dangle", "dang"});
+  return find_vector(
+      {"wrss", "angularvelocity", "gyroscope", "gyro", "gyr", "angularrate", "angrate", "angvel", "gyrorad",
+       "rotationrate", "omega", "w", "g", "deltaangle", "deltatheta", "deltaang", "dtheta", "dangle", "dang"},
+      {"rads", "degs", "dps", "rads1"});
 }
 
 Columns Header::accelerometer() const {
-  return find_axes({"arss", "linearacceleration", "accelerometer", "acceleration", "accel", "acc", "linacc",
-                    "alpha", "a", "f", "deltavelocity", "deltavel", "deltav", "dvel", "dv"});
+  return find_vector(
+      {"arss", "linearacceleration", "accelerometer", "accelerometerms2", "acceleration", "accel", "acc",
+       "linacc", "alpha", "a", "f", "deltavelocity", "deltavel", "deltav", "dvel", "dv"},
+      {"ms2", "mps2"});
 }
 
 Columns Header::position() const {
-  Columns columns = find_axes({"prsr", "poseposition", "poseposeposition", "transformtranslation", "position",
-                               "translation", "point", "pos", "p", "t", ""});
+  Columns columns = find_vector({"prsr", "poseposition", "poseposeposition", "transformtranslation",
+                                 "position", "translation", "point", "pos", "p", "t", ""},
+                                {});
   return !columns.empty()
              ? columns
              : find_each({{"east", "easting"}, {"north", "northing"}, {"up", "height", "altitude"}});

@@ -69,6 +69,9 @@ class Header {
     std::string text;
   };
   Header(std::string file, const Cells& cells);
+  /// By one of the stems with x, y and z, or with 0, 1 and 2. Failing that, the only three axes in one of
+  /// those units.
+  [[nodiscard]] Columns find_vector(Names stems, Names units) const;
   [[nodiscard]] std::size_t known() const;
 
   std::string file_;

@@ -79,4 +79,22 @@ std::optional<KnownColumns> recognise_columns(const Table& table, const ColumnSh
   return std::nullopt;
 }
 
+std::optional<KnownColumns> recognise_fixes(const ColumnShapes& shapes,
+                                            const std::vector<std::size_t>& placed) {
+  if (placed.size() < 3 || !shapes.are_degrees_and_height(placed)) return std::nullopt;
+  // A pose that stands on a level floor looks much the same.
+  if (placed.size() > 6 && !shapes.varies(placed[2])) return std::nullopt;
+  KnownColumns known{"latitude, longitude and height", names_from("lat lon height")};
+  if (std::abs(shapes.usual(placed[0])) > 90)
+    known = {"longitude, latitude and height", names_from("lon lat height")};
+  const auto is_positive = [&shapes](std::size_t column) { return shapes.is_positive(column); };
+  if (placed.size() == 6 && std::all_of(placed.begin() + 3, placed.end(), is_positive)) {
+    known.what += ", and their sigmas";
+    const bool is_north_first = known.names[0] == "lat";
+    known.names.insert(known.names.end(),
+                       {is_north_first ? "sdn" : "sde", is_north_first ? "sde" : "sdn", "sdu"});
+  }
+  return known;
+}
+
 }  // namespace imu_batch

@@ -62,6 +62,8 @@ ImuHalf parse_imu_half(const std::string& name, std::string text, const TableOpt
                        Warnings& warnings) {
   const NamedTable table(name, std::move(text), NamedTable::Sensor::imu_half, options);
   const auto [axes, part] = columns_of_one_sensor(table);
+  if (!part && table.header().find_axes({""}).empty())
+    table.warn_of_unknown_names(axes, "x, y and z", warnings);
   Columns columns = axes;
   columns.insert(columns.end(), axes.begin(), axes.end());
   Repairs repairs(name, options.strict, options.rows_are);

@@ -1,9 +1,12 @@
 #include "imu_batch/io/tables/named_table.hpp"
 
+#include <fmt/ranges.h>
+
 #include <numeric>
 
 #include "imu_batch/io/tables/calendar.hpp"
 #include "imu_batch/io/tables/headerless.hpp"
+#include "imu_batch/io/tables/sensor_rows.hpp"
 
 namespace imu_batch {
 namespace {
@@ -29,6 +32,24 @@ double rate_in(std::string_view text) {
 std::optional<std::size_t> counter_of(const Header& header) {
   return header.find({"frame", "framenumber", "frameid", "packetcounter", "counter", "count", "seq",
                       "headerseq", "sequence", "sample", "index", "idx", "id", "row"});
+}
+
+bool speaks_of_time(const std::string& name) {
+  return name.find("time") != std::string::npos || name.find("stamp") != std::string::npos ||
+         name.find("elapsed") != std::string::npos || name.find("sec") != std::string::npos;
+}
+
+/// Xsens's SampleTimeFine counts 0.1 ms, but in its DOT sensors microseconds. Those run at 120 Hz at most,
+/// and no IMU at 2 Hz, so the step tells which.
+double rate_of_fine_time(const Table& table, std::size_t column) {
+  constexpr double kLeastStepOfDot = 5000;
+  std::vector<double> steps;
+  double before = std::numeric_limits<double>::quiet_NaN();
+  for (const std::vector<double>& row : table.sample(false)) {
+    if (column < row.size() && row[column] > before) steps.push_back(row[column] - before);
+    if (column < row.size()) before = row[column];
+  }
+  return steps.empty() ? 0 : median(steps) < kLeastStepOfDot ? 1e4 : 1e6;
 }
 
 /// Whole seconds and their parts in two columns with one stem. A message's header goes first.
@@ -92,6 +113,108 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
   has_row_numbers_ = what_.empty() && options.columns.empty() && starts_with_row_numbers();
   if (has_row_numbers_ && header_.size() > 0) header_.skip_first_column();
   find_time();
+  refuse_ambiguous_date();
+  if (sensor == Sensor::priors) guess_fixes();
+}
+
+void NamedTable::refuse_ambiguous_date() const {
+  const std::vector<std::string>& row = table_.first_row();
+  const auto date = std::find_if(row.begin(), row.end(), starts_with_ambiguous_date);
+  const bool has_other_time =
+      time_.kind != TimeKind::line && time_.first < row.size() &&
+      (parse_calendar(row[time_.first]) || parse_number(row[time_.first], table_.dialect().decimal_comma));
+  if (date == row.end() ||
+      (has_other_time && !header_.name(time_.first).empty() && time_.kind != TimeKind::date_and_clock &&
+       (header_.time() || time_.kind != TimeKind::number || frame_rate_ > 0)))
+    return;
+  throw input_error(
+      "{}: in '{}', the day or the month may come first; write dates with the year first, as 2025-03-01 "
+      "16:46:41.5",
+      table_.name(), excerpt(*date));
+}
+
+void NamedTable::guess_fixes() {
+  if (!options_.columns.empty() || !header_.geodetic().empty()) return;
+  if (const Columns position = header_.position(); !position.empty()) {
+    if (header_.unit(position[0]).empty() && what_.empty() && shapes_.varies(position[2]) &&
+        shapes_.are_degrees_and_height(position)) {
+      guess_ = fmt::format(
+          "its positions are taken for metres, as their names say, but look like degrees and a height; if "
+          "they are, "
+          "name them lat, lon and height, in the header or with {}",
+          key());
+    }
+    return;
+  }
+  const Columns columns = placed();
+  const std::optional<KnownColumns> known = recognise_fixes(shapes_, columns);
+  if (!known) return;
+  std::vector<std::string> names = written_names();
+  names.resize(table_.first_row().size());
+  for (std::size_t k = 0; k < known->names.size(); ++k) names[columns[k]] = known->names[k];
+  header_ = Header(table_.name(), names);
+  guess_ = fmt::format(
+      "from their numbers, columns {} to {} are taken for {}; if that is wrong, name them with {}",
+      columns[0] + 1, columns[known->names.size() - 1] + 1, known->what, key());
+}
+
+std::vector<std::string> NamedTable::written_names() const {
+  std::vector<std::string> names;
+  for (std::size_t column = 0; column < header_.size(); ++column) names.push_back(header_.text(column));
+  if (!names.empty() || table_.preamble().empty()) return names;
+  std::string_view line = table_.preamble().front();
+  line.remove_prefix(std::min(line.find_first_not_of("#%/ "), line.size()));
+  Cells cells;
+  split_cells(line, table_.dialect().separator, cells);
+  // pandas gives numbers to columns without names.
+  if (cells.size() == table_.first_row().size() && !parse_number(cells.back()))
+    names.assign(cells.begin(), cells.end());
+  return names;
+}
+
+void NamedTable::warn_of_unknown_names(const Columns& columns, std::string_view meaning,
+                                       Warnings& warnings) const {
+  const std::vector<std::string> written = written_names();
+  std::vector<std::string> names;
+  for (const std::size_t column : columns) {
+    if (column < written.size() && !written[column].empty()) names.push_back(excerpt(written[column]));
+  }
+  if (names.empty()) return;
+  warnings.push_back(fmt::format(
+      "{}: not all of its names are known, so by their places {} are taken for {}; if that is wrong, name "
+      "the columns with {}",
+      table_.name(), fmt::join(names, ", "), meaning, key()));
+}
+
+/// Times, counters and constants are no measurements. Another tool's layout is described in the manual.
+void NamedTable::list_unused(const Columns& used) const {
+  constexpr std::size_t kMostListed = 12;
+  if (!options_.list_unused || !options_.columns.empty() || !what_.empty() ||
+      (is_shared() && sensor_ == Sensor::imu))
+    return;
+  Columns known = used;
+  const auto add = [&known](const Columns& more) { known.insert(known.end(), more.begin(), more.end()); };
+  add({time_.first, time_.second});
+  if (is_shared()) add(header_.gyroscope());
+  if (is_shared()) add(header_.accelerometer());
+  for (const SensorKind& kind : sensor_kinds()) {
+    if (kind.comes_with_fixes && !header_.geodetic().empty()) add(find_layout(kind, header_).second);
+  }
+  const std::vector<std::string> written = written_names();
+  std::vector<std::string> names;
+  for (std::size_t column = 0; column < shapes_.width(); ++column) {
+    const bool is_time = shapes_.is_since_1970(column) || speaks_of_time(header_.name(column));
+    if (std::find(known.begin(), known.end(), column) == known.end() && shapes_.varies(column) &&
+        !shapes_.is_counter(column) && !is_time)
+      names.push_back(column < written.size() && !written[column].empty() ? excerpt(written[column])
+                                                                          : std::to_string(column + 1));
+  }
+  if (names.empty()) return;
+  const std::size_t more = names.size() - std::min(names.size(), kMostListed);
+  names.resize(names.size() - more);
+  options_.list_unused(fmt::format("{}, columns {}{}: they are not read", shell_word(table_.name()),
+                                   fmt::join(names, ", "),
+                                   more > 0 ? fmt::format(" and {} more", more) : ""));
 }
 
 /// Whole seconds and a position that keeps rising look the same, so more has to speak for it.
@@ -125,6 +248,10 @@ bool NamedTable::find_named_time() {
     found = {TimeKind::date_and_clock, *date, *clock};
   if (const std::optional<std::size_t> column = header_.time(); !found && column)
     found = {TimeKind::number, *column};
+  // PX4 has the time of the sample beside that of the message, or zero.
+  if (const std::optional<std::size_t> sample = header_.find({"timestampsample"});
+      sample && shapes_.is_positive(*sample))
+    found = {TimeKind::number, *sample};
   if (!found && !week.empty()) found = {TimeKind::week_and_seconds, week[0], week[1]};
 
   const bool is_unset = found && header_.name(found->first).starts_with("header") &&
@@ -144,6 +271,11 @@ bool NamedTable::find_named_time() {
       if (frame_rate_ == 0 && line.find("Update Rate") != std::string::npos) frame_rate_ = rate_in(line);
     }
     if (frame_rate_ > 0) found = {TimeKind::number, *counter};
+  }
+  if (const std::optional<std::size_t> fine = found ? std::nullopt : header_.find({"sampletimefine"})) {
+    frame_rate_ = rate_of_fine_time(table_, *fine);
+    if (frame_rate_ > 0)
+      std::tie(found, frame_counts_) = std::pair(TimeColumns{TimeKind::number, *fine}, 0x1p32);
   }
   if (found) time_ = *found;
   return found.has_value();
@@ -174,9 +306,7 @@ void NamedTable::find_unnamed_time() {
     if (std::find(others.begin(), others.end(), column) != others.end() || !shapes_.may_be_time(column))
       continue;
     const std::string name = header_.name(column);
-    const bool speaks = name.find("time") != std::string::npos || name.find("stamp") != std::string::npos ||
-                        name.find("elapsed") != std::string::npos || name.find("sec") != std::string::npos;
-    const int merit = speaks                             ? 3
+    const int merit = speaks_of_time(name)               ? 3
                       : shapes_.is_since_1970(column)    ? 2
                       : column == first && !name.empty() ? 1
                                                          : 0;
@@ -208,17 +338,18 @@ bool NamedTable::is_shared() const {
          !(header_.position().empty() && header_.geodetic().empty());
 }
 
-/// Counters of sixteen bits start again every few minutes.
 void NamedTable::stamp_frames(Rows& rows) const {
-  constexpr double kCounts = 65'536;
+  // The tools of motion capture give their first frame, at no time, the number one.
+  const auto is_zero = [](const ExactNumber& frame) { return frame.whole == 0; };
+  const double first = export_ && std::none_of(rows.times.begin(), rows.times.end(), is_zero) ? 1 : 0;
   double before = 0;
   double laps = 0;
   for (ExactNumber& time : rows.times) {
     const double frame = time.minus({});
-    if (before < kCounts && before - frame > kCounts / 2) ++laps;
+    if (before < frame_counts_ && before - frame > frame_counts_ / 2) ++laps;
     before = frame;
-    time = {from_seconds(
-        std::clamp((frame + laps * kCounts) / frame_rate_, -to_seconds(kMaxStamp), to_seconds(kMaxStamp)))};
+    time = {from_seconds(std::clamp((frame - first + laps * frame_counts_) / frame_rate_,
+                                    -to_seconds(kMaxStamp), to_seconds(kMaxStamp)))};
   }
   rows.time_unit = 1;
 }
@@ -235,6 +366,8 @@ Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnin
         sensor_ == Sensor::imu ? "" : ", or give a file of them with priors.times");
   }
   if (!doubt_.empty()) repairs.warn(doubt_, warnings);
+  if (!guess_.empty()) warnings.push_back(fmt::format("{}: {}", name, guess_));
+  list_unused(columns);
   for (std::size_t k = 0; k < options_.columns.size(); ++k) {
     const bool is_time = !is_timeless && (k == time_.first || (k > 0 && k == time_.second));
     if (options_.columns[k] != "_" && !is_time &&
@@ -261,9 +394,9 @@ std::string NamedTable::describe(std::string_view content, bool by_name, Stamp u
                              : is_calendar                  ? "calendar stamps"
                                            : fmt::format("stamps in {}", time_unit_name(unit));
   return fmt::format("{}; {}, {}; {}", content,
-                     !what_.empty() ? what_
-                     : by_name      ? "columns by name"
-                                    : "columns by position",
+                     !what_.empty()                                               ? what_
+                     : by_name && (guess_.empty() || !header_.position().empty()) ? "columns by name"
+                                                                                  : "columns by position",
                      table_.dialect().text(), stamps);
 }
 

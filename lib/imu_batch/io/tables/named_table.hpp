@@ -31,6 +31,9 @@ class NamedTable {
 
   /// Throws if there is no time. Warns of a doubtful one, and of stated names that are not used.
   [[nodiscard]] Rows read(const Columns& columns, Repairs& repairs, Warnings& warnings) const;
+  /// For columns that count by their place although the file has names for them. `meaning` completes "are
+  /// taken for".
+  void warn_of_unknown_names(const Columns& columns, std::string_view meaning, Warnings& warnings) const;
   /// As the header has it.
   [[nodiscard]] std::string time_unit() const { return header_.unit(time_.first); }
   [[nodiscard]] TimeScale time_scale() const {
@@ -43,7 +46,12 @@ class NamedTable {
   bool find_named_time();
   void find_unnamed_time();
   [[nodiscard]] bool starts_with_row_numbers() const;
+  void refuse_ambiguous_date() const;
+  void guess_fixes();
   void stamp_frames(Rows& rows) const;
+  void list_unused(const Columns& used) const;
+  /// The text above each column, whether or not any of it is known. Empty if there is no such line.
+  [[nodiscard]] std::vector<std::string> written_names() const;
 
   Sensor sensor_;
   const TableOptions& options_;
@@ -55,7 +63,10 @@ class NamedTable {
   bool has_row_numbers_ = false;
   TimeColumns time_{TimeColumns::Kind::line};
   double frame_rate_ = 0;  ///< If the time counts frames.
-  std::string doubt_;      ///< About the time.
+  /// Where that count starts again. Counters of sixteen bits do so every few minutes.
+  double frame_counts_ = 65'536;
+  std::string doubt_;  ///< About the time.
+  std::string guess_;  ///< About the other columns.
 };
 
 }  // namespace imu_batch

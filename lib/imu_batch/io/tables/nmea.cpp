@@ -1,5 +1,5 @@
-// NMEA 0183. GGA gives the fix, GST its sigmas, and RMC or ZDA the date. RMC alone gives fixes without
-// heights.
+// NMEA 0183. GGA or GNS gives the fix, GST its sigmas, and RMC or ZDA the date. RMC or GLL alone gives fixes
+// without heights.
 
 #include "imu_batch/io/tables/calendar.hpp"
 #include "imu_batch/io/tables/gnss_logs.hpp"
@@ -27,7 +27,8 @@ class Sentence {
   /// Without the talker.
   [[nodiscard]] std::string_view kind() const { return field(0).size() == 5 ? field(0).substr(2) : ""; }
   [[nodiscard]] bool is_read() const {
-    return kind() == "GGA" || kind() == "RMC" || kind() == "GST" || kind() == "ZDA";
+    return kind() == "GGA" || kind() == "GNS" || kind() == "RMC" || kind() == "GLL" || kind() == "GST" ||
+           kind() == "ZDA";
   }
   [[nodiscard]] bool has_checksum() const { return has_checksum_; }
   [[nodiscard]] bool is_intact() const { return is_intact_; }
@@ -45,7 +46,7 @@ class Sentence {
 
   /// From hhmmss.
   [[nodiscard]] std::optional<Stamp> time_of_day() const {
-    const std::optional<ExactNumber> time = parse_exact(field(1));
+    const std::optional<ExactNumber> time = parse_exact(field(kind() == "GLL" ? 5 : 1));
     if (!time || time->minus({}) < 0 || time->whole >= 240'000) return std::nullopt;
     return (time->whole / 10'000 * 3600 + time->whole / 100 % 100 * 60 + time->whole % 100) * kSecond +
            time->billionths;
@@ -65,34 +66,53 @@ bool is_nmea(std::string_view text) {
   return false;
 }
 
+/// GGA's number for the best of the letters that GNS has, one for each system of satellites.
+int quality_of_modes(std::string_view modes) {
+  for (const auto& [letter, quality] :
+       {std::pair('R', 4), {'F', 5}, {'D', 2}, {'P', 1}, {'A', 1}, {'S', 8}}) {
+    if (modes.find(letter) != std::string_view::npos) return quality;
+  }
+  return 0;
+}
+
 /// What the sentences of one moment say.
 struct Epoch {
   Stamp time_of_day;
   std::size_t line = 0;  ///< Of its fix, if it has one.
   std::optional<std::int64_t> day{};
   Geodetic place{};
-  bool has_gga = false;
+  std::string_view kind{};  ///< Of the sentence that gave its place.
   int quality = 0;
   double dilution = 1;
   Vector3 sigmas = Vector3::Zero();
 
+  [[nodiscard]] bool has_height() const { return kind == "GGA" || kind == "GNS"; }
+
   void take(const Sentence& s, std::size_t number) {
-    if (s.kind() == "GGA") {
-      const double geoid = s.number(11);
-      place = {s.angle(2, "N", "S"), s.angle(4, "E", "W"), s.number(9) + (std::isnan(geoid) ? 0 : geoid)};
-      std::tie(line, has_gga, quality, dilution) = std::tuple(number, true, s.integer(6), s.number(8));
-    }
     if (s.kind() == "GST") sigmas = {s.number(7), s.number(6), s.number(8)};
     if (s.kind() == "ZDA") day = days_of(s.integer(4), s.integer(3), s.integer(2));
-    if (s.kind() != "RMC") return;
-    const bool is_valid = s.field(2) == "A" && s.field(12).find_first_of("EMN") == std::string_view::npos;
+    if (s.kind() == "RMC" || s.kind() == "GLL") take_level_fix(s, number);
+    // After the GNS of all systems, each may follow with one of its own that has no place.
+    if (s.kind() != "GGA" && (s.kind() != "GNS" || has_height())) return;
+    const bool is_gga = s.kind() == "GGA";
+    const double geoid = s.number(is_gga ? 11 : 10);
+    place = {s.angle(2, "N", "S"), s.angle(4, "E", "W"), s.number(9) + (std::isnan(geoid) ? 0 : geoid)};
+    std::tie(line, kind, quality, dilution) =
+        std::tuple(number, s.kind(), is_gga ? s.integer(6) : quality_of_modes(s.field(6)), s.number(8));
+  }
+
+  void take_level_fix(const Sentence& s, std::size_t number) {
+    const bool is_rmc = s.kind() == "RMC";
+    const bool is_valid = s.field(is_rmc ? 2 : 6) == "A" &&
+                          s.field(is_rmc ? 12 : 7).find_first_of("EMN") == std::string_view::npos;
     const int date = s.integer(9);
     // Before its first fix, a receiver's date may be any.
-    if (is_valid)
+    if (is_rmc && is_valid)
       day = days_of(date % 100 + (date % 100 < 80 ? 2000 : 1900), date / 100 % 100, date / 10'000);
-    if (has_gga) return;
-    place = {s.angle(3, "N", "S"), s.angle(5, "E", "W"), kAbsent};
-    std::tie(line, quality) = std::pair(number, is_valid ? 1 : 0);
+    if (has_height()) return;
+    const std::size_t first = is_rmc ? 3 : 1;
+    place = {s.angle(first, "N", "S"), s.angle(first + 2, "E", "W"), kAbsent};
+    std::tie(line, kind, quality) = std::tuple(number, s.kind(), is_valid ? 1 : 0);
   }
 };
 
@@ -141,7 +161,9 @@ Matrix3 usual_fix_covariance(int nmea_quality, double dilution) {
 std::optional<Parsed<PoseRows>> read_nmea(std::string_view text, const TimeHints& hints, Repairs& repairs) {
   if (!is_nmea(text)) return std::nullopt;
   std::vector<Epoch> epochs = epochs_of(text, repairs);
-  const bool has_gga = std::any_of(epochs.begin(), epochs.end(), [](const Epoch& e) { return e.has_gga; });
+  const bool has_heights =
+      std::any_of(epochs.begin(), epochs.end(), [](const Epoch& e) { return e.has_height(); });
+  std::string_view kind = "GGA";
   const auto is_dated = [](const Epoch& e) {
     return e.day.value_or(kLastDay) < kLastDay && is_nmea_fix(e.quality);
   };
@@ -153,11 +175,13 @@ std::optional<Parsed<PoseRows>> read_nmea(std::string_view text, const TimeHints
   const Epoch* with_sigmas = nullptr;
   for (const Epoch& epoch : epochs) {
     if (epoch.sigmas.allFinite() && epoch.sigmas.minCoeff() > 0) with_sigmas = &epoch;
-    if (epoch.line == 0 || epoch.has_gga != has_gga) continue;
-    if (!is_nmea_fix(epoch.quality)) {
-      repairs.note(kNoFix, epoch.line);
+    if (epoch.line == 0) continue;
+    if (!is_nmea_fix(epoch.quality) || epoch.has_height() != has_heights) {
+      repairs.note(is_nmea_fix(epoch.quality) ? "whose epoch has no GGA or GNS, and so no height" : kNoFix,
+                   epoch.line);
       continue;
     }
+    kind = epoch.kind;
     const std::int64_t day = is_dated(epoch) ? epoch.day.value_or(0) : nearest_day(epoch.time_of_day, before);
     before = std::clamp<std::int64_t>(day, 0, kLastDay) * kDay + epoch.time_of_day;
     // GST often comes less often than GGA.
@@ -165,13 +189,13 @@ std::optional<Parsed<PoseRows>> read_nmea(std::string_view text, const TimeHints
     fixes.add_fix({before / kSecond, static_cast<std::int32_t>(before % kSecond)}, epoch.line, epoch.place,
                   has_sigmas ? Matrix3(with_sigmas->sigmas.cwiseAbs2().asDiagonal())
                              : usual_fix_covariance(epoch.quality, epoch.dilution),
-                  has_gga ? receiver_of_nmea(epoch.quality) : Receiver::unknown);
+                  has_heights ? receiver_of_nmea(epoch.quality) : Receiver::unknown);
   }
-  return Parsed<PoseRows>{std::move(fixes),
-                          fmt::format("NMEA's {}, with sigmas from {}{}", has_gga ? "GGA" : "RMC",
-                                      with_sigmas != nullptr ? "GST" : "their quality",
-                                      dated != epochs.end() ? "" : "; no date, so the IMU's"),
-                          TimeScale::utc};
+  return Parsed<PoseRows>{
+      std::move(fixes),
+      fmt::format("NMEA's {}, with sigmas from {}{}", kind, with_sigmas != nullptr ? "GST" : "their quality",
+                  dated != epochs.end() ? "" : "; no date, so the IMU's"),
+      TimeScale::utc};
 }
 
 }  // namespace imu_batch

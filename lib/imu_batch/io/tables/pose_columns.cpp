@@ -148,6 +148,10 @@ PoseRows PoseColumns::read(const NamedTable& table, const TableOptions& options,
   const Header& header = table.header();
   if (attitude.empty() && options.columns.empty()) warn_of_unread_attitude(table, warnings);
   Columns columns = position;
+  if (header.position().empty())
+    table.warn_of_unknown_names(
+        position, attitude.empty() ? "the position" : "the position, and the next four for the quaternion",
+        warnings);
   for (const Columns* more : {&attitude, &rotation_spread, &position_spread})
     columns.insert(columns.end(), more->begin(), more->end());
   const auto radians_of = [&](const Columns& angles) {

@@ -71,15 +71,21 @@ struct PosHead {
   }
 
   /// Without a header, the first row has to show it.
-  void guess(const Cells& words, const std::string& name) {
+  void guess(const Cells& words) {
     constexpr std::size_t kNumbers = 13;
-    if (form || !name.ends_with(".pos") || !pos_time(words)) return;
+    if (form || !pos_time(words)) return;
     const std::vector<double> v = pos_numbers(std::span(words).subspan(2));
-    if (v.size() < kNumbers) return;
+    const auto is_whole_up_to = [](double value, double most) {
+      return value == std::floor(value) && value >= 0 && value <= most;
+    };
+    // The quality, the satellites and three sigmas follow the position.
+    if (v.size() < kNumbers || !is_whole_up_to(v[3], 7) || !is_whole_up_to(v[4], 200) ||
+        (words[5] != "0" && v[4] == 0) || words[5].size() > 1 || std::min({v[5], v[6], v[7]}) < 0)
+      return;
     // Degrees have nine decimals, where the metres of a baseline have four.
     const bool has_degrees = words[2].size() > std::min(words[2].find('.'), words[2].size()) + 5;
     if (is_earth_centred(v.data())) form = PosForm::earth_centred;
-    if (!form && has_degrees) form = PosForm::degrees;
+    if (!form && has_degrees && Geodetic{v[0], v[1], v[2]}.is_valid()) form = PosForm::degrees;
   }
 };
 
@@ -110,7 +116,7 @@ std::optional<Parsed<PoseRows>> read_rtklib(std::string_view text, Repairs& repa
     if (line.starts_with('%')) head.take(line.substr(1));
     if (line.empty() || line.starts_with('%')) continue;
     const Cells words = pos_words(line);
-    head.guess(words, repairs.file());
+    head.guess(words);
     if (!head.form) return std::nullopt;
     const std::size_t quality = *head.form == PosForm::minutes_and_seconds ? 7 : 3;
     const std::optional<ExactNumber> time = pos_time(words);

@@ -11,7 +11,7 @@ namespace imu_batch {
 namespace {
 
 /// Those of the gyroscope, and then the accelerometer.
-Columns imu_columns(const NamedTable& table) {
+Columns imu_columns(const NamedTable& table, Warnings& warnings) {
   const Header& header = table.header();
   const Columns gyroscope = header.gyroscope();
   const Columns accelerometer = header.accelerometer();
@@ -23,7 +23,10 @@ Columns imu_columns(const NamedTable& table) {
   placed.resize(std::min<std::size_t>(placed.size(), kImuAxes));
   const bool fits = placed.size() == kImuAxes && header.quaternion().empty() &&
                     std::equal(columns.begin(), columns.end(), placed.begin() + (gyroscope.empty() ? 3 : 0));
-  if (fits) return placed;
+  if (fits) {
+    table.warn_of_unknown_names(placed, "the angular rate and the acceleration", warnings);
+    return placed;
+  }
   const std::string& name = table.table().name();
   if (!columns.empty()) {
     throw input_error(
@@ -67,7 +70,7 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
                          Warnings& warnings) {
   const NamedTable table(name, std::move(text), NamedTable::Sensor::imu, options);
   const Header& header = table.header();
-  const Columns columns = imu_columns(table);
+  const Columns columns = imu_columns(table, warnings);
   Repairs repairs(name, options.strict, options.rows_are);
   Rows rows = table.read(columns, repairs, warnings);
   if (table.is_shared())

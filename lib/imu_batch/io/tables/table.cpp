@@ -5,6 +5,7 @@
 #include <limits>
 
 #include "imu_batch/io/tables/calendar.hpp"
+#include "imu_batch/io/tables/stray_lines.hpp"
 #include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
@@ -70,6 +71,10 @@ std::optional<ExactNumber> time_of(const Cells& cells, const TimeColumns& time, 
   return ExactNumber{first->whole, static_cast<std::int32_t>(second->whole * time.part)};
 }
 
+bool is_missing(std::string_view cell) {
+  return cell.empty() || cell == "NaT" || std::isnan(parse_number(cell).value_or(0));
+}
+
 /// Of a file without rows of numbers.
 std::string_view advice_for(std::string_view name, std::string_view start) {
   if (name.ends_with(".yaml") || name.ends_with(".yml"))
@@ -126,7 +131,7 @@ struct Table::Part {
   struct Fault {
     std::size_t line;
     std::string message;
-    bool stamp_alone;  ///< Within the data this is a row of missing values.
+    std::string_view repair{};  ///< What it is called among the repairs, if it is one also within the data.
   };
   Rows rows;
   std::vector<Fault> faults;
@@ -160,7 +165,9 @@ void check_size(const Rows& rows, std::size_t row, std::size_t count, double lim
 }
 
 Table::Table(std::string name, std::string text, int least_numbers)
-    : name_(std::move(name)), text_(std::move(text)), dialect_(find_dialect(text_)) {
+    : name_(std::move(name)),
+      text_(with_quoted_breaks_joined(std::move(text))),
+      dialect_(find_dialect(text_)) {
   find_data(0, [&](const Cells& cells) { return starts_data(cells, dialect_, least_numbers); });
 }
 
@@ -240,6 +247,10 @@ void Table::read_part(std::string_view text, const TimeColumns& time_columns,
       return fmt::format("{} columns where {} are expected", cells.size(), usual);
     }
     const std::optional<ExactNumber> time = time_of(cells, time_columns, dialect_.decimal_comma);
+    if (!time && is_missing(cells[time_columns.first])) {
+      part.faults.push_back({part.lines, {}, "without a time"});
+      return {};
+    }
     if (!time && time_columns.kind == TimeColumns::Kind::week_and_seconds) {
       return fmt::format("'{}' and '{}' are not a GPS week and its seconds",
                          excerpt(cells[time_columns.first]), excerpt(cells[time_columns.second]));
@@ -256,7 +267,7 @@ void Table::read_part(std::string_view text, const TimeColumns& time_columns,
     }
     const auto empty = [&](std::size_t column) { return cells[column].empty(); };
     if (!columns.empty() && std::all_of(columns.begin(), columns.end(), empty)) {
-      if (!rules.may_be_empty) part.faults.push_back({part.lines, {}, true});
+      if (!rules.may_be_empty) part.faults.push_back({part.lines, {}, "with a stamp and no values"});
     } else {
       part.rows.times.push_back(*time);
       part.rows.lines.push_back(part.lines);
@@ -271,7 +282,12 @@ void Table::read_part(std::string_view text, const TimeColumns& time_columns,
     values.resize(part.rows.size() * columns.size());
     // Files that were joined repeat their header.
     if (message.empty() || std::find(preamble_.begin(), preamble_.end(), line) != preamble_.end()) continue;
-    part.faults.push_back({part.lines, std::move(message), false});
+    if (is_tools_notice(line)) {
+      if (!trim(line).starts_with("total"))
+        part.faults.push_back({part.lines, {}, "with the tool's own notice, as of a lost message"});
+      continue;
+    }
+    part.faults.push_back({part.lines, std::move(message)});
     ++part.malformed;
   }
 }
@@ -325,7 +341,7 @@ Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, 
     rows.values.insert(rows.values.end(), part.rows.values.begin(), part.rows.values.end());
     for (const std::size_t within : part.rows.lines) rows.lines.push_back(line + within);
     for (Part::Fault& fault : part.faults)
-      faults.push_back({line + fault.line, std::move(fault.message), fault.stamp_alone});
+      faults.push_back({line + fault.line, std::move(fault.message), fault.repair});
     line += part.lines;
     malformed += part.malformed;
     part = {};
@@ -335,10 +351,10 @@ Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, 
   const std::size_t last_line = line - 1;
   for (const Part::Fault& fault : faults) {
     const bool at_end = count > 0 && fault.line > rows.lines.back() && malformed <= kMostScratchRows;
-    if (!at_end && !fault.stamp_alone)
+    if (!at_end && fault.repair.empty())
       throw input_error("{}, line {}: {}; mend or remove that row", name_, fault.line, fault.message);
     const bool alone = at_end && fault.line == last_line && fault.line == rows.lines.back() + 1;
-    repairs.note(!at_end ? "with a stamp and no values"
+    repairs.note(!at_end ? fault.repair
                  : alone ? kCutShort
                          : "of scratch or notes after the data",
                  fault.line);
