@@ -37,7 +37,7 @@ def warn_of(run: _core.Run) -> None:
 
 def estimate(
     dataset: Path | None = None,
-    imu: Input | None = None,
+    imu: Input | Sequence[Path] | None = None,
     priors: Input | Sequence[Input] | None = None,
     odometry: Input | Sequence[Input] | None = None,
     output_times: Path | ArrayLike | None = None,
@@ -61,8 +61,10 @@ def estimate(
     stamps, and floats with a row for each. Other threads run meanwhile, and Ctrl-C stops it.
 
     Args:
-        dataset: a ROS bag, a EuRoC or TUM-VI folder, or one with imu.csv and priors.tum.
+        dataset: a ROS bag, a log of PX4, ArduPilot or a phone, a EuRoC or TUM-VI folder, or one with imu.csv
+            and priors.tum.
         imu: the IMU log. An array has 6 columns: the angular rate in rad/s, then the acceleration in m/s^2.
+            Two paths are a gyroscope and an accelerometer that were recorded apart.
         priors: poses or positions whose error stays bounded, or a list of such inputs. An array has the columns
             x y z, or x y z qx qy qz qw.
         odometry: the same for poses whose error grows. The first of the priors, or else of these, defines the world.

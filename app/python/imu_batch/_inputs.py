@@ -149,7 +149,11 @@ def request_of(
 ) -> Request:
     request = Request(dataset=path_of(dataset, "dataset"), extrinsic=path_of(extrinsic, "extrinsic"))
     request.configs = [path_of(path, "config") for path in several(config)]
-    request.imu = request.input(imu, "imu", IMU_LAYOUTS)
+    if isinstance(imu, tuple | list) and len(imu) == 2 and all(isinstance(half, PATH_TYPES) for half in imu):
+        request.imu = path_of(imu[0], "imu")
+        request.set("input.accelerometer", path_of(imu[1], "imu"))
+    else:
+        request.imu = request.input(imu, "imu", IMU_LAYOUTS)
     request.priors = request.sources(priors, "priors")
     request.odometry = request.sources(odometry, "odometry")
     for kind, keyword in (("height", "heights"), ("velocity", "velocities")):

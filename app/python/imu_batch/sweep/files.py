@@ -6,7 +6,9 @@ from pathlib import Path
 
 
 def is_bag_file(path: Path) -> bool:
-    return any(suffix in (".bag", ".mcap", ".db3") for suffix in path.suffixes) and path.suffix not in (".yaml", ".yml")
+    """Whether it is named like a ROS bag, an autopilot's log or a phone's archive."""
+    endings = (".bag", ".mcap", ".db3", ".ulg", ".bin", ".zip")
+    return any(suffix.lower() in endings for suffix in path.suffixes) and path.suffix not in (".yaml", ".yml")
 
 
 def dataset_files(dataset: Path, output: Path) -> list[Path]:
@@ -16,6 +18,9 @@ def dataset_files(dataset: Path, output: Path) -> list[Path]:
         path
         for path in found
         if (path.suffix in (".csv", ".tsv", ".tum", ".txt", ".pos", ".nmea", ".yaml") or is_bag_file(path))
+        and (
+            path == dataset or path.suffix.lower() not in (".bin", ".zip")
+        )  # Within a folder, those are lidar scans or downloads.
         and path.is_file()
         and output not in path.parents
     ]

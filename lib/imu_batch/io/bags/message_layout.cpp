@@ -237,7 +237,8 @@ MessageLayout::MessageLayout(const MessageDefinition& definition, MessageEncodin
     std::optional<Pick> pick;
     for (auto path = paths.begin(); !pick && path != paths.end(); ++path)
       pick = path->empty() ? Pick{} : pick_of(*path, field.kind);
-    if (!pick) throw BagFault("its definition lacks {}", excerpt(paths[0]));
+    const bool is_users = field.kind == WantedField::Kind::either;
+    if (!pick) throw BagFault("its definition lacks {}{}", is_users ? "" : "the usual ", excerpt(paths[0]));
     picks_.push_back(*pick);
   }
 }

@@ -25,7 +25,7 @@ std::string plain_type_name(std::string_view type);
 
 /// A value to take from each message.
 struct WantedField {
-  enum class Kind { number, text, either };
+  enum class Kind { number, text, either };  ///< A field that a user names may be either.
   /// Such as pose.position.x. A stamp has `sec` and `nanosec` in either ROS.
   ///
   ///   q[0]                      one element of an array

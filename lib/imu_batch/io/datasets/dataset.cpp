@@ -127,7 +127,10 @@ class Resolver {
     Settings asked = user_settings();
     if (asked.sources.empty()) return;
     if (dataset_is_file_) asked.input.dataset.clear();
-    const Path main = locate_files(asked.input).priors;
+    const DatasetFiles files = locate_files(asked.input);
+    const Path& main = files.priors;
+    // `imu-batch config` needs no inputs, and lists the entries as they are.
+    if (files.imu.empty() && main.empty()) return;
     for (const SourceSettings& source : asked.sources) {
       const bool is_main =
           main.empty() ? !source.input.empty() : source.input.empty() && source.name == source_name(main, {});

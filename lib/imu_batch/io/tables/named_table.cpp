@@ -13,9 +13,15 @@ namespace {
 
 using TimeKind = TimeColumns::Kind;
 
-Table table_of(const std::string& name, std::string text, const std::optional<Export>& known,
-               int least_numbers) {
-  if (!known) return {name, std::move(text), least_numbers};
+/// In a row of data. Stated names that are too few get an error of their own.
+int least_numbers(NamedTable::Sensor sensor, const TableOptions& options) {
+  using Sensor = NamedTable::Sensor;
+  if (sensor == Sensor::other || options.columns.size() == 2) return 2;
+  return sensor == Sensor::imu ? 7 : 4;
+}
+
+Table table_of(const std::string& name, std::string text, const std::optional<Export>& known, int least) {
+  if (!known) return {name, std::move(text), least};
   text.resize(std::min(text.size(), known->length));
   return {name, std::move(text), known->dialect, known->head_lines};
 }
@@ -89,10 +95,7 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
     : sensor_(sensor),
       options_(options),
       export_(options.columns.empty() ? recognise_export(name, text, options.body) : std::nullopt),
-      table_(table_of(name, std::move(text), export_,
-                      sensor == Sensor::imu     ? 7
-                      : sensor == Sensor::other ? 2
-                                                : 4)),
+      table_(table_of(name, std::move(text), export_, least_numbers(sensor, options))),
       shapes_(table_),
       header_(export_                   ? Header(name, export_->names)
               : options.columns.empty() ? Header(table_)
