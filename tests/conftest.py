@@ -5,6 +5,7 @@ import pytest
 
 pytest.register_assert_rewrite("harness", "python_harness")
 
+import log_writing  # noqa: E402
 from harness import BUILD, SHIPPED, imu_batch  # noqa: E402
 
 sys.path.insert(0, str(BUILD / "python"))
@@ -33,3 +34,14 @@ def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("result")
     imu_batch(SHIPPED, "-o", folder)
     return folder
+
+
+@pytest.fixture(scope="session")
+def flight(tmp_path_factory):
+    """Half a minute on the round Earth, for the writers of logs."""
+    folder = tmp_path_factory.mktemp("flight")
+    origin = ",".join(map(str, log_writing.ORIGIN))
+    imu_batch(
+        "simulate", "-o", folder, "--motion", "multirotor", "--duration", 30, "--imu-rate", 100, f"--origin={origin}"
+    )
+    return log_writing.Flight.of(folder)

@@ -2,8 +2,10 @@
 
 import json
 import os
+import resource
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -26,6 +28,18 @@ def call(*command, code=0, **options):
 
 def imu_batch(*arguments, **options):
     return call(PROGRAM, *arguments, **options)
+
+
+def refusal(*arguments):
+    """What a run says that ends with exit code 2, under a cap of 512 MiB on its memory."""
+
+    def cap():
+        resource.setrlimit(resource.RLIMIT_AS, (1 << 29, 1 << 29))
+
+    with tempfile.TemporaryDirectory() as folder:
+        return imu_batch(
+            *arguments, "-o", Path(folder) / "out", "--threads", 1, code=2, preexec_fn=cap, timeout=60
+        ).stderr
 
 
 def summary(folder):

@@ -1,11 +1,21 @@
-"""Whole logs of autopilots and phones, with odd clocks, and of robots that stand or keep to the ground."""
+"""Whole logs of autopilots and phones, in their own formats or with odd clocks, and of robots that stand or keep to the ground."""
 
 from __future__ import annotations
 
 import numpy as np
 
 import field
+import tracks
 from cases import Bench, Figures, Recording
+
+
+def native(bench: Bench, recording: Recording, file: str = "") -> Figures:
+    """The log as it was recorded, with no option, against the tables that were made of it."""
+    tables = bench.run("--imu", field.imu_of(recording), "--priors", recording.root / "fixes.csv")
+    tables = field.within_imu(recording, tables)[3:-3]
+    found = bench.run(recording.root / "native" / file, times=tables.stamps)
+    sideways = tracks.aligned_errors(found, tables)[:, :2]
+    return {"horizontal_m": tracks.rms(sideways), "rotation_deg": tracks.rotation_deg(found, tables)}
 
 
 def own_clock(bench: Bench, recording: Recording, offset_s: float) -> Figures:

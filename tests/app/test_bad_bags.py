@@ -1,7 +1,6 @@
 """Bags that are cut off, damaged, or past a limit."""
 
 import re
-import resource
 import sqlite3
 import struct
 
@@ -10,7 +9,7 @@ import pytest
 import zstandard
 
 import bag_writing as bags
-from harness import SHIPPED, imu_batch, summary
+from harness import SHIPPED, imu_batch, refusal, summary
 
 STAMPS, READINGS, POSES = bags.read_simulation(SHIPPED)
 RECORDING = bags.imu_messages(STAMPS, READINGS) + bags.pose_messages(POSES)
@@ -32,15 +31,6 @@ MCAP_MAGIC = b"\x89MCAP0\r\n"
 def file_of(name, folder, messages):
     path = bags.CONTAINERS[name](folder / name, messages)
     return next(path.glob(f"{name}.*")) if path.is_dir() else path
-
-
-def refusal(bag):
-    """Under a cap on memory."""
-
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (1 << 29, 1 << 29))
-
-    return imu_batch(bag, "-o", bag.parent / "out", "--threads", 1, code=2, preexec_fn=cap, timeout=60).stderr
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -5,11 +5,13 @@
 #include <cstdlib>
 
 #include "imu_batch/io/bags/byte_stream.hpp"
+#include "imu_batch/io/bags/field_mapper.hpp"
 #include "imu_batch/io/bags/frames.hpp"
 #include "imu_batch/io/bags/message_types.hpp"
 #include "imu_batch/io/bags/scratch_folder.hpp"
 #include "imu_batch/io/bags/topic_choice.hpp"
 #include "imu_batch/io/bags/topic_data.hpp"
+#include "imu_batch/io/bags/usual_definitions.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 
 namespace imu_batch {
@@ -45,12 +47,13 @@ void attempt(const std::function<void(Warnings&)>& read) {
   }
 }
 
-const TableOptions kNear{{{}, Span{0, 100 * kSecond}}};
+const TableOptions kNear{.time = {{}, Span{0, 100 * kSecond}}, .list_unused = [](const std::string&) {}};
 
 void fuzz_table(const std::string& text) {
   attempt([&](Warnings& warnings) { check(parse_imu("", text, {}, warnings).data); });
   attempt([&](Warnings& warnings) { check(parse_poses("", text, kNear, warnings).data); });
   attempt([&](Warnings& warnings) { require(!parse_times("", text, kNear, warnings).empty()); });
+  attempt([&](Warnings& warnings) { check(parse_imu_half("", text, {}, warnings).parsed.data); });
   attempt([&](Warnings&) { evo_layout("", text); });
 }
 
@@ -78,18 +81,39 @@ void fuzz_message(std::string_view bytes) {
   if (type == nullptr) return;
   std::vector<double> values;
   try {
-    type->layout(head[1], head[0][0] == '1' ? MessageEncoding::ros1 : MessageEncoding::cdr)
+    const MessageEncoding encoding = head[0][0] == '1' ? MessageEncoding::ros1 : MessageEncoding::cdr;
+    MessageLayout({std::string(head[0].substr(1)), head[1], usual_definitions(encoding)}, encoding,
+                  type->wanted())
         .decode(bytes, [&](const FieldValues& fields) { type->append_row(fields, values); });
   } catch (const BagFault&) {
     return;
   }
 }
 
-void fuzz_bag(const std::string& bytes) {
-  static const ScratchFolder folder;
-  std::ofstream(folder.path() / "bag", std::ios::binary) << bytes;
-  const auto bag = std::make_shared<const Bag>(read_bag(folder.path() / "bag", "/camera"));
-  const std::string listed = list_topics(*bag) + TopicChoice(*bag).explain(true, true, true);
+void fuzz_halves(const Bag& bag, const Topic& topic, Warnings& warnings) {
+  const Topic* other = other_half(bag, topic);
+  if (other == nullptr) return;
+  check(join_halves(imu_half_of_topic("", topic, {}, warnings), imu_half_of_topic("", *other, {}, warnings),
+                    false, warnings)
+            .data);
+}
+
+void fuzz_bag(const Path& path) {
+  const FieldMap fields{{"x", "q[]|GyrX|tags[].at[0]"}, {"y", "timestamp|TimeUS|name"}, {"z", "x*2|"}};
+  const BagQuery query{"/camera",
+                       {"/path", "/vehicle_imu", "/sensor_gyro", "/sensor_accel", "/IMU_1", "/GYR", "/ACC"},
+                       {{"/custom", fields}, {"/vehicle_mocap_odometry", fields}, {"/IMU", fields}}};
+  const auto bag = std::make_shared<const Bag>(read_bag(path, query));
+  const TopicChoice choice(*bag);
+  require(choice.sensors().size() <= sensor_kinds().size());
+  for (const auto& [mapped, table] : bag->tables) {
+    TableOptions options = kNear;
+    options.columns = table.columns;
+    attempt([&, &table = table](Warnings& warnings) {
+      check(parse_poses("", text_of(table), options, warnings).data);
+    });
+  }
+  const std::string listed = list_topics(*bag, true) + choice.explain(true, true, true);
   require(std::none_of(listed.begin(), listed.end(), [](unsigned char c) { return c < ' ' && c != '\n'; }));
   const auto read_track = [](const Topic& topic, Warnings& warnings) {
     check(track_of_topic("", topic, SourceKind::absolute, {}, warnings).data);
@@ -97,10 +121,27 @@ void fuzz_bag(const std::string& bytes) {
   for (const Topic& topic : bag->topics) {
     attempt([&](Warnings& warnings) { check(imu_of_topic("", topic, {}, warnings).data); });
     attempt([&](Warnings& warnings) { read_track(topic, warnings); });
+    attempt([&](Warnings& warnings) { fuzz_halves(*bag, topic, warnings); });
     attempt([&](Warnings& warnings) { require(!times_of_topic("", topic, {}, warnings).empty()); });
   }
   attempt([&](Warnings& warnings) { read_track(*find_topic(bag, "/tf:map.imu_link"), warnings); });
   for (const auto& [name, pose] : fixed_frames(*bag, "imu_link")) require(!pose.rotation.coeffs().hasNaN());
+}
+
+/// The name of each file and its text, with a zero after each. In an archive, checksums would turn most
+/// changes away.
+void fuzz_phone(std::string_view bytes) {
+  const ScratchFolder folder;
+  std::filesystem::create_directory(folder.path() / "meta");
+  Cells parts;
+  split_cells(bytes, '\0', parts);
+  for (std::size_t k = 0; k + 1 < parts.size(); k += 2) {
+    std::string name(parts[k].substr(0, 40));
+    std::erase_if(name, [](unsigned char c) { return std::isalpha(c) == 0; });
+    std::ofstream(folder.path() / ((name == "time" ? "meta/time" : name) + ".csv"), std::ios::binary)
+        << parts[k + 1];
+  }
+  if (is_bag(folder.path())) fuzz_bag(folder.path());
 }
 
 void fuzz(std::string_view reader, const std::string& bytes, Warnings& warnings) {
@@ -108,7 +149,10 @@ void fuzz(std::string_view reader, const std::string& bytes, Warnings& warnings)
   if (reader == "gnss") return check(parse_poses(".pos", decode_text(bytes, ""), kNear, warnings).data);
   if (reader == "configuration") return fuzz_configuration(decode_text(bytes, ""));
   if (reader == "message") return fuzz_message(bytes);
-  fuzz_bag(bytes);
+  if (reader == "phone") return fuzz_phone(bytes);
+  static const ScratchFolder folder;
+  std::ofstream(folder.path() / "bag", std::ios::binary) << bytes;
+  fuzz_bag(folder.path() / "bag");
 }
 
 }  // namespace
