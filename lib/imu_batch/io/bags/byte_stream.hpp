@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+#include <bit>
 #include <cstdint>
 #include <fstream>
 #include <string>
@@ -28,9 +30,10 @@ class CutOff : public BagFault {
 
 template <typename Integer>
 Integer from_little_endian(std::string_view bytes) {
-  std::uint64_t value = 0;
-  for (std::size_t k = sizeof(Integer); k-- > 0;) value = value << 8U | static_cast<unsigned char>(bytes[k]);
-  return static_cast<Integer>(value);
+  std::array<char, sizeof(Integer)> own{};
+  for (std::size_t k = 0; k < own.size(); ++k)
+    own[std::endian::native == std::endian::little ? k : own.size() - 1 - k] = bytes[k];
+  return std::bit_cast<Integer>(own);
 }
 
 class ByteStream {

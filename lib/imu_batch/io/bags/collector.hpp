@@ -1,6 +1,7 @@
 #pragma once
 
 #include <map>
+#include <unordered_map>
 
 #include "imu_batch/io/bags/decompression.hpp"
 #include "imu_batch/io/bags/field_mapper.hpp"
@@ -72,7 +73,7 @@ class Collector {
   Bag bag_;
   BagQuery query_;
   std::vector<Topic> bodies_;
-  std::map<std::int64_t, Stream> streams_;
+  std::unordered_map<std::int64_t, Stream> streams_;
   using NamePair = std::pair<std::string, std::string>;
   std::map<NamePair, std::size_t> topics_;  ///< By name and type.
   /// Links by their tree, parent and child, and bodies by their topic and name.

@@ -117,7 +117,7 @@ class DataFlashReader final : public LogFormat {
       : collector_(collector), is_declared_(types_.size() * kMostInstances) {}
 
   [[nodiscard]] LogFrame frame_of(std::string_view bytes) const override {
-    if (!kDataFlashMagic.starts_with(bytes.substr(0, 2))) return {};
+    if (bytes[0] != kDataFlashMagic[0] || (bytes.size() > 1 && bytes[1] != kDataFlashMagic[1])) return {};
     if (bytes.size() < kDataFlashHead) return {kDataFlashHead};
     const auto number = static_cast<unsigned char>(bytes[2]);
     return {number == kFormatType ? kFormatSize : types_[number] ? types_[number]->size : 0};

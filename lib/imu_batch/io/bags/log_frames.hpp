@@ -20,7 +20,7 @@ class LogFormat {
   LogFormat& operator=(const LogFormat&) = delete;
   virtual ~LogFormat() = default;
 
-  /// `bytes` has at least kLogHead of them, or the rest of the file. If they are too few to tell, the size is
+  /// Of the message that `bytes` start with. They are not empty. If they are too few to tell, the size is
   /// beyond them.
   [[nodiscard]] virtual LogFrame frame_of(std::string_view bytes) const = 0;
   /// Takes a message that declares others, since the frame of the next may depend on it.
@@ -28,8 +28,6 @@ class LogFormat {
   /// Takes a whole message. False if its content shows that it is corrupt.
   virtual bool take(std::string_view message) = 0;
 };
-
-constexpr std::size_t kLogHead = 16;
 
 /// Reads the rest of the file. A message counts if another one starts where it ends, since corruption may
 /// have begun within it otherwise. Tells the collector of bytes that were passed over, and of a cut at the

@@ -108,7 +108,7 @@ class ULogReader final : public LogFormat {
     if (bytes.size() < kULogHead + 2) return {kULogHead + 2};
     const std::size_t size = from_little_endian<std::uint16_t>(bytes);
     const char kind = bytes[2];
-    const std::string_view body = bytes.substr(kULogHead, std::min(size, kLogHead - kULogHead));
+    const std::string_view body = bytes.substr(kULogHead, size);
     const auto frame_if = [size](bool fits, bool is_certain) {
       return LogFrame{fits ? kULogHead + size : 0, is_certain};
     };
