@@ -44,10 +44,10 @@ void apply_key(const std::vector<Key>& keys, const std::string& name, const Entr
   for (const Key& key : keys) {
     if (entry.words.empty() && key.name.starts_with(name + ".")) return;  // A section with nothing in it.
     // In a file, each pair of a map is an entry of its own.
-    const bool is_pair = key.name.ends_with("fields") && name.starts_with(fmt::format("{}.", key.name)) &&
-                         entry.words.size() == 1;
+    const bool is_pair = key.name.ends_with("fields") && name.starts_with(fmt::format("{}.", key.name));
     if (key.name != name && !is_pair) continue;
-    if (key.value.set(is_pair ? setting::Words{name.substr(key.name.size() + 1), entry.words[0]}
+    if (key.value.set(is_pair ? setting::Words{name.substr(key.name.size() + 1),
+                                               entry.words.size() == 1 ? entry.words[0] : ""}
                               : entry.words))
       return;
     throw input_error("{}: {}{} is '{}', but must be {}", entry.place, prefix, key.name, words_of(entry),

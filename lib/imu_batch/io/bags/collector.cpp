@@ -89,9 +89,9 @@ void Collector::add_channel(std::int64_t id, const Channel& channel) {
     bag_.topics[stream.topic].problem =
         fmt::format("the type of {} cannot be read: {}", names.first, channel.problem);
   const bool is_readable = stream.is_cdr || stream.is_of_log || channel.encoding == "ros1";
-  const MessageDefinition definition{
-      names.second, channel.definition,
-      usual_definitions(stream.is_cdr ? MessageEncoding::cdr : MessageEncoding::ros1)};
+  MessageDefinition definition{names.second, channel.definition};
+  if (!stream.is_of_log)
+    definition.usual = usual_definitions(stream.is_cdr ? MessageEncoding::cdr : MessageEncoding::ros1);
   if (is_readable && stream.type != nullptr) add_layout(stream, definition, channel.instance);
   if (is_readable && stream.type == nullptr) bag_.topics[stream.topic].fields = list_fields(definition);
   add_mappers(stream, is_readable ? &definition : nullptr, channel.encoding);

@@ -77,7 +77,7 @@ void Fix::append_to(std::vector<double>& values) const {
 
 std::vector<std::string> Fix::columns(int axes) {
   constexpr std::array<const char*, 3> kNames{"ve", "vn", "vu"};
-  std::vector<std::string> names(kVelocity);
+  std::vector<std::string> names(kEastVelocity);
   names.insert(names.end(), kNames.begin(), kNames.begin() + axes);
   return names;
 }

@@ -10,7 +10,7 @@ constexpr double kNoValue = std::numeric_limits<double>::quiet_NaN();
 
 struct Fix {
   /// Where its parts start in a row, after the latitude, the longitude and the height.
-  enum Column : std::uint8_t { kTriangle = 3, kReceiver = 9, kVelocity = 10, kOwnTime = 13 };
+  enum Column : std::uint8_t { kTriangle = 3, kReceiver = 9, kEastVelocity = 10, kOwnTime = 13 };
 
   Geodetic place;
   Matrix3 covariance = Matrix3::Zero();  ///< East, north and up. Zeros if it is unknown.

@@ -39,17 +39,32 @@ const std::vector<PhoneSensor>& phone_sensors() {
   return kAll;
 }
 
-/// The cells of each line of a small table of words.
-std::vector<std::vector<std::string>> words_of_table(std::string_view text, char separator) {
-  constexpr std::size_t kMostLines = 10'000;
-  std::vector<std::vector<std::string>> lines;
+/// The cells under two names, in lower case, in each row of a small table of words. No rows if it lacks the
+/// first.
+std::vector<std::array<std::string, 2>> cells_under(std::string_view text,
+                                                    const std::array<std::string_view, 2>& names) {
+  const std::string start = lower_case(text.substr(0, kMaxLineLength));
   Cells cells;
-  for (std::size_t held = 0; !text.empty() && lines.size() < kMostLines && held < kMaxLineLength;
-       held += cells.size()) {
-    split_cells(take_line(text), separator, cells);
-    lines.emplace_back(cells.begin(), cells.end());
+  for (const char separator : {',', ';', '\t'}) {
+    for (std::string_view rest = start; !rest.empty();) {
+      split_cells(take_line(rest), separator, cells);
+      const auto place_of = [&cells](std::string_view name) {
+        return static_cast<std::size_t>(std::find(cells.begin(), cells.end(), name) - cells.begin());
+      };
+      const std::array<std::size_t, 2> columns{place_of(names[0]), place_of(names[1])};
+      if (columns[0] == cells.size()) continue;
+      const bool has_second = columns[1] < cells.size();
+      std::vector<std::array<std::string, 2>> rows;
+      while (!rest.empty()) {
+        split_cells(take_line(rest), separator, cells);
+        cells.resize(std::max({cells.size(), columns[0] + 1, columns[1] + 1}));
+        if (!cells[columns[0]].empty())
+          rows.push_back({std::string(cells[columns[0]]), std::string(has_second ? cells[columns[1]] : "")});
+      }
+      return rows;
+    }
   }
-  return lines;
+  return {};
 }
 
 double usual_length(const Rows& rows) {
@@ -100,37 +115,36 @@ class PhoneReader {
 
  private:
   void read_platform() {
-    const auto lines = words_of_table(files_.text("metadata"), ',');
-    const auto value_of = [&lines](std::string_view name) {
-      for (std::size_t k = 0; lines.size() > 1 && k < std::min(lines[0].size(), lines[1].size()); ++k) {
-        if (lines[0][k] == name) return lower_case(lines[1][k]);
-      }
-      return std::string();
-    };
-    if (value_of("platform") == "android" || value_of("standardisation") == "true") {
-      has_ios_signs_ = false;
-    } else if (value_of("platform") == "ios") {
-      has_ios_signs_ = true;
+    for (const auto& [platform, standardised] :
+         cells_under(files_.text("metadata"), {"platform", "standardisation"})) {
+      if (platform == "android" || platform == "ios")
+        has_ios_signs_ = platform == "ios" && standardised != "true";
     }
   }
 
-  /// phyphox stops its clock during a pause. Each line has an event, that clock, and the phone's.
+  /// phyphox stops its clock during a pause. For each start and pause it has that clock's time, and the
+  /// phone's.
   void read_pauses() {
-    const std::string text = files_.text("metatime");
-    const std::size_t first = text.find_first_of(",;\t");
-    const char separator = first != std::string::npos ? text[first] : ',';
+    const auto seconds = [](const std::string& cell) {
+      return parse_number(cell, cell.find(',') != std::string::npos).value_or(kNoValue);
+    };
     std::optional<double> first_lead;
-    for (const std::vector<std::string>& line : words_of_table(text, separator)) {
-      if (line.size() < 3 || line[0] != "START") continue;
-      const auto seconds = [](const std::string& cell) {
-        return parse_number(cell, cell.find(',') != std::string::npos).value_or(kNoValue);
-      };
-      const double own = seconds(line[1]);
-      const double lead = seconds(line[2]) - own;
-      if (!(std::abs(own) + std::abs(lead) < to_seconds(kMaxStamp) / 2))
-        throw input_error("{} has a START without its two times", files_.place("metatime"));
+    for (const auto& [experiment, system] :
+         cells_under(files_.text("metatime"), {"experiment time", "system time"})) {
+      const double own = seconds(experiment);
+      const double lead = seconds(system) - own;
+      if (!(std::abs(own) + std::abs(lead) < to_seconds(kMaxStamp) / 2)) {
+        throw input_error(
+            "{}: '{}' and '{}' are not the experiment's and the system's time in seconds; mend that row",
+            files_.place("metatime"), excerpt(experiment), excerpt(system));
+      }
       if (!first_lead) first_lead = lead;
       paused_before_[from_seconds(own)] = from_seconds(std::max(lead - *first_lead, 0.0));
+    }
+    if (!first_lead) {
+      throw input_error(
+          "{} has no rows of 'experiment time' and 'system time'; remove it if the recording had no pause",
+          files_.place("metatime"));
     }
   }
 
@@ -162,7 +176,7 @@ class PhoneReader {
   }
 
   void read_axes(const std::string& key, const NamedTable& table, Topic& topic) {
-    const Columns columns = columns_of_one_sensor(table).first;
+    const Columns columns = columns_of_one_sensor(table, topic.warnings).first;
     Rows rows = read_rows(table, columns, topic);
     double factor = factor_of_unit(table.header().unit(columns[0]), {});
     const bool is_gyroscope = topic.standing.part == ImuPart::gyroscope;
@@ -187,7 +201,7 @@ class PhoneReader {
     }
     const NamedTable table(files_.place("gravity"), files_.text("gravity"), NamedTable::Sensor::other,
                            options_);
-    const Rows read = read_rows(table, columns_of_one_sensor(table).first, topic);
+    const Rows read = read_rows(table, columns_of_one_sensor(table, topic.warnings).first, topic);
     std::vector<ImuSample> gravity;
     for (std::size_t i = 0; i < read.size(); ++i)
       gravity.push_back({read.times[i].whole, Vector3::Zero(), Vector3::Map(read[i].data())});

@@ -2,6 +2,8 @@
 
 #include <fmt/ranges.h>
 
+#include <map>
+
 #include "imu_batch/io/tables/table.hpp"
 #include "imu_batch/io/tables/text_file.hpp"
 #include "imu_batch/support/error.hpp"
@@ -184,52 +186,43 @@ Export qualisys_export(const std::string& file, std::string_view text, const std
   return result;
 }
 
-/// The names of PX4's fields that differ from those of other tables, in any version. A field without a
-/// measurement, or with a second form of one, gets no name.
-constexpr std::array<std::array<std::string_view, 2>, 14> kPx4Names{{
-    {"timestamp", "timestamp[us]"},
-    {"timestamp_sample", "timestamp_sample[us]"},
-    {"time_utc_usec", ""},
-    {"lat", "lat[degE7]"},
-    {"lon", "lon[degE7]"},
-    {"alt", "alt[mm]"},
-    {"alt_ellipsoid", ""},
-    {"altitude_msl_m", "altitude"},
-    {"altitude_ellipsoid_m", ""},
-    {"vel_e_m_s", "ve"},
-    {"vel_n_m_s", "vn"},
-    {"vel_d_m_s", "vd"},
-    {"vel_m_s", ""},
-    {"baro_pressure_pa", "pressure"},
-}};
-
-/// For ulog2csv's tables of a receiver or a barometer. The others have names that are read as they are.
-std::optional<Export> ulog2csv_export(std::string_view text) {
-  const Head head(text.substr(0, text.find('\n')), ',');
-  Export result{"ulog2csv's names", {}, {}, 1};
-  bool is_known = false;
-  for (std::size_t column = 0; column < head.width(0); ++column) {
-    const std::string_view name = head.cell(0, column);
-    is_known = is_known || name == "s_variance_m_s" || name == "baro_pressure_pa";
-    const auto* const row = std::find_if(kPx4Names.begin(), kPx4Names.end(),
-                                         [name](const auto& known) { return known[0] == name; });
-    result.names.emplace_back(row != kPx4Names.end() ? (*row)[1] : name);
-  }
-  return is_known ? std::optional(result) : std::nullopt;
-}
-
 }  // namespace
 
 std::optional<Export> recognise_export(const std::string& name, std::string_view text,
                                        const std::string& body) {
   const std::string_view title = Head(text.substr(0, text.find_first_of(",;\t\n")), ',').cell(0, 0);
   if (title == "Format Version") return motive_export(name, text, body);
-  if (title == "timestamp" && body.empty()) return ulog2csv_export(text);
   if (title == "NO_OF_FRAMES" || title == "FILE_VERSION") return qualisys_export(name, text, body);
   if ((title == "Objects" || title == "Segments" || title == "Trajectories") &&
       Head(text, dialect_of(text).separator).cell(3, 1) == "Sub Frame")
     return vicon_export(name, text, body);
   return std::nullopt;
+}
+
+std::optional<std::vector<std::string>> ulog2csv_names(const Header& header) {
+  // By their letters, in any version. A second form of the time, the height or the speed gets no name.
+  const std::map<std::string, std::string> own{{"timestamp", "timestamp[us]"},
+                                               {"timestampsample", "timestamp_sample[us]"},
+                                               {"timeutcusec", ""},
+                                               {"lat", "lat[degE7]"},
+                                               {"lon", "lon[degE7]"},
+                                               {"alt", "alt[mm]"},
+                                               {"altellipsoid", ""},
+                                               {"altitudemslm", "altitude"},
+                                               {"altitudeellipsoidm", ""},
+                                               {"velems", "ve"},
+                                               {"velnms", "vn"},
+                                               {"veldms", "vd"},
+                                               {"velms", ""},
+                                               {"baropressurepa", "pressure"}};
+  std::vector<std::string> names;
+  bool is_known = false;
+  for (std::size_t column = 0; column < header.size(); ++column) {
+    const std::string letters = header.name(column) + header.unit(column);
+    is_known = is_known || letters == "svariancems" || letters == "baropressurepa";
+    names.push_back(own.contains(letters) ? own.at(letters) : header.text(column));
+  }
+  return is_known ? std::optional(names) : std::nullopt;
 }
 
 }  // namespace imu_batch

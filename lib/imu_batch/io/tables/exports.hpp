@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "imu_batch/io/tables/cells.hpp"
+#include "imu_batch/io/tables/header.hpp"
 
 namespace imu_batch {
 
@@ -18,9 +18,13 @@ struct Export {
   std::size_t length = std::string::npos;  ///< Of the text up to the end of these rows.
 };
 
-/// For the exports of Motive, Vicon and Qualisys, and some of ulog2csv; otherwise nothing. Throws, with the
+/// For the exports of Motive, Vicon and Qualisys; otherwise nothing. Throws, with the
 /// choices, unless `body` names one of the file's or there is only one.
 std::optional<Export> recognise_export(const std::string& name, std::string_view text,
                                        const std::string& body);
+
+/// The usual names and units for the table that ulog2csv writes of a receiver or a barometer; otherwise
+/// nothing. Its other tables have names that are read as they are.
+std::optional<std::vector<std::string>> ulog2csv_names(const Header& header);
 
 }  // namespace imu_batch

@@ -32,7 +32,8 @@ std::vector<ImuSample> covered_samples(const std::vector<ImuSample>& own,
 
 }  // namespace
 
-std::pair<Columns, std::optional<ImuPart>> columns_of_one_sensor(const NamedTable& table) {
+std::pair<Columns, std::optional<ImuPart>> columns_of_one_sensor(const NamedTable& table,
+                                                                 Warnings& warnings) {
   const Header& header = table.header();
   const std::string& name = table.table().name();
   const Columns gyroscope = header.gyroscope();
@@ -42,14 +43,15 @@ std::pair<Columns, std::optional<ImuPart>> columns_of_one_sensor(const NamedTabl
                       name);
   if (!gyroscope.empty()) return {gyroscope, ImuPart::gyroscope};
   if (!accelerometer.empty()) return {accelerometer, ImuPart::accelerometer};
-  Columns columns = header.find_axes({""});
-  if (columns.empty()) columns = table.placed();
-  if (columns.size() != 3) {
+  if (const Columns named = header.find_axes({""}); !named.empty()) return {named, std::nullopt};
+  const Columns columns = table.placed();
+  if (columns.size() != 3 || header.find({"x", "y", "z"})) {
     throw input_error(
         "{} does not have just the three axes of one sensor; name them in a header line (t x y z), or with "
         "imu.columns",
         name);
   }
+  table.warn_of_unknown_names(columns, "x, y and z", warnings);
   return {columns, std::nullopt};
 }
 
@@ -61,9 +63,7 @@ double factor_of_unit(std::string_view unit, const Conventions& stated) {
 ImuHalf parse_imu_half(const std::string& name, std::string text, const TableOptions& options,
                        Warnings& warnings) {
   const NamedTable table(name, std::move(text), NamedTable::Sensor::imu_half, options);
-  const auto [axes, part] = columns_of_one_sensor(table);
-  if (!part && table.header().find_axes({""}).empty())
-    table.warn_of_unknown_names(axes, "x, y and z", warnings);
+  const auto [axes, part] = columns_of_one_sensor(table, warnings);
   Columns columns = axes;
   columns.insert(columns.end(), axes.begin(), axes.end());
   Repairs repairs(name, options.strict, options.rows_are);

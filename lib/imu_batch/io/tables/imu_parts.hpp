@@ -16,7 +16,7 @@ struct ImuHalf {
 
 /// The three columns of a table that has only one of the two, and which one that is, if their names or their
 /// unit tell. Throws if it has no such columns, or both sensors.
-std::pair<Columns, std::optional<ImuPart>> columns_of_one_sensor(const NamedTable& table);
+std::pair<Columns, std::optional<ImuPart>> columns_of_one_sensor(const NamedTable& table, Warnings& warnings);
 
 /// What makes rad/s or m/s^2 of a reading in the unit that a header has. It is one where the settings state a
 /// unit.

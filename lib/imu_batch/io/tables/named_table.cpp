@@ -113,6 +113,8 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
     header_ = Header(name, known->names);
     what_ = known->what;
   }
+  if (const auto names = options.columns.empty() ? ulog2csv_names(header_) : std::nullopt)
+    header_ = Header(name, *names);
   has_row_numbers_ = what_.empty() && options.columns.empty() && starts_with_row_numbers();
   if (has_row_numbers_ && header_.size() > 0) header_.skip_first_column();
   find_time();
