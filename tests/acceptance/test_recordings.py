@@ -15,6 +15,7 @@ import bag_writing
 import campaign
 import cases
 import check
+import log_oracles
 import tracks
 import withholding
 from harness import DATA, PROGRAM, call, imu_batch, needs_recordings, recording, summary
@@ -54,6 +55,24 @@ def test_the_first_hundred_seeds_of_a_campaign(name, tmp_path):
         else:
             values = np.array([campaign.MEDIANS[key](record) for record in campaign.in_own_frame(records)])
             assert max(sum(values < low), sum(values > high)) <= binom.ppf(0.95, len(values), 0.5), key
+
+
+@pytest.mark.parametrize(
+    ("name", "receiver"),
+    [
+        ("px4_flight/native/ekf_failure.ulg", "/vehicle_gps_position"),
+        ("px4_on_ground/native/sample_log_small.ulg", "/vehicle_gps_position"),
+        ("ardupilot_2015/native/log171.bin", "/GPS"),
+        ("ardupilot_paused/native/sample.bin", "/GPS"),
+    ],
+)
+def test_a_real_log_has_the_rows_that_its_formats_own_reader_finds(name, receiver):
+    path = recording(f"field/{name}")
+    imu, fixes = (log_oracles.read_with_pyulog if path.suffix == ".ulg" else log_oracles.read_with_pymavlink)(path)
+    said = imu_batch("inspect", path, "--priors", receiver).stdout
+    assert f"rows     {len(imu)} rows" in said and f"rows     {sum(fixes[:, 4] >= 3)} rows" in said
+    assert f"span     {imu[0, 0] / 1e6:.9f} to {imu[-1, 0] / 1e6:.9f} s" in said
+    assert "corrupt" not in said
 
 
 def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
