@@ -182,6 +182,15 @@ def test_a_corrupt_stretch_is_skipped_and_counted(write, filling, flight, save, 
     assert "--strict refuses" in refusal(path, "--strict")
 
 
+@pytest.mark.parametrize("write", FORMATS)
+def test_a_reading_that_no_sensor_gives_is_left_out_as_corrupt(write, flight, save, out):
+    readings, places = flight.readings.copy(), flight.places.copy()
+    readings[1000, 4], places[70, 0] = 1e30, 150
+    imu_batch(save(write(replace(flight, readings=readings, places=places))), *WORLD, "--output-times", "imu", "-o", out)
+    assert sum("1 message with a value that no sensor gives" in warning for warning in summary(out)["warnings"]) == 2
+    assert is_near(flight, out, 30, 0.5)
+
+
 def test_a_ulog_may_have_unknown_kinds_and_appended_data_but_no_unknown_flag(flight, save, out):
     log = logs.ulog(flight)
     log.timed.append((logs.BOOT + 10**9, log.message("Z", b"of a later version")))

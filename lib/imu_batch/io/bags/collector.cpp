@@ -129,6 +129,7 @@ void Collector::add_layout(Stream& stream, const MessageDefinition& definition, 
   topic.standing.rank += instance;
   topic.columns = type.columns;
   topic.remark = type.remark;
+  if (stream.is_of_log) topic.rows_are = Repairs::Origin::log;
   topic.is_deferred = (type.is_deferred || (type.content == Content::imu && instance > 0)) &&
                       !query_.named.contains(topic.name) && topic.name != query_.timed;
   if (topic.is_deferred || !topic.problem.empty()) return;

@@ -14,7 +14,7 @@ constexpr double kNoAttitudeVariance = 100;
 Repairs checked_messages(const std::string& name, const Topic& topic, const TableOptions& options,
                          Warnings& warnings) {
   if (!topic.problem.empty())
-    throw input_error("{}{}", topic.rows_are == Repairs::Origin::bag ? name + ": " : "", topic.problem);
+    throw input_error("{}{}", topic.rows_are != Repairs::Origin::table ? name + ": " : "", topic.problem);
   Repairs repairs(name, options.strict, topic.rows_are);
   if (options.strict && !topic.warnings.empty())
     throw input_error("{}; --strict refuses that", topic.warnings[0]);

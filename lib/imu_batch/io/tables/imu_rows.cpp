@@ -58,7 +58,7 @@ std::pair<ImuLog, Stamp> imu_from_rows(const Rows& rows, std::string_view header
   const bool interleaved = is_interleaved(rows);
   std::vector<std::size_t> usable;
   for (std::size_t i = 0; i < rows.size(); ++i) {
-    check_size(rows, i, kImuAxes, kImuRows.largest_reading, repairs);
+    if (!has_possible_size(rows, i, kImuAxes, kImuRows.largest_reading, repairs)) continue;
     const ImuSample sample = sample_of(rows, i);
     if (is_whole(sample) || (interleaved && has_one_sensor(sample))) {
       usable.push_back(i);

@@ -87,16 +87,18 @@ std::vector<std::size_t> tracked_rows(const PoseRows& poses, Repairs& repairs) {
   const std::size_t count = poses.has_attitude ? 7 : 3;
   std::vector<std::size_t> usable;
   for (std::size_t i = 0; i < rows.size(); ++i) {
-    check_size(rows, i, count, kPoseRows.largest_position, repairs);
+    if (!has_possible_size(rows, i, count, kPoseRows.largest_position, repairs)) continue;
     const auto row = Eigen::VectorXd::Map(rows[i].data(), static_cast<Eigen::Index>(count));
     const double length = poses.has_attitude ? row.tail<4>().norm() : 1;
     if (!row.allFinite() || length == 0) {
       repairs.note(kTrackingLost, rows.lines[i]);
     } else if (std::abs(length - 1) > kPoseRows.quaternion_length_error) {
-      throw input_error(
-          "{}: the quaternion has length {:.3g}, not 1; mend that row, or name the columns in a header "
-          "(t x y z qx qy qz qw) or with priors.columns",
-          repairs.place(rows.lines[i]), length);
+      repairs.note_impossible(
+          rows.lines[i],
+          input_error(
+              "{}: the quaternion has length {:.3g}, not 1; mend that row, or name the columns in a header "
+              "(t x y z qx qy qz qw) or with priors.columns",
+              repairs.place(rows.lines[i]), length));
     } else {
       usable.push_back(i);
     }
@@ -116,11 +118,13 @@ std::vector<std::size_t> placed_rows(const Rows& rows, bool has_heights, Repairs
     } else if (std::isnan(place.height)) {
       repairs.note("without a height", rows.lines[i]);
     } else if (!place.is_valid()) {
-      throw input_error(
-          "{}: latitude {:g}, longitude {:g} and height {:g} are no place in degrees and metres; mend that "
-          "row, or "
-          "give the columns' units, as in lat(degE7) and alt(mm)",
-          repairs.place(rows.lines[i]), place.latitude, place.longitude, place.height);
+      repairs.note_impossible(
+          rows.lines[i],
+          input_error("{}: latitude {:g}, longitude {:g} and height {:g} are no place in degrees and metres; "
+                      "mend that "
+                      "row, or "
+                      "give the columns' units, as in lat(degE7) and alt(mm)",
+                      repairs.place(rows.lines[i]), place.latitude, place.longitude, place.height));
     } else {
       usable.push_back(i);
     }

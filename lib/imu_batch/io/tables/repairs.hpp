@@ -12,16 +12,17 @@ namespace imu_batch {
 /// Counts the rows of one file that were mended or left out.
 class Repairs {
  public:
-  /// Says what a row and its place are called.
-  enum class Origin { table, bag, array };
+  /// Says what a row and its place are called. A log is an autopilot's.
+  enum class Origin { table, bag, array, log };
 
   Repairs(std::string file, bool strict, Origin origin = Origin::table)
       : file_(std::move(file)),
         strict_(strict),
-        row_(origin == Origin::bag ? "message" : "row"),
-        line_(origin == Origin::table ? "line"
-              : origin == Origin::bag ? "message"
-                                      : "index") {}
+        is_of_log_(origin == Origin::log),
+        row_(origin == Origin::bag || is_of_log_ ? "message" : "row"),
+        line_(origin == Origin::table   ? "line"
+              : origin == Origin::array ? "index"
+                                        : "message") {}
 
   [[nodiscard]] const std::string& file() const { return file_; }
   [[nodiscard]] std::string place(std::size_t line) const {
@@ -45,6 +46,13 @@ class Repairs {
     ++kind->count;
   }
 
+  /// For a row that no sensor can have given. In a log, which has no checksums and which nobody can edit, it
+  /// is left out as corrupt. Anywhere else the error is thrown.
+  void note_impossible(std::size_t line, const Error& error) {
+    if (!is_of_log_) throw error;
+    note("with a value that no sensor gives, as corruption leaves them", line);
+  }
+
   void report(Warnings& warnings) const {
     for (const Kind& kind : kinds_) {
       warnings.push_back(fmt::format("{}: {} {}{} {} (first at {} {}): {}", file_, kind.count, row_,
@@ -63,6 +71,7 @@ class Repairs {
 
   std::string file_;
   bool strict_;
+  bool is_of_log_;
   std::string_view row_;
   std::string_view line_;
   std::vector<Kind> kinds_;

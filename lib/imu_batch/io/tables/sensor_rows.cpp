@@ -16,7 +16,7 @@ SensorRows sensor_from_rows(const Rows& rows, const SensorKind& kind, const Sens
   };
   std::vector<std::size_t> usable;
   for (std::size_t i = 0; i < rows.size(); ++i) {
-    check_size(rows, i, rows.columns, kLargestReading, repairs);
+    if (!has_possible_size(rows, i, rows.columns, kLargestReading, repairs)) continue;
     if (values_of(i).allFinite()) {
       usable.push_back(i);
     } else {

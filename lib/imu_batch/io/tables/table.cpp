@@ -164,6 +164,16 @@ void check_size(const Rows& rows, std::size_t row, std::size_t count, double lim
   }
 }
 
+bool has_possible_size(const Rows& rows, std::size_t row, std::size_t count, double limit, Repairs& repairs) {
+  try {
+    check_size(rows, row, count, limit, repairs);
+  } catch (const Error& error) {
+    repairs.note_impossible(rows.lines[row], error);
+    return false;
+  }
+  return true;
+}
+
 Table::Table(std::string name, std::string text, int least_numbers)
     : name_(std::move(name)),
       text_(with_quoted_breaks_joined(std::move(text))),

@@ -32,6 +32,8 @@ struct Rows {
 
 /// Throws if one of a row's first `count` values is finite and beyond `limit`, which no sensor gives.
 void check_size(const Rows& rows, std::size_t row, std::size_t count, double limit, const Repairs& repairs);
+/// The same through `Repairs::note_impossible`. False if the row is to be left out.
+bool has_possible_size(const Rows& rows, std::size_t row, std::size_t count, double limit, Repairs& repairs);
 
 /// Where a row has its time.
 struct TimeColumns {
