@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import bag_writing
 from harness import imu_batch, summary
@@ -31,6 +32,16 @@ def test_the_summary_has_the_source_and_the_decisions_about_it(aided):
     decisions = {(one["alternative"], one["source"]): one for one in found["decisions"]}
     assert not decisions["correlated_error", "heights"]["taken"]
     assert all(one["taken"] == (one["log_odds"] >= 3) for one in found["decisions"])
+
+
+def test_a_smooth_error_that_makes_the_time_offset_swing_does_not_stop_the_solver(scene, tmp_path, out):
+    """As the airflow around a multirotor gives it. With this seed, each step of the offset undoes the one before."""
+    rows = np.loadtxt(scene / "heights.csv", delimiter=",", skiprows=2)
+    error = lfilter([1], [1, -1.8, 0.81], np.random.default_rng(0).normal(size=len(rows)))
+    rows[:, 1] += error / error.std()
+    np.savetxt(tmp_path / "heights.csv", rows, "%.6f", ",", header="t,height")
+    imu_batch(scene, "--heights", tmp_path / "heights.csv", "-o", out)
+    assert summary(out)["sources"]["heights"]["noise"]["correlated_sigma"] == pytest.approx(1, rel=0.5)
 
 
 def test_the_written_configuration_repeats_the_run(aided, out):

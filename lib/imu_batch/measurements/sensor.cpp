@@ -142,7 +142,8 @@ void SensorMeasurement::start_values(FactorGraph& graph, Variables& values) {
     if (span.contains(row.stamp + offset))
       factors_.terms.push_back({row.stamp, &row.values, graph.nearest_state(row.stamp + offset)});
   }
-  carry(graph, values);
+  last_move_ = {};
+  carry(graph, values, values.value(graph.registry, factors_.mounting)(3));
   // Twice the rows may show a correlated error that tuning has dropped.
   if (factors_.terms.size() <= 2 * started_rows_ || (started_rows_ > 0 && !graph.tunable)) return;
   if (std::exchange(started_rows_, factors_.terms.size()) == 0) start_parameters(graph.registry, values);
@@ -216,11 +217,10 @@ void SensorMeasurement::reweigh(FactorGraph& graph, Variables& values) {
   values.conform(registry);
 }
 
-void SensorMeasurement::carry(const FactorGraph& graph, const Variables& values) {
-  const SensorFactors::Point point = factors_.point_at(graph.registry, values);
-  const Stamp offset = time_offset(graph.registry, values);
+void SensorMeasurement::carry(const FactorGraph& graph, const Variables& values, double held_offset) {
+  const Stamp offset = sensor().options.calibration.time_offset + from_seconds(held_offset);
   const ImuLog& log = imu_.log();
-  factors_.held_time_offset = point.mounting(3);
+  factors_.held_time_offset = held_offset;
   std::vector<Stamp> times;
   times.reserve(factors_.terms.size());
   for (const SensorTerm& term : factors_.terms)
@@ -259,14 +259,30 @@ double SensorMeasurement::loss_threshold(const FactorGraph& graph, const Variabl
   return outlier_threshold(std::move(squares), description_.size);
 }
 
+/// The factors are linear in the time offset around the one with which the rows were carried. Where the
+/// readings fit the path badly, a step from there overshoots, and the next one returns. So after two long
+/// moves in opposite directions, the rows are carried to where a line through both says that there would be
+/// no move.
+double SensorMeasurement::offset_to_hold(double offset) {
+  if (last_move_ && offset == last_move_->to) return factors_.held_time_offset;
+  const OffsetMove move{factors_.held_time_offset, offset};
+  const OffsetMove before = std::exchange(last_move_, move).value_or(move);
+  const double size = move.to - move.from;
+  const double size_before = before.to - before.from;
+  if (size * size_before > 0 || std::min(std::abs(size), std::abs(size_before)) <= kSensor.stale_time_offset)
+    return offset;
+  return move.from + (before.from - move.from) * size / (size - size_before);
+}
+
 void SensorMeasurement::before_solve(const FactorGraph& graph, const Variables& values) {
-  carry(graph, values);
+  carry(graph, values, offset_to_hold(values.value(graph.registry, factors_.mounting)(3)));
   factors_.loss.threshold = loss_threshold(graph, values);
 }
 
 Staleness SensorMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
-  if (std::abs(values.value(graph.registry, factors_.mounting)(3) - factors_.held_time_offset) >
-      kSensor.stale_time_offset)
+  const double offset = values.value(graph.registry, factors_.mounting)(3);
+  const bool has_moved = !last_move_ || offset != last_move_->to;
+  if (has_moved && std::abs(offset - factors_.held_time_offset) > kSensor.stale_time_offset)
     return Staleness::weights;
   return factors_.is_robust() ? staleness_of(factors_.loss, loss_threshold(graph, values)) : Staleness::none;
 }

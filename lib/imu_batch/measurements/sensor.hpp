@@ -28,7 +28,8 @@ class SensorMeasurement final : public Measurement {
 
  private:
   void declare_noise(Registry& registry);
-  void carry(const FactorGraph& graph, const Variables& values);
+  void carry(const FactorGraph& graph, const Variables& values, double held_offset);
+  double offset_to_hold(double offset);
   void start_parameters(Registry& registry, const Variables& values) const;
   void start_noise(FactorGraph& graph, const Variables& values);
   [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
@@ -42,6 +43,12 @@ class SensorMeasurement final : public Measurement {
   NoiseId correlated_sigma_;
   NoiseId correlation_time_;
   std::size_t started_rows_ = 0;  ///< Those from which the noise got its start.
+  /// In s: a time offset with which the rows were carried, and where the solver then took it.
+  struct OffsetMove {
+    double from;
+    double to;
+  };
+  std::optional<OffsetMove> last_move_;
 };
 
 }  // namespace imu_batch
