@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "imu_batch/io/bags/byte_stream.hpp"
+#include "imu_batch/io/bags/message_definition.hpp"
 
 namespace imu_batch {
 
@@ -19,9 +20,6 @@ class UnreadEncoding : public BagFault {
  public:
   using BagFault::BagFault;
 };
-
-/// As package/Type, which ROS 2 spells package/msg/Type.
-std::string plain_type_name(std::string_view type);
 
 /// A value to take from each message.
 struct WantedField {
@@ -43,13 +41,6 @@ struct FieldValues {
   std::vector<std::string_view> texts;
 };
 
-/// A type and all that it uses, in the .msg language.
-struct MessageDefinition {
-  std::string type;
-  std::string_view text;
-  std::string_view usual{};  ///< Further types, for any that `text` leaves out.
-};
-
 /// Where the fields of one type lie in its messages.
 class MessageLayout {
  public:
@@ -64,18 +55,6 @@ class MessageLayout {
   /// The path of each number and text of the type, such as q[0..3] and poses[].pose.position.x.
   [[nodiscard]] std::vector<std::string> paths() const;
 
-  struct Field {
-    enum class Kind { unsigned_integer, signed_integer, real, text, message };
-    std::string name;
-    Kind kind = Kind::message;
-    std::size_t size = 0;              ///< Of a number, in bytes.
-    std::optional<std::size_t> count;  ///< Empty for an array whose length is in the message.
-    bool is_array = false;
-    double divisor = 1;  ///< Of a whole number that stands for a fraction.
-    std::vector<Field> fields{};
-    std::optional<std::size_t> slot{};  ///< Where its values are kept, if it is wanted.
-  };
-
  private:
   class Decoder;
   /// Row k has the value number `first + k * stride` among those that a message has in a slot.
@@ -88,7 +67,7 @@ class MessageLayout {
   std::optional<Pick> pick_of(std::string_view path, WantedField::Kind kind);
 
   MessageEncoding encoding_;
-  Field root_;
+  MessageField root_;
   std::vector<Pick> picks_;
   std::vector<FieldValues> slots_;  ///< Each has all values of one field in the current message.
   FieldValues row_;

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "imu_batch/io/bags/bag.hpp"
-#include "imu_batch/kinds/sensor_kind.hpp"
+#include "imu_batch/io/bags/topic_ranks.hpp"
 
 namespace imu_batch {
 
@@ -43,13 +42,6 @@ class TopicChoice {
   const Topic* priors_ = nullptr;
   const Topic* odometry_ = nullptr;
 };
-
-/// For a topic with only a gyroscope, that of the accelerometer whose name is most like its own, and the
-/// reverse. Null if there is no such topic, or no evident one.
-const Topic* other_half(const Bag& bag, const Topic& half);
-
-/// Null unless just one topic is the best for that kind of sensor.
-const Topic* best_topic_for(const Bag& bag, const SensorKind& kind);
 
 /// A line for each topic, and for each pair of frames that travels, with its type, count, rate and span.
 /// `with_fields` adds those of the types that are not read.

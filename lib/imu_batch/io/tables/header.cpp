@@ -158,6 +158,12 @@ std::optional<std::size_t> Header::time() const {
                "t", "ts", "unixtime", "seconds", "sec", "secs"});
 }
 
+bool Header::speaks_of_time(std::size_t column) const {
+  const std::string own = name(column);
+  return own.find("time") != std::string::npos || own.find("stamp") != std::string::npos ||
+         own.find("elapsed") != std::string::npos || own.find("sec") != std::string::npos;
+}
+
 Columns Header::gps_time() const {
   return find_each({{"gpsweek", "week"}, {"gpstow", "tow", "gpsseconds", "sow", "secondsofweek"}});
 }

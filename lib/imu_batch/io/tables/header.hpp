@@ -37,6 +37,8 @@ class Header {
 
   /// A message's own stamp goes before the time at which it was recorded.
   [[nodiscard]] std::optional<std::size_t> time() const;
+  /// Whether its name has a word such as time or stamp in it.
+  [[nodiscard]] bool speaks_of_time(std::size_t column) const;
   /// The week, and the seconds within it.
   [[nodiscard]] Columns gps_time() const;
   [[nodiscard]] Columns gyroscope() const;
