@@ -1,4 +1,4 @@
-"""What `pyulog` and `pymavlink` read from a log, as plain tables, and the comparison of a run on those with one on the log."""
+"""What `pyulog` and `pymavlink` read from a log, a run on that as plain tables, and the comparison of two runs."""
 
 import numpy as np
 from pymavlink import DFReader

@@ -71,9 +71,8 @@ def in_order(head, timed):
 
 
 class ULog:
-    CODES = dict(
-        zip("uint64_t uint32_t int32_t uint16_t uint8_t bool float double char".split(), "QIiHB?fdc", strict=True)
-    )
+    CODES = {"uint64_t": "Q", "uint32_t": "I", "int32_t": "i", "uint16_t": "H", "uint8_t": "B"}
+    CODES |= {"bool": "?", "float": "f", "double": "d"}
 
     def __init__(self, incompatible=0):
         flags = self.message("B", struct.pack("<QQ24x", 0, incompatible))
@@ -110,7 +109,8 @@ class ULog:
 PX4_IMU = (
     "float[3] gyro_rad;uint32_t gyro_integral_dt;int32_t accelerometer_timestamp_relative;float[3] accelerometer_m_s2"
 )
-PX4_FIX = "uint64_t time_utc_usec;{};float s_variance_m_s;float eph;float epv;float vel_n_m_s;float vel_e_m_s;float vel_d_m_s;uint8_t fix_type;bool vel_ned_valid"  # noqa: E501
+PX4_FIX = "uint64_t time_utc_usec;{};float s_variance_m_s;float eph;float epv;"
+PX4_FIX += "float vel_n_m_s;float vel_e_m_s;float vel_d_m_s;uint8_t fix_type;bool vel_ned_valid"
 PX4_PLACES = {
     "old": "int32_t lat;int32_t lon;int32_t alt;int32_t alt_ellipsoid",
     "new": "double latitude_deg;double longitude_deg;double altitude_msl_m;double altitude_ellipsoid_m",
@@ -275,7 +275,8 @@ def phyphox(flight, platform="ios", pause=(0, 0)):
         names = [f"{name} {axis} ({unit})" if platform == "android" else f"{axis.upper()} ({unit})" for axis in "xyz"]
         return table(names, [(t, *x[first : first + 3]) for t, x in flight.samples()])
 
-    fix = "Latitude (°),Longitude (°),Height (m),Velocity (m/s),Direction (°),Horizontal Accuracy (m),Vertical Accuracy (°)"
+    fix = "Latitude (°),Longitude (°),Height (m),Velocity (m/s),Direction (°),"
+    fix += "Horizontal Accuracy (m),Vertical Accuracy (°)"
     events = [("START", 0, 0), ("PAUSE", pause[0], pause[0]), ("START", *pause)]
     return {
         "Accelerometer.csv": axes("Acceleration", "m/s^2", 3),

@@ -1,4 +1,4 @@
-"""Whole logs of autopilots and phones, in their own formats or with odd clocks, and of robots that stand or keep to the ground."""
+"""Whole logs of autopilots and phones, as recorded or with odd clocks, and of robots that stand or stay level."""
 
 from __future__ import annotations
 

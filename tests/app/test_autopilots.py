@@ -101,6 +101,25 @@ def test_indoors_the_external_poses_are_taken_with_z_up(name, flight, save, out)
     assert is_near(flight, out, 100, 0.5) and all("drifts" in warning for warning in summary(out)["warnings"])
 
 
+def test_the_settings_of_a_logs_barometer_apply_to_this_log_and_to_the_next(flight, save, tmp_path, out):
+    pinned = ("--set", "sources.BARO.sigma=0.4", "--set", "sources.BARO.estimate.pinned=[sigma]")
+    imu_batch(path := save(logs.dataflash(flight)), *pinned, "-o", out)
+    assert "did you mean 'sources.BARO.sigma'" in refusal(path, "--set", "sources.BARO.sigme=1")
+    other = path.rename(tmp_path / "other")
+    save(b"The configuration names this file.")
+    imu_batch(other, "-c", out / "calibration.yaml", "-o", tmp_path / "next")
+    imu_batch(other, "-c", out / "config.yaml", "-o", tmp_path / "next")
+    assert summary(tmp_path / "next")["sources"]["BARO"]["noise"]["sigma"] == 0.4
+
+
+def test_the_fields_of_dataflash_have_their_factors_and_its_stamps(flight, save, out):
+    fields = "priors.fields={lat: Lat, lon: Lng, alt: Alt, fix_type: Status}"
+    imu_batch(
+        save(logs.dataflash(flight)), "--priors", "/GPS", "--set", fields, *WORLD, "--output-times", "imu", "-o", out
+    )
+    assert summary(out)["warnings"] == [] and is_near(flight, out, 30, 0.5)
+
+
 def test_outdoors_the_external_odometry_joins_the_fixes(flight, save, out):
     imu_batch(save(logs.add_px4_poses(logs.ulog(flight), flight, "vehicle_visual_odometry")), "-o", out)
     assert summary(out)["sources"]["vehicle_visual_odometry"]["kind"] == "odometry" and "world" in summary(out)
@@ -186,7 +205,9 @@ def test_a_corrupt_stretch_is_skipped_and_counted(write, filling, flight, save, 
 def test_a_reading_that_no_sensor_gives_is_left_out_as_corrupt(write, flight, save, out):
     readings, places = flight.readings.copy(), flight.places.copy()
     readings[1000, 4], places[70, 0] = 1e30, 150
-    imu_batch(save(write(replace(flight, readings=readings, places=places))), *WORLD, "--output-times", "imu", "-o", out)
+    imu_batch(
+        save(write(replace(flight, readings=readings, places=places))), *WORLD, "--output-times", "imu", "-o", out
+    )
     assert sum("1 message with a value that no sensor gives" in warning for warning in summary(out)["warnings"]) == 2
     assert is_near(flight, out, 30, 0.5)
 

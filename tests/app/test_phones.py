@@ -119,12 +119,13 @@ def test_a_bad_archive_is_refused_with_its_cause(flight, tmp_path):
     assert "another method" in refusal(logs.write_zip(path, files, method=zipfile.ZIP_LZMA))
     assert "several recordings" in refusal(logs.write_zip(path, {"a/Gyroscope.csv": "", "b/Gyroscope.csv": ""}))
     assert "has no phone's Gyroscope.csv" in refusal(logs.write_zip(path, {"notes.csv": "1,2"}))
-    with zipfile.ZipFile(
-        logs.write_zip(path, without(files, "Gyroscope")), "a", zipfile.ZIP_DEFLATED, compresslevel=1
-    ) as archive:
-        with archive.open("Gyroscope.csv", "w") as bomb:
-            for _ in range(600):
-                bomb.write(b"0" * (1 << 20))
+    logs.write_zip(path, without(files, "Gyroscope"))
+    with (
+        zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+        archive.open("Gyroscope.csv", "w") as bomb,
+    ):
+        for _ in range(600):
+            bomb.write(b"0" * (1 << 20))
     assert "Gyroscope.csv, line 1: longer than the limit" in refusal(path)
 
 

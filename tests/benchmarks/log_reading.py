@@ -1,4 +1,4 @@
-"""Reads the sensors of a ULog and a DataFlash log that are mostly other topics, beside their Python readers. Prints Markdown."""
+"""Reads a ULog and a DataFlash log that are mostly other topics, beside their Python readers. Prints Markdown."""
 
 from __future__ import annotations
 

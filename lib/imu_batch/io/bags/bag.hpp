@@ -97,7 +97,9 @@ struct MappedTopic {
   std::string topic;
   FieldMap fields;
 
-  auto operator<=>(const MappedTopic&) const = default;
+  bool operator<(const MappedTopic& other) const {
+    return std::tie(topic, fields) < std::tie(other.topic, other.fields);
+  }
 };
 
 /// What to read beside the usual topics. Their names have a leading slash.

@@ -14,6 +14,7 @@ std::string phone_key(std::string_view name) {
 std::vector<std::string> tables_in(const Path& folder) {
   std::vector<std::string> names;
   std::error_code error;
+  if (!std::filesystem::is_directory(folder, error)) return names;
   for (const std::string inner : {"", "meta/"}) {
     for (std::filesystem::directory_iterator entry(folder / inner, error), end; !error && entry != end;
          entry.increment(error)) {

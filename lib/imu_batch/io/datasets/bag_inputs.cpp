@@ -99,7 +99,7 @@ void choose_topics(const InputPaths& given, const std::vector<SourceSettings>& s
     if (choice.odometry() != nullptr) request.odometry.push_back(topic_input(bag, *choice.odometry()));
     for (const auto& [kind, topic] : choice.sensors()) {
       const auto is_of_kind = [kind = kind](const SourceSettings& source) {
-        return find_sensor_kind(source.sensor_kind) == kind;
+        return !source.input.empty() && find_sensor_kind(source.sensor_kind) == kind;
       };
       if (std::none_of(sources.begin(), sources.end(), is_of_kind))
         request.sensors.emplace_back(kind->name, topic_input(bag, *topic));

@@ -76,6 +76,7 @@ class Resolver {
     const Settings asked = user_settings();
     ask_for_topics(asked, *run_.bags);
     complete_request(asked);
+    has_all_sources_ = true;
     find_main_entry();
     Settings first = user_settings();
     locate(first);
@@ -211,16 +212,23 @@ class Resolver {
       settings.input = {};
       for (SourceSettings& source : settings.sources) source.input.clear();
     }
-    if (!asked.imu.empty())
-      settings.input.accelerometer =
-          is_same_input(asked.imu, settings.input.imu) ? settings.input.accelerometer : "";
+    // The same holds for the accelerometer beside its IMU log.
+    if (!asked.imu.empty() && !settings.input.imu.empty() && !is_same_input(asked.imu, settings.input.imu))
+      settings.input.accelerometer.clear();
     for (const auto member : {&InputPaths::dataset, &InputPaths::imu, &InputPaths::priors,
                               &InputPaths::ground_truth, &InputPaths::accelerometer}) {
       if (!(asked.*member).empty()) settings.input.*member = asked.*member;
     }
     add_sources(settings, request_);
-    for (const std::string& assignment : request_.assignments)
-      apply_entry(settings, parse_assignment(assignment));
+    for (const std::string& assignment : request_.assignments) {
+      const Entry entry = parse_assignment(assignment);
+      try {
+        apply_entry(settings, entry);
+      } catch (const Error&) {
+        // The keys of a log's barometer are only known once the log has been opened.
+        if (has_all_sources_ || !entry.key.starts_with("sources.")) throw;
+      }
+    }
   }
 
   Request request_;
@@ -228,6 +236,7 @@ class Resolver {
   std::optional<UserYaml> extrinsic_;
   std::optional<UserYaml> imu_yaml_;
   std::string main_entry_;
+  bool has_all_sources_ = false;
   bool dataset_is_file_ = false;
   bool body_is_used_ = false;
   Resolved run_;
