@@ -45,8 +45,12 @@ def test_a_log_gives_what_the_formats_own_reader_gives(write, version, flight, s
 
 
 @pytest.mark.parametrize(("write", "version"), VERSIONS)
-def test_a_log_alone_brings_its_barometer_and_velocities(write, version, flight, save, tmp_path, out):
-    said = imu_batch(save(write(flight, version)), *WORLD, "--output-times", "imu", "-o", out).stdout
+def test_a_log_alone_brings_its_barometer_and_offers_its_velocities(write, version, flight, save, tmp_path, out):
+    path = save(write(flight, version))
+    said = imu_batch(path, "-o", out).stdout
+    assert [source["kind"] for source in summary(out)["sources"].values()] == ["height"]
+    assert f"--velocities {RECEIVERS[write]}" in said
+    imu_batch(path, "--velocities", RECEIVERS[write], *WORLD, "--output-times", "imu", "-o", out)
     sources = {source["kind"]: source for source in summary(out)["sources"].values()}
     assert sources["velocity"]["noise"]["sigma"] == pytest.approx(0.03, rel=0.2)
     assert sources["height"]["noise"]["sigma"] == pytest.approx(0.1, rel=0.2)

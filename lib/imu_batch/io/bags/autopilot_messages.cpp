@@ -103,7 +103,7 @@ std::vector<MessageType> px4_types() {
                 "altitude_msl_m|alt*1e-3 fix_type {eph,epv,hdop}| vel_{e,n,d}_m_s| vel_ned_valid| "
                 "time_utc_usec*1e-6|",
             .convert = convert_px4_fix,
-            .standing = {.rank = rank, .joins_unasked = true},
+            .standing = {.rank = rank},
             .columns = Fix::columns(3)};
   };
   const auto poses = [](std::string names, const Standing& standing) -> MessageType {
@@ -160,7 +160,7 @@ std::vector<MessageType> ardupilot_types() {
             .content = Content::fixes,
             .fields = "Lat Lng Alt Status {HDop,Spd,GCrs,VZ}| GWk|Week| GMS*1e-3|TimeMS*1e-3|",
             .convert = convert_ardupilot_fix,
-            .standing = {.rank = rank, .joins_unasked = true},
+            .standing = {.rank = rank},
             .columns = Fix::columns(3),
             .remark = "; heights above sea level"};
   };

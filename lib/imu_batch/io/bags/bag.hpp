@@ -54,7 +54,7 @@ struct Standing {
   std::string_view objection{};  ///< Why it is never taken unasked, if so.
   bool is_odometry = false;
   ImuPart part = ImuPart::whole;
-  bool joins_unasked = false;  ///< Whether its barometer or velocities are added to the fixes.
+  bool joins_unasked = false;  ///< Whether it is added to the log's fixes, as an autopilot's barometer is.
 };
 
 struct Topic {

@@ -2,7 +2,6 @@
 
 #include "imu_batch/io/bags/fix_rows.hpp"
 #include "imu_batch/io/bags/frames.hpp"
-#include "imu_batch/io/bags/topic_data.hpp"
 
 namespace imu_batch {
 namespace {
@@ -99,16 +98,6 @@ double rate_of(const Topic& topic) {
   return topic.arrivals.length() > 0
              ? static_cast<double>(topic.messages - 1) / to_seconds(topic.arrivals.length())
              : 0;
-}
-
-/// Whether it can be read as that kind of sensor, which a receiver that gives no velocities cannot.
-bool has_readings(const Topic& topic, const SensorKind& kind) {
-  try {
-    Warnings ignored;
-    return sensor_of_topic("", topic, kind, {}, ignored).data.size() >= kTopicChoice.fewest_messages;
-  } catch (const Error&) {
-    return false;
-  }
 }
 
 }  // namespace
@@ -219,9 +208,9 @@ std::vector<std::pair<const SensorKind*, const Topic*>> TopicChoice::sensors() c
   std::vector<std::pair<const SensorKind*, const Topic*>> found;
   if (priors_ == nullptr || priors_->content != Content::fixes || priors_->standing.rank == 0) return found;
   for (const SensorKind& kind : sensor_kinds()) {
-    const Topic* topic = kind.comes_with_fixes ? priors_ : best_topic_for(bag_, kind);
-    if (topic != nullptr && topic->standing.joins_unasked && objection_to(*topic).empty() &&
-        has_readings(*topic, kind))
+    const Topic* topic = best_topic_for(bag_, kind);
+    if (topic != nullptr && topic->standing.joins_unasked && topic->problem.empty() &&
+        objection_to(*topic).empty())
       found.emplace_back(&kind, topic);
   }
   return found;

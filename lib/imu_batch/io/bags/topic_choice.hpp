@@ -14,7 +14,7 @@ class TopicChoice {
   [[nodiscard]] const Topic* imu() const { return imu_; }
   [[nodiscard]] const Topic* priors() const { return priors_; }
   [[nodiscard]] const Topic* odometry() const { return odometry_; }
-  /// The barometer and the velocities that an autopilot or a phone has beside the chosen fixes.
+  /// The sensors that are added to the chosen fixes, such as an autopilot's barometer.
   [[nodiscard]] std::vector<std::pair<const SensorKind*, const Topic*>> sensors() const;
 
   /// A line for each source that is not taken, with the reason.
