@@ -182,6 +182,10 @@ def test_units_tell_the_sensors_where_names_do_not(rate, force, run_with):
     assert run_with("--imu", logs.text_of(", ".join(names), rows))["warnings"] == []
 
 
+def test_the_biases_of_a_table_of_states_are_no_imu_although_they_have_its_units(result, inspect):
+    assert "not recognised as an IMU log" in inspect("--imu", (result / "states.csv").read_text(), 2)
+
+
 @pytest.mark.parametrize("time", ["t", "zeit"])
 def test_unknown_names_count_by_place_only_with_a_warning_and_other_columns_are_listed(time, run_with):
     found = run_with(

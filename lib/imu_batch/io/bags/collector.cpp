@@ -302,7 +302,9 @@ void Collector::add_row(Topic& topic, const Stream& stream, const FieldValues& f
 
 Bag Collector::finish() && {
   // In an autopilot's log, a message's arrival is its own stamp.
-  for (auto& [mapped, table] : bag_.tables) table.times.unstamped *= bag_.is_ros ? 1 : 0;
+  for (auto& [mapped, table] : bag_.tables) {
+    if (!bag_.is_ros) table.times.unstamped = 0;
+  }
   for (Topic& topic : bag_.topics) {
     if (topic.rows.columns == 0) continue;
     if (topic.content == Content::imu) topic.standing.part = recorded_part(topic.rows);

@@ -96,7 +96,8 @@ void read_log_frames(const BagFile& file, LogFormat& format, Collector& collecto
     throw input_error("{} is a damaged log, in the message at byte {}: {}", file.path.string(),
                       window.position(), fault.what());
   }
-  // A writer that lost its power leaves a part of a message, or the rest of a block of the card.
+  // A writer that lost its power leaves a part of a message, or the rest of a block of the card. More than
+  // this many bytes are counted as a corrupt stretch too.
   constexpr std::uint64_t kLongestTornEnd = std::uint64_t{128} << 10U;
   const std::uint64_t rest = window.position() - read_until;
   if (rest > kLongestTornEnd) skipped.add(read_until, window.position());

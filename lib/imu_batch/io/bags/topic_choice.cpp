@@ -154,7 +154,7 @@ void TopicChoice::note_copies() {
   std::vector<std::vector<std::array<double, 3>>> places;
   for (std::size_t k = 0; k < std::min(sources_.size(), kTopicChoice.most_choices); ++k) {
     Candidate& later = sources_[k];
-    // An autopilot's copies have their ranks, and its bodies are never the same.
+    // Beyond ROS's common types, the ranks have already decided between copies.
     const bool is_compared =
         later.topic->rows.size() >= kTopicChoice.fewest_messages && later.topic->standing.rank == 0;
     places.push_back(is_compared ? places_of(*later.topic) : decltype(places)::value_type());

@@ -35,16 +35,15 @@ bool is_used(const Resolved& run, const Path& input, const SensorKind* kind = nu
                                            is_same_input(run.settings.input.accelerometer, input)));
 }
 
-/// Other IMUs, and in a log all that no run reads.
+/// Lists the other IMUs of a bag, and the topics or files of a log that no run reads.
 void list_unread(const Bag& bag, Resolved& run) {
   std::vector<std::string> imus;
   std::size_t others = 0;
   for (const Topic& topic : bag.topics) {
     if (topic.messages == 0 || is_used(run, topic_input(bag.path, topic))) continue;
     if (topic.content == Content::imu) imus.push_back(topic.name);
-    others +=
-        topic.content == Content::other && !is_same_input(run.files.priors, topic_input(bag.path, topic)) ? 1
-                                                                                                          : 0;
+    if (topic.content == Content::other && !is_same_input(run.files.priors, topic_input(bag.path, topic)))
+      ++others;
   }
   if (!imus.empty())
     run.unused.push_back(

@@ -174,14 +174,16 @@ Columns Header::find_vector(Names stems, Names units) const {
   for (const auto* stem = stems.begin(); columns.empty() && stem != stems.end(); ++stem) {
     if (stem->size() > 2) columns = find_axes({*stem}, "012");
   }
-  if (!columns.empty()) return columns;
+  if (!columns.empty() || units.size() == 0) return columns;
   for (std::size_t column = 0; column < size(); ++column) {
     if (std::find(units.begin(), units.end(), unit(column)) != units.end()) columns.push_back(column);
   }
   const std::string first = columns.size() == 3 ? name(columns[0]) : "";
-  return first.ends_with('x') && find_axes({std::string_view(first).substr(0, first.size() - 1)}) == columns
-             ? columns
-             : Columns{};
+  if (!first.ends_with('x') || find_axes({std::string_view(first).substr(0, first.size() - 1)}) != columns)
+    return {};
+  // Beside a position, such columns are an estimate's, as the biases in EuRoC's ground truth are.
+  const Columns place = position();
+  return geodetic().empty() && (place.empty() || place == columns) ? columns : Columns{};
 }
 
 Columns Header::gyroscope() const {

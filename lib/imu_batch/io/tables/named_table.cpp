@@ -117,13 +117,12 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
 void NamedTable::refuse_ambiguous_date() const {
   const std::vector<std::string>& row = table_.first_row();
   const auto date = std::find_if(row.begin(), row.end(), starts_with_ambiguous_date);
-  const bool has_other_time =
+  const bool has_readable_time =
       time_.kind != TimeKind::line && time_.first < row.size() &&
       (parse_calendar(row[time_.first]) || parse_number(row[time_.first], table_.dialect().decimal_comma));
-  if (date == row.end() ||
-      (has_other_time && !header_.name(time_.first).empty() && time_.kind != TimeKind::date_and_clock &&
-       (header_.time() || time_.kind != TimeKind::number || frame_rate_ > 0)))
-    return;
+  // Without names, any rising column may have been taken in the date's place.
+  const bool is_surely_time = header_.size() > 0 || shapes_.is_since_1970(time_.first);
+  if (date == row.end() || (has_readable_time && is_surely_time)) return;
   throw input_error(
       "{}: in '{}', the day or the month may come first; write dates with the year first, as 2025-03-01 "
       "16:46:41.5",
@@ -252,7 +251,7 @@ bool NamedTable::is_shared() const {
 }
 
 void NamedTable::stamp_frames(Rows& rows) const {
-  // The tools of motion capture give their first frame, at no time, the number one.
+  // In the exports of motion capture, frame 1 is at 0 s, unless there is a frame 0.
   const auto is_zero = [](const ExactNumber& frame) { return frame.whole == 0; };
   const double first = export_ && std::none_of(rows.times.begin(), rows.times.end(), is_zero) ? 1 : 0;
   double before = 0;
