@@ -14,7 +14,7 @@ def native(bench: Bench, recording: Recording, file: str = "") -> Figures:
     tables = bench.run("--imu", field.imu_of(recording), "--priors", recording.root / "fixes.csv")
     tables = field.within_imu(recording, tables)[3:-3]
     found = bench.run(recording.root / "native" / file, times=tables.stamps)
-    sideways = tracks.aligned_errors(found, tables)[:, :2]
+    sideways = (tracks.aligned(found, tables).positions - tables.positions)[:, :2]
     return {"horizontal_m": tracks.rms(sideways), "rotation_deg": tracks.rotation_deg(found, tables)}
 
 
