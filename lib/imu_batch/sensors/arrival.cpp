@@ -180,6 +180,16 @@ void make_stamps_rise(ImuLog& log) {
   if (samples.size() < 2) throw input_error("all IMU samples have one stamp");
 }
 
+Vector3 reading_at(const std::vector<ImuSample>& samples, Stamp stamp, Vector3 ImuSample::*sensor) {
+  const std::size_t i = index_before(samples, stamp);
+  const ImuSample& before = samples[i];
+  const ImuSample& after = samples[std::min(i + 1, samples.size() - 1)];
+  const bool is_between = before.stamp < stamp && stamp < after.stamp;
+  const double share =
+      is_between ? to_seconds(stamp - before.stamp) / to_seconds(after.stamp - before.stamp) : 0;
+  return before.*sensor + share * (after.*sensor - before.*sensor);
+}
+
 ImuLog on_faster_clock(const std::vector<ImuSample>& samples) {
   const auto with = [&samples](Vector3 ImuSample::*sensor) {
     std::vector<ImuSample> own;
@@ -192,15 +202,7 @@ ImuLog on_faster_clock(const std::vector<ImuSample>& samples) {
   const bool gyro_is_faster = log.samples.size() >= slower.size();
   if (!gyro_is_faster) std::swap(log.samples, slower);
   const auto sensor = gyro_is_faster ? &ImuSample::accel : &ImuSample::gyro;
-  for (ImuSample& sample : log.samples) {
-    const std::size_t i = index_before(slower, sample.stamp);
-    const ImuSample& before = slower[i];
-    const ImuSample& after = slower[std::min(i + 1, slower.size() - 1)];
-    const bool is_between = before.stamp < sample.stamp && sample.stamp < after.stamp;
-    const double share =
-        is_between ? to_seconds(sample.stamp - before.stamp) / to_seconds(after.stamp - before.stamp) : 0;
-    sample.*sensor = before.*sensor + share * (after.*sensor - before.*sensor);
-  }
+  for (ImuSample& sample : log.samples) sample.*sensor = reading_at(slower, sample.stamp, sensor);
   return log;
 }
 

@@ -18,6 +18,10 @@ void separate_shared_stamps(std::vector<ImuSample>& samples);
 /// Both of those, for a log that no reader has seen. It then sorts the samples, and leaves out repeated ones.
 void make_stamps_rise(ImuLog& log);
 
+/// One sensor's reading at any time, interpolated between samples with rising stamps. Beyond them it is the
+/// nearest one's.
+Vector3 reading_at(const std::vector<ImuSample>& samples, Stamp stamp, Vector3 ImuSample::*sensor);
+
 /// For samples with rising stamps that may hold only one sensor, the other being NaN: the faster sensor's
 /// samples, with the slower one interpolated. Both must occur.
 ImuLog on_faster_clock(const std::vector<ImuSample>& samples);

@@ -7,6 +7,7 @@
 
 #include "imu_batch/io/bags/fix_rows.hpp"
 #include "imu_batch/io/bags/phone_files.hpp"
+#include "imu_batch/sensors/arrival.hpp"
 
 namespace imu_batch {
 namespace {
@@ -212,15 +213,10 @@ class PhoneReader {
       constexpr Stamp kFurthest = 100 * kMillisecond;
       const Stamp stamp = rows.times[i].whole;
       const std::size_t k = index_before(gravity, stamp);
-      const ImuSample& before = gravity[k];
-      const ImuSample& after = gravity[std::min(k + 1, gravity.size() - 1)];
-      const bool is_between = before.stamp < stamp && stamp < after.stamp;
-      const double share =
-          is_between ? to_seconds(stamp - before.stamp) / to_seconds(after.stamp - before.stamp) : 0;
-      const bool is_near =
-          std::min(std::abs(stamp - before.stamp), std::abs(stamp - after.stamp)) <= kFurthest;
+      const Stamp next = gravity[std::min(k + 1, gravity.size() - 1)].stamp;
+      const bool is_near = std::min(std::abs(stamp - gravity[k].stamp), std::abs(stamp - next)) <= kFurthest;
       Vector3::Map(&rows.values[3 * i]) +=
-          (is_near ? 1 : kNoValue) * (before.accel + share * (after.accel - before.accel));
+          (is_near ? 1 : kNoValue) * reading_at(gravity, stamp, &ImuSample::accel);
     }
     topic.remark = "; with Gravity.csv added";
   }
