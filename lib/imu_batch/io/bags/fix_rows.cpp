@@ -82,11 +82,6 @@ std::vector<std::string> Fix::columns(int axes) {
   return names;
 }
 
-Matrix3 covariance_of_sigmas(double horizontal, double vertical) {
-  if (!(horizontal > 0)) return Matrix3::Zero();
-  return Vector3(horizontal, horizontal, vertical > 0 ? vertical : horizontal).cwiseAbs2().asDiagonal();
-}
-
 Vector3 velocity_of_course(double speed, double course, double climb) {
   return {speed * std::sin(course * kDegree), speed * std::cos(course * kDegree), climb};
 }
@@ -111,9 +106,9 @@ void use_receivers_time(Topic& topic) {
     logged.push_back(to_seconds(rows.times[i].whole - rows.times[timed[0]].whole));
     lags.push_back(logged.back() - own.back());
   }
-  if (timed.size() <= 2 * kReceiverTime.neighbours || std::isinf(unsteadiness(own)) ||
-      unsteadiness(own) > unsteadiness(logged) + kShortestSensorStep)
-    return;
+  if (timed.size() <= 2 * kReceiverTime.neighbours) return;
+  const double own_variation = unsteadiness(own);
+  if (std::isinf(own_variation) || own_variation > unsteadiness(logged) + kShortestSensorStep) return;
   const std::vector<double> steady = steady_lags(logged, lags);
   for (std::size_t k = 0; k < timed.size(); ++k) {
     const double jitter = lags[k] - steady[k];

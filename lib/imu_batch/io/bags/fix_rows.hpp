@@ -1,6 +1,7 @@
 #pragma once
 
 #include "imu_batch/io/bags/bag.hpp"
+#include "imu_batch/io/tables/gnss_logs.hpp"
 #include "imu_batch/sensors/prior.hpp"
 
 /// The rows of a topic of fixes, from whichever receiver and format.
@@ -24,9 +25,6 @@ struct Fix {
   /// For `Topic::columns`, with so many axes of the velocity.
   static std::vector<std::string> columns(int axes);
 };
-
-/// Zeros unless the horizontal sigma is positive. It also stands in for a missing vertical one.
-Matrix3 covariance_of_sigmas(double horizontal, double vertical);
 
 /// From the speed over the ground, the course in degrees from north, and the rate of climb.
 Vector3 velocity_of_course(double speed, double course, double climb);

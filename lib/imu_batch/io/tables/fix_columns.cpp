@@ -73,11 +73,8 @@ class FixColumns {
     if (sigmas_.count + horizontal_.count == 0)
       return quality_.count + dilution_.count > 0 ? usual_fix_covariance(quality(row), value(row, dilution_))
                                                   : Matrix3::Zero();
-    const double horizontal = metres(row, horizontal_);
-    const double vertical = metres(row, vertical_);
-    const Vector3 sigmas =
-        sigmas_.count > 0 ? Vector3(metres(row, sigmas_, 0), metres(row, sigmas_, 1), metres(row, sigmas_, 2))
-                          : Vector3(horizontal, horizontal, vertical > 0 ? vertical : horizontal);
+    if (sigmas_.count == 0) return covariance_of_sigmas(metres(row, horizontal_), metres(row, vertical_));
+    const Vector3 sigmas(metres(row, sigmas_, 0), metres(row, sigmas_, 1), metres(row, sigmas_, 2));
     return sigmas.cwiseMax(0).cwiseAbs2().asDiagonal();
   }
 
@@ -111,6 +108,11 @@ class FixColumns {
 };
 
 }  // namespace
+
+Matrix3 covariance_of_sigmas(double horizontal, double vertical) {
+  if (!(horizontal > 0)) return Matrix3::Zero();
+  return Vector3(horizontal, horizontal, vertical > 0 ? vertical : horizontal).cwiseAbs2().asDiagonal();
+}
 
 std::optional<PoseRows> read_fix_columns(const NamedTable& table, Repairs& repairs, Warnings& warnings) {
   if (!table.header().position().empty()) return std::nullopt;

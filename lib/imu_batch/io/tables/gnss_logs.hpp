@@ -14,6 +14,9 @@ std::optional<Parsed<PoseRows>> read_nmea(std::string_view text, const TimeHints
 /// For a table that names a latitude and a longitude, or Earth-centred coordinates, and no other position.
 std::optional<PoseRows> read_fix_columns(const NamedTable& table, Repairs& repairs, Warnings& warnings);
 
+/// Zeros unless the horizontal sigma is positive. It also stands in for a missing vertical one.
+Matrix3 covariance_of_sigmas(double horizontal, double vertical);
+
 /// For a receiver that gives no sigma: the usual one of each kind of solution at a dilution of one. Only
 /// their ratios count, since tuning scales them all.
 Matrix3 usual_fix_covariance(int nmea_quality, double dilution);
