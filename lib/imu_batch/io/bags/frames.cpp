@@ -129,14 +129,14 @@ std::vector<ChainLink> links_of(const LinkChain& chain) {
 }
 
 const Topic& only_body_of(const Bag& bag, const Topic& carrier) {
-  const Topic* found = &carrier;
+  std::vector<const Topic*> bodies;
   std::string choices;
   for (const Topic& topic : bag.topics) {
     if (!topic.name.starts_with(carrier.name + ":")) continue;
-    found = found == &carrier ? &topic : nullptr;
+    bodies.push_back(&topic);
     choices += "\n  --priors " + shell_word(bag.path.string() + ":" + topic.name);
   }
-  if (found != nullptr) return *found;
+  if (bodies.size() < 2) return bodies.empty() ? carrier : *bodies[0];
   throw input_error("{}:{} has several bodies; name the one that carries the IMU:{}", bag.path.string(),
                     carrier.name, choices);
 }
@@ -225,9 +225,12 @@ std::shared_ptr<const Topic> find_topic(const std::shared_ptr<const Bag>& bag, s
   if (found != nullptr && found->content != Content::transforms) return {bag, found};
   const std::size_t colon = wanted.find("tf:");
   const std::string named_tree = colon != std::string::npos ? wanted.substr(0, wanted.rfind('/', colon)) : "";
+  // Without a namespace, /tf also stands for the only one that has a tree.
+  std::vector<std::string> trees{named_tree};
+  if (const std::string only = only_tree(*bag); named_tree.empty() && !only.empty()) trees.push_back(only);
   // A frame's name may have dots too.
   for (std::size_t dot = wanted.find('.', colon); dot != std::string::npos; dot = wanted.find('.', dot + 1)) {
-    for (const std::string& tree : {named_tree, named_tree.empty() ? only_tree(*bag) : named_tree}) {
+    for (const std::string& tree : trees) {
       if (auto poses =
               poses_between(*bag, tree, wanted.substr(colon + 3, dot - colon - 3), wanted.substr(dot + 1)))
         return std::make_shared<const Topic>(std::move(*poses));
