@@ -21,8 +21,8 @@ std::optional<Evaluation> evaluate_shifted(const RunRecord& record, PriorTrack t
   return evaluate(record.track, truth);
 }
 
-/// Where no file tells whether both clocks count the same time, a fit that is far better with the leap
-/// seconds does.
+/// For files that do not say whether they count GPS time or UTC. Scores the ground truth again with the leap
+/// seconds added or taken away, and keeps that score if its error is far smaller.
 void try_leap_seconds(const PriorTrack& truth, RunRecord& record) {
   constexpr double kFarBetter = 3;
   const Stamp leap = leap_seconds_at(truth.span().begin);

@@ -97,13 +97,13 @@ class DataFlashType {
   }
 
   void find_stamp_and_instance() {
-    // When a reading was taken goes before when it was logged. In the oldest GPS, TimeMS is the receiver's
-    // time, and T the autopilot's.
+    // The time at which a reading was taken is preferred to that at which it was logged. In the oldest GPS,
+    // TimeMS is the receiver's time, and T the autopilot's.
     stamp_ = field('I', {"CTimeMS"});
     if (!stamp_) stamp_ = field('Q', {"SampleUS", "TimeUS"});
     if (!stamp_) stamp_ = name.starts_with("GPS") ? field('I', {"T"}) : field('I', {"TimeMS"});
     instance_ = field('B', {"I", "Instance", "Inst", "C", "IMU"});
-    if (!stamp_ && problem.empty()) problem = "it has no time of the autopilot, as in logs from before 2014";
+    if (!stamp_ && problem.empty()) problem = "it has no time of the autopilot, such as TimeUS or TimeMS";
   }
 
   std::vector<Field> fields_;

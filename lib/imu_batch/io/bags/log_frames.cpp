@@ -57,7 +57,8 @@ struct SkippedBytes {
   }
 };
 
-/// Whether a message or the end of the file comes next. One that is not certain needs the same in turn.
+/// Whether a message or the end of the file comes next. If that message could be garbage, the one after it
+/// must be sound too.
 bool goes_on_soundly(std::string_view bytes, const LogFormat& format) {
   constexpr int kFurthest = 4;
   for (int k = 0; k < kFurthest && !bytes.empty(); ++k) {

@@ -158,7 +158,8 @@ class ULogReader final : public LogFormat {
     if (kind == 'L' || kind == 'C')
       return size > 8 && size <= kBagLimits.name && body[0] >= '0' && body[0] <= '7';
     if (kind == 'A') return size <= kBagLimits.name && is_name_at(3);
-    // A key with its length, and in the second two a byte before that.
+    // I and P start with the length of a key, and then the key. M and Q have one more byte before that
+    // length.
     if (kind == 'I' || kind == 'P') return is_name_at(1) && static_cast<unsigned char>(body[0]) < size;
     if (kind == 'M' || kind == 'Q') return is_name_at(2) && static_cast<unsigned char>(body[1]) < size;
     return false;

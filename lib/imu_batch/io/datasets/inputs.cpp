@@ -31,7 +31,8 @@ struct TableText {
   std::string text;
 };
 
-/// That of a file, or the table that `fields` make of a topic. The options then get its columns.
+/// The text of a file, or of the table that `fields` make of a topic. For a topic, it also sets the options'
+/// columns.
 TableText table_of(const Resolved& run, const InputName& input, const FieldMap& fields, TableOptions& options,
                    Warnings& warnings) {
   if (fields.empty()) return {input.file.string(), read_text(input.file, kTableLimits)};
@@ -69,7 +70,8 @@ const StampedArray* array_of(const Resolved& run, const Path& input) {
   return run.arrays.at(name).get();
 }
 
-/// Otherwise another source reads further columns of the same table.
+/// Whether only one source reads that input. If two share a table, each may read columns that the other
+/// leaves.
 bool has_input_alone(const Resolved& run, const Path& input) {
   const auto reads_it = [&input](const SourceSettings& other) { return is_same_input(other.input, input); };
   return std::count_if(run.settings.sources.begin(), run.settings.sources.end(), reads_it) +

@@ -16,8 +16,7 @@ void NamedTable::guess_fixes() {
         shapes_.are_degrees_and_height(position)) {
       guess_ = fmt::format(
           "its positions are taken for metres, as their names say, but look like degrees and a height; if "
-          "they are, "
-          "name them lat, lon and height, in the header or with {}",
+          "they are, name them lat, lon and height, in the header or with {}",
           key());
     }
     return;

@@ -54,7 +54,7 @@ bool is_tools_notice(std::string_view line) {
 }
 
 std::string with_quoted_breaks_joined(std::string text) {
-  std::size_t owed = 0;  // So many bytes have been taken out of the current row.
+  std::size_t owed = 0;  // So many line breaks were taken out of the current row, and will follow it.
   std::size_t kept = 0;
   std::size_t copied = 0;
   const auto copy_until = [&](std::size_t end) {
