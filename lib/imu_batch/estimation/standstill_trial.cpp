@@ -6,6 +6,7 @@
 #include "imu_batch/measurements/standstill.hpp"
 #include "imu_batch/noise/receiver.hpp"
 #include "imu_batch/solver/marginals.hpp"
+#include "imu_batch/solver/normal_equations.hpp"
 
 namespace imu_batch {
 namespace {
@@ -202,6 +203,12 @@ bool has_no_velocity(const JointModel& model, const Covariance& marginals, const
 
 Events add_standstill(JointModel& model, Factorization factorization) {
   const Vector3 wandering = wandering_speed(model);
+  if (factorization.has_loops()) {
+    std::optional<Factorization> along_chain =
+        factorize(model.graph().without_loops(), model.values(), model.pool());
+    if (!along_chain) return {};
+    factorization = std::move(*along_chain);
+  }
   std::vector<RestCandidate> candidates;
   for (const QuietStretch& stretch : quiet_stretches(model.imu_log())) {
     if (auto candidate = candidate_for(model, factorization, stretch, !wandering.isZero(0)))

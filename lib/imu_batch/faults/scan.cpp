@@ -49,7 +49,7 @@ class Scanner {
       : model_(model),
         purpose_(purpose),
         only_mendable_(only_mendable),
-        graph_(model.graph()),
+        graph_(model.graph().without_loops()),
         values_(model.values()) {
     for (std::size_t k = 0; k < model.sources(); ++k) {
       if (query_for(k).shapes.empty()) continue;

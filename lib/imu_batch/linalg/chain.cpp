@@ -4,7 +4,9 @@
 #include <stdexcept>
 #include <string>
 
+#include <limits>
 #include <numeric>
+#include "imu_batch/linalg/junctions.hpp"
 #include "imu_batch/linalg/workspace.hpp"
 #include "imu_batch/support/parallel.hpp"
 
@@ -32,6 +34,7 @@ void Chain::resize(std::size_t states, int size, int globals) {
 void Chain::meet_at(std::size_t middle) {
   content_ = Content::hessian;
   middle_ = middle;
+  has_loops_ = false;
   fronts_ = {};
   for (const End end : {kFirst, kLast}) clear(reduced_[end]);
 }
@@ -48,15 +51,19 @@ bool Chain::factor_state(std::size_t i, End end, Front& front) const {
     multiply(block, Mode::assign, diagonal(i), block, Pattern::lower_a);
   };
   if (!kernels::fastest().invert_cholesky(diagonal(i))) return false;
-  const Block side = border(i);
-  whiten(side);
+  whiten(border(i));
   if (i != middle_) whiten(inward_coupling(i));
+  add_to_corner(i, end, front);
+  return true;
+}
+
+void Chain::add_to_corner(std::size_t i, End end, Front& front) const {
+  const Block side = border(i);
   double own = 0;
   for (int row = 0; row < size_; ++row) own += side(row, 0) * side(row, 0);
   front.decrement += own;
   front.largest_decrement = std::max(front.largest_decrement, own);
   if (globals_ > 0) multiply(reduced_[end], Mode::add, side.transposed(), side, Pattern::upper_c);
-  return true;
 }
 
 bool Chain::eliminate_from(End end, std::size_t count) {
@@ -83,6 +90,45 @@ bool Chain::eliminate(std::size_t begin, std::size_t end) {
   if (begin == 0) meet_at(std::max<std::size_t>(states_, 1) - 1);
   return eliminate_from(kFirst, std::min(end, middle_)) &&
          (end < states_ || begin == end || eliminate_middle());
+}
+
+bool Chain::factorize(const std::vector<Loop>& loops) {
+  require(Content::hessian);
+  if (middle_ + 1 != states_)
+    throw std::logic_error("a chain with loops must have its last state as its middle");
+  meet_at(middle_);
+  has_loops_ = true;
+  if (!junctions_) junctions_ = std::make_shared<Junctions>();
+  if (!junctions_->factorize(*this, loops)) return false;
+  junctions_->solve_forward(*this, [this](std::size_t i) { return border(i); });
+  for_each_chunk(states_, chunk_count(states_, kEnds), [this](Chunk half) {
+    const auto end = static_cast<End>(half.index);
+    Front front;
+    for (std::size_t i = half.begin; i < half.end; ++i) add_to_corner(i, end, front);
+    fronts_.at(end) = front;
+  });
+  return finish();
+}
+
+const Chain::LoopBlock& Chain::loop_covariance(std::size_t from, std::size_t to) const {
+  require(Content::covariance);
+  if (!has_loops_) throw std::logic_error("the chain was factorised without loops");
+  return junctions_->between(from, to);
+}
+
+double Chain::log_determinant() const {
+  require(Content::factor);
+  // The chain holds the inverse of each state's Cholesky factor, and the covariance of the globals.
+  const auto log_diagonal = [](const Block& root) {
+    return as_matrix(root).diagonal().array().abs().log().sum();
+  };
+  double sum = has_loops_ ? junctions_->log_determinant(*this) / 2 : 0;
+  for (std::size_t i = 0; !has_loops_ && i < states_; ++i) sum -= log_diagonal(diagonal(i));
+  Workspace memory;
+  const Block root = memory.as(globals_, globals_);
+  as_matrix(root) = global_covariance_;
+  if (!kernels::fastest().invert_cholesky(root)) return std::numeric_limits<double>::infinity();
+  return 2 * (sum + log_diagonal(root));
 }
 
 bool Chain::finish() {
@@ -121,11 +167,25 @@ void Chain::from_the_middle(const Make& make) const {
   });
 }
 
+Eigen::MatrixXd Chain::states_step_with_loops(const Eigen::VectorXd& weights) const {
+  BlockArray steps;
+  steps.resize(states_, size_, 1);
+  for (std::size_t i = 0; i < states_; ++i) {
+    clear(steps[i]);
+    as_matrix(steps[i]) = -as_matrix(border(i)).lazyProduct(weights);
+  }
+  junctions_->solve_backward(*this, [&steps](std::size_t i) { return steps[i]; });
+  Eigen::MatrixXd result(size_, static_cast<Eigen::Index>(states_));
+  for (std::size_t i = 0; i < states_; ++i) result.col(static_cast<Eigen::Index>(i)) = as_matrix(steps[i]);
+  return result;
+}
+
 Chain::Step Chain::step() const {
   require(Content::factor);
-  Step result{Eigen::MatrixXd(size_, static_cast<Eigen::Index>(states_)), global_step_};
   Eigen::VectorXd weights(1 + globals_);
   weights << 1, global_step_;
+  if (has_loops_) return {states_step_with_loops(weights), global_step_};
+  Step result{Eigen::MatrixXd(size_, static_cast<Eigen::Index>(states_)), global_step_};
   from_the_middle([&] {
     return [&, workspace = Workspace()](std::size_t i) mutable {
       const Block rows = workspace.as(2, size_);
@@ -141,8 +201,22 @@ Chain::Step Chain::step() const {
   return result;
 }
 
+Eigen::MatrixXd Chain::inverse_form_with_loops(const BlockArray& states, Eigen::MatrixXd globals) const {
+  junctions_->solve_forward(*this, [&states](std::size_t i) { return states[i]; });
+  std::array<Workspace, 2> memory;
+  const Block form = memory[0].as(states[0].columns, states[0].columns);
+  const Block carried = memory[1].as(1 + globals_, states[0].columns);
+  for (std::size_t i = 0; i < states_; ++i) {
+    multiply(form, Mode::add, states[i].transposed(), states[i]);
+    multiply(carried, Mode::add, border(i).transposed(), states[i]);
+  }
+  globals -= as_matrix(carried).bottomRows(globals_);
+  return as_matrix(form) + globals.transpose() * global_covariance_ * globals;
+}
+
 Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const {
   require(Content::factor);
+  if (has_loops_) return inverse_form_with_loops(states, std::move(globals));
   const int columns = states[0].columns;
   struct Sums {
     std::array<Workspace, 3> memory;
@@ -185,6 +259,7 @@ Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd gl
 
 Chain::Carried Chain::carry(const Eigen::MatrixXd& rows, std::size_t from, std::size_t to) const {
   require(Content::factor);
+  if (has_loops_) throw std::logic_error("a state cannot be carried along a chain that has loops");
   if (to != std::clamp(to, std::min(from, middle_), std::max(from, middle_)))
     throw std::logic_error("a state can only be carried toward the middle of the chain");
   const auto columns = static_cast<int>(rows.rows());
@@ -238,6 +313,7 @@ void Chain::invert() {
   content_ = Content::covariance;
   clear(global_covariance_block());
   as_matrix(global_covariance_block()) = global_covariance_;
+  if (has_loops_) return junctions_->invert(*this);
   from_the_middle([&] {
     return [this, memory = std::array<Workspace, 3>()](std::size_t i) mutable {
       invert_state(i, memory[0].as(size_, size_), memory[1].as(size_, size_), memory[2].as(globals_, size_));

@@ -1,10 +1,14 @@
 #pragma once
 
 #include <array>
+#include <memory>
+#include <vector>
 
 #include "imu_batch/linalg/block.hpp"
 
 namespace imu_batch {
+
+class Junctions;
 
 /// Normal equations that are block tridiagonal in the states, with a dense border of a few global
 /// variables. Factorising, solving and finding the marginals each take linear time. The equation numbers
@@ -20,6 +24,8 @@ namespace imu_batch {
 ///
 /// The states are eliminated from both ends toward a middle one, so that two threads can share the work.
 /// From that state on, coupling(i) holds H(i + 1, i) instead, and then L(i + 1)^-1 times it.
+///
+/// A few further blocks may close loops between distant states. junctions.hpp then does the elimination.
 class Chain {
  public:
   enum class Content { hessian, factor, covariance };
@@ -64,6 +70,24 @@ class Chain {
   /// Ends the factorisation, once all states are eliminated. The chain then holds the factor.
   [[nodiscard]] bool finish();
   [[nodiscard]] bool factorize() { return eliminate(0, states_) && finish(); }
+
+  /// A loop ties the first so many entries of two states together, which are their poses.
+  static constexpr int kLoopEntries = 6;
+  using LoopBlock = Matrix<kLoopEntries, kLoopEntries>;
+  struct Loop {
+    std::size_t from;
+    std::size_t to;     ///< After `from`.
+    LoopBlock hessian;  ///< H(to, from).
+  };
+  /// The whole factorisation of a filled Hessian with these further blocks. The middle must be the last
+  /// state. `carry` and a RunningSum cannot use the result.
+  [[nodiscard]] bool factorize(const std::vector<Loop>& loops);
+  [[nodiscard]] bool has_loops() const { return has_loops_; }
+  /// Cov(to, from) for the states of a loop, after invert().
+  [[nodiscard]] const LoopBlock& loop_covariance(std::size_t from, std::size_t to) const;
+
+  /// log det H. Needs the factor.
+  [[nodiscard]] double log_determinant() const;
 
   /// g^T H^-1 g: twice the decrease in cost that the step promises, or its squared length in sigmas.
   [[nodiscard]] double decrement() const { return decrement_; }
@@ -131,6 +155,11 @@ class Chain {
   [[nodiscard]] std::size_t inward(std::size_t i) const { return i < middle_ ? i + 1 : i - 1; }
   void pass_inward(std::size_t i) const;
   [[nodiscard]] bool factor_state(std::size_t i, End end, Front& front) const;
+  /// Adds a state's row of the factor to the decrement and to what the corner loses.
+  void add_to_corner(std::size_t i, End end, Front& front) const;
+  [[nodiscard]] Eigen::MatrixXd inverse_form_with_loops(const BlockArray& states,
+                                                        Eigen::MatrixXd globals) const;
+  [[nodiscard]] Eigen::MatrixXd states_step_with_loops(const Eigen::VectorXd& weights) const;
   void invert_state(std::size_t i, const Block& root, const Block& k_transposed,
                     const Block& g_transposed) const;
   /// Calls the worker that `make` returns on the middle, and then on the other states from there outward.
@@ -152,6 +181,8 @@ class Chain {
   std::size_t middle_ = 0;
   std::array<Front, kEnds> fronts_{};
   BlockArray reduced_;  ///< What each end takes from the corner: its upper triangle.
+  bool has_loops_ = false;
+  std::shared_ptr<Junctions> junctions_;
 };
 
 }  // namespace imu_batch

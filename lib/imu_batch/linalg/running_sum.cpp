@@ -6,8 +6,9 @@ namespace imu_batch {
 
 RunningSum::RunningSum(const Chain& chain, int size) : chain_(chain), size_(size), state_(chain.states()) {
   chain.require(Chain::Content::factor);
-  if (chain.middle() + 1 != chain.states())
-    throw std::logic_error("a running sum needs a chain that was eliminated toward its last state");
+  if (chain.middle() + 1 != chain.states() || chain.has_loops())
+    throw std::logic_error(
+        "a running sum needs a chain without loops that was eliminated toward its last state");
   const int all = chain.size() + chain.globals() + size;
   joint_ = memory_[0].as(all, all);
   as_matrix(joint_).block(chain.size(), chain.size(), chain.globals(), chain.globals()) =

@@ -103,6 +103,8 @@ class Scorer {
     by_states.resize(graph_.stamps.size(), factorization.state_size(), parameters_);
     // The rows of y^T y, then those of border^T y.
     std::vector<Eigen::MatrixXd> sums(chunk_count(graph_.stamps.size(), kStatesPerChunk));
+    // What the loops of each chunk add to their later states, which other chunks may be writing to.
+    std::vector<std::vector<std::pair<std::size_t, Eigen::MatrixXd>>> of_loops(sums.size());
     for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
       std::array<Workspace, 2> memory;
       const Block sum = memory[0].as(parameters_ + 1 + globals, parameters_);
@@ -111,7 +113,10 @@ class Scorer {
         const Block y = memory[1].as(factor.rows(), parameters_);
         clear(y);
         derivatives.directions(factor, y);
-        if (factor.is_between() && factor.state + 1 < chunk.end)
+        if (factor.loop_end)
+          of_loops[chunk.index].emplace_back(factor.next(),
+                                             as_matrix(factor.by_next).transpose().lazyProduct(as_matrix(y)));
+        else if (factor.is_between() && factor.state + 1 < chunk.end)
           multiply(factor.rows_of(by_states[factor.state + 1], parameters_), Mode::add,
                    factor.by_next.transposed(), y, factor.next_transposed);
         if (factor.state < chunk.begin) return;
@@ -129,6 +134,9 @@ class Scorer {
       sums[chunk.index] = as_matrix(sum);
     });
     for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
+    for (const auto& loops : of_loops) {
+      for (const auto& [state, rows] : loops) as_matrix(by_states[state]).topRows(rows.rows()) += rows;
+    }
     return (sums[0].topRows(parameters_) -
             factorization.inverse_form(by_states, sums[0].bottomRows(globals))) /
            2;

@@ -46,10 +46,11 @@ class CeresAdapter::Cost final : public TangentCost {
         adapter_(adapter),
         set_(set),
         state_(factor.state),
+        next_(factor.next()),
         place_(place) {
     const Segment entries{factor.first_entry, factor.by_state.columns};
     blocks_[kState] = adapter.blocks_of_state(state_, entries);
-    if (factor.is_between()) blocks_[kNext] = adapter.blocks_of_state(state_ + 1, entries);
+    if (factor.is_between()) blocks_[kNext] = adapter.blocks_of_state(next_, entries);
     blocks_[kBorder] = adapter.blocks_of_border(factor.globals());
     for (const auto& group : blocks_) {
       for (const ParameterBlock& block : group) add_block(block.size, block.size > block.tangent.size);
@@ -75,7 +76,7 @@ class CeresAdapter::Cost final : public TangentCost {
           std::copy_n(numbers, block.size, block.mirror);
           continue;
         }
-        ImuState& state = adapter_.mirror_.states[state_ + group];
+        ImuState& state = adapter_.mirror_.states[group == kState ? state_ : next_];
         if (block.tangent.first == kBias) {
           state.bias = bias_from(numbers);
         } else if (block.tangent.first == kVelocity) {
@@ -123,6 +124,7 @@ class CeresAdapter::Cost final : public TangentCost {
   CeresAdapter& adapter_;
   const FactorSet& set_;
   std::size_t state_;
+  std::size_t next_;
   int place_;
   std::array<std::vector<ParameterBlock>, kGroups> blocks_;
 };

@@ -26,11 +26,21 @@ std::size_t FactorGraph::nearest_state(Stamp stamp) const {
   return static_cast<std::size_t>(later - stamps.begin()) - (earlier_is_nearer ? 1 : 0);
 }
 
+bool FactorGraph::has_loops() const {
+  return std::any_of(factor_sets.begin(), factor_sets.end(), std::mem_fn(&FactorSet::closes_loops));
+}
+
+FactorGraph FactorGraph::without_loops() const {
+  FactorGraph chain = *this;
+  std::erase_if(chain.factor_sets, std::mem_fn(&FactorSet::closes_loops));
+  return chain;
+}
+
 void linearize_touching(const FactorSet& set, const FactorGraph& graph, const Variables& values,
                         const Chunk& states, const FactorSink& use) {
   const Chunk wider{states.index, states.begin > 0 ? states.begin - 1 : 0, states.end};
   set.linearize(graph, values, wider, [&](const JacobianFactor& factor) {
-    if (factor.state >= states.begin || factor.is_between()) use(factor);
+    if (factor.state >= states.begin || (factor.is_between() && !factor.loop_end)) use(factor);
   });
 }
 

@@ -60,6 +60,8 @@ class FactorSet {
   [[nodiscard]] virtual std::string name() const { return {}; }
   /// Whether the factors have a robust loss.
   [[nodiscard]] virtual bool is_robust() const { return false; }
+  /// Whether its factors have a `loop_end`. It is all of them or none.
+  [[nodiscard]] virtual bool closes_loops() const { return false; }
   /// A factor that the loss leaves less weight than this says nothing about the noise.
   [[nodiscard]] virtual double least_telling_weight() const { return 0; }
   /// May bend the step that led to `to`, whose globals moved by `to.globals - from.globals`, along a curve
@@ -85,9 +87,13 @@ struct FactorGraph {
 
   /// The state that is nearest in time; of two, the earlier.
   [[nodiscard]] std::size_t nearest_state(Stamp stamp) const;
+  [[nodiscard]] bool has_loops() const;
+  /// For the tests that walk along the chain. Without the loops they are somewhat less sharp.
+  [[nodiscard]] FactorGraph without_loops() const;
 };
 
-/// Like FactorSet::linearize, and before those the factors between the chunk and the state before it.
+/// Like FactorSet::linearize, and before those the factors between the chunk and the state before it. A loop
+/// is only passed on for the chunk in which it starts.
 void linearize_touching(const FactorSet& set, const FactorGraph& graph, const Variables& values,
                         const Chunk& states, const FactorSink& use);
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <span>
 
 #include "imu_batch/factors/loss.hpp"
@@ -19,7 +20,7 @@ struct VarianceComponent {
 };
 
 /// The one form of a linearised factor: its whitened residual, and its Jacobians by one state or two
-/// neighbouring ones and by the global variables, all weighted by the robust loss. It is a view, and is
+/// and by the global variables, all weighted by the robust loss. It is a view, and is
 /// valid during the call that it is passed to.
 struct JacobianFactor {
   std::size_t index = 0;  ///< Within its FactorSet.
@@ -51,6 +52,11 @@ struct JacobianFactor {
   Hidden hidden{};
   /// What a product with the transpose of `by_next` on its left may leave out.
   Pattern next_transposed = Pattern::full;
+  /// For a factor that closes a loop: the later state that `by_next` is of. It depends on the two poses
+  /// alone.
+  std::optional<std::size_t> loop_end{};
+
+  [[nodiscard]] std::size_t next() const { return loop_end.value_or(state + 1); }
   [[nodiscard]] double hidden_squares(int row) const { return hidden.count > 0 ? hidden.squares[row] : 0; }
 
   [[nodiscard]] int rows() const { return by_state.rows; }

@@ -30,9 +30,11 @@ void Lookahead::Set::linearize(const FactorGraph& graph, const Variables& /*valu
   std::vector<double> change;
   original.linearize(graph, ahead_.before_, states, [&](const JacobianFactor& factor) {
     change.assign(factor.rows(), 0);
-    const double* const own = &step.states(factor.first_entry, static_cast<Eigen::Index>(factor.state));
-    add_product(change.data(), factor.by_state, own);
-    if (factor.is_between()) add_product(change.data(), factor.by_next, own + step.states.rows());
+    const auto step_of = [&](std::size_t state) {
+      return &step.states(factor.first_entry, static_cast<Eigen::Index>(state));
+    };
+    add_product(change.data(), factor.by_state, step_of(factor.state));
+    if (factor.is_between()) add_product(change.data(), factor.by_next, step_of(factor.next()));
     add_product(change.data(), factor.border.part(0, 1, factor.rows(), factor.globals()),
                 step.globals.data());
     for (int row = 0; row < factor.rows(); ++row) factor.border(row, 0) += change[row];

@@ -30,6 +30,7 @@ class Lookahead {
 
     void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                    const FactorSink& use) const override;
+    [[nodiscard]] bool closes_loops() const override { return original.closes_loops(); }
     [[nodiscard]] double least_telling_weight() const override { return original.least_telling_weight(); }
     [[nodiscard]] std::unique_ptr<NoiseDerivatives> noise_derivatives(
         const FactorGraph& graph, const Variables& values) const override {

@@ -26,8 +26,12 @@ void project_covariance(const JacobianFactor& factor, const Covariance& covarian
     multiply(product, Mode::assign, jacobian, factor.within(covariance.of_state(state)),
              state == factor.state ? Pattern::full : of_next);
     halve(product);
-    if (with_next)
+    if (with_next && factor.loop_end) {
+      as_matrix(product) +=
+          as_matrix(factor.by_next).lazyProduct(covariance.across_loop(state, factor.next()));
+    } else if (with_next) {
       multiply(product, Mode::add, factor.by_next, factor.within(covariance.next_with_state(state)), of_next);
+    }
     if (globals > 0) {
       multiply(product, Mode::add, by_globals,
                covariance.globals_with_state(state).part(0, factor.first_entry, globals, columns));
@@ -35,7 +39,7 @@ void project_covariance(const JacobianFactor& factor, const Covariance& covarian
     add(product, jacobian);
   };
   add_state(factor.state, factor.by_state, factor.is_between());
-  if (factor.is_between()) add_state(factor.state + 1, factor.by_next, false);
+  if (factor.is_between()) add_state(factor.next(), factor.by_next, false);
   if (globals > 0) {
     const Block product = product_memory.as(rows, globals);
     multiply(product, Mode::assign, by_globals, covariance.of_globals_padded().part(0, 0, globals, globals));

@@ -5,8 +5,24 @@
 namespace imu_batch {
 namespace {
 
+/// Adds a factor to the diagonal block and the border of one of its states, by which `jacobian` is.
+void add_own_rows(const JacobianFactor& factor, std::size_t state, const Block& jacobian, Pattern pattern,
+                  const Chain& chain) {
+  const Block transposed = jacobian.transposed();
+  multiply(factor.within(chain.diagonal(state)), Mode::add, transposed, jacobian, pattern | Pattern::upper_c);
+  multiply(factor.rows_of(chain.border(state), factor.border.columns), Mode::add, transposed, factor.border,
+           pattern);
+}
+
+/// Adds a factor to the corner's upper triangle.
+void add_globals_rows(const JacobianFactor& factor, const Block& corner) {
+  if (factor.globals() == 0) return;
+  multiply(corner.part(0, 0, factor.border.columns, factor.border.columns), Mode::add,
+           factor.border.transposed(), factor.border, Pattern::upper_c);
+}
+
 /// Fills the chunk's rows of the chain, and sums its part of the corner's upper triangle. Returns its part of
-/// the cost.
+/// the cost. Loops are left out.
 double fill_chunk(const FactorGraph& graph, const Variables& values, const Chunk& chunk, const Chain& chain,
                   const Block& corner) {
   clear(corner);
@@ -22,16 +38,12 @@ double fill_chunk(const FactorGraph& graph, const Variables& values, const Chunk
   };
   const auto add_to_state = [&](const JacobianFactor& factor, std::size_t state, const Block& jacobian) {
     clear_through(state);
-    const Block transposed = jacobian.transposed();
     const bool is_first = state == factor.state;
     const Pattern pattern = is_first ? Pattern::full : factor.next_transposed;
-    multiply(factor.within(chain.diagonal(state)), Mode::add, transposed, jacobian,
-             pattern | Pattern::upper_c);
-    multiply(factor.rows_of(chain.border(state), factor.border.columns), Mode::add, transposed, factor.border,
-             pattern);
+    add_own_rows(factor, state, jacobian, pattern, chain);
     // Of two neighbours, the one further from the middle has the coupling.
     if (!factor.is_between() || is_first != (factor.state < chain.middle())) return;
-    multiply(factor.within(chain.coupling(factor.state)), Mode::add, transposed,
+    multiply(factor.within(chain.coupling(factor.state)), Mode::add, jacobian.transposed(),
              is_first ? factor.by_next : factor.by_state, pattern);
   };
   const FactorSink add = [&](const JacobianFactor& factor) {
@@ -39,13 +51,12 @@ double fill_chunk(const FactorGraph& graph, const Variables& values, const Chunk
       add_to_state(factor, factor.state + 1, factor.by_next);
     if (factor.state < chunk.begin) return;
     add_to_state(factor, factor.state, factor.by_state);
-    if (factor.globals() > 0) {
-      multiply(corner.part(0, 0, factor.border.columns, factor.border.columns), Mode::add,
-               factor.border.transposed(), factor.border, Pattern::upper_c);
-    }
+    add_globals_rows(factor, corner);
     cost += factor.cost;
   };
-  for (const FactorSet* set : graph.factor_sets) linearize_touching(*set, graph, values, chunk, add);
+  for (const FactorSet* set : graph.factor_sets) {
+    if (!set->closes_loops()) linearize_touching(*set, graph, values, chunk, add);
+  }
   clear_through(chunk.end - 1);
   return cost;
 }
@@ -107,10 +118,41 @@ Half assemble_from(Chain::End end, const FactorGraph& graph, const Variables& va
   return half;
 }
 
+/// The loops come last and on one thread, because each writes to two distant states.
+Assembly assemble_with_loops(const FactorGraph& graph, const Variables& values, Chain& chain) {
+  const std::size_t chunks = chunk_count(chain.states(), kStatesPerChunk);
+  BlockArray corners;
+  corners.resize(chunks, 1 + chain.globals(), 1 + chain.globals());
+  std::vector<double> costs(chunks);
+  for_each_chunk(chain.states(), kStatesPerChunk, [&](Chunk chunk) {
+    costs[chunk.index] = fill_chunk(graph, values, chunk, chain, corners[chunk.index]);
+  });
+  double cost = fill_global_priors(graph.registry, values, chain.corner());
+  std::vector<Chain::Loop> loops;
+  const FactorSink add = [&](const JacobianFactor& factor) {
+    add_own_rows(factor, factor.state, factor.by_state, Pattern::full, chain);
+    add_own_rows(factor, factor.next(), factor.by_next, Pattern::full, chain);
+    add_globals_rows(factor, corners[0]);
+    loops.push_back({factor.state, factor.next(),
+                     as_matrix(factor.by_next).transpose().lazyProduct(as_matrix(factor.by_state))});
+    cost += factor.cost;
+  };
+  for (const FactorSet* set : graph.factor_sets) {
+    if (set->closes_loops()) set->linearize(graph, values, {0, 0, chain.states()}, add);
+  }
+  for (std::size_t k = 0; k < chunks; ++k) {
+    cost += costs[k];
+    mirror(corners[k]);
+    as_matrix(chain.corner()) += as_matrix(corners[k]);
+  }
+  return {cost, chain.factorize(loops)};
+}
+
 }  // namespace
 
 Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain, Elimination order) {
   chain.resize(graph.stamps.size(), graph.registry.state_size(), graph.registry.border_size());
+  if (graph.has_loops()) return assemble_with_loops(graph, values, chain);
   if (order == Elimination::from_both_ends) chain.meet_at(chain.states() / 2);
   std::array<Half, Chain::kEnds> halves;
   for_each_chunk(halves.size(), 1, [&](Chunk one) {

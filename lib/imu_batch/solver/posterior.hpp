@@ -19,6 +19,10 @@ class Covariance {
   [[nodiscard]] Block of_state(std::size_t i) const { return chain_->diagonal(i); }
   /// Cov(state i + 1, state i).
   [[nodiscard]] Block next_with_state(std::size_t i) const { return chain_->coupling(i); }
+  /// Cov(pose of state `to`, pose of state `from`), for the two ends of a loop.
+  [[nodiscard]] const Chain::LoopBlock& across_loop(std::size_t from, std::size_t to) const {
+    return chain_->loop_covariance(from, to);
+  }
   /// Cov(globals, state i).
   [[nodiscard]] Block globals_with_state(std::size_t i) const { return chain_->global_covariance(i); }
   /// Cov(globals, globals), as a matrix and as a padded block for the kernels.
@@ -58,11 +62,12 @@ class Factorization {
   [[nodiscard]] int state_size() const { return chain_->size(); }
   [[nodiscard]] int globals() const { return chain_->globals(); }
   [[nodiscard]] std::size_t middle() const { return chain_->middle(); }
+  [[nodiscard]] bool has_loops() const { return chain_->has_loops(); }
   [[nodiscard]] Chain::Step step() const { return chain_->step(); }
   [[nodiscard]] double decrement() const { return chain_->decrement(); }
   [[nodiscard]] double largest_decrement() const { return chain_->largest_decrement(); }
   /// log det H.
-  [[nodiscard]] double log_determinant() const;
+  [[nodiscard]] double log_determinant() const { return chain_->log_determinant(); }
   [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const {
     return chain_->inverse_form(states, std::move(globals));
   }
