@@ -21,19 +21,31 @@ void print_table(std::string_view title, const Path& file, const std::string& fo
 }
 
 /// As a run will see it: the pauses between bursts are no gaps.
-Extent extent_of(ImuLog log, const EstimatorOptions& options) {
+Extent imu_extent(ImuLog log, const EstimatorOptions& options) {
   if (options.screen_imu) regularize_stamps(log);
   return Extent::of(log.samples, missing_stretches(log));
 }
 
-void inspect_sensor(Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
-                    Warnings& suspicions) {
-  const Parsed<Sensor> read = read_sensor(run, source, imu, suspicions, &run.unused);
+Sensor inspect_sensor(Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
+                      Warnings& suspicions) {
+  Parsed<Sensor> read = read_sensor(run, source, imu, suspicions, &run.unused);
   const std::vector<SensorRow>& rows = read.data.rows;
-  print_table("Sensor", source.input, read.format, Extent::of(rows, find_gaps(rows, kDropoutFactor)));
+  print_table("Sensor", source.input, read.format, extent_of(read.data));
   say("  name     {}\n  kind     {}\n", source.name, source.sensor_kind);
   if (imu && imu->overlap(span_of(rows).shifted(source.options.calibration.time_offset)) <= 0)
     suspicions.push_back(fmt::format("a run would stop: {} and the IMU do not overlap in time", source.name));
+  if (const RangeModel* ranges = RangeModel::of(read.data))
+    say("  anchors  {}, of which {} have places\n", ranges->anchors().list.size(),
+        ranges->anchors().surveyed_places().size());
+  return std::move(read.data);
+}
+
+LoopClosures inspect_loops(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
+                           Warnings& suspicions) {
+  Parsed<LoopClosures> read = read_loops(run, source, imu, suspicions);
+  print_table("Loops", source.input, read.format, extent_of(read.data));
+  say("  name     {}\n", source.name);
+  return std::move(read.data);
 }
 
 struct Findings {
@@ -63,11 +75,12 @@ void add_findings(const std::string& name, const PriorTrack& track, const Alignm
 /// The checks that a run starts with. What would stop a run is one more suspicion here.
 void check_physics(SensorLogs& logs, Findings& findings) {
   try {
-    if (logs.sources[kWorldSource].track.rows.empty()) {
+    if (logs.sources[kWorldSource].track.rows.empty() && !has_ranges(logs)) {
       if (logs.imu.samples.size() > 1) screen_imu(logs.imu, logs.options, findings.suspicions);
       return;
     }
-    const std::vector<Alignment> alignments = screen_sources(logs, solve_reading, findings.suspicions);
+    const std::vector<Alignment> alignments =
+        screen_sources(logs, solve_reading, solve_guided, findings.suspicions);
     for (std::size_t k = 0; k < logs.sources.size(); ++k) {
       const Source& source = logs.sources[k];
       // Only a run solves for the steps of the clock, and may then reject some.
@@ -101,7 +114,7 @@ void inspect(const Request& request) {
   for (const auto& [key, bag] : run.bags->all())
     say("{:<9}{}: {}\n{}\n", bag->is_ros ? "Bag" : "Log", bag->path.string(), bag->format,
         list_topics(*bag, bag->is_ros));
-  if (files.imu.empty() && files.priors.empty() && files.choices.empty())
+  if (files.imu.empty() && !files.has_world() && files.choices.empty())
     require_recording(files, run.settings.input);
   Findings findings;
   Warnings& suspicions = findings.suspicions = run.warnings;
@@ -112,7 +125,7 @@ void inspect(const Request& request) {
   std::optional<Span> imu_span;
   if (!files.imu.empty()) {
     Parsed<ImuLog> imu = read_imu(run, suspicions, &run.unused);
-    print_table("IMU", files.imu, imu.format, extent_of(imu.data, run.settings.estimator));
+    print_table("IMU", files.imu, imu.format, imu_extent(imu.data, run.settings.estimator));
     say("  noise    {}\n",
         files.imu_yaml.empty() ? "no file; starts from a generic MEMS sensor's" : files.imu_yaml.string());
     imu_span = imu.data.span();
@@ -127,9 +140,15 @@ void inspect(const Request& request) {
     place_world(recording.priors, run.settings);
   }
   std::vector<Source> sources;
+  std::vector<Sensor> sensors;
+  std::vector<LoopClosures> loops;
   for (const SourceSettings& source : run.settings.sources) {
+    if (source.has_loops()) {
+      loops.push_back(inspect_loops(run, source, imu_span, suspicions));
+      continue;
+    }
     if (!source.sensor_kind.empty()) {
-      inspect_sensor(run, source, imu_span, suspicions);
+      sensors.push_back(inspect_sensor(run, source, imu_span, suspicions));
       continue;
     }
     Parsed<PriorTrack> read = read_source(run, source, imu_span, suspicions, &run.unused);
@@ -150,7 +169,8 @@ void inspect(const Request& request) {
         imu_span->overlap(recording.priors.span().shifted(run.settings.estimator.calibration.time_offset));
     say("Overlap  {:.1f} s\n", to_seconds(std::max<Stamp>(overlap, 0)));
   }
-  SensorLogs logs = as_sensor_logs(std::move(recording), std::move(sources), run.settings.estimator);
+  SensorLogs logs = as_sensor_logs(std::move(recording), std::move(sources), run.settings.estimator,
+                                   std::move(sensors), std::move(loops));
   if (imu_span) check_physics(logs, findings);
   print_findings(std::move(findings), logs.imu);
 }

@@ -8,6 +8,7 @@
 #include "commands.hpp"
 #include "heap.hpp"
 #include "imu_batch/kinds/sensor_kind.hpp"
+#include "imu_batch/simulation/loops.hpp"
 #include "imu_batch/simulation/random_scene.hpp"
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/parallel.hpp"
@@ -23,6 +24,8 @@ constexpr const char* kRunExamples = R"(Examples:
   imu-batch drive.mcap --priors /gps/fix --odometry /tf:odom.base_link
   imu-batch --imu imu.csv --priors poses.tum --output-times imu
   imu-batch --imu imu.csv --priors gnss.csv --odometry vio.tum --set motion.wheeled=true
+  imu-batch --imu imu.csv --ranges uwb.csv --anchors anchors.csv
+  imu-batch --imu imu.csv --odometry vio.tum --loops loops.csv
   imu-batch --imu imu.csv --priors keyframes.txt --extrinsic camchain.yaml --set estimate.scale=true
 
 Exit codes: 0 written, 2 bad usage or input, 3 no trustworthy estimate, 1 anything else.)";
@@ -58,6 +61,19 @@ void add_settings(CLI::App& command, Request& request) {
       ->allow_extra_args(false);
 }
 
+void add_sensor_option(CLI::App& command, Request& request, std::string_view option, std::string_view kind,
+                       std::string_view help) {
+  command
+      .add_option_function<std::vector<Path>>(
+          fmt::format("--{}", option),
+          [&request, kind](const std::vector<Path>& given) {
+            for (const Path& input : given) request.sensors.emplace_back(kind, input);
+          },
+          fmt::format("{}; may be repeated", help))
+      ->type_name("INPUT")
+      ->allow_extra_args(false);
+}
+
 void add_inputs(CLI::App& command, Request& request) {
   command
       .add_option("DATASET", request.input.dataset,
@@ -90,17 +106,11 @@ void add_inputs(CLI::App& command, Request& request) {
   command.add_option("--odometry", request.odometry, "Poses whose error grows; may be repeated")
       ->type_name("INPUT")
       ->allow_extra_args(false);
-  for (const SensorKind& kind : sensor_kinds()) {
-    command
-        .add_option_function<std::vector<Path>>(
-            fmt::format("--{}", kind.option),
-            [&request, &kind](const std::vector<Path>& given) {
-              for (const Path& input : given) request.sensors.emplace_back(kind.name, input);
-            },
-            fmt::format("{}; may be repeated", kind.help))
-        ->type_name("INPUT")
-        ->allow_extra_args(false);
-  }
+  for (const SensorKind& kind : sensor_kinds())
+    add_sensor_option(command, request, kind.option, kind.name, kind.help);
+  command.add_option("--anchors", request.anchors, "The anchors' places, as anchor,x,y,z")->type_name("FILE");
+  add_sensor_option(command, request, kLoopOption, kLoopKind,
+                    "Loop closures of the odometry: a table, g2o, or VINS's pose graph");
   command
       .add_option("--extrinsic", request.extrinsic,
                   "A EuRoC sensor.yaml or Kalibr camchain for the priors' sensor")
@@ -165,7 +175,7 @@ std::string source_table() {
     text += fmt::format("  {:<23}{}\n", name, description);
   for (const SensorKind& kind : sensor_kinds())
     text += fmt::format("  {:<23}{}\n", kind.option, kind.simulated);
-  return text;
+  return text + fmt::format("  {:<23}{}\n", kLoopOption, kSimulatedLoops);
 }
 
 void add_scene(CLI::App& command, SimulationOptions& options) {
@@ -206,6 +216,8 @@ void add_scene(CLI::App& command, SimulationOptions& options) {
             for (const std::string& name : given) {
               if (const SensorKind* kind = find_sensor_kind(name)) {
                 options.sensors.emplace_back(kind->option);
+              } else if (name == kLoopOption || name == kLoopKind) {
+                options.sensors.emplace_back(kLoopOption);
               } else {
                 options.sources.push_back(usual_source(name, options.seed + options.sources.size() + 1));
               }

@@ -72,11 +72,13 @@ std::string validation_text(const Validation& found) {
 }
 
 /// Its parameters and its noise are printed with the further ones.
-void print_without_poses(const SourceSummary& source, const std::string& unit) {
-  print_placement(source.calibration);
+void print_without_poses(const SourceSummary& source, const SensorResult& sensor) {
+  const std::string& unit = sensor.unit;
+  if (sensor.loops.empty()) print_placement(source.calibration);
   if (const auto& found = source.validation) {
-    say("  withheld {:.3g} s blocks are predicted to {:.3g} {}, NEES {:.1f}; interpolation gives {:.3g}\n",
-        to_seconds(found->block), found->position_rms, unit, found->position_nees, found->interpolation_rms);
+    say("  withheld {:.3g} s blocks are predicted to {:.3g} {}, NEES {:.1f}; {} gives {:.3g}\n",
+        to_seconds(found->block), found->position_rms, unit, found->position_nees,
+        sensor.loops.empty() ? "interpolation" : "the odometry alone", found->interpolation_rms);
   }
 }
 
@@ -86,7 +88,7 @@ void print_source(const SourceSummary& source, const SourceSettings& settings, c
       : source.has_attitude ? ""
                             : ", positions only",
       count_rejected(source.priors));
-  if (source.sensor) return print_without_poses(source, source.sensor->unit);
+  if (source.sensor) return print_without_poses(source, *source.sensor);
   print_sensor(source.calibration, source.clock, settings.options.calibration, source.has_attitude);
   for (int half = 1; half >= (source.has_attitude ? 0 : 1); --half) {
     say("  {:<20}{:.2e} {}; residual {:.2f}\n", half == 1 ? "position sigma" : "rotation sigma",
@@ -100,7 +102,9 @@ void print_source(const SourceSummary& source, const SourceSettings& settings, c
 void print_calibration(const RunRecord& record) {
   const CalibrationResult& result = record.estimate.calibration;
   say("Calibration\n");
-  print_sensor(result, record.estimate.clock, record.run.settings.estimator.calibration, record.has_attitude);
+  if (record.estimate.has_priors)
+    print_sensor(result, record.estimate.clock, record.run.settings.estimator.calibration,
+                 record.has_attitude);
   print_line(kQuantityNames[kGravityDirection], result.status[kGravityDirection],
              triple(result.value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
   const IntrinsicsResult& imu = record.estimate.intrinsics;
@@ -187,8 +191,10 @@ void print_summary(const RunRecord& record, const Path& output) {
   const Path& accelerometer = record.run.settings.input.accelerometer;
   say("IMU      {}{}: {}\n", record.run.files.imu.string(),
       accelerometer.empty() ? "" : " and " + accelerometer.string(), describe(record.imu));
-  say("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
-      describe(record.priors), record.has_attitude ? "" : ", positions only");
+  if (estimate.has_priors) {
+    say("{:<9}{}: {}{}\n", estimate.drift ? "Odometry" : "Priors", record.run.files.priors.string(),
+        describe(record.priors), record.has_attitude ? "" : ", positions only");
+  }
   print_world_and_unused(record.run);
   if (estimate.receiver) say("Receiver {}\n", estimate.receiver->text());
   say("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,

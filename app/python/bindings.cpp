@@ -134,6 +134,7 @@ Request request_of(nb::handle given, const std::map<std::string, InputArray>& ar
   }
   request.odometry = paths("odometry");
   request.sensors = nb::cast<decltype(request.sensors)>(given.attr("sensors"));
+  request.anchors = path("anchors");
   // A value may be a file's name, so it is encoded like one.
   for (const Path& assignment : paths("assignments")) request.assignments.push_back(assignment.native());
   for (const auto& [name, array] : arrays) {

@@ -14,7 +14,13 @@ Values = NDArray[np.float64]
 IMU_LAYOUTS = {6: "angular rate, then acceleration"}
 POSE_LAYOUTS = {3: "x y z", 7: "x y z qx qy qz qw"}
 # By the kind of a source that gives no poses.
-SENSOR_LAYOUTS = {"height": {1: "the height"}, "velocity": {1: "the speed", 2: "east north", 3: "east north up"}}
+SENSOR_LAYOUTS = {
+    "height": {1: "the height"},
+    "velocity": {1: "the speed", 2: "east north", 3: "east north up"},
+    "range": {2: "the anchor's number, then the range"},
+}
+LOOP_LAYOUTS = {7: "x y z qx qy qz qw"}
+ANCHOR_LAYOUTS = {4: "anchor x y z", 5: "those and a sigma", 7: "those and three sigmas"}
 
 # The year 2112, as for files.
 STAMP_LIMIT = 4_500_000_000 * 10**9

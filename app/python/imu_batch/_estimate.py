@@ -45,6 +45,9 @@ def estimate(
     *,
     heights: Input | Sequence[Input] | None = None,
     velocities: Input | Sequence[Input] | None = None,
+    ranges: Input | Sequence[Input] | None = None,
+    anchors: Path | ArrayLike | None = None,
+    loops: Input | Sequence[Input] | None = None,
     ground_truth: Input | None = None,
     config: Path | Sequence[Path] | None = None,
     extrinsic: Path | None = None,
@@ -74,6 +77,12 @@ def estimate(
         velocities: a receiver's velocity, a wheel's speed or a Doppler log, or a list of such inputs. An array has
             east, north and up in m/s, or a speed; {"sources.velocities.columns": ["vx", "vy", "vz"]} says that
             they are along the sensor's axes.
+        ranges: a tag's distances to anchors, or a list of such inputs. An array has the anchor's number and the
+            range in m. With `anchors`, they need no priors.
+        anchors: a file, or an array without stamps that has a row for each anchor: its number, x, y and z, and
+            perhaps one sigma or three.
+        loops: loop closures of the odometry, or a list of such inputs. The arrays are (n, 2) stamps, t_from and
+            t_to, and the poses at t_to in the frame at t_from, as x y z qx qy qz qw.
         ground_truth: poses to score the result against, in `summary["ground_truth"]`.
         config: YAML files of settings, or a Kalibr IMU file. `settings` goes on top of them.
         extrinsic: a EuRoC sensor.yaml or a Kalibr camchain for the priors' sensor.
@@ -93,7 +102,7 @@ def estimate(
     Warns:
         EstimateWarning: for each repair and doubt, also before an error.
     """
-    sensors = {"heights": heights, "velocities": velocities}
+    sensors = {"heights": heights, "velocities": velocities, "ranges": ranges, "anchors": anchors, "loops": loops}
     request = request_of(
         dataset, imu, priors, odometry, sensors, output_times, settings, ground_truth, config, extrinsic
     )

@@ -8,7 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import IMU_LAYOUTS, POSE_LAYOUTS, SENSOR_LAYOUTS, Stamps, Values, checked_stamps, checked_values
+from ._arrays import (
+    ANCHOR_LAYOUTS,
+    IMU_LAYOUTS,
+    LOOP_LAYOUTS,
+    POSE_LAYOUTS,
+    SENSOR_LAYOUTS,
+    Stamps,
+    Values,
+    as_array,
+    checked_stamps,
+    checked_values,
+)
 from ._errors import InputError
 
 PATH_TYPES = (str, bytes, os.PathLike)
@@ -89,6 +100,7 @@ class Request:
     priors: list[str] = field(default_factory=list)
     odometry: list[str] = field(default_factory=list)
     sensors: list[tuple[str, str]] = field(default_factory=list)  # The kind and the input of each.
+    anchors: str = ""
     ground_truth: str = ""
     extrinsic: str = ""
     configs: list[str] = field(default_factory=list)
@@ -125,6 +137,32 @@ class Request:
             raise InputError(f"{kind} has a None among its inputs")
         return [self.input(one, f"{kind}_{k + 1}" if k else kind, layouts) for k, one in enumerate(inputs)]
 
+    def loops(self, given: Any) -> list[str]:
+        """The array of loops has t_to as its stamps, and t_from less that as its first column."""
+        is_one = isinstance(given, tuple) and len(given) == 2 and not isinstance(given[0], (tuple, *PATH_TYPES))
+        paths = []
+        for k, one in enumerate([given] if is_one else several(given)):
+            name = f"loops_{k + 1}" if k else "loops"
+            if isinstance(one, PATH_TYPES):
+                paths.append(path_of(one, name))
+                continue
+            times = as_array(one[0], f"the stamps of {name}") if isinstance(one, tuple | list) and one else None
+            if times is None or len(one) != 2 or times.shape[1:] != (2,):
+                raise InputError(f"{name} must be a path, or a pair of (n, 2) stamps and an (n, 7) float array")
+            starts, ends = (checked_stamps(column, name) for column in times.T)
+            poses = checked_values(one[1], name, len(ends), LOOP_LAYOUTS)
+            paths.append(self.add_array(name, ends, np.column_stack([starts - ends, poses])))
+        return paths
+
+    def set_anchors(self, given: Any) -> None:
+        if given is None or isinstance(given, PATH_TYPES):
+            self.anchors = path_of(given, "anchors")
+            return
+        rows = as_array(given, "the anchors")
+        count = len(rows) if rows.ndim else 0
+        values = checked_values(rows.astype(float) if rows.dtype.kind in "iu" else rows, "anchors", count, ANCHOR_LAYOUTS)
+        self.anchors = self.add_array("anchors", np.zeros(count, np.int64), values)
+
     def set(self, key: str, value: Any) -> None:
         words = key.split(".")
         if key == "output.times" and not isinstance(value, PATH_TYPES):
@@ -156,8 +194,10 @@ def request_of(
         request.imu = request.input(imu, "imu", IMU_LAYOUTS)
     request.priors = request.sources(priors, "priors")
     request.odometry = request.sources(odometry, "odometry")
-    for kind, keyword in (("height", "heights"), ("velocity", "velocities")):
+    for kind, keyword in (("height", "heights"), ("velocity", "velocities"), ("range", "ranges")):
         request.sensors += [(kind, one) for one in request.sources(sensors[keyword], keyword, SENSOR_LAYOUTS[kind])]
+    request.sensors += [("loop", one) for one in request.loops(sensors["loops"])]
+    request.set_anchors(sensors["anchors"])
     request.ground_truth = request.input(ground_truth, "ground_truth", POSE_LAYOUTS)
     values = dict(dotted({} if settings is None else settings))
     for key, value in (values if output_times is None else values | {"output.times": output_times}).items():

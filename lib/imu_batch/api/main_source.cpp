@@ -3,11 +3,12 @@
 namespace imu_batch {
 
 SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options,
-                          std::vector<Sensor> sensors) {
-  Source main{further.empty() && sensors.empty() ? "" : std::string(kMainSource), std::move(recording.priors),
-              options};
+                          std::vector<Sensor> sensors, std::vector<LoopClosures> loops) {
+  const bool is_named =
+      !further.empty() || (!(sensors.empty() && loops.empty()) && !recording.priors.rows.empty());
+  Source main{is_named ? std::string(kMainSource) : "", std::move(recording.priors), options};
   further.insert(further.begin(), std::move(main));
-  return {std::move(recording.imu), std::move(further), options, std::move(sensors)};
+  return {std::move(recording.imu), std::move(further), options, std::move(sensors), std::move(loops)};
 }
 
 void set_sources(EstimateSummary& summary, std::vector<SourceSummary> sources) {

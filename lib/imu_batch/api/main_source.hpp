@@ -10,7 +10,7 @@ namespace imu_batch {
 
 /// Makes the recording's own priors the first source, so that their frame is the world.
 SensorLogs as_sensor_logs(Recording recording, std::vector<Source> further, const EstimatorOptions& options,
-                          std::vector<Sensor> sensors = {});
+                          std::vector<Sensor> sensors = {}, std::vector<LoopClosures> loops = {});
 
 /// Puts the first of `sources` into the summary's own fields, and the others into its list of further ones.
 void set_sources(EstimateSummary& summary, std::vector<SourceSummary> sources);

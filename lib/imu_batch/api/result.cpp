@@ -54,7 +54,7 @@ std::vector<NoiseEstimate> noise_estimates(const EstimateSummary& summary, const
                                            bool has_attitude) {
   std::vector<NoiseEstimate> all = imu_noise_estimates(summary, options);
   const std::vector<NoiseEstimate> main = noise_estimates(main_source_of(summary, has_attitude), options);
-  all.insert(all.end(), main.begin(), main.end());
+  if (summary.has_priors) all.insert(all.end(), main.begin(), main.end());
   all.insert(all.end(), summary.further_noise.begin(), summary.further_noise.end());
   return all;
 }

@@ -215,12 +215,29 @@ struct DriftResult {
   std::array<FitStatistic, 2> fit{};  ///< Of its steps, in that order.
 };
 
+/// One of a sensor's channels, such as an anchor.
+struct ChannelResult {
+  std::string name;
+  std::optional<Vector3> place{};  ///< In the world.
+};
+
+/// The two ends of a loop closure.
+struct LoopResult {
+  Stamp from = 0;  ///< On the odometry's clock.
+  Stamp to = 0;
+  Vector3 earlier_position = Vector3::Zero();  ///< In the world. The loop's row has the later one.
+};
+
 /// What a source that gives no poses is. Its parameters and its noise are among the summary's further ones,
 /// under keys that start with "sources.NAME.". Its rows' `position_error` is the size of their residual.
 struct SensorResult {
   std::string kind;
   std::string unit;  ///< Of its residuals, in its rows and in its validation.
   bool is_vertical = false;
+  std::string channel_kind{};
+  std::vector<ChannelResult> channels{};
+  std::vector<int> row_channels{};  ///< One for each row, if there are channels.
+  std::vector<LoopResult> loops{};  ///< One for each row, if the rows are loop closures.
 };
 
 constexpr std::array<std::string_view, 5> kReceiverNames = {"auto", "rtk", "rtk_float", "differential",
@@ -330,6 +347,8 @@ struct EstimateSummary {
   Audit audit{};
   std::optional<ReceiverResult> receiver{};  ///< Of the main source, if its rows are GNSS fixes.
   bool earth_rotates = false;
+  /// False if ranges alone define the world. Of the main source's fields, only gravity means anything then.
+  bool has_priors = true;
 
   [[nodiscard]] std::size_t rejected() const { return count_rejected(priors); }
 };

@@ -33,6 +33,7 @@ using SensorValues = Eigen::Matrix<double, Eigen::Dynamic, 1, Eigen::DontAlign, 
 struct SensorRow {
   Stamp stamp = 0;  ///< On the sensor's clock.
   SensorValues values;
+  int channel = 0;  ///< Its place among the description's channels, if that has any.
 };
 
 /// The motion at the time of a row. Positions and velocities are those of the sensor, in the world.
@@ -45,15 +46,25 @@ struct SensorState {
   /// The velocity along east, north and up at the sensor's own place. On a flat world it is `velocity`.
   Vector3 local_velocity = Vector3::Zero();
   Quaternion imu_R_sensor = Quaternion::Identity();  ///< As it is given.
+  int channel = 0;                                   ///< That of the row.
 };
 
 /// A number that holds for the whole recording, with a Gaussian prior.
 struct SensorParameter {
-  std::string name;
+  std::string name;  ///< In the summary, which leaves out a parameter without one.
   std::string unit;
   double mean = 0;
   double sigma = 1;
   bool is_mounting = false;  ///< Then it stays at its mean if the extrinsic is not estimated.
+  bool is_held = false;      ///< Then it always stays there.
+};
+
+/// One of several things that a sensor measures in turn, such as the distance to one anchor. Each channel has
+/// its own parameters and its own slow errors. All share the clock, the lever arm and the noise levels.
+struct SensorChannel {
+  std::string name;
+  /// For a row of this channel, the model gets them after the description's own.
+  std::vector<SensorParameter> parameters{};
 };
 
 struct SensorDescription {
@@ -69,6 +80,11 @@ struct SensorDescription {
   bool is_vertical = false;  ///< Whether the residual is a height in m.
   /// Whether its rows keep the trajectory going where no poses or positions do, as velocities can.
   bool extends_span = false;
+  std::vector<SensorChannel> channels{};
+  std::string channel_kind = "channel";  ///< What messages and the summary call one of them.
+  /// For a sensor that reads too much for seconds at a time, as a range does whose line of sight is blocked:
+  /// the least by which it then does. Zero for any other.
+  double least_rise = 0;
 };
 
 class SensorModel {
@@ -84,11 +100,17 @@ class SensorModel {
                                                           const std::vector<SensorValues>& /*rows*/) const {
     return std::nullopt;
   }
+
+  /// For the summary and the report: where in the world a channel's other end is, such as an anchor.
+  [[nodiscard]] virtual std::optional<Vector3> place_of(int /*channel*/,
+                                                        const SensorValues& /*parameters*/) const {
+    return std::nullopt;
+  }
 };
 
 struct Sensor {
   std::string name;
-  std::vector<SensorRow> rows;  ///< With rising stamps.
+  std::vector<SensorRow> rows;  ///< With rising stamps. Those of different channels may be equal.
   std::shared_ptr<const SensorModel> model;
   /// Only these count: the loss, the correlation, and the time offset and the lever arm with their sigmas and
   /// whether they are estimated.
@@ -103,5 +125,11 @@ struct Sensor {
   std::optional<double> correlation_time{};
   std::optional<double> drift{};
 };
+
+/// Throws unless the sensor has a model, and rows that are finite, in order and of that model's channels.
+void check_rows(const Sensor& sensor);
+
+/// Throws unless some of its rows lie within the IMU's span.
+void check_overlap(const Sensor& sensor, const Span& imu);
 
 }  // namespace imu_batch

@@ -1,7 +1,8 @@
 #pragma once
 
+#include "imu_batch/api/loops.hpp"
 #include "imu_batch/api/options.hpp"
-#include "imu_batch/api/sensor.hpp"
+#include "imu_batch/api/ranges.hpp"
 
 namespace imu_batch {
 
@@ -18,6 +19,12 @@ struct SensorLogs {
   /// solver, and the platform's motion. All else is read from each source's own options.
   EstimatorOptions options;
   std::vector<Sensor> sensors{};  ///< The sources that give no poses. Their names differ from all others too.
+  std::vector<LoopClosures> loops{};  ///< So do theirs.
 };
+
+inline bool has_ranges(const SensorLogs& logs) {
+  return std::any_of(logs.sensors.begin(), logs.sensors.end(),
+                     [](const Sensor& sensor) { return RangeModel::of(sensor) != nullptr; });
+}
 
 }  // namespace imu_batch

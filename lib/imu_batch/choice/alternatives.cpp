@@ -82,6 +82,11 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::millimetres, "millimetres", -4},
     {Alternative::source_in_gps_time, "source_in_gps_time", -4},
     {Alternative::imu_in_gps_time, "imu_in_gps_time", -4},
+    // The z axis of the anchors' frame points down, or that frame is left-handed.
+    {Alternative::anchors_z_down, "anchors_z_down", -1},
+    {Alternative::left_handed_anchors, "left_handed_anchors", -7},
+    // The anchors lie in one plane, and the tag is on the other side of it than was first assumed.
+    {Alternative::other_side_of_anchors, "other_side_of_anchors", 0},
 });
 
 }  // namespace

@@ -56,6 +56,9 @@ enum class Alternative {
   millimetres,
   source_in_gps_time,
   imu_in_gps_time,
+  anchors_z_down,
+  left_handed_anchors,
+  other_side_of_anchors,
 };
 
 /// The one rule: an alternative is taken if its posterior odds are at least 20 to 1.

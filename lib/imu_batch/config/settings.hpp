@@ -3,7 +3,9 @@
 #include <optional>
 #include <string>
 
+#include "imu_batch/api/loops.hpp"
 #include "imu_batch/api/options.hpp"
+#include "imu_batch/api/ranges.hpp"
 #include "imu_batch/config/field_map.hpp"
 #include "imu_batch/config/yaml_entries.hpp"
 #include "imu_batch/io/tables/time_column.hpp"
@@ -48,6 +50,14 @@ struct SourceSettings {
   double sensor_correlation_time = 0;
   double sensor_drift = 0;
   FieldMap fields{};
+  Path anchors{};  ///< Of ranges, as is the next.
+  PlaneSide side = PlaneSide::automatic;
+  /// As in LoopClosures. Zero leaves a sigma to tuning.
+  std::string odometry = "auto";
+  double loop_position_sigma = 0;
+  double loop_rotation_sigma = 0;
+
+  [[nodiscard]] bool has_loops() const { return sensor_kind == kLoopKind; }
 };
 
 /// An entry of `frames`: a sensor or a point of the rig that gave no measurements.
@@ -81,7 +91,8 @@ struct Settings {
   Path output_times = "keyframes";  ///< That, "imu", a file or a topic.
   OutputOptions output{};
   bool report = true;
-  std::vector<SourceSettings> sources{};  ///< After `resolve`, those that give no poses come last.
+  std::vector<SourceSettings>
+      sources{};  ///< After `resolve`, those that give no poses follow the others, and loops come last.
   /// The further source or other frame that `output.frame` names, or empty. `resolve` looks it up for
   /// `output`.
   std::string output_source{};
@@ -106,6 +117,12 @@ struct Settings {
   /// The same for `frames`.
   FrameSettings& frame(const std::string& name);
 
+  /// The first source that has a file of anchors, or null. Such a source can stand in for the priors.
+  [[nodiscard]] const SourceSettings* with_anchors() const {
+    const auto found = std::find_if(sources.begin(), sources.end(),
+                                    [](const SourceSettings& source) { return !source.anchors.empty(); });
+    return found != sources.end() ? &*found : nullptr;
+  }
   [[nodiscard]] bool exports_to(std::string_view format) const {
     return std::find(exports.begin(), exports.end(), format) != exports.end();
   }

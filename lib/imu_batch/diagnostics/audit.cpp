@@ -15,7 +15,7 @@ namespace {
 std::vector<NoiseEstimate> all_noise(const JointModel& model, const std::vector<SourceSummary>& sources,
                                      const EstimateSummary& summary) {
   std::vector<NoiseEstimate> all = imu_noise_estimates(summary, model.options());
-  for (std::size_t k = 0; k < model.sources(); ++k) {
+  for (std::size_t k = 0; !model.is_guided() && k < model.sources(); ++k) {
     for (NoiseEstimate noise : noise_estimates(sources[k], model.source(k).options)) {
       noise.key.replace(0, noise.key.find('.') + 1, key_prefix(model.name(k)));
       all.push_back(std::move(noise));
@@ -23,6 +23,14 @@ std::vector<NoiseEstimate> all_noise(const JointModel& model, const std::vector<
   }
   all.insert(all.end(), summary.further_noise.begin(), summary.further_noise.end());
   return all;
+}
+
+/// By the place in the list of the sources' summaries.
+const EstimatorOptions& options_of(const JointModel& model, std::size_t source) {
+  if (source < model.sources()) return model.source(source).options;
+  const std::size_t sensor = source - model.sources();
+  return sensor < model.sensors().size() ? model.sensors()[sensor]->sensor().options
+                                         : model.loops()[sensor - model.sensors().size()]->closures().options;
 }
 
 Findings check_drift(const std::optional<DriftResult>& drift, bool was_tuned) {
@@ -47,13 +55,18 @@ void audit_result(const JointModel& model, const Covariance& covariance,
   auditor.note(Question::fixed_noise, kImuSource, check_gains_under_fixed_noise(model));
   auditor.note(Question::bias, kImuSource, check_runaway(model, covariance));
   auditor.note(Question::bias, kImuSource, check_mean_bias(summary, model.options()));
-  for (std::size_t k = 0; k < sources.size(); ++k) {
+  for (std::size_t k = model.is_guided() ? 1 : 0; k < sources.size(); ++k) {
     const SourceSummary& source = sources[k];
-    const EstimatorOptions& options =
-        source.sensor ? model.sensors()[k - model.sources()]->sensor().options : model.source(k).options;
-    auditor.note(Question::support, source.name, check_rejected_share(source.priors, options));
+    const EstimatorOptions& options = options_of(model, k);
+    const bool is_loops = k >= model.sources() + model.sensors().size();
+    auditor.note(
+        Question::support, source.name,
+        is_loops ? check_rejected_loops(source.priors) : check_rejected_share(source.priors, options));
     if (source.validation)
       auditor.note(Question::prediction, source.name, check_prediction(source, options, origin));
+    const auto is_its_own = [k](const Rival& rival) { return rival.source == k; };
+    if (source.sensor && std::any_of(model.rivals.begin(), model.rivals.end(), is_its_own))
+      auditor.note(Question::rivals, source.name, check_rivals(model, covariance, k));
     if (source.sensor) continue;
     if (!has_peers && !source.drift)
       auditor.note(Question::support, source.name,

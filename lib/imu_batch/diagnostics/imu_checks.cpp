@@ -51,6 +51,7 @@ bool gains_were_ruled_out(const JointModel& model) {
 }
 
 bool has_fixed_noise(const JointModel& model) {
+  if (model.is_guided()) return fixes_noise(model.options());
   for (std::size_t k = 0; k < model.sources(); ++k)
     if (fixes_noise(model.source(k).options)) return true;
   return false;

@@ -14,10 +14,8 @@ struct RejectedRunThresholds {
 };
 constexpr RejectedRunThresholds kRejectedRuns;
 
-}  // namespace
-
-Events rejected_runs(const SourceSummary& source) {
-  const std::vector<PriorFit>& fits = source.priors;
+/// `rows` is what the message calls them.
+Events runs_among(const std::vector<PriorFit>& fits, const SourceSummary& source, const std::string& rows) {
   const auto on_imu_clock = [&source](Stamp stamp) {
     return stamp + source.calibration.value.time_offset + source.clock.value.correction(stamp);
   };
@@ -37,13 +35,31 @@ Events rejected_runs(const SourceSummary& source) {
     // A shorter one is no longer than the links that the IMU bridges anyway.
     if (errors.size() >= kRejectedRuns.shortest_run && span.length() >= kMaxStateSpacing) {
       const std::string turn = median(turns) > 0 ? fmt::format(" and {:.2g} degrees", median(turns)) : "";
-      events.push_back(
-          {EventKind::priors_rejected, span,
-           fmt::format("{} {} are off by about {:.2g} {}{}", errors.size(), source.sensor ? "rows" : "priors",
-                       median(errors), source.sensor ? source.sensor->unit : "m", turn),
-           source.name});
+      events.push_back({EventKind::priors_rejected, span,
+                        fmt::format("{} {} are off by about {:.2g} {}{}", errors.size(), rows, median(errors),
+                                    source.sensor ? source.sensor->unit : "m", turn),
+                        source.name});
     }
     first = last;
+  }
+  return events;
+}
+
+}  // namespace
+
+Events rejected_runs(const SourceSummary& source) {
+  if (!source.sensor) return runs_among(source.priors, source, "priors");
+  const SensorResult& sensor = *source.sensor;
+  if (sensor.channels.empty())
+    return runs_among(source.priors, source, sensor.loops.empty() ? "rows" : "loops");
+  std::vector<std::vector<PriorFit>> channels(sensor.channels.size());
+  for (std::size_t k = 0; k < source.priors.size(); ++k)
+    channels[sensor.row_channels[k]].push_back(source.priors[k]);
+  Events events;
+  for (std::size_t k = 0; k < channels.size(); ++k) {
+    const Events own = runs_among(channels[k], source,
+                                  fmt::format("rows of {} {}", sensor.channel_kind, sensor.channels[k].name));
+    events.insert(events.end(), own.begin(), own.end());
   }
   return events;
 }

@@ -33,6 +33,63 @@ double spread_of(std::vector<double> values) {
   return median(std::move(values));
 }
 
+/// Tuning gives a source that does not follow the motion a slow error as large as its readings, and its
+/// residuals then look fine.
+bool is_absorbed(const JointModel& model, const SensorMeasurement& sensor,
+                 const SensorFactors::Point& point) {
+  const SensorFactors& factors = sensor.factors();
+  const auto state_of = [&](const SensorTerm& term) -> const NavState& {
+    return model.values().states[term.state].nav;
+  };
+  SensorState first = factors.sensed(point, state_of(factors.terms[0]), factors.terms[0]);
+  std::vector<double> errors;
+  std::vector<double> readings;
+  for (const SensorTerm& term : factors.terms) {
+    first.channel = term.channel;
+    errors.push_back(factors.error(point, state_of(term), term)(0));
+    readings.push_back(
+        sensor.sensor().model->residual(first, point.parameters[term.channel], *term.values)(0));
+  }
+  const double reading_spread = spread_of(std::move(readings));
+  return reading_spread > kMovingReadings * model.registry()[factors.row_noise[0]].value() &&
+         spread_of(std::move(errors)) > reading_spread;
+}
+
+/// Whether one of the parameters at these places makes up for something, far from its prior, in whose sigmas
+/// its coordinate is.
+bool is_made_up_for(const JointModel& model, const SensorFactors& factors, std::span<const int> places) {
+  return std::any_of(places.begin(), places.end(), [&](int place) {
+    return model.values()[factors.parameters[place]].norm() > kFarFromPrior;
+  });
+}
+
+Findings check_model(const JointModel& model, const SensorMeasurement& sensor,
+                     const SensorFactors::Point& point, const std::vector<PriorFit>& fits) {
+  const SensorFactors& factors = sensor.factors();
+  const SensorDescription& description = sensor.description();
+  const std::size_t shared = description.parameters.size();
+  Findings findings;
+  if (is_absorbed(model, sensor, point) ||
+      is_made_up_for(model, factors, std::span(factors.channel_parameters[0]).first(shared))) {
+    findings.push_back({Outcome::doubtful,
+                        "it does not follow the motion that the IMU and the other sources agree on as its "
+                        "model expects; check its sign, its unit and its clock"});
+  }
+  std::vector<int> balance(description.channels.size());  // The accepted rows, less the rejected ones.
+  for (std::size_t k = 0; !balance.empty() && k < fits.size(); ++k)
+    balance[factors.terms[k].channel] += fits[k].rejected() ? -1 : 1;
+  for (std::size_t k = 0; k < balance.size(); ++k) {
+    if (balance[k] >= 0 &&
+        !is_made_up_for(model, factors, std::span(factors.channel_parameters[k]).subspan(shared)))
+      continue;
+    findings.push_back(
+        {Outcome::doubtful,
+         fmt::format("most rows of {0} {1} disagree with the others; check that {0}'s name and place",
+                     description.channel_kind, description.channels[k].name)});
+  }
+  return findings;
+}
+
 }  // namespace
 
 SourceSummary summarize_sensor(const JointModel& model, const Covariance& covariance,
@@ -45,39 +102,24 @@ SourceSummary summarize_sensor(const JointModel& model, const Covariance& covari
   SourceSummary summary{.name = name,
                         .has_attitude = false,
                         .calibration = calibration_of(model, covariance, sensor),
-                        .priors_outside = sensor.sensor().rows.size() - factors.terms.size(),
-                        .sensor = SensorResult{description.kind, description.unit, description.is_vertical}};
+                        .priors_outside = sensor.sensor().rows.size() - factors.terms.size()};
+
   const SensorFactors::Point point = factors.point_at(model.registry(), model.values());
+  SensorResult result{description.kind, description.unit, description.is_vertical, description.channel_kind};
+  for (int k = 0; k < std::ssize(description.channels); ++k)
+    result.channels.push_back(
+        {description.channels[k].name, sensor.sensor().model->place_of(k, point.parameters[k])});
   const double sigma = model.registry()[factors.row_noise[0]].value();
-  const auto sensed = [&](const SensorTerm& term) {
-    return factors.sensed(point, model.values().states[term.state].nav, term);
-  };
-  const SensorState first = sensed(factors.terms[0]);
-  std::vector<double> errors;
-  std::vector<double> readings;
   for (const SensorTerm& term : factors.terms) {
-    const double size = factors.residual(point, model.values(), term).norm();
-    const SensorState state = sensed(term);
-    summary.priors.push_back({term.stamp, state.position, size, 0, size / sigma / std::sqrt(description.size),
-                              factors.loss.at(square(size / sigma)).weight});
-    errors.push_back(sensor.sensor().model->residual(state, point.parameters, *term.values)(0));
-    readings.push_back(sensor.sensor().model->residual(first, point.parameters, *term.values)(0));
+    const SensorValues residual = factors.residual(point, model.values(), term);
+    summary.priors.push_back({term.stamp,
+                              factors.sensed(point, model.values().states[term.state].nav, term).position,
+                              residual.norm(), 0, residual.norm() / sigma / std::sqrt(description.size),
+                              factors.weight_of(model.registry(), term, residual)});
+    if (!result.channels.empty()) result.row_channels.push_back(term.channel);
   }
-  // Tuning gives such a source a slow error as large as its readings, and its residuals then look fine.
-  const double reading_spread = spread_of(std::move(readings));
-  const bool is_absorbed =
-      reading_spread > kMovingReadings * sigma && spread_of(std::move(errors)) > reading_spread;
-  // Or a parameter makes up for it, far from its prior, in whose sigmas its coordinate is.
-  const bool is_made_up_for =
-      std::any_of(factors.parameters.begin(), factors.parameters.end(),
-                  [&](GlobalId id) { return model.values()[id].norm() > kFarFromPrior; });
-  Findings findings;
-  if (is_absorbed || is_made_up_for) {
-    findings.push_back({Outcome::doubtful,
-                        "it does not follow the motion that the IMU and the other sources agree on as its "
-                        "model expects; check its sign, its unit and its clock"});
-  }
-  auditor.note(Question::motion, name, findings);
+  summary.sensor = std::move(result);
+  auditor.note(Question::motion, name, check_model(model, sensor, point, summary.priors));
   return summary;
 }
 

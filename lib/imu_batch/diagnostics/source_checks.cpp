@@ -22,6 +22,8 @@ struct SourceCheckThresholds {
   /// is right.
   double notable_rejections = 0.1;
   double fatal_rejections = 0.4;
+  /// Fewer loops than this may all be false by chance.
+  std::size_t few_loops = 5;
   /// A run of rejected rows at an end of the recording may last for this share of it. The covariances cover a
   /// shorter one.
   double longest_rejected_end = 0.2;
@@ -83,6 +85,22 @@ Findings check_rejected_share(const std::vector<PriorFit>& priors, const Estimat
   return {
       {is_fatal ? Outcome::untrusted : Outcome::doubtful,
        fmt::format("{} of {} priors were rejected as outliers; see outliers.csv", rejected, priors.size())}};
+}
+
+Findings check_rejected_loops(const std::vector<PriorFit>& loops) {
+  const std::size_t rejected = count_rejected(loops);
+  if (rejected == 0) return {};
+  const bool is_most =
+      static_cast<double>(rejected) > kSourceChecks.fatal_rejections * static_cast<double>(loops.size());
+  const std::string finding = fmt::format(
+      "{} of {} loops disagree with the odometry, the IMU or the other loops, and were rejected; "
+      "summary.json lists them",
+      rejected, loops.size());
+  if (!is_most) return {{Outcome::doubtful, finding}};
+  return {{rejected < kSourceChecks.few_loops ? Outcome::doubtful : Outcome::refused,
+           finding + ". With so many, nothing says which are right. Check that each is the pose at t_to in "
+                     "the frame at t_from, of the "
+                     "odometry's own sensor, or state a larger priors.position_drift"}};
 }
 
 Findings check_ends(const std::vector<PriorFit>& priors, Stamp time_offset, const EstimatorOptions& options) {

@@ -7,6 +7,7 @@ namespace imu_batch {
 
 /// Whether so many rows were rejected that they may be the right ones.
 Findings check_rejected_share(const std::vector<PriorFit>& priors, const EstimatorOptions& options);
+Findings check_rejected_loops(const std::vector<PriorFit>& loops);
 
 /// Whether the only source's rows are rejected for a long time at either end, so that the trajectory there is
 /// the IMU's alone. `time_offset` takes the rows to the IMU's clock.

@@ -138,6 +138,7 @@ void summarize_source(const JointModel& model, const Covariance& covariance, std
   noise[kPositionHalf].other_axes.maxCoeff(&summary.vertical_axis);
   if (!model.receivers.empty()) summary.receiver = model.receivers[source];
   summary.drift = drift_of(model, source, fit);
+  if (poses.track().is_guide) return;
   summary.priors = measure_priors(model, source);
   summary.priors_outside = poses.track().rows.size() - summary.priors.size();
 }
@@ -161,6 +162,7 @@ void summarize(const JointModel& model, const Covariance& covariance, EstimateSu
   }
 
   summary.earth_rotates = model.world().earth.has_value();
+  summary.has_priors = !model.is_guided();
   summary.states = graph.stamps.size();
   summary.noise.imu = model.imu_noise();
   for (int value = 0; value < ImuNoiseModel::kLevels; ++value) {

@@ -1,5 +1,6 @@
 #include "imu_batch/diagnostics/validation.hpp"
 
+#include "imu_batch/api/channels.hpp"
 #include "imu_batch/diagnostics/withheld_blocks.hpp"
 #include "imu_batch/support/statistics.hpp"
 
@@ -12,14 +13,15 @@ using Sums = WithheldBlocks::Sums;
 
 /// `weight(k)` is what the solution has left of a term's weight.
 template <typename Term, typename Weight>
-WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms, const Weight& weight) {
+WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms, Stamp step,
+                         const Weight& weight) {
   std::vector<Stamp> stamps;
   std::vector<bool> is_sound;
   for (std::size_t k = 0; k < terms.size(); ++k) {
     stamps.push_back(terms[k].stamp);
     is_sound.push_back(weight(k) >= PriorFit::kRejectedWeight);
   }
-  return {std::move(stamps), std::move(is_sound), typical_step(terms), model.options().validation_block};
+  return {std::move(stamps), std::move(is_sound), step, model.options().validation_block};
 }
 
 Sums score_poses(const JointModel& model, std::size_t source, const WithheldBlocks& blocks,
@@ -55,6 +57,21 @@ Sums score_poses(const JointModel& model, std::size_t source, const WithheldBloc
   return sums;
 }
 
+/// What a withheld row would read on a straight line between the nearest sound rows of its channel outside
+/// the block. If there is only one such row, it is that row's reading.
+SensorValues interpolated(const std::vector<SensorTerm>& terms, const WithheldBlocks& blocks, Bracket block,
+                          std::size_t row) {
+  const auto is_usable = [&](std::size_t k) {
+    return terms[k].channel == terms[row].channel && blocks.is_sound(k);
+  };
+  while (block.before > 0 && !is_usable(block.before)) --block.before;
+  while (block.after + 1 < terms.size() && !is_usable(block.after)) ++block.after;
+  if (!is_usable(block.before)) return *terms[is_usable(block.after) ? block.after : row].values;
+  if (!is_usable(block.after)) return *terms[block.before].values;
+  const double share = blocks.share_of(block, row);
+  return (1 - share) * *terms[block.before].values + share * *terms[block.after].values;
+}
+
 Sums score_sensor(const JointModel& model, const SensorMeasurement& sensor, const WithheldBlocks& blocks,
                   const Prediction& predicted, const Bracket& block) {
   const SensorFactors& factors = sensor.factors();
@@ -67,8 +84,7 @@ Sums score_sensor(const JointModel& model, const SensorMeasurement& sensor, cons
                       if (!blocks.is_scored(block, factor.index)) return;
                       SensorTerm term = factors.terms[factor.index];
                       const SensorValues residual = factors.residual(point, predicted.values, term);
-                      const double share = blocks.share_of(block, factor.index);
-                      const SensorValues line = (1 - share) * *before.values + share * *after.values;
+                      const SensorValues line = interpolated(factors.terms, blocks, block, factor.index);
                       term.values = &line;
                       sums.count += 1;
                       sums.nees += withheld_nees(factor, predicted.covariance, factor.rows());
@@ -80,13 +96,63 @@ Sums score_sensor(const JointModel& model, const SensorMeasurement& sensor, cons
   return sums;
 }
 
+/// How far the odometry by itself misses a loop's position, in its own unit.
+double miss_of_odometry(const PriorTrack& odometry, const Loop& loop) {
+  const auto pose_at = [&rows = odometry.rows](Stamp stamp) {
+    const std::size_t k = std::min(index_before(rows, stamp), rows.size() - 2);
+    const double share = to_seconds(stamp - rows[k].stamp) / to_seconds(rows[k + 1].stamp - rows[k].stamp);
+    return rows[k].pose.retract(std::clamp(share, 0.0, 1.0) *
+                                rows[k].pose.local_coordinates(rows[k + 1].pose));
+  };
+  return ((pose_at(loop.from).inverse() * pose_at(loop.to)).position - loop.from_T_to.position).norm();
+}
+
+Sums score_loops(const JointModel& model, const LoopMeasurement& loops, const WithheldBlocks& blocks,
+                 const Prediction& predicted, const Bracket& block) {
+  const PoseMeasurement& odometry = loops.odometry();
+  const double scale = odometry.factors().calibration->at(model.registry(), predicted.values).value.scale;
+  const std::vector<LoopMeasurement::Miss> misses =
+      loops.misses(model.graph(), predicted.values, block.before, block.after);
+  Sums sums;
+  loops.linearize_in_full(
+      model.graph(), predicted.values, block.before, block.after, [&](const JacobianFactor& factor) {
+        if (!blocks.is_scored(block, factor.index)) return;
+        const auto& [ends, error] = misses[factor.index - block.before];
+        sums.count += 1;
+        // Loops in a plane have two coordinates, and not three.
+        sums.nees += withheld_nees(factor, predicted.covariance, 3) * (loops.size() == 6 ? 1 : 1.5);
+        sums.squares += part3(error, kPosition).squaredNorm();
+        sums.vertical_squares +=
+            square(up_of(model.gravity()).dot(ends[0].rotation * part3(error, kPosition)));
+        sums.rotation_squares += part3(error, kRotation).squaredNorm();
+        sums.interpolation_squares +=
+            square(scale * miss_of_odometry(odometry.track(),
+                                            loops.closures().rows[loops.terms()[factor.index].row]));
+      });
+  return sums;
+}
+
 }  // namespace
+
+std::optional<Validation> withhold_blocks(const JointModel& model, const LoopMeasurement& loops) {
+  const std::vector<double> squares = loops.whitened_squares(model.graph(), model.values());
+  const WithheldBlocks blocks = blocks_of(model, loops.terms(), typical_step(loops.terms()),
+                                          [&](std::size_t k) { return loops.weight_of(k, squares[k]); });
+  std::optional<Validation> result =
+      blocks.validate(model, loops, [&](const Prediction& predicted, const Bracket& block) {
+        return score_loops(model, loops, blocks, predicted, block);
+      });
+  if (result)
+    result->worst = {loops.odometry().placed(result->worst.begin),
+                     loops.odometry().placed(result->worst.end)};
+  return result;
+}
 
 std::optional<Validation> withhold_blocks(const JointModel& model, std::size_t source) {
   const PoseMeasurement& poses = model.poses(source);
   const PoseFactors& factors = poses.factors();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
-  WithheldBlocks blocks = blocks_of(model, factors.priors, [&](std::size_t k) {
+  WithheldBlocks blocks = blocks_of(model, factors.priors, typical_step(factors.priors), [&](std::size_t k) {
     // The guess that stands in for an unknown coordinate cannot be predicted.
     return (factors.priors[k].unknown & kPositionAxes).any()
                ? 0
@@ -105,11 +171,11 @@ std::optional<Validation> withhold_blocks(const JointModel& model, const SensorM
   const SensorFactors& factors = sensor.factors();
   if (factors.terms.size() < 2) return std::nullopt;
   const SensorFactors::Point point = factors.point_at(model.registry(), model.values());
-  const double variance = square(model.registry()[factors.row_noise[0]].value());
-  const WithheldBlocks blocks = blocks_of(model, factors.terms, [&](std::size_t k) {
-    return factors.loss.at(factors.residual(point, model.values(), factors.terms[k]).squaredNorm() / variance)
-        .weight;
-  });
+  const WithheldBlocks blocks =
+      blocks_of(model, factors.terms, channel_step(factors.terms), [&](std::size_t k) {
+        return factors.weight_of(model.registry(), factors.terms[k],
+                                 factors.residual(point, model.values(), factors.terms[k]));
+      });
   std::optional<Validation> result =
       blocks.validate(model, factors, [&](const Prediction& predicted, const Bracket& block) {
         return score_sensor(model, sensor, blocks, predicted, block);

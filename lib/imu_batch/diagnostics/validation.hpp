@@ -11,5 +11,7 @@ std::optional<Validation> withhold_blocks(const JointModel& model, std::size_t s
 /// The same for a source that gives no poses. Its errors are in its own unit, and its predicted slow errors
 /// are taken off them.
 std::optional<Validation> withhold_blocks(const JointModel& model, const SensorMeasurement& sensor);
+/// The same for loop closures, by their later times. The odometry alone stands in for interpolation.
+std::optional<Validation> withhold_blocks(const JointModel& model, const LoopMeasurement& loops);
 
 }  // namespace imu_batch

@@ -24,10 +24,17 @@ class Withholding final : public FactorSet {
 
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override {
+    FactorBuilder empty(graph.registry, {1, {0, 6}, true});
     all_.linearize(graph, values, states, [&](const JacobianFactor& factor) {
-      if (block_of_[factor.index] < 0) use(factor);
+      if (block_of_[factor.index] < 0) return use(factor);
+      if (!factor.loop_end) return;
+      // An empty factor in its place makes the solver give the covariance of the loop's two ends.
+      empty.factor().loop_end = factor.loop_end;
+      use(empty.finish(factor.index, factor.state));
     });
   }
+
+  [[nodiscard]] bool closes_loops() const override { return all_.closes_loops(); }
 
   void bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const override {
     all_.bend_step(graph, from, to);

@@ -38,6 +38,8 @@ class WithheldBlocks {
   [[nodiscard]] bool is_scored(const Bracket& block, std::size_t row) const {
     return row > block.before && row < block.after && is_sound_[row];
   }
+  [[nodiscard]] bool is_sound(std::size_t row) const { return is_sound_[row]; }
+
   /// How far a row is from the start of its bracket to the end, from 0 to 1.
   [[nodiscard]] double share_of(const Bracket& block, std::size_t row) const {
     return to_seconds(stamps_[row] - stamps_[block.before]) /

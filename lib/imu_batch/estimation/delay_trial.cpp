@@ -98,8 +98,7 @@ void try_accelerometer_delay(Initialized& start, TrialFits& fits, Warnings& warn
     return has_fallen ? share * gain : 0;
   };
   const auto undo = [&] { trial.set(0); };
-  if (!fits.try_alternative(Alternative::accelerometer_delay, TrialFits::kOfImu, apply, evidence, undo).taken)
-    return;
+  if (!fits.try_alternative(Alternative::accelerometer_delay, "imu", apply, evidence, undo).taken) return;
   reinterpret(model.options(), warnings,
               fmt::format("the accelerometer's readings {} the gyroscope's by {:.1f} ms",
                           delay > 0 ? "lag" : "lead", 1e3 * std::abs(to_seconds(delay))),

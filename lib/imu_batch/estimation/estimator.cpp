@@ -16,9 +16,16 @@ Estimator::Estimator(Recording recording, std::vector<Source> sources, const Est
 
 Estimator::Estimator(Recording recording, std::vector<Source> sources, std::vector<Sensor> sensors,
                      const EstimatorOptions& options, Warnings& warnings, const Progress& progress)
+    : Estimator(std::move(recording), std::move(sources), std::move(sensors), std::vector<LoopClosures>(),
+                options, warnings, progress) {}
+
+Estimator::Estimator(Recording recording, std::vector<Source> sources, std::vector<Sensor> sensors,
+                     std::vector<LoopClosures> loops, const EstimatorOptions& options, Warnings& warnings,
+                     const Progress& progress)
     : solved_(std::make_shared<SolvedModel>(
-          estimate(as_sensor_logs(std::move(recording), std::move(sources), options, std::move(sensors)), {},
-                   progress ? Messages{warnings, progress} : Messages{warnings}))) {
+          estimate(as_sensor_logs(std::move(recording), std::move(sources), options, std::move(sensors),
+                                  std::move(loops)),
+                   {}, progress ? Messages{warnings, progress} : Messages{warnings}))) {
   set_sources(solved_->summary, std::move(solved_->sources));
 }
 

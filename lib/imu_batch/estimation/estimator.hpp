@@ -3,6 +3,7 @@
 #include <memory>
 #include <mutex>
 
+#include "imu_batch/api/loops.hpp"
 #include "imu_batch/api/sensor.hpp"
 #include "imu_batch/estimation/smoother.hpp"
 #include "imu_batch/support/error.hpp"
@@ -25,6 +26,11 @@ class Estimator {
   /// The same with sources that give no poses too. They follow the others in the summary's `sources`.
   Estimator(Recording recording, std::vector<Source> sources, std::vector<Sensor> sensors,
             const EstimatorOptions& options, Warnings& warnings, const Progress& progress = {});
+  /// The same with loop closures, which come last in the summary's `sources`.
+  Estimator(Recording recording, std::vector<Source> sources, std::vector<Sensor> sensors,
+            std::vector<LoopClosures> loops, const EstimatorOptions& options, Warnings& warnings,
+            const Progress& progress = {});
+
   Estimator(const Estimator&) = delete;
   Estimator& operator=(const Estimator&) = delete;
 

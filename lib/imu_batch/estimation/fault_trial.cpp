@@ -155,7 +155,7 @@ bool mend_faults(Initialized& start, TrialFits& fits) {
     // Without some of its rows the likelihood is another one, so for a blank stretch the scan's evidence
     // counts.
     const Decision decision = fits.try_alternative(
-        alternative_of(scan.is_blank ? FaultShape::blank : first.fault.shape), first.source,
+        alternative_of(scan.is_blank ? FaultShape::blank : first.fault.shape), model.name(first.source),
         [&] {
           adopt(scan, start);
           fits.start_over();

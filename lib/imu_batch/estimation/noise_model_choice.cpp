@@ -3,6 +3,8 @@
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/estimation/delay_trial.hpp"
 #include "imu_batch/estimation/fault_trial.hpp"
+#include "imu_batch/estimation/loop_admission.hpp"
+#include "imu_batch/estimation/mirror_trial.hpp"
 #include "imu_batch/initialization/initial_values.hpp"
 
 namespace imu_batch {
@@ -19,6 +21,8 @@ struct NoiseModelThresholds {
   double thinned_noise_sigma = 0.23;
   /// A smooth error is about as far correlated as one of first order at this share of the time.
   double smooth_time_share = 0.5;
+  /// The most tunings that follow an admission of further loops.
+  int admissions = 2;
 };
 constexpr NoiseModelThresholds kNoiseModel;
 
@@ -34,6 +38,10 @@ class NoiseModelChoice {
   FitResult run(bool seeks_faults) && {
     if (model_.sources() > 1) reject_before_correlating();
     fits_.tune();
+    // The tuned noise may admit loops that the guessed noise has not.
+    for (int round = 0; round < kNoiseModel.admissions && admit_loops(model_, messages_.warnings); ++round)
+      fits_.tune();
+    try_other_side(start_, fits_);
     const bool has_doubts = seeks_faults && mend_faults(start_, fits_);
     if (seeks_faults) try_accelerometer_delay(start_, fits_, messages_.warnings);
     for (std::size_t k = 0; k < model_.sources(); ++k) try_held_lever_arm(k);
@@ -74,7 +82,7 @@ class NoiseModelChoice {
     CalibrationChoice& choice = start_.calibrations[source].choice();
     const Calibration found = model_.calibration(source);
     if (!choice.has_odd_lever_arm(found)) return;
-    const Decision held = fits_.try_alternative(Alternative::held_lever_arm, source, [&] {
+    const Decision held = fits_.try_alternative(Alternative::held_lever_arm, model_.name(source), [&] {
       CalibrationChoice holding = choice;
       holding.hold_lever_arm_towards(found);
       Calibration shortened = found;
@@ -148,7 +156,7 @@ class NoiseModelChoice {
           square(std::max(std::log(before / accelerometer_noise()), 0.0) / kNoiseModel.thinned_noise_sigma));
     };
     if (!fits_
-             .try_alternative(Alternative::filtered_positions, source, thin, evidence,
+             .try_alternative(Alternative::filtered_positions, model_.name(source), thin, evidence,
                               [&] { model_.poses(source).select(set.priors); })
              .taken)
       return false;
@@ -160,7 +168,7 @@ class NoiseModelChoice {
     PoseMeasurement& poses = model_.poses(source);
     PoseNoiseModel noise = poses.noise(model_.registry());
     if (!has_correlated_error(noise)) return;
-    fits_.try_alternative(Alternative::smooth_error, source, [&] {
+    fits_.try_alternative(Alternative::smooth_error, model_.name(source), [&] {
       // What the error changes by from one position to the next starts as white noise.
       const double step = to_seconds(typical_step(poses.factors().priors));
       const auto smoothen = [step](auto& levels) {

@@ -8,6 +8,7 @@ namespace {
 
 /// These bound the time: a wrong reading may never converge, and need not.
 constexpr Stamp kTrialStates = 400;
+constexpr Stamp kGuidedTrialStates = 1200;
 constexpr int kTrialIterations = 10;
 
 /// A source with a bounded error and unknown noise, and nothing that could make up for a wrong reading.
@@ -21,6 +22,13 @@ EstimatorOptions trial_options(EstimatorOptions options) {
   options.motion = {};
   options.solver = {.max_iterations = kTrialIterations};
   return options;
+}
+
+double tuned_likelihood(JointModel& model) {
+  Warnings ignored;
+  FitOptions tuning = fit_options(model, Precision::decisions, ignored);
+  tuning.tunes_noise = true;
+  return achieved_log_likelihood(model, fit(model, tuning));
 }
 
 }  // namespace
@@ -41,9 +49,7 @@ std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const E
     Screened screened{std::make_shared<SensorLogs>(SensorLogs{recording.imu, {source}, source.options}),
                       {alignment}};
     JointModel model = initialize(std::move(screened), {}, {ignored}).model;
-    FitOptions tuning = fit_options(model, Precision::decisions, ignored);
-    tuning.tunes_noise = true;
-    const double likelihood = achieved_log_likelihood(model, fit(model, tuning));
+    const double likelihood = tuned_likelihood(model);
     const std::size_t rows = model.poses(kWorldSource).factors().priors.size();
     if (!std::isfinite(likelihood)) return std::nullopt;
     // That likelihood leaves out the given sigmas, which are in the file's unit and so depend on the scale.
@@ -51,6 +57,26 @@ std::optional<SolvedReading> solve_reading(const ImuAndTrack& recording, const E
         model.poses(kWorldSource).noise(model.registry())[kPositionHalf].given_sigma.array().log().sum();
     return SolvedReading{likelihood / static_cast<double>(rows) - log_sigmas, rows,
                          model.calibration(kWorldSource)};
+  } catch (const Error&) {
+    return std::nullopt;
+  }
+}
+
+std::optional<double> solve_guided(SensorLogs logs, const Alignment& alignment) {
+  logs.options = trial_options(logs.options);
+  PriorTrack& guide = logs.sources[kWorldSource].track;
+  const std::vector<const Prior*> rows =
+      liveliest_rows(logs.imu, guide, alignment.calibration.time_offset, kGuidedTrialStates).priors;
+  const Span span{rows.front()->stamp, rows.back()->stamp};
+  std::erase_if(guide.rows, [&](const Prior& row) { return !span.contains(row.stamp); });
+  Warnings ignored;
+  try {
+    JointModel model =
+        initialize({std::make_shared<SensorLogs>(std::move(logs)), {alignment}}, {}, {ignored}).model;
+    const double likelihood = tuned_likelihood(model);
+    return std::isfinite(likelihood)
+               ? std::optional(likelihood / static_cast<double>(model.graph().stamps.size()))
+               : std::nullopt;
   } catch (const Error&) {
     return std::nullopt;
   }

@@ -3,6 +3,7 @@
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/measurements/odometry.hpp"
 #include "imu_batch/measurements/rigid_frames.hpp"
+#include "imu_batch/screening/loop_screening.hpp"
 #include "imu_batch/sensors/spikes.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -10,17 +11,22 @@ namespace imu_batch {
 namespace {
 
 struct DriftCheckThresholds {
-  /// An odometry's drift is checked if other sources have so many priors meanwhile, this far apart. The IMU
-  /// alone sees only what it gains within a moment, and not even that if the odometry has used the same IMU.
+  /// An odometry's drift is checked by ranges, or by so many loops and other sources' priors that are this
+  /// far apart. The IMU alone sees only what it gains within a moment, and not even that if the odometry has
+  /// used the same IMU.
   std::size_t fewest_priors = 10;
   Stamp spacing = 3 * kMaxStateSpacing;
 };
 constexpr DriftCheckThresholds kDriftCheck;
 
-bool is_checked(const JointModel& model, const std::vector<Alignment>& alignments, std::size_t source) {
+bool is_checked(const JointModel& model, const SensorLogs& logs, const std::vector<Alignment>& alignments,
+                std::size_t source) {
+  if (has_ranges(logs)) return true;
   const auto offset = [&](std::size_t k) { return alignments[k].calibration.time_offset; };
   const Span span = model.poses(source).track().span().shifted(offset(source));
   std::size_t priors = 0;
+  for (const LoopClosures& loops : logs.loops)
+    priors += odometry_of(loops, logs.sources) == source ? loops.rows.size() : 0;
   for (std::size_t k = 0; k < model.sources(); ++k) {
     for (const Prior* prior : spaced(all_of(model.poses(k).track().rows), kDriftCheck.spacing))
       priors += k != source && span.contains(prior->stamp + offset(k)) ? 1 : 0;
@@ -30,7 +36,8 @@ bool is_checked(const JointModel& model, const std::vector<Alignment>& alignment
 
 std::optional<Frame> given_frame(const JointModel& model, const std::vector<Alignment>& alignments,
                                  std::size_t source) {
-  if (source == kWorldSource) return Frame{};
+  if (source == kWorldSource)
+    return alignments[source].has_free_frame ? std::nullopt : std::optional(Frame{});
   const std::optional<Pose>& given = model.poses(source).options().world_T_frame;
   if (!given) return std::nullopt;
   if (model.source(kWorldSource).options.estimate_scale)
@@ -43,14 +50,14 @@ std::optional<Frame> given_frame(const JointModel& model, const std::vector<Alig
 
 }  // namespace
 
-void add_frames(JointModel& model, const std::vector<Alignment>& alignments) {
+void add_frames(JointModel& model, const SensorLogs& logs, const std::vector<Alignment>& alignments) {
   for (std::size_t k = 0; k < model.sources(); ++k) {
     const PoseMeasurement& poses = model.poses(k);
     const std::optional<Frame> given = given_frame(model, alignments, k);
     const double scale = alignments[k].calibration.scale;
     if (poses.options().kind == SourceKind::odometry) {
       model.set_frame(k, std::make_unique<DriftingFrame>(poses, key_prefix(model.name(k)), given, scale,
-                                                         is_checked(model, alignments, k)));
+                                                         is_checked(model, logs, alignments, k)));
     } else if (k != kWorldSource || !poses.track().breaks.empty()) {
       const Pose& found = alignments[k].world_T_path;
       model.set_frame(

@@ -5,6 +5,7 @@
 #include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/audit.hpp"
+#include "imu_batch/diagnostics/loop_summary.hpp"
 #include "imu_batch/diagnostics/rejected_runs.hpp"
 #include "imu_batch/diagnostics/sensor_summary.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
@@ -21,6 +22,7 @@
 #include "imu_batch/noise/receiver.hpp"
 #include "imu_batch/noise/starting_noise.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
+#include "imu_batch/screening/loop_screening.hpp"
 #include "imu_batch/screening/sources.hpp"
 #include "imu_batch/sensors/spikes.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -99,17 +101,21 @@ bool scale_rests_on_imu(const JointModel& model) {
   for (std::size_t k = 0; k < model.sources(); ++k) {
     if (!model.source(k).options.estimate_scale) return false;
   }
-  return true;
+  return std::none_of(model.sensors().begin(), model.sensors().end(), [](const SensorMeasurement* sensor) {
+    return RangeModel::of(sensor->sensor()) != nullptr;
+  });
 }
 
-/// For each source, and then each sensor. Empty unless it is asked for.
+/// For each source, each sensor, and each source of loops. Empty unless it is asked for.
 std::vector<std::optional<Validation>> predict_withheld_rows(JointModel& model) {
   std::vector<std::optional<Validation>> validations;
   if (!model.options().validate) return validations;
   const Stopwatch watch(model.timing.validate);
-  for (std::size_t k = 0; k < model.sources(); ++k) validations.push_back(withhold_blocks(model, k));
+  for (std::size_t k = 0; k < model.sources(); ++k)
+    validations.push_back(model.is_guided() ? std::nullopt : withhold_blocks(model, k));
   for (const SensorMeasurement* sensor : model.sensors())
     validations.push_back(withhold_blocks(model, *sensor));
+  for (const LoopMeasurement* loops : model.loops()) validations.push_back(withhold_blocks(model, *loops));
   return validations;
 }
 
@@ -137,13 +143,17 @@ JointModel model_of(const Screened& input, Measurements further) {
   const Source& world = logs.sources[kWorldSource];
   const Vector3 start = input.alignments[kWorldSource].calibration.scale * sources[kWorldSource].origin;
   if (const auto earth = earth_of(world.track, world.options, start)) model.set_earth(*earth);
-  add_frames(model, input.alignments);
+  add_frames(model, logs, input.alignments);
   for (const Sensor& sensor : logs.sensors) model.add_sensor({input.logs, &sensor});
+  for (const LoopClosures& loops : logs.loops) {
+    const std::size_t source = odometry_of(loops, logs.sources);
+    model.add_loops({input.logs, &loops}, source, input.alignments[source].calibration.scale);
+  }
   if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(logs.imu, options));
   // A frame's drift, other sources and the wheels' slip are tied to states that the priors must not take
   // away.
-  const bool is_alone =
-      model.sources() == 1 && model.poses(kWorldSource).factors().frame == nullptr && !options.motion.wheeled;
+  const bool is_alone = model.sources() == 1 && model.poses(kWorldSource).factors().frame == nullptr &&
+                        !options.motion.wheeled && !model.is_guided();
   if (merges_priors(options) && is_alone && is_dense(logs.sources[kWorldSource].track)) {
     model.poses(kWorldSource).allow_groups(model.imu());
     model.imu().allow_long_steps();
@@ -161,7 +171,9 @@ std::vector<TuningSet> tuning_sets_of(const JointModel& model) {
 void warn_of_priors_outside(const JointModel& model, std::size_t source, Warnings& warnings) {
   const std::size_t priors = model.poses(source).track().rows.size();
   const std::size_t outside = priors - model.poses(source).factors().priors.size();
-  if (static_cast<double>(outside) <= kStages.notable_share_outside * static_cast<double>(priors)) return;
+  if (model.is_guided() ||
+      static_cast<double>(outside) <= kStages.notable_share_outside * static_cast<double>(priors))
+    return;
   on_behalf_of(model.name(source), warnings, [&](Warnings& own) {
     own.push_back(
         fmt::format("{} of {} priors lie outside the IMU's span and are left out", outside, priors));
@@ -175,7 +187,7 @@ Screened screen(SensorLogs logs, const Messages& messages) {
   Screened result;
   {
     const Stopwatch watch(result.seconds);
-    result.alignments = screen_sources(logs, solve_reading, messages.warnings);
+    result.alignments = screen_sources(logs, solve_reading, solve_guided, messages.warnings);
   }
   result.logs = std::make_shared<SensorLogs>(std::move(logs));
   return result;
@@ -186,6 +198,7 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
   const Alignment& alignment = input.alignments[kWorldSource];
   JointModel model = model_of(input, std::move(further));
   model.timing.initialize = input.seconds;
+  model.decisions = alignment.anchor_decisions;
   std::vector<SourceCalibration> calibrations;
   for (std::size_t k = 0; k < model.sources(); ++k) {
     const Alignment& own = input.alignments[k];
@@ -193,7 +206,7 @@ Initialized initialize(Screened input, Measurements further, const Messages& mes
     model.timing.screen += own.screening_seconds;
     on_behalf_of(model.name(k), messages.warnings,
                  [&](Warnings&) { calibrations.emplace_back(model, k, own); });
-    if (!options.estimate_noise) continue;
+    if (!options.estimate_noise || model.is_guided()) continue;
     const PoseNoiseModel given = given_noise_of(poses.track(), poses.options(), own);
     const PoseNoiseModel start = starting_pose_noise(given, poses.options(), own, poses.track());
     poses.set_noise(model.registry(), start);
@@ -272,6 +285,8 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   Auditor auditor(summary.audit, messages.warnings, model.span());
   for (const SensorMeasurement* sensor : model.sensors())
     sources.push_back(summarize_sensor(model, covariance, *sensor, auditor));
+  for (const LoopMeasurement* loops : model.loops())
+    sources.push_back(summarize_loops(model, *loops, messages.warnings));
   for (std::size_t k = 0; k < validations.size(); ++k) sources[k].validation = validations[k];
   for (const std::vector<Rival>& rivals :
        {other_levels(model), other_centres(model), other_mountings(model), unsupported_runs(model)})
@@ -298,11 +313,10 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
     // Outliers are no repair, so `strict` lets them be.
     report_events(rejected, imu.span().begin, false, messages.warnings);
     add(rejected, source.name);
+    if (source.sensor) continue;
     Events steps = clock_events(source.clock.value, source.calibration.value.time_offset);
-    if (!source.sensor) {
-      const Events mended = lasting_faults(model, static_cast<std::size_t>(&source - solved.sources.data()));
-      steps.insert(steps.end(), mended.begin(), mended.end());
-    }
+    const Events mended = lasting_faults(model, static_cast<std::size_t>(&source - solved.sources.data()));
+    steps.insert(steps.end(), mended.begin(), mended.end());
     on_behalf_of(source.name, messages.warnings,
                  [&](Warnings& own) { report_events(steps, imu.span().begin, model.options().strict, own); });
     add(steps, source.name);

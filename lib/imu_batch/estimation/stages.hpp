@@ -48,7 +48,7 @@ struct SolvedModel {
   Covariance covariance;
   /// Without the fit until it is validated. It has no source's results, which `set_sources` adds.
   EstimateSummary summary;
-  std::vector<SourceSummary> sources{};  ///< Those of the sensors come last.
+  std::vector<SourceSummary> sources{};  ///< Those of the sensors follow, and then those of the loops.
 };
 SolvedModel solve(Tuned tuned, const Messages& messages);
 

@@ -27,7 +27,7 @@ void TrialFits::start_over() {
   warnings_.clear();
 }
 
-Decision TrialFits::try_alternative(Alternative alternative, std::size_t source,
+Decision TrialFits::try_alternative(Alternative alternative, const std::string& source,
                                     const std::function<void()>& apply, const Evidence& evidence,
                                     const std::function<void()>& undo) {
   if (!result_) tune();
@@ -44,7 +44,7 @@ Decision TrialFits::try_alternative(Alternative alternative, std::size_t source,
   } catch (const Error&) {
     result_.reset();
   }
-  Decision decision = weigh(alternative, source == kOfImu ? "imu" : model_.name(source), log_evidence);
+  Decision decision = weigh(alternative, source, log_evidence);
   if (!decision.taken) {
     undo();
     model_.restore(snapshot);

@@ -10,7 +10,7 @@ namespace imu_batch {
 ///
 ///     TrialFits fits(start, messages);
 ///     fits.tune();
-///     fits.try_alternative(Alternative::smooth_error, source, [&] { /* change the model */ });
+///     fits.try_alternative(Alternative::smooth_error, name, [&] { /* change the model */ });
 ///     const FitResult result = std::move(fits).finish();
 class TrialFits {
  public:
@@ -26,13 +26,12 @@ class TrialFits {
 
   /// The log evidence for an alternative that is tuned, from its gain in marginal likelihood.
   using Evidence = std::function<double(double)>;
-  /// Applies a change, tunes, and records the decision. By default the evidence is the gain itself, which
-  /// needs the same rows in both fits. `undo` takes back what the model's snapshot does not hold.
+  /// Applies a change, tunes, and records the decision under the name of a source, or "imu". By default the
+  /// evidence is the gain itself, which needs the same rows in both fits. `undo` takes back what the model's
+  /// snapshot does not hold.
   Decision try_alternative(
-      Alternative alternative, std::size_t source, const std::function<void()>& apply,
+      Alternative alternative, const std::string& source, const std::function<void()>& apply,
       const Evidence& evidence = std::identity(), const std::function<void()>& undo = [] {});
-  /// In place of a source.
-  static constexpr std::size_t kOfImu = std::numeric_limits<std::size_t>::max();
 
   [[nodiscard]] const JointModel::Snapshot& untuned() const { return untuned_; }
   [[nodiscard]] const FitResult& result() const { return result_.value(); }

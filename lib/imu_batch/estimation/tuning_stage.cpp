@@ -3,6 +3,8 @@
 #include "imu_batch/calibration/scale.hpp"
 #include "imu_batch/diagnostics/imu_checks.hpp"
 #include "imu_batch/estimation/fault_trial.hpp"
+#include "imu_batch/estimation/loop_admission.hpp"
+#include "imu_batch/estimation/mirror_trial.hpp"
 #include "imu_batch/estimation/noise_model_choice.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 #include "imu_batch/estimation/stages.hpp"
@@ -80,7 +82,8 @@ int tune_and_audit(Initialized& start, Auditor& auditor, const Messages& message
   // poses lack the vertical motion.
   for (std::size_t k = 0; k < model.sources(); ++k) {
     const bool is_planar = model.source(k).options.conventions.planar == true;
-    if (start.calibrations[k].choice().is_free(kMetricScale) || !start.alignments[k].has_moved() || is_planar)
+    if (start.calibrations[k].choice().is_free(kMetricScale) || !start.alignments[k].has_moved() ||
+        is_planar || model.is_guided())
       continue;
     auditor.note(Question::scale, model.name(k), check_scale(model, k));
   }
@@ -124,7 +127,7 @@ int tune_on_denser_rows(Initialized& start, Auditor& auditor, const Messages& me
   JointModel& model = start.model;
   TuningSet& set = start.tuning_sets[0];
   const bool much_was_left_out = set.whole_span && set.thinning > kTuningStage.thinning_worth_retuning;
-  const bool is_independent = model.sources() == 1 && !set.is_filtered &&
+  const bool is_independent = model.sources() == 1 && !model.is_guided() && !set.is_filtered &&
                               model.source(0).options.kind == SourceKind::absolute &&
                               !has_correlated_error(model.poses(0).noise(model.registry()));
   // A fault leaves far more doubt than the last per cent of a noise value, which would cost a whole tuning.
@@ -167,7 +170,11 @@ Tuned tune(Initialized start, const Messages& messages) {
   JointModel& model = start.model;
   EstimateSummary summary;
   std::optional<Factorization> factorization;
-  if (model.options().estimate_noise) {
+  admit_loops(model, messages.warnings);
+  if (!model.options().estimate_noise) {
+    TrialFits fits(start, messages);
+    try_other_side(start, fits);
+  } else {
     Auditor auditor(summary.audit, messages.warnings, model.span());
     timed_as_tuning(model, [&] { summary.tuning_iterations = tune_and_audit(start, auditor, messages); });
     if (!model.options().keep_untrusted) enforce(summary.audit, model.imu_log().span().begin);

@@ -157,7 +157,7 @@ Rival rival_of(const Scan& scan, const JointModel& model) {
 }
 
 std::vector<Rival> unsupported_runs(const JointModel& model) {
-  if (model.sources() > 1) return {};
+  if (model.sources() > 1 || model.is_guided()) return {};
   const PoseMeasurement& poses = model.poses(kWorldSource);
   const PoseFactors& factors = poses.factors();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
@@ -190,6 +190,7 @@ std::vector<Rival> unsupported_runs(const JointModel& model) {
 }
 
 std::vector<Rival> other_centres(const JointModel& model) {
+  if (model.is_guided()) return {};
   const PoseFactors& factors = model.poses(kWorldSource).factors();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
   const std::vector<Rival::Move> errors = moves_to(factors.priors, model);

@@ -119,7 +119,8 @@ class Scanner {
     const auto& [name, track, options] = model_.source(source);
     const bool is_audit = purpose_ == ScanPurpose::audit;
     StepQuery query{{}, is_audit ? kScan.beyond_sigmas : kScan.absorbed_sigmas};
-    if (options.kind == SourceKind::odometry || options.conventions.planar == true) return query;
+    if (options.kind == SourceKind::odometry || options.conventions.planar == true || track.is_guide)
+      return query;
     std::vector<FaultShape>& shapes = query.shapes;
     const auto add_unmendable = [&, has_attitude = track.has_attitude] {
       shapes.push_back(FaultShape::scale);

@@ -39,6 +39,10 @@ struct Alignment {
   RoughPath path{};
   Pose world_T_path{};    ///< Of a further source: from its own path to the main source's.
   Decisions decisions{};  ///< About how the source's file is read, as if it were the only source.
+  /// These two are of the world's source. Whether it is an odometry whose path was moved into the frame of
+  /// some anchors, and how the anchors are read.
+  bool has_free_frame = false;
+  Decisions anchor_decisions{};
 
   /// Whether either the matches or the IMU alone show any motion.
   [[nodiscard]] bool has_moved() const { return !excited.empty() || activity.is_motion(); }

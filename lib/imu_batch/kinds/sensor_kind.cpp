@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include "imu_batch/kinds/height.hpp"
+#include "imu_batch/kinds/range.hpp"
 #include "imu_batch/kinds/velocity.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -11,6 +12,7 @@ std::span<const SensorKind> sensor_kinds() {
   static const std::vector<SensorKind> kKinds{
       height_kind(),
       velocity_kind(),
+      range_kind(),
   };
   return kKinds;
 }

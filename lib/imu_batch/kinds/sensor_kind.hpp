@@ -2,7 +2,7 @@
 
 #include <span>
 #include <string_view>
-#include "imu_batch/api/sensor.hpp"
+#include "imu_batch/api/ranges.hpp"
 #include "imu_batch/simulation/simulate.hpp"
 
 namespace imu_batch {
@@ -37,7 +37,8 @@ struct SensorMeaning {
 struct SensorRows {
   std::vector<SensorRow> data;
   std::string format;
-  std::shared_ptr<const SensorModel> model;
+  std::shared_ptr<const SensorModel> model;  ///< Null if it needs the anchors.
+  std::vector<std::string> channels{};       ///< Their names.
 };
 
 /// A kind of source that the program reads from files, beside poses and positions. A new one is a file in
@@ -55,6 +56,12 @@ struct SensorKind {
   std::vector<SensorRow> (*simulate)(const SimulationOptions& scene, Random& random);
   /// Whether a table of fixes may hold such readings too, as a measurement of their own.
   bool comes_with_fixes = false;
+  /// These two are set if the first column of each layout names an anchor, which is then the row's channel
+  /// and none of its values. The first makes the model, and the second gives the anchors of a simulation.
+  std::shared_ptr<const SensorModel> (*with_anchors)(Anchors anchors) = nullptr;
+  Anchors (*simulate_anchors)(const SimulationOptions& scene) = nullptr;
+
+  [[nodiscard]] bool has_anchors() const { return with_anchors != nullptr; }
 };
 
 std::span<const SensorKind> sensor_kinds();

@@ -48,6 +48,7 @@ void PoseMeasurement::declare(FactorGraph& graph, const CalibrationVariable& /*c
   factors_.slow_error = registry.add(GlobalVariable{{}, {}, Vector3::Zero(), Eigen::MatrixXd(3, 0)});
   factors_.correlated_error = correlated_error_.variable = smooth_error_.variable =
       registry.add(StateVariable{});
+  if (track_.is_guide) return;
   graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_, &smooth_error_});
 }
 
@@ -283,6 +284,7 @@ bool PoseMeasurement::is_misplaced(const FactorGraph& graph, const Variables& va
 }
 
 Staleness PoseMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
+  if (track_.is_guide) return Staleness::none;
   if (is_misplaced(graph, values)) return Staleness::state_times;
   const double scale = factors_.calibration->at(graph.registry, values).value.scale;
   if (!group_sizes_.empty() && grouping(graph, values).has_outgrown(group_sizes_))

@@ -1,10 +1,12 @@
 #include "imu_batch/measurements/sensor.hpp"
 
+#include "imu_batch/api/channels.hpp"
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/measurements/imu_path.hpp"
 #include "imu_batch/measurements/interval.hpp"
 #include "imu_batch/measurements/outlier_threshold.hpp"
 #include "imu_batch/measurements/pose_noise.hpp"
+#include "imu_batch/measurements/raised_stretches.hpp"
 #include "imu_batch/support/statistics.hpp"
 
 namespace imu_batch {
@@ -24,26 +26,32 @@ struct SensorThresholds {
   /// That of the drift below its guess. A drift that comes out too small by chance would shrink the
   /// covariances wherever the other sources are missing.
   double drift_log_sigma_below = 0.5;
+  /// The graph is solved again if this share of the rows would enter a raised stretch or leave one.
+  double stale_share = 0.005;
 };
 constexpr SensorThresholds kSensor;
 
-void check_sensor(const Sensor& sensor, const SensorDescription& description) {
+void check_description(const Sensor& sensor, const SensorDescription& description) {
   const auto is_positive = [](double value) { return value > 0 && std::isfinite(value); };
-  const bool has_sigmas =
-      is_positive(sensor.sigma.value_or(description.sigma)) &&
-      is_positive(sensor.correlated_sigma.value_or(1)) && is_positive(sensor.correlation_time.value_or(1)) &&
-      is_positive(sensor.drift.value_or(1)) && description.drift >= 0 &&
-      std::all_of(description.parameters.begin(), description.parameters.end(),
-                  [&](const SensorParameter& parameter) { return is_positive(parameter.sigma); });
-  if (description.size < 1 || description.size > kMostResidualEntries ||
-      description.parameters.size() > kMostSensorValues || !has_sigmas)
+  const auto are_sound = [&](const std::vector<SensorParameter>& parameters, std::size_t others) {
+    return parameters.size() + others <= kMostSensorValues &&
+           std::all_of(parameters.begin(), parameters.end(),
+                       [&](const SensorParameter& parameter) { return is_positive(parameter.sigma); });
+  };
+  const bool has_sigmas = is_positive(sensor.sigma.value_or(description.sigma)) &&
+                          is_positive(sensor.correlated_sigma.value_or(1)) &&
+                          is_positive(sensor.correlation_time.value_or(1)) &&
+                          is_positive(sensor.drift.value_or(1)) && description.drift >= 0;
+  const bool has_sound_parameters =
+      are_sound(description.parameters, 0) &&
+      std::all_of(description.channels.begin(), description.channels.end(),
+                  [&](const SensorChannel& channel) {
+                    return are_sound(channel.parameters, description.parameters.size());
+                  });
+  if (description.size < 1 || description.size > kMostResidualEntries || !has_sound_parameters || !has_sigmas)
     throw input_error(
         "{}: its model needs positive sigmas, at most {} parameters, and 1 to {} entries in its residual",
         sensor.name, kMostSensorValues, kMostResidualEntries);
-  for (std::size_t k = 0; k < sensor.rows.size(); ++k) {
-    if (!sensor.rows[k].values.allFinite() || (k > 0 && sensor.rows[k].stamp <= sensor.rows[k - 1].stamp))
-      throw input_error("{}: row {} is not finite, or its stamp does not rise", sensor.name, k);
-  }
 }
 
 }  // namespace
@@ -51,20 +59,15 @@ void check_sensor(const Sensor& sensor, const SensorDescription& description) {
 SensorMeasurement::SensorMeasurement(const Sensor& sensor, const ImuMeasurement& imu,
                                      const EstimatorOptions& run)
     : imu_(imu), run_(run) {
-  if (!sensor.model) throw input_error("{}: it has no model", sensor.name);
+  check_rows(sensor);
   description_ = sensor.model->describe();
-  check_sensor(sensor, description_);
+  check_description(sensor, description_);
+  slots_ = assign_slots(sensor.rows, description_.drift > 0);
+  was_raised_.resize(sensor.rows.size());
   factors_.sensor = &sensor;
   factors_.given_gravity = run.calibration.gravity;
   factors_.loss.kind = sensor.options.loss;
-  const Span own =
-      sensor.rows.empty() ? Span{} : span_of(sensor.rows).shifted(sensor.options.calibration.time_offset);
-  if (own.overlap(imu.log().span()) <= 0) {
-    throw input_error(
-        "{0}: its rows ({1}) and the IMU ({2}) do not overlap in time; check that they are of one recording, "
-        "or give t_imu - t_{0} with --set {3}calibration.time_offset=SECONDS",
-        sensor.name, own.text(), imu.log().span().text(), key_prefix(sensor.name));
-  }
+  check_overlap(sensor, imu.log().span());
 }
 
 void SensorMeasurement::declare(FactorGraph& graph, const CalibrationVariable& calibration) {
@@ -83,15 +86,31 @@ void SensorMeasurement::declare(FactorGraph& graph, const CalibrationVariable& c
                                   {},
                                   (Vector<4>() << options.calibration.imu_T_sensor.position, 0).finished(),
                                   all.middleCols(sigmas(0) > 0 ? 0 : 3, (sigmas.array() > 0).count())});
-  for (const SensorParameter& parameter : description_.parameters) {
-    factors_.parameters.push_back(registry.add(GlobalVariable::scalar(
-        key_prefix(sensor().name) + parameter.name, parameter.unit, parameter.mean, parameter.sigma)));
-    if (parameter.is_mounting && options.estimate_extrinsic == Estimate::no)
-      registry[factors_.parameters.back()].basis.resize(1, 0);
-  }
+  declare_parameters(registry);
   declare_noise(registry);
   graph.factor_sets.insert(graph.factor_sets.end(), {&factors_, &correlated_error_});
   if (drift_.density) graph.factor_sets.push_back(&drift_);
+}
+
+void SensorMeasurement::declare_parameters(Registry& registry) {
+  const auto add_all = [&](const std::vector<SensorParameter>& parameters, const std::string& section,
+                           std::vector<int> places) {
+    for (const SensorParameter& parameter : parameters) {
+      const std::string key =
+          parameter.name.empty() ? "" : key_prefix(sensor().name) + section + parameter.name;
+      GlobalVariable variable = GlobalVariable::scalar(key, parameter.unit, parameter.mean, parameter.sigma);
+      if (parameter.is_held || (parameter.is_mounting && sensor().options.estimate_extrinsic == Estimate::no))
+        variable.basis.resize(1, 0);
+      places.push_back(static_cast<int>(factors_.parameters.size()));
+      factors_.parameters.push_back(registry.add(std::move(variable)));
+    }
+    return places;
+  };
+  const std::vector<int> shared = add_all(description_.parameters, "", {});
+  for (const SensorChannel& channel : description_.channels)
+    factors_.channel_parameters.push_back(
+        add_all(channel.parameters, fmt::format("{}s.{}.", description_.channel_kind, channel.name), shared));
+  if (description_.channels.empty()) factors_.channel_parameters.push_back(shared);
 }
 
 void SensorMeasurement::declare_noise(Registry& registry) {
@@ -117,7 +136,8 @@ void SensorMeasurement::declare_noise(Registry& registry) {
     drift_.density = add_slow("drift", description_.unit + "/√s", sensor().drift.value_or(description_.drift),
                               NoiseParameter::Role::sigma);
     registry[drift_.density].log_sigma_below = kSensor.drift_log_sigma_below;
-    drift_.variable = factors_.slow_errors.emplace_back(registry.add(StateVariable{description_.size}));
+    drift_.variable =
+        factors_.slow_errors.emplace_back(registry.add(StateVariable{slots_.count * description_.size}));
   }
   correlation_time_ = add_slow("correlation_time", "s", sensor().correlation_time.value_or(1),
                                NoiseParameter::Role::correlation_time);
@@ -138,9 +158,12 @@ void SensorMeasurement::start_values(FactorGraph& graph, Variables& values) {
   const Stamp offset = time_offset(graph.registry, values);
   const Span span{graph.stamps.front(), graph.stamps.back()};
   factors_.terms.clear();
-  for (const SensorRow& row : sensor().rows) {
+  for (std::size_t k = 0; k < sensor().rows.size(); ++k) {
+    const SensorRow& row = sensor().rows[k];
+    if (factors_.terms.empty()) first_row_ = k;
     if (span.contains(row.stamp + offset))
-      factors_.terms.push_back({row.stamp, &row.values, graph.nearest_state(row.stamp + offset)});
+      factors_.terms.push_back({row.stamp, &row.values, graph.nearest_state(row.stamp + offset), row.channel,
+                                slots_.of_row[k], was_raised_[k]});
   }
   last_move_ = {};
   carry(graph, values, values.value(graph.registry, factors_.mounting)(3));
@@ -160,7 +183,7 @@ void SensorMeasurement::start_parameters(Registry& registry, const Variables& va
   }
   const std::optional<SensorValues> start = sensor().model->start(states, rows);
   if (!start) return;
-  if (start->size() != point.parameters.size() || !start->allFinite())
+  if (start->size() != std::ssize(description_.parameters) || !start->allFinite())
     throw input_error("{}: its model does not start with a finite value for each parameter", sensor().name);
   for (int k = 0; k < start->size(); ++k) {
     GlobalVariable& parameter = registry[factors_.parameters[k]];
@@ -173,17 +196,20 @@ void SensorMeasurement::start_noise(FactorGraph& graph, const Variables& values)
   Registry& registry = graph.registry;
   const std::vector<SensorTerm>& terms = factors_.terms;
   const SensorFactors::Point point = factors_.point_at(registry, values);
-  const SensorState still = factors_.sensed(point, values.states[terms[0].state].nav, terms[0]);
-  const auto reading = [&](std::size_t k) {
-    return sensor().model->residual(still, point.parameters, *terms[k].values);
+  SensorState still = factors_.sensed(point, values.states[terms[0].state].nav, terms[0]);
+  const auto reading = [&](const SensorTerm& term) {
+    still.channel = term.channel;
+    return sensor().model->residual(still, point.parameters[term.channel], *term.values);
   };
-  if (reading(0).size() != description_.size)
+  if (reading(terms[0]).size() != description_.size)
     throw input_error("{}: its model's residual has {} entries, but is described with {}", sensor().name,
-                      reading(0).size(), description_.size);
+                      reading(terms[0]).size(), description_.size);
   if (!run_.estimate_noise || terms.size() < 3) return;
   std::vector<double> bends;
-  for (std::size_t k = 2; k < terms.size(); ++k)
-    bends.push_back((reading(k) - 2 * reading(k - 1) + reading(k - 2)).cwiseAbs().mean());
+  for (const std::vector<SensorTerm>& own : split_by_channel(terms)) {
+    for (std::size_t k = 2; k < own.size(); ++k)
+      bends.push_back((reading(own[k]) - 2 * reading(own[k - 1]) + reading(own[k - 2])).cwiseAbs().mean());
+  }
   NoiseParameter& white = registry[factors_.row_noise[0]];
   // A second difference has six times the variance of its terms.
   const double roughness = median(std::move(bends)) / std::sqrt(6 * kChiSquareMedian[1]);
@@ -192,7 +218,7 @@ void SensorMeasurement::start_noise(FactorGraph& graph, const Variables& values)
   NoiseParameter& time = registry[correlation_time_];
   const double state_step =
       to_seconds(graph.stamps.back() - graph.stamps.front()) / static_cast<double>(graph.stamps.size());
-  time.lowest_level = std::max(to_seconds(typical_step(terms)), state_step) / time.given;
+  time.lowest_level = std::max(to_seconds(channel_step(terms)), state_step) / time.given;
   if (time.tuned && !sensor().correlation_time)
     time.level = time.expected_level = kExpectedCorrelationSteps * time.lowest_level;
   NoiseParameter& correlated = registry[correlated_sigma_];
@@ -210,7 +236,7 @@ void SensorMeasurement::reweigh(FactorGraph& graph, Variables& values) {
         std::exp(square(std::min(registry.relative_error({drift_.density}), 1.0)));
   }
   const double sigma = registry[correlated_sigma_].value();
-  const int size = sigma > 0 ? description_.size : 0;
+  const int size = sigma > 0 ? slots_.count * description_.size : 0;
   registry[correlated_error_.variable].size = size;
   correlated_error_.processes.assign(
       size, {sigma, registry[correlation_time_].value(), correlated_sigma_, correlation_time_});
@@ -249,13 +275,30 @@ void SensorMeasurement::carry(const FactorGraph& graph, const Variables& values,
   }
 }
 
+std::vector<bool> SensorMeasurement::raised_terms(const FactorGraph& graph, const Variables& values) const {
+  if (!(description_.least_rise > 0) || !factors_.is_robust()) return {};
+  const SensorFactors::Point point = factors_.point_at(graph.registry, values);
+  std::vector<std::vector<Excess>> channels(point.parameters.size());
+  for (const SensorTerm& term : factors_.terms)
+    channels[term.channel].push_back(
+        {term.stamp, -factors_.error(point, values.states[term.state].nav, term)(0), term.is_raised});
+  find_raised_stretches(channels, description_.least_rise);
+  std::vector<std::size_t> taken(channels.size());
+  std::vector<bool> is_raised;
+  is_raised.reserve(factors_.terms.size());
+  for (const SensorTerm& term : factors_.terms)
+    is_raised.push_back(channels[term.channel][taken[term.channel]++].is_raised);
+  return is_raised;
+}
+
 double SensorMeasurement::loss_threshold(const FactorGraph& graph, const Variables& values) const {
   const SensorFactors::Point point = factors_.point_at(graph.registry, values);
   const double variance = square(graph.registry[factors_.row_noise[0]].value());
   std::vector<double> squares;
   squares.reserve(factors_.terms.size());
-  for (const SensorTerm& term : factors_.terms)
-    squares.push_back(factors_.residual(point, values, term).squaredNorm() / variance);
+  for (const SensorTerm& term : factors_.terms) {
+    if (!term.is_raised) squares.push_back(factors_.residual(point, values, term).squaredNorm() / variance);
+  }
   return outlier_threshold(std::move(squares), description_.size);
 }
 
@@ -276,6 +319,9 @@ double SensorMeasurement::offset_to_hold(double offset) {
 
 void SensorMeasurement::before_solve(const FactorGraph& graph, const Variables& values) {
   carry(graph, values, offset_to_hold(values.value(graph.registry, factors_.mounting)(3)));
+  const std::vector<bool> is_raised = raised_terms(graph, values);
+  for (std::size_t k = 0; k < is_raised.size(); ++k)
+    was_raised_[first_row_ + k] = factors_.terms[k].is_raised = is_raised[k];
   factors_.loss.threshold = loss_threshold(graph, values);
 }
 
@@ -284,6 +330,11 @@ Staleness SensorMeasurement::staleness(const FactorGraph& graph, const Variables
   const bool has_moved = !last_move_ || offset != last_move_->to;
   if (has_moved && std::abs(offset - factors_.held_time_offset) > kSensor.stale_time_offset)
     return Staleness::weights;
+  const std::vector<bool> is_raised = raised_terms(graph, values);
+  double changed = 0;
+  for (std::size_t k = 0; k < is_raised.size(); ++k)
+    changed += is_raised[k] != factors_.terms[k].is_raised ? 1 : 0;
+  if (changed > kSensor.stale_share * static_cast<double>(is_raised.size())) return Staleness::weights;
   return factors_.is_robust() ? staleness_of(factors_.loss, loss_threshold(graph, values)) : Staleness::none;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "imu_batch/measurements/channel_slots.hpp"
 #include "imu_batch/measurements/gauss_markov.hpp"
 #include "imu_batch/measurements/imu.hpp"
 #include "imu_batch/measurements/random_walk.hpp"
@@ -27,21 +28,27 @@ class SensorMeasurement final : public Measurement {
   [[nodiscard]] Stamp time_offset(const Registry& registry, const Variables& values) const;
 
  private:
+  void declare_parameters(Registry& registry);
   void declare_noise(Registry& registry);
   void carry(const FactorGraph& graph, const Variables& values, double held_offset);
   double offset_to_hold(double offset);
   void start_parameters(Registry& registry, const Variables& values) const;
   void start_noise(FactorGraph& graph, const Variables& values);
+  /// By term: whether it lies in a raised stretch at these values. Empty if the sensor has no such stretches.
+  [[nodiscard]] std::vector<bool> raised_terms(const FactorGraph& graph, const Variables& values) const;
   [[nodiscard]] double loss_threshold(const FactorGraph& graph, const Variables& values) const;
 
   const ImuMeasurement& imu_;
   const EstimatorOptions& run_;
   SensorDescription description_;
+  ChannelSlots slots_;
   SensorFactors factors_;
   RandomWalkFactors drift_;
   GaussMarkovFactors correlated_error_;
   NoiseId correlated_sigma_;
   NoiseId correlation_time_;
+  std::vector<bool> was_raised_;  ///< By row, for the terms of the next states.
+  std::size_t first_row_ = 0;     ///< That of the first term.
   std::size_t started_rows_ = 0;  ///< Those from which the noise got its start.
   /// In s: a time offset with which the rows were carried, and where the solver then took it.
   struct OffsetMove {

@@ -9,21 +9,24 @@ namespace {
 /// In m, rad, s or their like: far below any curvature, and far above the rounding of map coordinates.
 constexpr double kDifferenceStep = 1e-4;
 
-/// Sets each column to the derivative of `at(column, step)` by the step.
-template <typename Columns, typename At>
-void differentiate(Columns&& columns, double weight, const At& at) {
-  for (int k = 0; k < columns.cols(); ++k)
-    columns.col(k) = weight / (2 * kDifferenceStep) * (at(k, kDifferenceStep) - at(k, -kDifferenceStep));
+/// The derivative of `at(step)` by the step.
+template <typename At>
+SensorValues central_difference(const At& at) {
+  return (at(kDifferenceStep) - at(-kDifferenceStep)) / (2 * kDifferenceStep);
 }
 
 }  // namespace
 
 SensorFactors::Point SensorFactors::point_at(const Registry& registry, const Variables& values) const {
   const Calibration calibration = world->at(registry, values).value;
-  Point point{values.value(registry, mounting), calibration.gravity, calibration.scale * world->origin(),
-              SensorValues(std::ssize(parameters))};
-  for (int k = 0; k < point.parameters.size(); ++k)
-    point.parameters(k) = values.value(registry, parameters[k])(0);
+  Point point{values.value(registry, mounting), calibration.gravity, calibration.scale * world->origin(), {}};
+  std::vector<double> all;
+  all.reserve(parameters.size());
+  for (const GlobalId id : parameters) all.push_back(values.value(registry, id)(0));
+  for (const std::vector<int>& own : channel_parameters) {
+    SensorValues& channel = point.parameters.emplace_back(std::ssize(own));
+    for (int k = 0; k < channel.size(); ++k) channel(k) = all[own[k]];
+  }
   return point;
 }
 
@@ -45,58 +48,132 @@ SensorState SensorFactors::sensed(const Point& point, const NavState& state, con
           term.angular_rate,
           height,
           term.local_R_world * own,
-          sensor->options.calibration.imu_T_sensor.rotation};
+          sensor->options.calibration.imu_T_sensor.rotation,
+          term.channel};
 }
 
 SensorValues SensorFactors::residual(const Point& point, const Variables& values,
                                      const SensorTerm& term) const {
   SensorValues sum = error(point, values.states[term.state].nav, term);
   for (const StateVariableId id : slow_errors) {
-    if (values[id].rows() > 0) sum += values[id].col(static_cast<Eigen::Index>(term.state));
+    if (values[id].rows() > 0)
+      sum +=
+          values[id].col(static_cast<Eigen::Index>(term.state)).segment(term.slot * sum.size(), sum.size());
   }
   return sum;
 }
 
+/// Writes the factor of one row after the other.
+class SensorFactors::Writer {
+ public:
+  Writer(const SensorFactors& factors, const Registry& registry, const Variables& values)
+      : factors_(factors),
+        registry_(registry),
+        values_(values),
+        builder_(registry, shape()),
+        point_(factors.point_at(registry, values)),
+        gravity_by_world_(factors.world->at(registry, values).derivative.middleRows<3>(kGravityVector)),
+        origin_by_world_(point_.origin * factors.world->at(registry, values).derivative.row(kLogScale)),
+        world_column_(1 + registry.segment(factors.world->id()).first),
+        mounting_column_(1 + registry.segment(factors.mounting).first),
+        weight_(1 / registry[factors.row_noise[0]].value()) {
+    for (const GlobalId id : factors.parameters) columns_.push_back(1 + registry.segment(id).first);
+    for (const StateVariableId id : factors.slow_errors) slow_errors_.push_back(registry.segment(id));
+  }
+
+  const JacobianFactor& write(std::size_t index) {
+    const SensorTerm& term = factors_.terms[index];
+    const NavState& state = values_.states[term.state].nav;
+    const SensorValues residual = factors_.residual(point_, values_, term);
+    const auto size = static_cast<int>(residual.size());
+    auto by_state = as_matrix(builder_.factor().by_state);
+    auto border = as_matrix(builder_.factor().border);
+    // The row before may have been of another channel.
+    by_state.setZero();
+    border.setZero();
+    border.col(0) = weight_ * residual;
+    for (int k = 0; k < kNavSize; ++k) {
+      by_state.col(k) = weight_ * central_difference([&](double step) {
+                          return factors_.error(point_, state.plus(step * Vector<kNavSize>::Unit(k)), term);
+                        });
+    }
+    for (const Segment& entries : slow_errors_) {
+      if (entries.size > 0)
+        by_state.middleCols(entries.first + term.slot * size, size).diagonal().setConstant(weight_);
+    }
+    add_by_point(point_.mounting, registry_[factors_.mounting].basis, mounting_column_, term);
+    add_by_point(point_.gravity, gravity_by_world_, world_column_, term);
+    add_by_point(point_.origin, origin_by_world_, world_column_, term);
+    write_by_parameters(term);
+    return builder_.finish(index, term.state, factors_.loss);
+  }
+
+ private:
+  [[nodiscard]] FactorBuilder::Shape shape() const {
+    FactorBuilder::Shape result{static_cast<int>(factors_.row_noise.size()),
+                                {0, registry_.segment(factors_.slow_errors.back()).end()},
+                                false,
+                                factors_.parameters,
+                                factors_.row_noise};
+    result.globals.insert(result.globals.end(), {factors_.mounting, factors_.world->id()});
+    return result;
+  }
+
+  /// Adds the derivative by some coordinates, which start at that column of the border, through one member of
+  /// `point_`. `by_coordinates` is that member's own derivative.
+  template <typename Member>
+  void add_by_point(Member& member, const Eigen::MatrixXd& by_coordinates, int column,
+                    const SensorTerm& term) {
+    auto border = as_matrix(builder_.factor().border).middleCols(column, by_coordinates.cols());
+    for (int k = 0; k < member.size(); ++k) {
+      if (by_coordinates.row(k).isZero(0)) continue;
+      const double value = member(k);
+      const SensorValues derivative = weight_ * central_difference([&](double step) {
+                                        member(k) = value + step;
+                                        return factors_.error(point_, values_.states[term.state].nav, term);
+                                      });
+      member(k) = value;
+      border += derivative.lazyProduct(by_coordinates.row(k));
+    }
+  }
+
+  void write_by_parameters(const SensorTerm& term) {
+    const SensorState sensed = factors_.sensed(point_, values_.states[term.state].nav, term);
+    const std::vector<int>& places = factors_.channel_parameters[term.channel];
+    for (int k = 0; k < std::ssize(places); ++k) {
+      const Eigen::MatrixXd& basis = registry_[factors_.parameters[places[k]]].basis;
+      if (basis.cols() == 0) continue;
+      as_matrix(builder_.factor().border).col(columns_[places[k]]) =
+          weight_ * basis(0, 0) * central_difference([&](double step) {
+            SensorValues moved = point_.parameters[term.channel];
+            moved(k) += step;
+            return factors_.sensor->model->residual(sensed, moved, *term.values);
+          });
+    }
+  }
+
+  const SensorFactors& factors_;
+  const Registry& registry_;
+  const Variables& values_;
+  FactorBuilder builder_;
+  Point point_;
+  Eigen::MatrixXd gravity_by_world_;
+  Eigen::MatrixXd origin_by_world_;
+  /// In the border: the first of these two variables, and that of each parameter.
+  int world_column_;
+  int mounting_column_;
+  std::vector<int> columns_;
+  std::vector<Segment> slow_errors_;
+  double weight_;
+};
+
 void SensorFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                               const FactorSink& use) const {
-  const Registry& registry = graph.registry;
-  const auto size = static_cast<int>(row_noise.size());
-  FactorBuilder::Shape shape{
-      size, {0, registry.segment(slow_errors.back()).end()}, false, parameters, row_noise};
-  shape.globals.insert(shape.globals.end(), {mounting, world->id()});
-  FactorBuilder builder(registry, shape);
-  const Point point = point_at(registry, values);
-  const Eigen::MatrixXd gravity_by_world =
-      world->at(registry, values).derivative.middleRows<3>(kGravityVector);
-  const double weight = 1 / registry[row_noise[0]].value();
-  Eigen::MatrixXd jacobian(size, std::max<Eigen::Index>(point.parameters.size(), point.mounting.size()));
-
+  Writer writer(*this, graph.registry, values);
   const auto is_before = [&states](const SensorTerm& term) { return term.state < states.begin; };
   for (auto term = std::partition_point(terms.begin(), terms.end(), is_before);
        term != terms.end() && term->state < states.end; ++term) {
-    const NavState& state = values.states[term->state].nav;
-    const auto by_member = [&](auto member) {
-      auto columns = jacobian.leftCols((point.*member).size());
-      differentiate(columns, weight, [&](int k, double step) {
-        Point moved = point;
-        (moved.*member)(k) += step;
-        return error(moved, state, *term);
-      });
-      return columns;
-    };
-    auto border = as_matrix(builder.factor().border);
-    border.col(0) = weight * residual(point, values, *term);
-    differentiate(as_matrix(builder.by_state({0, kNavSize})), weight, [&](int k, double step) {
-      return error(point, state.plus(step * Vector<kNavSize>::Unit(k)), *term);
-    });
-    for (const StateVariableId id : slow_errors)
-      as_matrix(builder.by_state(registry.segment(id))).diagonal().setConstant(weight);
-    builder.set_by_global(mounting, by_member(&Point::mounting));
-    border.middleCols(1 + registry.segment(world->id()).first, gravity_by_world.cols()) =
-        by_member(&Point::gravity).lazyProduct(gravity_by_world);
-    const auto by_parameters = by_member(&Point::parameters);
-    for (int k = 0; k < by_parameters.cols(); ++k) builder.set_by_global(parameters[k], by_parameters.col(k));
-    use(builder.finish(static_cast<std::size_t>(term - terms.begin()), term->state, loss));
+    if (!term->is_raised) use(writer.write(static_cast<std::size_t>(term - terms.begin())));
   }
 }
 

@@ -68,6 +68,13 @@ void JointModel::add_sensor(std::shared_ptr<const Sensor> sensor) {
   add(std::move(measurement));
 }
 
+void JointModel::add_loops(std::shared_ptr<const LoopClosures> loops, std::size_t source, double scale) {
+  auto measurement = std::make_unique<LoopMeasurement>(*loop_inputs_.emplace_back(std::move(loops)),
+                                                       *imu_log_, poses(source), scale);
+  loops_.push_back(measurement.get());
+  add(std::move(measurement));
+}
+
 void JointModel::add(std::unique_ptr<Measurement> measurement) {
   Measurement& added = *measurements_.emplace_back(std::move(measurement));
   added.declare(graph_, calibration_variable(kWorldSource));

@@ -3,6 +3,7 @@
 #include "imu_batch/api/result.hpp"
 #include "imu_batch/api/sensor_logs.hpp"
 #include "imu_batch/measurements/imu.hpp"
+#include "imu_batch/measurements/loops.hpp"
 #include "imu_batch/measurements/poses.hpp"
 #include "imu_batch/measurements/sensor.hpp"
 #include "imu_batch/model/rival.hpp"
@@ -37,6 +38,9 @@ class JointModel {
   void set_earth(const Earth& earth) { sources_.at(kWorldSource).calibration->set_earth(earth); }
   /// Before the model is started: adds a source that gives no poses.
   void add_sensor(std::shared_ptr<const Sensor> sensor);
+  /// Before the model is started: adds the loop closures of a source whose scale is about `scale`.
+  void add_loops(std::shared_ptr<const LoopClosures> loops, std::size_t source, double scale);
+
   /// At any time. In a started model, the measurement gets no states of its own.
   void add(std::unique_ptr<Measurement> measurement);
 
@@ -174,6 +178,9 @@ class JointModel {
   [[nodiscard]] Span span() const { return {graph_.stamps.front(), graph_.stamps.back()}; }
 
   [[nodiscard]] const std::vector<const SensorMeasurement*>& sensors() const { return sensors_; }
+  [[nodiscard]] const std::vector<LoopMeasurement*>& loops() const { return loops_; }
+  /// Whether the only source of poses or positions is a guide, which has no factors.
+  [[nodiscard]] bool is_guided() const { return source(kWorldSource).track.is_guide; }
   [[nodiscard]] Vector3 gravity() const { return calibration(kWorldSource).gravity; }
   [[nodiscard]] WorldModel world() const {
     return calibration_variable(kWorldSource).world_at(graph_.registry, values_);
@@ -231,6 +238,8 @@ class JointModel {
   std::vector<PoseSource> sources_;
   std::vector<std::shared_ptr<const Sensor>> sensor_inputs_;
   std::vector<const SensorMeasurement*> sensors_;
+  std::vector<std::shared_ptr<const LoopClosures>> loop_inputs_;
+  std::vector<LoopMeasurement*> loops_;
   Measurements measurements_;
   ImuMeasurement* imu_ = nullptr;
   Stamp reach_ = 0;

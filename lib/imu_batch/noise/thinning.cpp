@@ -104,7 +104,7 @@ std::vector<TuningSet> choose_tuning_sets(const JointModel& model) {
     const PoseMeasurement& poses = model.poses(k);
     const Stamp offset = model.calibration(k).time_offset;
     const Stamp covered = poses.track().span().shifted(offset).overlap(model.imu_log().span());
-    const bool may_be_cut = sources == 1 && poses.factors().frame == nullptr;
+    const bool may_be_cut = sources == 1 && poses.factors().frame == nullptr && !model.is_guided();
     Stamp spacing =
         poses.options().kind == SourceKind::odometry ? kThinning.odometry_spacing : kThinning.spacing;
     // Beside other sources, nothing would show that a receiver has filtered its positions.

@@ -48,6 +48,7 @@ struct Run::Inputs {
   Recording recording;
   std::vector<Source> sources;
   std::vector<Sensor> sensors;
+  std::vector<LoopClosures> loops;
   OutputTimes requested_times;
   std::vector<TimeScale> time_scales;  ///< Of the main source, and then of the others.
 };
@@ -78,23 +79,27 @@ Run::Inputs Run::read_inputs() {
     inputs.time_scales.push_back(parsed.time_scale);
     return std::move(parsed.data);
   };
+  const auto extent_of_track = [](const PriorTrack& track) {
+    return Extent::of(track.rows, find_gaps(track.rows, kDropoutFactor));
+  };
+  const bool has_priors = !run.files.priors.empty();
   PriorTrack& priors = inputs.recording.priors =
-      take_track(read_priors(run, imu.span(), warnings, &run.unused));
+      take_track(has_priors ? read_priors(run, imu.span(), warnings, &run.unused) : Parsed<PriorTrack>{});
   place_world(priors, run.settings);
   check_exports(run.settings);
-  record_.priors = Extent::of(priors.rows, find_gaps(priors.rows, kDropoutFactor));
-  const auto add_extent = [this](const auto& rows) {
-    record_.sources.push_back(Extent::of(rows, find_gaps(rows, kDropoutFactor)));
-  };
+  if (has_priors) record_.priors = extent_of_track(priors);
   for (const SourceSettings& source : run.settings.sources) {
     if (source.sensor_kind.empty()) {
       inputs.sources.push_back({source.name,
                                 take_track(read_source(run, source, imu.span(), warnings, &run.unused)),
                                 source.options});
-      add_extent(inputs.sources.back().track.rows);
+      record_.sources.push_back(extent_of_track(inputs.sources.back().track));
+    } else if (source.has_loops()) {
+      record_.sources.push_back(
+          extent_of(inputs.loops.emplace_back(read_loops(run, source, imu.span(), warnings).data)));
     } else {
-      add_extent(
-          inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings, &run.unused).data).rows);
+      record_.sources.push_back(extent_of(
+          inputs.sensors.emplace_back(read_sensor(run, source, imu.span(), warnings, &run.unused).data)));
     }
   }
   const OutputClock clock = run.settings.output.chosen_clock();
@@ -121,12 +126,16 @@ void Run::record_estimate() {
   record_.estimate = estimator_->summary();
   record_.timing = estimator_->timing();
   warn_of_overruled_values(settings.estimator, record_.estimate.calibration, record_.warnings);
-  for (std::size_t k = 0; k < settings.sources.size(); ++k) {
+  for (std::size_t k = 0; k < settings.sources.size() && !settings.sources[k].has_loops(); ++k) {
     on_behalf_of(settings.sources[k].name, record_.warnings, [&](Warnings& own) {
       warn_of_overruled_values(settings.sources[k].options, record_.estimate.sources.at(k).calibration, own);
     });
   }
-  state_conventions(estimator_->options(), settings.estimator);
+  if (record_.estimate.has_priors) {
+    state_conventions(estimator_->options(), settings.estimator);
+  } else {
+    settings.estimator.conventions = estimator_->options().conventions;
+  }
   for (std::size_t k = 0; k < settings.sources.size() && settings.sources[k].sensor_kind.empty(); ++k)
     state_conventions(estimator_->options_of(k + 1), settings.sources[k].options);
   config_ = to_yaml(settings);
@@ -172,7 +181,7 @@ void Run::solve(const Progress& progress) {
   Inputs inputs = read_inputs();
   const double reading = whole_.elapsed();
   estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), std::move(inputs.sensors),
-                     settings.estimator, record_.warnings, progress);
+                     std::move(inputs.loops), settings.estimator, record_.warnings, progress);
   OutputOptions output = settings.output;
   output.with_motion = exports_motion(settings);
   smoother_.emplace(estimator_->smoother(output));

@@ -1,5 +1,6 @@
 #include "imu_batch/screening/repeated_values.hpp"
 
+#include "imu_batch/api/channels.hpp"
 #include "imu_batch/sensors/activity.hpp"
 
 namespace imu_batch {
@@ -176,8 +177,9 @@ void screen_repeats(const ImuAndTrack& recording, const EstimatorOptions& option
   if (options.kind == SourceKind::absolute) find_held_parts(recording, options.calibration.time_offset);
 }
 
-void screen_repeats(Sensor& sensor, Stamp origin, Warnings& warnings) {
-  auto& rows = sensor.rows;
+namespace {
+
+void leave_out_stuck_rows(std::vector<SensorRow>& rows, Stamp origin, Warnings& warnings) {
   const Changes changes = changes_of(
       rows, [&](std::size_t a, std::size_t b) { return (rows[a].values - rows[b].values).norm(); });
   std::vector<Repeat> held = repeats_in(changes);
@@ -192,6 +194,22 @@ void screen_repeats(Sensor& sensor, Stamp origin, Warnings& warnings) {
            rows[repeat.last].stamp - rows[repeat.first].stamp < kRepeats.shortest_stuck;
   });
   leave_out(held, rows, origin, warnings);
+}
+
+}  // namespace
+
+void screen_repeats(Sensor& sensor, Stamp origin, Warnings& warnings) {
+  const SensorDescription description = sensor.model->describe();
+  if (description.channels.empty()) return leave_out_stuck_rows(sensor.rows, origin, warnings);
+  std::vector<std::vector<SensorRow>> channels = split_by_channel(sensor.rows);
+  for (std::size_t k = 0; k < channels.size(); ++k) {
+    Warnings own;
+    leave_out_stuck_rows(channels[k], origin, own);
+    for (const std::string& warning : own)
+      warnings.push_back(
+          fmt::format("{} {}: {}", description.channel_kind, description.channels[k].name, warning));
+  }
+  sensor.rows = join_channels(channels);
 }
 
 }  // namespace imu_batch

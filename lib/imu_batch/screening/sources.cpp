@@ -4,10 +4,13 @@
 
 #include "imu_batch/api/source_messages.hpp"
 #include "imu_batch/initialization/align_to_path.hpp"
+#include "imu_batch/screening/anchor_frames.hpp"
+#include "imu_batch/screening/anchor_readings.hpp"
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/hypotheses.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
+#include "imu_batch/screening/loop_screening.hpp"
 #include "imu_batch/screening/repeated_values.hpp"
 #include "imu_batch/screening/source_alignment.hpp"
 #include "imu_batch/support/stopwatch.hpp"
@@ -99,35 +102,63 @@ void copy_imu_conventions(const Conventions& from, Conventions& to) {
 
 class SourceScreening {
  public:
-  SourceScreening(SensorLogs& logs, const ReadingSolver& solve, Warnings& warnings)
-      : imu_(logs.imu),
+  SourceScreening(SensorLogs& logs, const ReadingSolver& solve, const GuidedSolver& solve_guided,
+                  Warnings& warnings)
+      : logs_(logs),
+        imu_(logs.imu),
         run_(logs.options),
         sources_(logs.sources),
         solve_(solve),
+        solve_guided_(solve_guided),
         warnings_(warnings),
         alignments_(sources_.size()) {}
 
   std::vector<Alignment> run() && {
-    for (Source& source : sources_)
-      on_behalf_of(source.name, warnings_, [&](Warnings&) { require_rows({imu_, source.track}); });
+    check_loops(logs_);
+    for (const Sensor& sensor : logs_.sensors) check_rows(sensor);
+    const bool is_guided = needs_guide(logs_) && imu_.samples.size() > 1;
+    for (std::size_t k = 0; !is_guided && k < sources_.size(); ++k)
+      on_behalf_of(sources_[k].name, warnings_, [&](Warnings&) { require_rows({imu_, sources_[k].track}); });
     double seconds = 0;
     {
       const Stopwatch watch(seconds);
       screen_imu(imu_, run_, warnings_);
     }
     for (std::size_t k = 0; k < sources_.size(); ++k) inherit(run_, k == kWorldSource, sources_[k].options);
+    for (Sensor& sensor : logs_.sensors) {
+      if (!run_.screen_imu || run_.strict) continue;
+      on_behalf_of(sensor.name, warnings_,
+                   [&](Warnings& own) { screen_repeats(sensor, imu_.span().begin, own); });
+    }
+    if (is_guided) {
+      align_ranges();
+    } else {
+      align_sources();
+    }
+    alignments_[kWorldSource].screening_seconds += seconds;
+    place_anchors(logs_, alignments_, warnings_);
+    convert_loops(logs_);
+    return std::move(alignments_);
+  }
+
+ private:
+  void align_ranges() {
+    Conventions& conventions = sources_[kWorldSource].options.conventions;
+    copy_imu_conventions(run_.conventions, conventions);
+    alignments_[kWorldSource] = align_guide(logs_, solve_, solve_guided_, warnings_);
+    copy_imu_conventions(conventions, run_.conventions);
+  }
+
+  void align_sources() {
     for (std::size_t k = kWorldSource + 1; k < sources_.size(); ++k)
       share_world(sources_[kWorldSource], sources_[k], warnings_);
     const std::vector<std::size_t> order = most_informative_first();
     for (const std::size_t k : order)
       on_behalf_of(sources_[k].name, warnings_, [&](Warnings& own) { align_source(k, k == order[0], own); });
-    alignments_[order[0]].screening_seconds += seconds;
     join_paths();
     for (const std::size_t k : order) settle_options(k, k == order.back());
-    return std::move(alignments_);
   }
 
- private:
   /// Poses tell most about the IMU, and sparse positions need another source's path. The order in which the
   /// sources were given plays no part.
   [[nodiscard]] std::vector<std::size_t> most_informative_first() const {
@@ -237,7 +268,7 @@ class SourceScreening {
     if (options.kind == SourceKind::odometry) {
       const bool is_unstated =
           !options.estimate_scale && options.calibration.scale == 1 && options.calibration_sigmas.scale == 0;
-      if (has_peers && is_unstated && alignments_[k].has_moved())
+      if ((has_peers || find_surveyed_ranges(logs_) != nullptr) && is_unstated && alignments_[k].has_moved())
         options.calibration_sigmas.scale = kSources.odometry_scale_sigma;
       // The drift of its frame already models the error that is correlated in time.
       options.correlation = Correlation::none;
@@ -255,24 +286,21 @@ class SourceScreening {
       options.estimate_extrinsic = Estimate::yes;
   }
 
+  SensorLogs& logs_;
   ImuLog& imu_;
   EstimatorOptions& run_;
   std::vector<Source>& sources_;
   const ReadingSolver& solve_;
+  const GuidedSolver& solve_guided_;
   Warnings& warnings_;
   std::vector<Alignment> alignments_;
 };
 
 }  // namespace
 
-std::vector<Alignment> screen_sources(SensorLogs& logs, const ReadingSolver& solve, Warnings& warnings) {
-  std::vector<Alignment> alignments = SourceScreening(logs, solve, warnings).run();
-  for (Sensor& sensor : logs.sensors) {
-    if (!logs.options.screen_imu || logs.options.strict) continue;
-    on_behalf_of(sensor.name, warnings,
-                 [&](Warnings& own) { screen_repeats(sensor, logs.imu.span().begin, own); });
-  }
-  return alignments;
+std::vector<Alignment> screen_sources(SensorLogs& logs, const ReadingSolver& solve,
+                                      const GuidedSolver& solve_guided, Warnings& warnings) {
+  return SourceScreening(logs, solve, solve_guided, warnings).run();
 }
 
 }  // namespace imu_batch

@@ -46,6 +46,9 @@ struct PriorTrack {
   Events events{};  ///< One for each of them, and for each stretch with unknown axes.
   /// Of latitudes and longitudes: the place from which the positions count east, north and up.
   std::optional<Geodetic> origin{};
+  /// The rows are no measurements, but were computed from another source, as positions are from ranges. They
+  /// only give the states their times and their starting values.
+  bool is_guide = false;
 
   [[nodiscard]] Span span() const { return span_of(rows); }
   /// How many breaks lie at or before a stamp.

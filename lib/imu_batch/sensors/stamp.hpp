@@ -83,10 +83,10 @@ Stamp nominal_step(const std::vector<Row>& rows) {
   return std::max<Stamp>(median(std::move(steps)), 1);
 }
 
-/// The places where rows lie more than `factor` typical steps apart.
+/// The places where rows lie more than `factor` times `step` apart.
 template <typename Row>
-std::vector<Span> find_gaps(const std::vector<Row>& rows, double factor) {
-  const double limit = factor * static_cast<double>(typical_step(rows));
+std::vector<Span> find_gaps(const std::vector<Row>& rows, double factor, Stamp step) {
+  const double limit = factor * static_cast<double>(step);
   std::vector<Span> gaps;
   for (std::size_t i = 1; i < rows.size(); ++i) {
     if (static_cast<double>(rows[i].stamp - rows[i - 1].stamp) > limit) {
@@ -94,6 +94,12 @@ std::vector<Span> find_gaps(const std::vector<Row>& rows, double factor) {
     }
   }
   return gaps;
+}
+
+/// The same for their typical step.
+template <typename Row>
+std::vector<Span> find_gaps(const std::vector<Row>& rows, double factor) {
+  return find_gaps(rows, factor, typical_step(rows));
 }
 
 }  // namespace imu_batch

@@ -36,7 +36,7 @@ struct SimulationOptions {
   Quaternion body_R_imu = Quaternion::Identity();
   std::optional<Span> moving{};  ///< From the start. Outside it the body stands still.
   std::vector<SimulatedSource> sources{};
-  /// Kinds that give no poses, such as "heights". Only a written dataset has them.
+  /// Kinds that give no poses, such as "heights", and "loops". Only a written dataset has them.
   std::vector<std::string> sensors{};
   /// Puts the motion on the round, turning Earth, whose surface it then follows. The priors' world has its
   /// origin here, and its axes point east, north and up, so `world_T_level` must be the identity.

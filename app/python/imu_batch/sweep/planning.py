@@ -11,7 +11,7 @@ from .._program import programs_beside_package
 from .files import is_bag_file
 from .grid import Sweep, UsageError, assignments, expand, flatten, source_section, spell
 
-SOURCE_KINDS = ("priors", "odometry", "heights", "velocities")
+SOURCE_KINDS = ("priors", "odometry", "heights", "velocities", "ranges", "anchors", "loops")
 NOISE_ENDINGS = (
     "_noise_density",
     "_random_walk",
@@ -37,7 +37,7 @@ def read_sweep_file(path: Path, sweep: Sweep) -> None:
     file = yaml.safe_load(path.read_bytes().replace("\N{NO-BREAK SPACE}".encode(), b" "))
     if not isinstance(file, dict) or not all(isinstance(value, kinds.get(key, ())) for key, value in file.items()):
         raise UsageError(
-            f"{path} may only have datasets, priors, odometry, heights and velocities (lists), config (a path), "
+            f"{path} may only have datasets, {', '.join(SOURCE_KINDS)} (lists), config (a path), "
             "set and grid (both 'key: value' lines)"
         )
     sweep.datasets += [path.parent / str(dataset) for dataset in file.get("datasets", [])]

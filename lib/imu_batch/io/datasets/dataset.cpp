@@ -61,6 +61,14 @@ std::string likely_sources(const Path& folder, const Path& imu) {
   return fmt::format(". The folder also has {}", fmt::join(names, ", "));
 }
 
+/// Ranges with a file of anchors take the place of the dataset's own priors.
+DatasetFiles files_of(const Settings& settings) {
+  DatasetFiles files = locate_files(settings.input);
+  files.has_anchors = settings.with_anchors() != nullptr;
+  if (files.has_anchors && settings.input.priors.empty()) files.priors = files.priors_yaml = Path();
+  return files;
+}
+
 /// The YAML files of a run, and the order in which they apply.
 class Resolver {
  public:
@@ -91,6 +99,7 @@ class Resolver {
     apply_yaml_and_request(run_.settings);
     name_topics(run_.settings, *run_.bags);
     check_sources(run_.settings, run_.files.priors);
+    if (run_.files.priors.empty()) pass_calibration_to_ranges(run_.settings);
     run_.body_T_imu = body_T_imu();
     find_output_frame(run_, extrinsic_ ? &*extrinsic_ : nullptr);
     list_unused_sensors(run_);
@@ -113,6 +122,7 @@ class Resolver {
     if (is_bag(dataset) && (!is_folder || locate_files({dataset, {}, {}, {}}).imu.empty())) {
       InputPaths known = given;
       if (is_folder) known.priors = locate_files(given).priors;
+      if (const SourceSettings* ranges = asked.with_anchors()) known.priors = ranges->input;
       choose_topics(known, asked.sources, request_, run_);
       dataset_is_file_ = !is_folder;
     } else if (std::filesystem::is_regular_file(dataset, ignored) && is_shared_table(dataset)) {
@@ -128,7 +138,7 @@ class Resolver {
     Settings asked = user_settings();
     if (asked.sources.empty()) return;
     if (dataset_is_file_) asked.input.dataset.clear();
-    const DatasetFiles files = locate_files(asked.input);
+    const DatasetFiles files = files_of(asked);
     const Path& main = files.priors;
     // `imu-batch config` needs no inputs, and lists the entries as they are.
     if (files.imu.empty() && main.empty()) return;
@@ -142,28 +152,29 @@ class Resolver {
     }
   }
 
-  /// Whoever adds --odometry to a dataset may expect it to join the dataset's priors.
+  /// Whoever adds --odometry or --ranges to a dataset may expect it to join the dataset's priors.
   void warn_of_replaced_priors() {
     const Path& dataset = run_.settings.input.dataset;
-    if (dataset_is_file_ || request_.odometry.empty() || !request_.input.priors.empty() ||
-        run_.settings.estimator.kind != SourceKind::odometry)
-      return;
+    const bool by_odometry = !request_.odometry.empty() && request_.input.priors.empty() &&
+                             run_.settings.estimator.kind == SourceKind::odometry;
+    const bool by_ranges = run_.files.has_anchors && run_.files.priors.empty();
+    if (dataset_is_file_ || !(by_odometry || by_ranges)) return;
     const Path own = locate_files({dataset, {}, {}, {}}).priors;
     const auto reads_it = [&own](const SourceSettings& source) { return is_same_input(source.input, own); };
     if (own.empty() || is_same_input(own, run_.files.priors) ||
         std::any_of(run_.settings.sources.begin(), run_.settings.sources.end(), reads_it))
       return;
     run_.warnings.push_back(
-        fmt::format("--odometry takes the place of the dataset's own priors, which are not used; to use "
+        fmt::format("{} takes the place of the dataset's own priors, which are not used; to use "
                     "both, add --priors {}",
-                    shell_word(own.string())));
+                    by_ranges ? "--ranges" : "--odometry", shell_word(own.string())));
   }
 
   void locate(Settings& settings) {
     name_topics(settings, *run_.bags);
     if (dataset_is_file_) settings.input.dataset.clear();
-    DatasetFiles files = locate_files(settings.input);
-    if (files.imu.empty() || files.priors.empty()) files.choices = std::move(run_.files.choices);
+    DatasetFiles files = files_of(settings);
+    if (files.imu.empty() || !files.has_world()) files.choices = std::move(run_.files.choices);
     if (imu_yaml_) files.imu_yaml = imu_yaml_->path();
     run_.files = std::move(files);
   }
@@ -278,7 +289,7 @@ DatasetFiles locate_files(const InputPaths& given) {
 }
 
 void require_recording(const DatasetFiles& files, const InputPaths& given) {
-  if (!files.choices.empty() && (files.imu.empty() || files.priors.empty()))
+  if (!files.choices.empty() && (files.imu.empty() || !files.has_world()))
     throw input_error("{}", files.choices);
   const std::string where = given.dataset.empty() ? "was given" : "is in " + given.dataset.string();
   if (files.imu.empty()) {
@@ -287,7 +298,7 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
         "--imu FILE",
         where);
   }
-  if (!files.priors.empty()) return;
+  if (files.has_world()) return;
   if (!files.ground_truth.empty()) {
     throw input_error(
         "no file of priors {}, only ground truth, which is not used unasked; to use it, pass --priors {}",
@@ -295,7 +306,7 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
   }
   throw input_error(
       "no file of priors {}; give a dataset folder with priors.tum, vicon0, mocap0, leica0 or gt_imu.csv, or "
-      "--priors FILE or --odometry FILE{}",
+      "--priors FILE or --odometry FILE, or --ranges FILE with --anchors FILE{}",
       where, likely_sources(given.dataset, files.imu));
 }
 

@@ -22,7 +22,11 @@ struct DatasetFiles {
   Path priors;
   Path priors_yaml;
   Path ground_truth;
-  std::string choices{};  ///< Why a bag has given no IMU log or no priors, and what it offers.
+  std::string choices{};     ///< Why a bag has given no IMU log or no priors, and what it offers.
+  bool has_anchors = false;  ///< Whether ranges to anchors can stand in for the priors.
+
+  /// Whether some source can define the world.
+  [[nodiscard]] bool has_world() const { return !priors.empty() || has_anchors; }
 };
 
 /// Completes the given paths from the dataset's layout. Throws if the dataset is not a folder.
@@ -31,7 +35,7 @@ DatasetFiles locate_files(const InputPaths& given);
 /// The folders in which a dataset's files are looked for, in order. None without a dataset.
 std::vector<Path> dataset_folders(const Path& root);
 
-/// Throws, with the places that were tried, unless there are both an IMU log and priors.
+/// Throws, with the places that were tried, unless there are both an IMU log and priors or anchors.
 void require_recording(const DatasetFiles& files, const InputPaths& given);
 
 /// What a user asked for, on the command line or in Python.
@@ -44,8 +48,9 @@ struct Request {
   std::vector<Path> further_priors{};
   std::vector<Path> odometry{};
   Arrays arrays{};
-  /// Sources that give no poses: the kind and the input of each.
+  /// Sources that give no poses, and loops: the kind and the input of each.
   std::vector<std::pair<std::string, Path>> sensors{};
+  Path anchors{};  ///< Of all ranges.
 };
 
 /// A name that `output.frame` and `output.clock` may have, and what it stands for.

@@ -5,7 +5,9 @@
 #include "imu_batch/io/bags/field_mapper.hpp"
 #include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
+#include "imu_batch/io/tables/anchor_table.hpp"
 #include "imu_batch/io/tables/arrays.hpp"
+#include "imu_batch/io/tables/loop_tables.hpp"
 #include "imu_batch/sensors/spikes.hpp"
 
 namespace imu_batch {
@@ -91,6 +93,14 @@ Path times_file_of(const SourceSettings& source) {
   return {};
 }
 
+/// Empty if the source has no such file.
+std::vector<Stamp> read_times_file(const SourceSettings& source, const TimeHints& hints, Warnings& warnings) {
+  const Path times = times_file_of(source);
+  return times.empty()
+             ? std::vector<Stamp>()
+             : parse_times(times.string(), read_text(times, kTableLimits), {hints, {}, true}, warnings);
+}
+
 Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source, const Span& near,
                               Warnings& warnings, std::vector<std::string>* unused = nullptr) {
   const InputName input(source.input);
@@ -114,11 +124,8 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
   }
   bool has_used_times = false;
   options.stamps = [&] {
-    const Path times = times_file_of(source);
     has_used_times = true;
-    return times.empty() ? std::vector<Stamp>()
-                         : parse_times(times.string(), read_text(times, kTableLimits),
-                                       {options.time, {}, true}, warnings);
+    return read_times_file(source, options.time, warnings);
   };
   TableText table = table_of(run, input, source.fields, options, warnings);
   Parsed<PriorTrack> parsed = parse_poses(table.name, std::move(table.text), options, warnings);
@@ -141,6 +148,42 @@ SensorRows read_sensor_rows(const Resolved& run, const SourceSettings& source, c
   TableText table = table_of(run, input, source.fields, options, warnings);
   return parse_sensor(table.name, std::move(table.text), kind, options, warnings);
 }
+
+/// Those of these names. Without a file of anchors, none has a place.
+Anchors read_anchors(const Resolved& run, const SourceSettings& source,
+                     const std::vector<std::string>& names) {
+  Anchors anchors{{}, source.side};
+  const std::string file = source.anchors.string();
+  if (file.empty()) {
+    for (const std::string& name : names) anchors.list.push_back({name});
+    return anchors;
+  }
+  const auto* array = array_of(run, source.anchors);
+  anchors.list =
+      anchors_named(names,
+                    array != nullptr ? anchors_of_array(file, *array)
+                                     : parse_anchors(file, read_text(source.anchors, kTableLimits)),
+                    file);
+  return anchors;
+}
+
+LoopRows read_loop_rows(const Resolved& run, const SourceSettings& source, const Span& near,
+                        Warnings& warnings) {
+  const InputName input(source.input);
+  const TimeHints hints{source.time_unit, near};
+  TableOptions options{hints, source.options.conventions, run.settings.estimator.strict, source.columns};
+  if (const auto* array = array_of(run, source.input))
+    return loops_of_array(source.input.string(), *array, options, warnings);
+  if (is_bag(input.file) && source.fields.empty())
+    throw input_error("no type of message is known to hold loops; name the fields of {} with priors.fields",
+                      source.input.string());
+  TableText table = table_of(run, input, source.fields, options, warnings);
+  options.time = hints;  // The messages' own stamps are not the loops' times.
+  options.stamps = [&] { return read_times_file(source, hints, warnings); };
+  return parse_loops(table.name, std::move(table.text), options, warnings);
+}
+
+std::optional<double> stated(double value) { return value > 0 ? std::optional(value) : std::nullopt; }
 
 /// When a source's rows are expected, on its own clock.
 Span expected_span(const SourceSettings& source, const std::optional<Span>& imu) {
@@ -224,15 +267,37 @@ Parsed<Sensor> read_sensor(const Resolved& run, const SourceSettings& source, co
   SensorRows rows;
   on_behalf_of(source.name, warnings, [&](Warnings& own) {
     rows = read_sensor_rows(run, source, *kind, expected_span(source, imu), own, unused);
+    if (kind->has_anchors()) rows.model = kind->with_anchors(read_anchors(run, source, rows.channels));
   });
   Sensor sensor{source.name, std::move(rows.data), rows.model, source.options};
-  const auto stated = [](double value) { return value > 0 ? std::optional(value) : std::nullopt; };
   sensor.sigma = stated(source.sensor_sigma);
   sensor.correlated_sigma = stated(source.sensor_correlated_sigma);
   sensor.correlation_time = stated(source.sensor_correlation_time);
   sensor.drift = stated(source.sensor_drift);
   if (run.settings.world_origin) sensor.earth_radius = kWorld.earth_radius;
   return {std::move(sensor), rows.format};
+}
+
+Parsed<LoopClosures> read_loops(const Resolved& run, const SourceSettings& source,
+                                const std::optional<Span>& imu, Warnings& warnings) {
+  const auto is_its_odometry = [&source](const SourceSettings& other) {
+    return other.sensor_kind.empty() && other.options.kind == SourceKind::odometry &&
+           (source.odometry == "auto" || source.odometry == other.name);
+  };
+  const auto odometry =
+      std::find_if(run.settings.sources.begin(), run.settings.sources.end(), is_its_odometry);
+  const Span near =
+      expected_span(odometry != run.settings.sources.end() ? *odometry : main_source_of(run), imu);
+  LoopRows rows;
+  on_behalf_of(source.name, warnings, [&](Warnings& own) { rows = read_loop_rows(run, source, near, own); });
+  LoopClosures loops{source.name,
+                     std::move(rows.loops),
+                     source.odometry == "auto" ? "" : source.odometry,
+                     stated(source.loop_position_sigma),
+                     stated(source.loop_rotation_sigma),
+                     source.options};
+  if (rows.names_unit) loops.options.conventions.position_unit = 1;
+  return {std::move(loops), rows.format};
 }
 
 void place_world(const PriorTrack& priors, Settings& settings) {
@@ -309,7 +374,7 @@ std::vector<Path> input_files(const Request& request, const Resolved& run) {
   paths.insert(paths.end(), request.configs.begin(), request.configs.end());
   paths.push_back(times_file_of(main_source_of(run)));
   for (const SourceSettings& source : run.settings.sources)
-    paths.insert(paths.end(), {source.input, times_file_of(source)});
+    paths.insert(paths.end(), {source.input, source.anchors, times_file_of(source)});
   for (const FrameSettings& frame : run.settings.frames) paths.push_back(frame.file);
   for (Path& path : paths) path = InputName(path).file;
   paths.insert(paths.end(), run.source_yamls.begin(), run.source_yamls.end());

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "imu_batch/api/loops.hpp"
 #include "imu_batch/api/sensor.hpp"
 #include "imu_batch/io/datasets/dataset.hpp"
 #include "imu_batch/io/tables/output_times.hpp"
@@ -25,6 +26,10 @@ Parsed<PriorTrack> read_source(const Resolved& run, const SourceSettings& source
 /// For a source that gives no poses.
 Parsed<Sensor> read_sensor(const Resolved& run, const SourceSettings& source, const std::optional<Span>& imu,
                            Warnings& warnings, std::vector<std::string>* unused = nullptr);
+
+/// For a source of loop closures. `imu` tells the unit of their stamps.
+Parsed<LoopClosures> read_loops(const Resolved& run, const SourceSettings& source,
+                                const std::optional<Span>& imu, Warnings& warnings);
 
 /// For a world that the priors or `world.origin` put on the Earth: states its origin, and its gravity unless
 /// the user has. Further sources and ground truth are read after this.

@@ -29,6 +29,12 @@ class FrameList {
 
   void add_sources() {
     add({"imu"});
+    if (run_.files.priors.empty()) {
+      add({"sensor",
+           {OutputFrame::sensor},
+           "the run has no priors; state the tag's place as an entry of `frames`"});
+      return;
+    }
     add({"sensor", {OutputFrame::sensor}});
     const std::vector<SourceSettings>& sources = run_.settings.sources;
     for (std::size_t k = 0; k < sources.size() && sources[k].sensor_kind.empty(); ++k)
@@ -170,7 +176,7 @@ OutputOptions output_named(const Resolved& run, const std::string& frame, const 
 
 void find_output_frame(Resolved& run, const UserYaml* extrinsic) {
   // Without a whole recording, as for `imu-batch config`, there is no telling which names exist.
-  if (run.files.imu.empty() || run.files.priors.empty()) return;
+  if (run.files.imu.empty() || !run.files.has_world()) return;
   Settings& settings = run.settings;
   FrameList list(run);
   list.add_sources();

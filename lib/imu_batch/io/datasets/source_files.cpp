@@ -11,6 +11,28 @@ bool comes_with_fixes(const SourceSettings& source) {
   return kind != nullptr && kind->comes_with_fixes;
 }
 
+bool has_anchors(const SourceSettings& source) {
+  const SensorKind* kind = find_sensor_kind(source.sensor_kind);
+  return kind != nullptr && kind->has_anchors();
+}
+
+/// Whether it reads other columns than a source of poses in the same file would.
+bool may_share_file(const SourceSettings& source) { return comes_with_fixes(source) || source.has_loops(); }
+
+/// A configuration file is applied before an option says what kind a source is, so it may have set the keys
+/// of another kind.
+void settle_keys(SourceSettings& source, const Path& main) {
+  if (!has_anchors(source) && !source.anchors.empty())
+    throw input_error("sources.{} has anchors, but is not of the kind range", source.name);
+  if (!source.has_loops()) return;
+  const Noise& noise = source.options.noise;
+  if (noise.position.sigma != Noise{}.position.sigma && source.loop_position_sigma == 0)
+    source.loop_position_sigma = noise.position.sigma.mean();
+  if (noise.rotation.sigma != Noise{}.rotation.sigma && source.loop_rotation_sigma == 0)
+    source.loop_rotation_sigma = noise.rotation.sigma.mean();
+  if (!main.empty() && source.odometry == source_name(main, {})) source.odometry = kMainSource;
+}
+
 }  // namespace
 
 std::string source_name(const Path& file, const std::vector<std::string>& taken) {
@@ -59,24 +81,51 @@ void add_sources(Settings& settings, const Request& request) {
     }
   }
   for (const auto& [kind, file] : request.sensors) entry_for(file).sensor_kind = kind;
+  for (SourceSettings& source : settings.sources) {
+    if (has_anchors(source) && !request.anchors.empty()) source.anchors = request.anchors;
+  }
+  if (!request.anchors.empty() && settings.with_anchors() == nullptr)
+    throw input_error("--anchors needs --ranges");
 }
 
 void check_sources(Settings& settings, const Path& main) {
-  const auto gives_poses = [](const SourceSettings& source) { return source.sensor_kind.empty(); };
-  std::stable_partition(settings.sources.begin(), settings.sources.end(), gives_poses);
+  const auto rank = [](const SourceSettings& source) {
+    return std::pair(!source.sensor_kind.empty(), source.has_loops());
+  };
+  std::stable_sort(settings.sources.begin(), settings.sources.end(),
+                   [&](const SourceSettings& a, const SourceSettings& b) { return rank(a) < rank(b); });
+  for (SourceSettings& source : settings.sources) settle_keys(source, main);
+  const bool is_run =
+      !main.empty() || (settings.with_anchors() != nullptr && !settings.with_anchors()->input.empty());
   for (const SourceSettings& source : settings.sources) {
-    if (source.input.empty() && !main.empty())
+    if (source.input.empty() && is_run)
       throw input_error("the source '{0}' has no file; give sources.{0}.input, or check that name",
                         source.name);
     const auto is_repeated_by = [&](const SourceSettings& other) {
       return &other != &source && is_same_input(other.input, source.input) && other.fields == source.fields &&
-             (other.sensor_kind == source.sensor_kind ||
-              !(comes_with_fixes(source) || comes_with_fixes(other)));
+             (other.sensor_kind == source.sensor_kind || !(may_share_file(source) || may_share_file(other)));
     };
     if ((is_same_input(source.input, main) && source.fields == settings.priors_fields &&
-         !comes_with_fixes(source)) ||
+         !may_share_file(source)) ||
         std::any_of(settings.sources.begin(), settings.sources.end(), is_repeated_by))
       throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
+  }
+}
+
+void pass_calibration_to_ranges(Settings& settings) {
+  const EstimatorOptions& main = settings.estimator;
+  const auto pass = [](auto& own, const auto& stated, const auto& usual) {
+    if (own == usual) own = stated;
+  };
+  for (SourceSettings& source : settings.sources) {
+    if (!has_anchors(source)) continue;
+    EstimatorOptions& own = source.options;
+    pass(own.calibration.imu_T_sensor.position, main.calibration.imu_T_sensor.position, Vector3::Zero());
+    pass(own.calibration.time_offset, main.calibration.time_offset, 0);
+    pass(own.calibration_sigmas.lever_arm, main.calibration_sigmas.lever_arm, 0);
+    pass(own.calibration_sigmas.time_offset, main.calibration_sigmas.time_offset, 0);
+    pass(own.estimate_extrinsic, main.estimate_extrinsic, Estimate::automatic);
+    pass(own.estimate_time_offset, main.estimate_time_offset, Estimate::automatic);
   }
 }
 

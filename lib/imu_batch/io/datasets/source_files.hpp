@@ -15,4 +15,8 @@ void add_sources(Settings& settings, const Request& request);
 /// Throws unless each source has a file of its own.
 void check_sources(Settings& settings, const Path& main);
 
+/// Without priors, the keys of `calibration` and `estimate` would be of no sensor. So they hold for the
+/// ranges, wherever those have no value of their own.
+void pass_calibration_to_ranges(Settings& settings);
+
 }  // namespace imu_batch

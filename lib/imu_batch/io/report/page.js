@@ -3,6 +3,8 @@
 "use strict";
 const data = JSON.parse(document.getElementById("data").textContent);
 const summary = data.summary;
+// False where ranges alone define the world.
+const hasPriors = summary.priors.kind !== "none";
 const COLOURS = ["#d55e00", "#009e73", "#0072b2"];
 const byId = (id) => document.getElementById(id);
 const short = (value) => (Array.isArray(value) ? value.map(short).join(", ") : String(Number(value.toPrecision(3))));

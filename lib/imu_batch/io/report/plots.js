@@ -107,16 +107,42 @@ const gapShading = {
   },
 };
 
+// The anchors, and a line for each loop. A gap in the data ends a line.
+function anchorsAndLoops() {
+  const anchors = data.sources.flatMap((source) => source.anchors);
+  const loops = (isRejected) => data.sources.flatMap((source) => source.loops).filter((loop) => loop[2] === isRejected)
+    .flatMap(([earlier, later]) => points([earlier, later, [NaN, NaN]]));
+  return [
+    dots("anchors", "#1d2530", anchors.map(([name, [x, y]]) => ({ x, y, name })), { pointStyle: "triangle", pointRadius: 7 }),
+    line("loops", "#7b3294", loops(false), { pointRadius: 2 }),
+    line("rejected loops", COLOURS[0], loops(true), { pointRadius: 2, borderDash: [4, 3] }),
+  ].filter((set) => set.data.length);
+}
+
+const anchorNames = {
+  id: "anchorNames",
+  afterDatasetsDraw(chart) {
+    const { ctx, chartArea, scales } = chart;
+    ctx.fillStyle = "#1d2530";
+    for (const { x, y, name } of chart.data.datasets.find((set) => set.label === "anchors" && !set.hidden)?.data ?? []) {
+      const [left, top] = [scales.x.getPixelForValue(x), scales.y.getPixelForValue(y)];
+      const isInside = left >= chartArea.left - 1 && left <= chartArea.right + 1 && top >= chartArea.top - 1 && top <= chartArea.bottom + 1;
+      if (isInside) ctx.fillText(name, left + 9, top + 4);
+    }
+  },
+};
+
 function showPlots() {
   const moved = data.aligned ? ", after SE(3) alignment" : "";
   const mapAxes = (summary.world ? ["east", "north"] : ["x", "y"]).map((name, i) => (data.origin[i] ? `${name} [m] from ${data.origin[i]}` : `${name} [m]`));
   plot("path", "Path from above", mapAxes, [
     line("estimate", COLOURS[2], points(data.path)),
     ...(data.truth ? [line("ground truth" + moved, COLOURS[1], points(data.truth), { borderWidth: 1 })] : []),
-    dots("priors", "#70798599", points(data.priors)),
+    ...(hasPriors ? [dots("priors", "#70798599", points(data.priors))] : []),
+    ...anchorsAndLoops(),
     ...data.sources.map((source, i) => dots(source.name, furtherColour(i), points(source.priors))).filter((set) => !isSensor(summary.sources[set.label])),
     dots("outliers", COLOURS[0], points([data, ...data.sources].flatMap((source) => source.outliers)), { pointStyle: "crossRot", pointRadius: 4, borderWidth: 1.3 }),
-  ], { isMap: true });
+  ], { isMap: true, plugins: [anchorNames] });
   const overTime = (title, label, sets, more) => plot("plots", title, ["time [s]", label], sets, { plugins: [gapShading], ...more });
   const pair = (names, series) => names.map((name, i) => line(name, COLOURS[2 * i], points(series[i])));
   overTime("Height, with its 3σ band", "height [m]", banded([data.height], false, ["height"]));
@@ -128,7 +154,7 @@ function showPlots() {
   if (data.rotationError) overTime(`Error of the attitude about the frame's axes, in its 3σ envelope${moved}`, "attitude error [deg]", banded(data.rotationError, true));
   const further = [...data.sources.map((source) => [source.name, source.residuals]), ...data.furtherResiduals];
   overTime("Normalised residuals", "RMS residual [σ]", [
-    dots("priors", COLOURS[2] + "b0", points(data.priorResiduals)),
+    ...(hasPriors ? [dots("priors", COLOURS[2] + "b0", points(data.priorResiduals))] : []),
     dots("IMU", COLOURS[0] + "b0", points(data.imuResiduals)),
     ...further.map(([name, rows], i) => dots(name, furtherColour(i), points(rows))),
     ...GAPS.map(([name, colour]) => line(name, colour, [])),

@@ -119,11 +119,32 @@ class Plots {
         .text();
   }
 
+  [[nodiscard]] Vector3 in_output(const Vector3& position) const {
+    return record_.pivot + record_.output_R_world * (position - record_.pivot);
+  }
+
+  /// Each anchor's name, x and y, and the two ends of each loop with whether it is rejected.
+  [[nodiscard]] std::string places_of(const SourceSummary& source) const {
+    Json anchors = Json::array();
+    Json loops = Json::array();
+    const auto on_map = [this](const Vector3& position) {
+      const Vector3 point = ((in_output(position) - origin_) * 1000).array().round() / 1000;
+      return Json::array({point.x(), point.y()});
+    };
+    const SensorResult sensor = source.sensor.value_or(SensorResult{});
+    for (const auto& [name, place] : sensor.channels) {
+      if (place) anchors.push_back({name, on_map(*place)});
+    }
+    for (std::size_t k = 0; k < sensor.loops.size(); ++k)
+      loops.push_back({on_map(sensor.loops[k].earlier_position), on_map(source.priors[k].position),
+                       source.priors[k].rejected()});
+    return fmt::format(R"("anchors":{},"loops":{})", script_text(anchors), script_text(loops));
+  }
+
   [[nodiscard]] std::string path_of(const std::vector<PriorFit>& priors, bool rejected) const {
     std::vector<Vector3> points;
     for (const PriorFit& prior : priors) {
-      if (prior.rejected() == rejected)
-        points.emplace_back(record_.pivot + record_.output_R_world * (prior.position - record_.pivot));
+      if (prior.rejected() == rejected) points.push_back(in_output(prior.position));
     }
     return path(points.size(), [&](std::size_t i) { return points[i]; });
   }
@@ -158,10 +179,10 @@ class Plots {
     std::vector<std::string> sources;
     for (std::size_t k = 0; k < record_.sources.size(); ++k) {
       const SourceSummary& source = record_.estimate.sources.at(k);
-      sources.push_back(fmt::format(R"({{"name":{},"priors":{},"outliers":{},"residuals":{},"coverage":{}}})",
-                                    script_text(source.name), path_of(source.priors, false),
-                                    path_of(source.priors, true), residuals_of(source),
-                                    coverage_of(source, record_.sources[k])));
+      sources.push_back(
+          fmt::format(R"({{"name":{},"priors":{},"outliers":{},"residuals":{},"coverage":{},{}}})",
+                      script_text(source.name), path_of(source.priors, false), path_of(source.priors, true),
+                      residuals_of(source), coverage_of(source, record_.sources[k]), places_of(source)));
     }
     put("coverage", coverage_of(record_.estimate, record_.priors));
     put("sources", fmt::format("[{}]", fmt::join(sources, ",")));

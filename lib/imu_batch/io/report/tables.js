@@ -38,7 +38,7 @@ function showTables() {
   const c = summary.calibration;
   const diagonal = (matrix) => matrix.map((row, i) => row[i]);
   table("tables", "Calibration", ["", "value", "sigma", "status"], [
-    ...sensorRows(c),
+    ...(hasPriors ? sensorRows(c) : []),
     ["gravity [m/s²]", short(c.gravity), short(Math.max(...c.gravity_sigma)), c.status.gravity],
     ...["gyroscope", "accelerometer"].map((sensor) => [`${sensor} gains`, diagonal(c.imu_intrinsics[sensor]).map((gain) => gain.toFixed(4)).join(", "),
       short(Math.max(...diagonal(c.imu_intrinsics[`${sensor}_sigma`]))), c.status.imu_intrinsics]),

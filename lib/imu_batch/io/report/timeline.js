@@ -16,7 +16,7 @@ function showTimeLine() {
   };
   const spanText = (begin, end) => `from ${begin.toFixed(1)} s to ${end.toFixed(1)} s`;
 
-  for (const [name, { span, gaps }] of [["priors", data.coverage], ...data.sources.map((source) => [source.name, source.coverage])]) {
+  for (const [name, { span, gaps }] of [...(hasPriors ? [["priors", data.coverage]] : []), ...data.sources.map((source) => [source.name, source.coverage])]) {
     const row = lane(`${name}: data`);
     mark(row, ...span, "#a9c7dc", `data ${spanText(...span)}`);
     for (const [begin, length] of gaps) mark(row, begin, begin + length, "var(--lane)", `no data ${spanText(begin, begin + length)}`);

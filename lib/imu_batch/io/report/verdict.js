@@ -10,10 +10,12 @@ function showStatus() {
   const isSolved = summary.status === "ok";
   const status = `${STATUS_TEXTS[summary.status]}, ${count ? "with " + countText(count, "warning") : "without warnings"}.`;
   const found = summary.validation;
+  const ranges = Object.values(summary.sources).find((source) => source.anchors)?.validation;
   const check = found
     ? `Priors that were withheld for ${short(found.block_s)} s are predicted to ${lengthText(found.position_rms_m)}: ${splitText(found.horizontal_rms_m, found.vertical_rms_m)}.`
+    : ranges ? `Ranges that were withheld for ${short(ranges.block_s)} s are predicted to ${lengthText(ranges.rms)}, with a NEES of ${ranges.nees.toFixed(2)}.`
     : "No priors were withheld, so the result is not checked by prediction.";
-  Object.assign(byId("verdict"), { textContent: `${status} ${check}`, className: count || !isSolved || !found ? "check" : "" });
+  Object.assign(byId("verdict"), { textContent: `${status} ${check}`, className: count || !isSolved || !(found || ranges) ? "check" : "" });
   if (summary.status === "untrusted") byId("verdict").className = "untrusted";
   const output = summary.output;
   if (output.frame) add(byId("audit"), "p", `The output is the frame ${output.frame}, on a clock that is ${short(output.time_offset_s)} s behind the IMU's.`, "note");
@@ -73,7 +75,17 @@ const rowsText = (table) => `${table.rows} at ${short(table.rate_hz)} Hz`;
 // Whether it gives no poses or positions, as a barometer does.
 const isSensor = (source) => "unit" in source;
 
+// Loops have the calibration of their odometry.
+const loopRow = (name, source) => [
+  inputText(`${name}: ${source.kind}`, source),
+  `${source.rows}\n${source.rejected} rejected`,
+  ...[["position_sigma", lengthText], ["rotation_sigma", (sigma) => `${short(degrees([sigma]))}°`]].map(([key, text]) =>
+    (source.fit?.[key] ? fitText(text(source.noise[key]), source.fit[key]) : "")),
+  "", "", "", "",
+];
+
 function sourceRow([name, source]) {
+  if (source.kind === "loop") return loopRow(name, source);
   const c = source.calibration;
   const m = c.imu_T_sensor;
   const angle = Math.acos(Math.max(-1, Math.min(1, (m[0][0] + m[1][1] + m[2][2] - 1) / 2)));
@@ -99,7 +111,7 @@ function showSources() {
     `${sensor} ${short(largest(summary.noise[`imu.${sensor}_noise_density`]))} ${unit}/√Hz, residual ${summary.fit[fit].normalised_rms.toFixed(2)}`;
   const head = ["", "rows", "position noise", "rotation noise", "turn from the IMU", "lever arm", "time offset", "scale"];
   const imu = [inputText("imu", summary.imu), rowsText(summary.imu), "", "", "", "", "", ""];
-  table("sources", "Sources", head, [imu, ...[["priors", mainSource()], ...Object.entries(summary.sources)].map(sourceRow)]);
+  table("sources", "Sources", head, [imu, ...[...(hasPriors ? [["priors", mainSource()]] : []), ...Object.entries(summary.sources)].map(sourceRow)]);
   add(byId("sources"), "p", [
     `The IMU's white noise: ${density("accelerometer", "m/s²", "imu_translation")}; ${density("gyroscope", "rad/s", "imu_rotation")}.`,
     "A residual of 1 says that the noise beside it is right.",

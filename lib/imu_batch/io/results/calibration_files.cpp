@@ -32,6 +32,7 @@ std::vector<FoundSource> found_sources(const RunRecord& record) {
   for (std::size_t k = 0; k < estimate.sources.size(); ++k) {
     const SourceSummary& source = estimate.sources[k];
     const SourceSettings& given = settings.sources.at(k);
+    if (given.has_loops()) continue;
     sources.push_back({source.name, source.calibration, source.clock, given.options, source.has_attitude,
                        to_seconds(record.sources.at(k).span.length()), given.sensor_kind});
   }
@@ -101,7 +102,8 @@ std::string imu_section(const EstimateSummary& estimate) {
 std::string rig_yaml(const RunRecord& record, const std::vector<FoundSource>& sources) {
   std::string text = fmt::format(
       "# What imu-batch found about this rig. Give it to the next run with -c.\nformat_version: {}\n\n{}\n{}",
-      kFormatVersion, imu_section(record.estimate), calibration_section(sources.front()));
+      kFormatVersion, imu_section(record.estimate),
+      record.estimate.has_priors ? calibration_section(sources.front()) : "");
   if (sources.size() > 1)
     text += "\n# The next run needs sources of these names. Remove those that it does not have.\nsources:\n";
   for (const FoundSource& source : std::span(sources).subspan(1)) {
@@ -153,8 +155,9 @@ std::string camchain_yaml(const std::vector<FoundSource>& sources) {
 
 std::vector<std::pair<std::string, std::string>> calibration_files(const RunRecord& record) {
   const std::vector<FoundSource> sources = found_sources(record);
-  std::vector<std::pair<std::string, std::string>> files{{"calibration.yaml", rig_yaml(record, sources)},
-                                                         {"calibration_kalibr.yaml", camchain_yaml(sources)}};
+  std::vector<std::pair<std::string, std::string>> files{{"calibration.yaml", rig_yaml(record, sources)}};
+  if (!record.estimate.has_priors) return files;
+  files.emplace_back("calibration_kalibr.yaml", camchain_yaml(sources));
   for (const FoundSource& source : sources) {
     if (!source.sensor_kind.empty()) continue;
     files.emplace_back(fmt::format("calibration_euroc{}{}.yaml", source.name.empty() ? "" : "_", source.name),

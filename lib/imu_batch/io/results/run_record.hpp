@@ -31,6 +31,11 @@ struct Extent {
 /// A dropout of the priors is a step of more than this many usual ones.
 constexpr double kDropoutFactor = 5;
 
+/// With its dropouts, in which no channel has a row.
+Extent extent_of(const Sensor& sensor);
+/// By their later times. A time without loops is no gap.
+Extent extent_of(const LoopClosures& loops);
+
 /// All that is told about a run: on the terminal, in summary.json and in the report.
 struct RunRecord {
   std::string version;

@@ -3,10 +3,12 @@
 #include <fmt/ranges.h>
 #include <fstream>
 
+#include "imu_batch/api/loops.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
 #include "imu_batch/io/results/output_folder.hpp"
 #include "imu_batch/io/results/row_text.hpp"
 #include "imu_batch/kinds/sensor_kind.hpp"
+#include "imu_batch/simulation/loops.hpp"
 
 namespace imu_batch {
 
@@ -21,7 +23,11 @@ void write_simulated_dataset(const Path& folder, const SimulationOptions& option
   const bool has_fixes = options.origin && !options.has_attitude;
   if (has_fixes) add_name("fixes.csv");
   for (const SimulatedSource& source : options.sources) add_name(file_of(source));
-  for (const std::string& kind : options.sensors) add_name(file_of_sensor(kind));
+  for (const std::string& word : options.sensors) {
+    add_name(file_of_sensor(word));
+    if (const SensorKind* kind = find_sensor_kind(word); kind != nullptr && kind->has_anchors())
+      add_name(std::string(kSimulatedAnchorsFile));
+  }
   const std::string mark = "# Simulated by imu-batch";
   for (const std::string& name : names) {
     std::ifstream earlier(folder / name);
@@ -77,11 +83,28 @@ void write_simulated_dataset(const Path& folder, const SimulationOptions& option
   // A generator of their own leaves the other files as they are without these.
   Random random(~options.seed);
   for (const std::string& word : options.sensors) {
+    if (word == kLoopOption) {
+      write_table(
+          file_of_sensor(word), "t_from,t_to,x,y,z,qx,qy,qz,qw\n",
+          simulate_loops(options, simulation, random).loops, [](std::string& text, const Loop& loop) {
+            RowText(text, ',', format_seconds(loop.from)).text(format_seconds(loop.to)).pose(loop.from_T_to);
+          });
+      continue;
+    }
     const SensorKind* kind = find_sensor_kind(word);
     if (kind == nullptr) throw input_error("'{}' is no kind of sensor", word);
+    const std::vector<RangeAnchor> anchors =
+        kind->has_anchors() ? kind->simulate_anchors(options).list : std::vector<RangeAnchor>();
     write_table(file_of_sensor(word), fmt::format("t,{}\n", fmt::join(kind->layouts[0].columns, ",")),
-                kind->simulate(options, random), [](std::string& text, const SensorRow& row) {
-                  RowText(text, ',', format_seconds(row.stamp)).fixed(row.values, 6);
+                kind->simulate(options, random), [&anchors](std::string& text, const SensorRow& row) {
+                  RowText cells(text, ',', format_seconds(row.stamp));
+                  if (!anchors.empty()) cells.text(anchors[row.channel].name);
+                  cells.fixed(row.values, 6);
+                });
+    if (anchors.empty()) continue;
+    write_table(std::string(kSimulatedAnchorsFile), "anchor,x,y,z\n", anchors,
+                [](std::string& text, const RangeAnchor& anchor) {
+                  RowText(text, ',', anchor.name).fixed(anchor.place.value_or(Vector3::Zero()), 6);
                 });
   }
   write_table("groundtruth.tum", poses, simulation.truth, [](std::string& text, const TrueState& state) {

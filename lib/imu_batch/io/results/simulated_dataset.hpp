@@ -9,6 +9,8 @@ inline std::string file_of(const SimulatedSource& source) { return source.name +
 
 inline std::string file_of_sensor(const std::string& kind) { return kind + ".csv"; }
 
+constexpr std::string_view kSimulatedAnchorsFile = "anchors.csv";
+
 /// Writes a flat dataset folder, each of whose files says that it is simulated. Throws rather than replace a
 /// file that does not say so.
 void write_simulated_dataset(const Path& folder, const SimulationOptions& options,

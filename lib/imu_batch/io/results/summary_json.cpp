@@ -200,6 +200,33 @@ Json source_json(const SourceSummary& source, Json json) {
   return json;
 }
 
+/// By name: each channel's rows, and any place that it has.
+Json channels_json(const SourceSummary& source, const SensorResult& sensor) {
+  std::vector<std::array<std::size_t, 2>> counts(sensor.channels.size());  // Accepted and rejected.
+  for (std::size_t k = 0; k < source.priors.size(); ++k)
+    ++counts[sensor.row_channels[k]].at(source.priors[k].rejected() ? 1 : 0);
+  Json json = Json::object();
+  for (std::size_t k = 0; k < counts.size(); ++k) {
+    const auto& [name, place] = sensor.channels[k];
+    json[name] = {{"rows", counts[k][0] + counts[k][1]}, {"rejected", counts[k][1]}};
+    if (place) json[name]["position"] = list_of(*place);
+  }
+  return json;
+}
+
+Json rejected_loops_json(const SourceSummary& source, const SensorResult& sensor) {
+  Json list = Json::array();
+  for (std::size_t k = 0; k < sensor.loops.size(); ++k) {
+    const PriorFit& fit = source.priors[k];
+    if (!fit.rejected()) continue;
+    list.push_back({{"from_ns", sensor.loops[k].from},
+                    {"to_ns", sensor.loops[k].to},
+                    {"position_error_m", fit.position_error},
+                    {"rotation_error_deg", fit.rotation_error / kDegree}});
+  }
+  return list;
+}
+
 /// For a source that gives no poses. Its parameters and its noise are repeated from the summary's further
 /// ones.
 Json sensor_json(const SourceSummary& source, const SensorResult& sensor, const EstimateSummary& estimate,
@@ -207,7 +234,12 @@ Json sensor_json(const SourceSummary& source, const SensorResult& sensor, const 
   add_rows(source.priors, source.priors_outside, std::nullopt, json);
   json["kind"] = sensor.kind;
   json["unit"] = sensor.unit;
-  json["calibration"] = calibration_json(source.calibration, source.clock);
+  if (!sensor.channels.empty()) json[sensor.channel_kind + "s"] = channels_json(source, sensor);
+  if (sensor.loops.empty()) {
+    json["calibration"] = calibration_json(source.calibration, source.clock);
+  } else {
+    json["rejected_loops"] = rejected_loops_json(source, sensor);
+  }
   const std::string prefix = key_prefix(source.name);
   for (const VariableEstimate& variable : estimate.further_variables) {
     if (!variable.key.starts_with(prefix)) continue;
@@ -351,6 +383,7 @@ Json summary_of(const RunRecord& record) {
   }
   add_rows(estimate.priors, estimate.priors_outside, estimate.drift, summary["priors"]);
   add_receiver(estimate.receiver, summary["priors"]);
+  if (!estimate.has_priors) summary["priors"]["kind"] = "none";
   summary["sources"] = Json::object();
   for (std::size_t k = 0; k < estimate.sources.size(); ++k) {
     const SourceSummary& source = estimate.sources[k];

@@ -3,6 +3,7 @@
 #include <fmt/ranges.h>
 #include <numeric>
 
+#include "imu_batch/io/tables/anchor_table.hpp"
 #include "imu_batch/io/tables/imu_rows.hpp"
 #include "imu_batch/io/tables/pose_rows.hpp"
 #include "imu_batch/io/tables/sensor_rows.hpp"
@@ -20,6 +21,19 @@ Rows rows_of_array(const StampedArray& array) {
   rows.lines.resize(rows.size());
   std::iota(rows.lines.begin(), rows.lines.end(), 0);
   return rows;
+}
+
+/// Removes the first column, and returns its numbers as the names of anchors.
+std::vector<std::string> take_names(Rows& rows) {
+  std::vector<std::string> names;
+  std::vector<double> others;
+  for (std::size_t i = 0; i < rows.size(); ++i) {
+    names.push_back(anchor_name(fmt::format("{}", rows[i][0])));
+    others.insert(others.end(), rows[i].begin() + 1, rows[i].end());
+  }
+  rows.values = std::move(others);
+  --rows.columns;
+  return names;
 }
 
 /// Integers of another unit would pass for nanoseconds, and make a recording far too short.
@@ -81,7 +95,9 @@ SensorRows sensor_of_array(const std::string& name, const StampedArray& array, c
                       kind.layouts[0].columns.size(), fmt::join(kind.layouts[0].columns, " "));
   warn_of_layout(name, {options.time}, warnings);
   Repairs repairs(name, options.strict, Repairs::Origin::array);
-  SensorRows result = sensor_from_rows(rows_of_array(array), kind, {*layout}, {}, {}, repairs);
+  Rows rows = rows_of_array(array);
+  const std::vector<std::string> names = kind.has_anchors() ? take_names(rows) : std::vector<std::string>();
+  SensorRows result = sensor_from_rows(rows, kind, {*layout}, {}, {}, repairs, nullptr, names);
   require_nanoseconds(name, result.data);
   repairs.report(warnings);
   result.format += "; an array";

@@ -62,8 +62,16 @@ bool is_colmap(const Table& table) {
          first[0] == std::floor(first[0]) && std::abs(Eigen::Vector4d(&first[1]).norm() - 1) < 1e-3;
 }
 
+bool is_vins_pose_graph(const Table& table, const ColumnShapes& shapes) {
+  return table.first_row().size() == 26 && shapes.has_whole_numbers(0, 1e9) && shapes.is_unit_vector(8, 4) &&
+         shapes.is_unit_vector(12, 4);
+}
+
 std::optional<KnownColumns> recognise_columns(const Table& table, const ColumnShapes& shapes) {
   if (auto echoed = echoed_type(table, shapes)) return echoed;
+  // Its odometry, and not the poses that its own loops have corrected.
+  if (is_vins_pose_graph(table, shapes))
+    return KnownColumns{std::string(kVinsPoseGraph), names_from("1 t[s] x y z 3 qw qx qy qz")};
   const std::size_t width = table.first_row().size();
   const bool has_time = width % 4 == 1;
   if ((width / 4 == 3 || width / 4 == 4) && width % 4 < 2 && has_matrix_at(shapes, width % 4)) {

@@ -266,7 +266,8 @@ void NamedTable::stamp_frames(Rows& rows) const {
   rows.time_unit = 1;
 }
 
-Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnings) const {
+Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnings,
+                      const Columns& of_texts) const {
   const std::string& name = table_.name();
   const bool is_timeless = time_.kind == TimeKind::line && frame_rate_ == 0;
   const std::vector<Stamp> stamps =
@@ -279,11 +280,12 @@ Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnin
   }
   if (!doubt_.empty()) repairs.warn(doubt_, warnings);
   if (!guess_.empty()) warnings.push_back(fmt::format("{}: {}", name, guess_));
-  list_unused(columns);
+  Columns used = columns;
+  used.insert(used.end(), of_texts.begin(), of_texts.end());
+  list_unused(used);
   for (std::size_t k = 0; k < options_.columns.size(); ++k) {
     const bool is_time = !is_timeless && (k == time_.first || (k > 0 && k == time_.second));
-    if (options_.columns[k] != "_" && !is_time &&
-        std::find(columns.begin(), columns.end(), k) == columns.end())
+    if (options_.columns[k] != "_" && !is_time && std::find(used.begin(), used.end(), k) == used.end())
       warnings.push_back(fmt::format("{}: '{}' of {} is not used; _ skips a column", name,
                                      excerpt(options_.columns[k]), key()));
   }

@@ -29,8 +29,10 @@ class NamedTable {
   /// Whether it has the columns of both sensors, whose rows may then take turns.
   [[nodiscard]] bool is_shared() const;
 
-  /// Throws if there is no time. Warns of a doubtful one, and of stated names that are not used.
-  [[nodiscard]] Rows read(const Columns& columns, Repairs& repairs, Warnings& warnings) const;
+  /// Throws if there is no time. Warns of a doubtful one, and of stated names that are not used. The caller
+  /// reads the columns `of_texts` itself.
+  [[nodiscard]] Rows read(const Columns& columns, Repairs& repairs, Warnings& warnings,
+                          const Columns& of_texts = {}) const;
   /// For columns that count by their place although the file has names for them. `meaning` completes "are
   /// taken for".
   void warn_of_unknown_names(const Columns& columns, std::string_view meaning, Warnings& warnings) const;
