@@ -13,8 +13,8 @@ void simulate_dataset(const Path& folder, const SimulationOptions& options) {
   };
   // Ranges and loops are there to show what they give without priors.
   if (has("ranges") || has(kLoopOption)) {
-    command = "imu-batch --imu " + shell_word(folder / "imu.csv") + " --ground-truth " +
-              shell_word(folder / "groundtruth.tum");
+    command = fmt::format("imu-batch --imu {0} --ground-truth {1} --output-times {1}",
+                          shell_word(folder / "imu.csv"), shell_word(folder / "groundtruth.tum"));
   } else if (!options.sources.empty()) {
     command += " --priors " + shell_word(folder / "priors.tum");
   }

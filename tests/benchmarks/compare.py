@@ -209,6 +209,15 @@ def against_faults(program: Path, scratch: Path, repeats: int) -> None:
         print(f"| {fault} | {median(seconds(damaged) / seconds(clean) for _ in range(repeats)):.2f} |", flush=True)
 
 
+def differences(out: Path, theirs: gtsam_graph.Solution) -> tuple[float, float]:
+    """The RMS distance between the two optima in m, and the largest relative difference of the positions' sigmas."""
+    packed = np.array([row[1:] for row in tracks.rows_of(out / "covariances.csv", ",")], float)
+    row, column = np.triu_indices(15)
+    sigmas = np.sqrt(packed[:, (row == column) & (row // 3 == 1)].sum(axis=1))
+    apart = tracks.rms(tracks.read_tum(out / "trajectory.tum").positions - theirs.positions)
+    return apart, np.abs(sigmas / theirs.position_sigmas - 1).max()
+
+
 def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
     name, imu, priors, inputs = noisy_inputs(program, scratch)
     out = scratch / "out"
@@ -228,19 +237,15 @@ def against_gtsam(program: Path, scratch: Path, repeats: int) -> None:
         times["whole process, one thread"].append(single.seconds)
         times["solve and marginals, one thread"].append(solve_and_marginals(single))
 
-    apart = 1e3 * tracks.rms(tracks.read_tum(out / "trajectory.tum").positions - theirs.positions)
-    packed = np.array([row[1:] for row in tracks.rows_of(out / "covariances.csv", ",")], float)
-    row, column = np.triu_indices(15)
-    sigmas = np.sqrt(packed[:, (row == column) & (row // 3 == 1)].sum(axis=1))
-    sigma_error = np.abs(sigmas / theirs.position_sigmas - 1).max()
+    apart, sigma_error = differences(out, theirs)
     print(f"{name}, {len(priors)} states; medians of {repeats}. GTSAM's fastest way: {theirs.way}.")
     print(f"GTSAM takes {theirs.iterations} iterations, and imu-batch {single.summary['solver']['iterations']}.")
-    print(f"Optima {apart:.3f} mm RMS apart; position sigmas within {100 * sigma_error:.2f}%.\n")
+    print(f"Optima {1e3 * apart:.3f} mm RMS apart; position sigmas within {100 * sigma_error:.2f}%.\n")
     print("| | seconds | GTSAM's time over it |\n| --- | --- | --- |")
     reference = median(next(iter(times.values())))
     for label, values in times.items():
         print(f"| {label} | {median(values):.3f} | {reference / median(values):.1f} |")
-    if apart > 0.2 or sigma_error > 0.02:
+    if apart > 2e-4 or sigma_error > 0.02:
         sys.exit("the two programs did not reach the same optimum")
 
 

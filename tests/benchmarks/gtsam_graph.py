@@ -42,6 +42,15 @@ def timed(work: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - start, result
 
 
+def poses_of(track: Track) -> list[Any]:
+    pairs = zip(track.rotations.as_matrix(), track.positions, strict=True)
+    return [gtsam.Pose3(gtsam.Rot3(rotation), position) for rotation, position in pairs]
+
+
+def pose_noise(rotation_sigma: float, position_sigma: float) -> Any:
+    return gtsam.noiseModel.Diagonal.Sigmas(np.repeat([rotation_sigma, position_sigma], 3))
+
+
 class Graph:
     def __init__(self, stamps: np.ndarray, readings: np.ndarray, priors: Track, gyro_bias: np.ndarray) -> None:
         """`readings` has gyroscope, then accelerometer. Integration and the states start at `gyro_bias`."""
@@ -54,16 +63,14 @@ class Graph:
         params.setIntegrationCovariance(1e-8 * np.eye(3))
         zero = gtsam.imuBias.ConstantBias()
         bias = gtsam.imuBias.ConstantBias(np.zeros(3), gyro_bias)
-        prior_noise = gtsam.noiseModel.Diagonal.Sigmas(np.repeat([ROTATION_SIGMA, POSITION_SIGMA], 3))
         velocities = np.gradient(priors.positions, priors.seconds, axis=0)  # Central differences.
 
         self.count = len(priors)
         self.factors = gtsam.NonlinearFactorGraph()
         self.start = gtsam.Values()
         self.factors.addPriorConstantBias(B(0), zero, gtsam.noiseModel.Diagonal.Sigmas(np.repeat([0.5, 0.2], 3)))
-        for k, rotation in enumerate(priors.rotations.as_matrix()):
-            pose = gtsam.Pose3(gtsam.Rot3(rotation), priors.positions[k])
-            self.factors.addPriorPose3(X(k), pose, prior_noise)
+        poses = poses_of(priors)
+        for k, pose in enumerate(poses):
             self.start.insert(X(k), pose)
             self.start.insert(V(k), velocities[k])
             self.start.insert(B(k), bias)
@@ -77,7 +84,13 @@ class Graph:
                 measurement.integrateMeasurement(readings[i, 3:], readings[i, :3], (until - now) * 1e-9)
                 now = until
             self.factors.add(gtsam.CombinedImuFactor(X(k - 1), V(k - 1), X(k), V(k), B(k - 1), B(k), measurement))
+        self.add_pose_factors(poses)
         self.optimum = gtsam.GaussNewtonOptimizer(self.factors, self.start).optimize()
+
+    def add_pose_factors(self, poses: list[Any]) -> None:
+        noise = pose_noise(ROTATION_SIGMA, POSITION_SIGMA)
+        for k, pose in enumerate(poses):
+            self.factors.addPriorPose3(X(k), pose, noise)
 
     def positions(self, values: Any) -> np.ndarray:
         return np.array([values.atPose3(X(k)).translation() for k in range(self.count)])

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <cstdlib>
 
+#include "imu_batch/api/channels.hpp"
 #include "imu_batch/io/bags/byte_stream.hpp"
 #include "imu_batch/io/bags/field_mapper.hpp"
 #include "imu_batch/io/bags/frames.hpp"
@@ -13,6 +14,9 @@
 #include "imu_batch/io/bags/topic_data.hpp"
 #include "imu_batch/io/bags/usual_definitions.hpp"
 #include "imu_batch/io/datasets/sensor_yaml.hpp"
+#include "imu_batch/io/tables/anchor_table.hpp"
+#include "imu_batch/io/tables/loop_tables.hpp"
+#include "imu_batch/io/tables/sensor_rows.hpp"
 
 namespace imu_batch {
 namespace {
@@ -55,6 +59,18 @@ void fuzz_table(const std::string& text) {
   attempt([&](Warnings& warnings) { require(!parse_times("", text, kNear, warnings).empty()); });
   attempt([&](Warnings& warnings) { check(parse_imu_half("", text, {}, warnings).parsed.data); });
   attempt([&](Warnings&) { evo_layout("", text); });
+  attempt([&](Warnings&) { require(!parse_anchors("", text).empty()); });
+  attempt([&](Warnings& warnings) {
+    const SensorRows ranges = parse_sensor("", text, *find_sensor_kind("range"), kNear, warnings);
+    for (const std::vector<SensorRow>& rows : split_by_channel(ranges.data))
+      require_in_order(rows, [](const SensorRow& row) { return row.values.allFinite(); });
+  });
+  attempt([&](Warnings& warnings) {
+    TableOptions options = kNear;
+    options.stamps = [] { return std::vector<Stamp>{1, 2, 3}; };
+    for (const Loop& loop : parse_loops("", text, options, warnings).loops)
+      require(loop.from != loop.to && loop.from_T_to.matrix().allFinite());
+  });
 }
 
 void fuzz_configuration(const std::string& text) {

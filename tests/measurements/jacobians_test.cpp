@@ -1,14 +1,16 @@
 #include "imu_batch/estimation/stages.hpp"
 #include "imu_batch/fitting/fit.hpp"
+#include "imu_batch/kinds/sensor_kind.hpp"
 #include "imu_batch/measurements/standstill.hpp"
 #include "imu_batch/noise/likelihood.hpp"
+#include "imu_batch/simulation/loops.hpp"
 #include "imu_batch/solver/normal_equations.hpp"
 #include "support/scenes.hpp"
 
 namespace imu_batch {
 namespace {
 
-/// A model with each kind of frame and of motion, near its optimum.
+/// A model with each kind of frame and of motion, with ranges and loops, near its optimum.
 class EveryMeasurement : public testing::Test {
  protected:
   static JointModel start() {
@@ -22,9 +24,23 @@ class EveryMeasurement : public testing::Test {
     sources.back().options.conventions.planar = true;
     const EstimatorOptions options{.loss = LossKind::none,
                                    .motion = {.wheeled = true, .lateral_slip = 1, .vertical_slip = 1}};
+    Random random(5);
+    const SensorKind& kind = *find_sensor_kind("range");
+    const Sensor ranges{"ranges",
+                        kind.simulate(scene, random),
+                        kind.with_anchors(kind.simulate_anchors(scene)),
+                        {.loss = LossKind::none}};
+    const LoopClosures loops{.name = "loops",
+                             .rows = simulate_loops(scene, simulation, random).loops,
+                             .odometry = "monocular",
+                             .position_sigma = 5,
+                             .rotation_sigma = 1,
+                             .options = {.loss = LossKind::none}};
     Warnings warnings;
     JointModel model =
-        initialize(screen(as_sensor_logs(simulation.recording, sources, options), {warnings}), {}, {warnings})
+        initialize(
+            screen(as_sensor_logs(simulation.recording, sources, options, {ranges}, {loops}), {warnings}), {},
+            {warnings})
             .model;
     model.add(std::make_unique<Standstill>(
         std::vector<QuietStretch>{{scene.start, scene.start + 3 * kSecond, 5, 20}},
@@ -86,7 +102,7 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
       VectorXd sum =
           as_matrix(factor.by_state) * of_state(factor.state) +
           as_matrix(factor.border).rightCols(factor.globals()) * step.globals.head(factor.globals());
-      if (factor.is_between()) sum += as_matrix(factor.by_next) * of_state(factor.state + 1);
+      if (factor.is_between()) sum += as_matrix(factor.by_next) * of_state(factor.next());
       return sum;
     };
     // A time offset is rounded to the nanosecond.
@@ -101,7 +117,7 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
       EXPECT_LT((analytic - numerical).norm(), 1e-5 * numerical.norm()) << typeid(*set).name() << by_globals;
       ++checked;
     }
-    EXPECT_GE(checked, 6);
+    EXPECT_GE(checked, 8);
   }
 }
 

@@ -1,6 +1,21 @@
 #include "imu_batch/diagnostics/loop_summary.hpp"
 
+#include <numbers>
+
 namespace imu_batch {
+namespace {
+
+/// Whether a position's sigma in m is beyond that of any match, and reaches the usual distance between a
+/// loop's ends.
+bool hides_loops(double sigma, const LoopClosures& closures, double scale) {
+  constexpr double kPoorestMatch = 0.3;
+  std::vector<double> lengths;
+  lengths.reserve(closures.rows.size());
+  for (const Loop& loop : closures.rows) lengths.push_back(scale * loop.from_T_to.position.norm());
+  return sigma > kPoorestMatch && std::numbers::sqrt3 * sigma > median(std::move(lengths));
+}
+
+}  // namespace
 
 SourceSummary summarize_loops(const JointModel& model, const LoopMeasurement& loops, Warnings& warnings) {
   const LoopClosures& closures = loops.closures();
@@ -23,6 +38,14 @@ SourceSummary summarize_loops(const JointModel& model, const LoopMeasurement& lo
     result.loops.push_back({loop.from, loop.to, model.world_origin() + ends.at(1 - later).position});
   }
   summary.sensor = std::move(result);
+  if (const double sigma = loops.sigmas(model.registry()).second;
+      hides_loops(sigma, closures, summary.calibration.value.scale)) {
+    warnings.push_back(
+        fmt::format("{}: the loops fit only with a noise of {:.2g} m, which is as large as they are, so they "
+                    "help little. Check that each is the pose at t_to in "
+                    "the frame at t_from, and not the inverse, and that it is of the odometry's own sensor",
+                    closures.name, sigma));
+  }
   if (summary.priors_outside > 0) {
     warnings.push_back(fmt::format("{}: {} of {} loops have a time outside the estimate, and are left out",
                                    closures.name, summary.priors_outside, closures.rows.size()));

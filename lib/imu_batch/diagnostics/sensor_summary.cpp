@@ -10,6 +10,10 @@ namespace {
 constexpr double kMovingReadings = 5;
 /// In sigmas of a parameter's prior.
 constexpr double kFarFromPrior = 5;
+/// A slow error is in doubt from this multiple of the sensor's least rise on, which for a radio is 0.3 m. It
+/// is then fatal if it reaches this share of the usual reading.
+constexpr double kDoubtfulRises = 2;
+constexpr double kFatalShare = 0.1;
 
 CalibrationResult calibration_of(const JointModel& model, const Covariance& covariance,
                                  const SensorMeasurement& sensor) {
@@ -63,6 +67,23 @@ bool is_made_up_for(const JointModel& model, const SensorFactors& factors, std::
   });
 }
 
+/// Ranges to anchors that are mixed up or misplaced fit no position, and tuning takes that for a slow error.
+std::optional<Finding> check_slow_error(const JointModel& model, const SensorMeasurement& sensor) {
+  const SensorDescription& description = sensor.description();
+  const double sigma = sensor.correlated_sigma(model.registry());
+  if (!(description.least_rise > 0) || sigma < kDoubtfulRises * description.least_rise ||
+      sensor.sensor().options.pins("correlated_sigma"))
+    return std::nullopt;
+  std::vector<double> readings;
+  for (const SensorTerm& term : sensor.factors().terms) readings.push_back(term.values->norm());
+  const bool is_fatal = sigma > kFatalShare * median(std::move(readings));
+  return Finding{is_fatal ? unsupported(model.options()) : Outcome::doubtful,
+                 fmt::format("its rows agree with each other and with the IMU only with a slow error of "
+                             "{0:.2g} {1}; check that no two {2}s are mixed "
+                             "up, and each {2}'s place",
+                             sigma, description.unit, description.channel_kind)};
+}
+
 Findings check_model(const JointModel& model, const SensorMeasurement& sensor,
                      const SensorFactors::Point& point, const std::vector<PriorFit>& fits) {
   const SensorFactors& factors = sensor.factors();
@@ -75,6 +96,7 @@ Findings check_model(const JointModel& model, const SensorMeasurement& sensor,
                         "it does not follow the motion that the IMU and the other sources agree on as its "
                         "model expects; check its sign, its unit and its clock"});
   }
+  if (const std::optional<Finding> finding = check_slow_error(model, sensor)) findings.push_back(*finding);
   std::vector<int> balance(description.channels.size());  // The accepted rows, less the rejected ones.
   for (std::size_t k = 0; !balance.empty() && k < fits.size(); ++k)
     balance[factors.terms[k].channel] += fits[k].rejected() ? -1 : 1;

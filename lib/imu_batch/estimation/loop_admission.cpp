@@ -17,9 +17,16 @@ struct AdmissionThresholds {
   double excess_per_loop = 4;
   /// Two loops are neighbours if their times differ by less than this share of the time that they span.
   double neighbourhood = 0.5;
+  /// A loop joins the group of one of its so many nearest neighbours, among so many loops before it, if their
+  /// chi-square is below this multiple of the median. A true group that is cut in two loses little.
+  std::size_t nearest = 2;
+  std::size_t searched = 16;
+  double agreeing_medians = 2;
+  /// A group is judged by the median of so many of its loops: those that the model predicts best.
+  std::size_t judged = 3;
   /// The share of the distance between two neighbours by which the odometry may drift.
   double drift_share = 0.01;
-  /// The number of loops that are closed at once doubles in each round, so this many suffice for kMostLoops.
+  /// The number of groups that are closed at once doubles in each round, so this many suffice for kMostLoops.
   int rounds = 16;
 };
 constexpr AdmissionThresholds kAdmission;
@@ -67,18 +74,64 @@ std::vector<Innovation> innovations_of(const LoopMeasurement& loops, const Joint
   return all;
 }
 
-/// `share` is of the time that the shorter one spans.
-bool are_neighbours(const Innovation& a, const Innovation& b, double share) {
-  const Stamp apart = std::abs(a.times.begin - b.times.begin) + std::abs(a.times.end - b.times.end);
-  return to_seconds(apart) < share * to_seconds(std::min(a.times.length(), b.times.length()));
+double seconds_apart(const Innovation& a, const Innovation& b) {
+  return to_seconds(std::abs(a.times.begin - b.times.begin) + std::abs(a.times.end - b.times.end));
 }
 
-/// From 0 to 1: how well two neighbours agree on the correction that the path needs.
-double agreement(const Innovation& a, const Innovation& b) {
-  const double lever = (a.turn.norm() + kAdmission.drift_share) * (a.place - b.place).norm();
-  const double squares = (a.turn - b.turn).squaredNorm() / (2 * square(a.turn_sigma)) +
-                         (a.shift - b.shift).squaredNorm() / (2 * square(a.shift_sigma) + square(lever));
-  return std::exp(-squares / kChiSquare999[6]);
+/// `share` is of the time that the shorter one spans.
+bool are_neighbours(const Innovation& a, const Innovation& b, double share) {
+  return seconds_apart(a, b) < share * to_seconds(std::min(a.times.length(), b.times.length()));
+}
+
+/// Whether closing the one would close the other too.
+bool agree(const Innovation& a, const Innovation& b) {
+  const Vector3 lever = b.place - a.place;
+  const Vector3 expected = a.shift + so3::exp(a.turn) * lever - lever;
+  const double variance = 2 * square(a.shift_sigma) +
+                          (square(a.turn_sigma) + square(kAdmission.drift_share)) * lever.squaredNorm();
+  return (a.turn - b.turn).squaredNorm() / (2 * square(a.turn_sigma)) +
+             (b.shift - expected).squaredNorm() / variance <
+         kAdmission.agreeing_medians * kChiSquareMedian[6];
+}
+
+/// Neighbouring loops that agree with each other. A place that is mistaken for another gives such a group
+/// too, so a group is true or false as a whole, and its size is only a vote.
+struct Group {
+  std::vector<std::size_t> terms;
+  double chi_square = 0;  ///< These two are of the loop by which it is judged.
+  double variance = 0;
+  bool is_tight = false;  ///< Whether all of its loops are.
+};
+
+std::vector<Group> groups_of(const std::vector<std::size_t>& terms, const std::vector<Innovation>& all) {
+  std::vector<Group> groups;
+  std::vector<std::size_t> group_of(all.size());
+  for (auto term = terms.begin(); term != terms.end(); ++term) {
+    const Innovation& own = all[*term];
+    std::vector<std::size_t> near(term - std::min<std::ptrdiff_t>(term - terms.begin(), kAdmission.searched),
+                                  term);
+    std::erase_if(near,
+                  [&](std::size_t k) { return !are_neighbours(own, all[k], kAdmission.neighbourhood); });
+    std::stable_sort(near.begin(), near.end(), [&](std::size_t a, std::size_t b) {
+      return seconds_apart(own, all[a]) < seconds_apart(own, all[b]);
+    });
+    near.resize(std::min(near.size(), kAdmission.nearest));
+    const auto partner =
+        std::find_if(near.begin(), near.end(), [&](std::size_t k) { return agree(all[k], own); });
+    group_of[*term] = partner != near.end() ? group_of[*partner] : groups.size();
+    if (partner == near.end()) groups.emplace_back();
+    groups[group_of[*term]].terms.push_back(*term);
+  }
+  for (Group& group : groups) {
+    std::vector<std::pair<double, double>> judged;
+    for (const std::size_t k : group.terms) judged.emplace_back(all[k].variance, all[k].chi_square);
+    std::sort(judged.begin(), judged.end());
+    group.is_tight = judged.back().first <= kAdmission.tight_variance;
+    judged.resize(std::min(judged.size(), kAdmission.judged));
+    for (auto& [first, second] : judged) std::swap(first, second);
+    std::tie(group.chi_square, group.variance) = median(std::move(judged));
+  }
+  return groups;
 }
 
 /// The rounds for one source of loops.
@@ -86,38 +139,34 @@ class Admission {
  public:
   explicit Admission(LoopMeasurement& loops) : loops_(&loops) {}
 
-  /// Admits the loops that were pulling, and lets others pull: all tight ones that the model can explain, and
-  /// at most `batch` of the rest. False if there are none.
+  /// Admits the loops that were pulling, and lets others pull: all tight groups that the model can explain,
+  /// and at most `batch` of the rest. False if there are none.
   bool round(const JointModel& model, const Covariance& covariance, std::size_t batch) {
     innovations_ = innovations_of(*loops_, model, covariance);
     std::vector<std::size_t> waiting;
+    std::vector<double> tight_squares;  // One for each admitted loop, and for each waiting group.
     for (std::size_t k = 0; k < innovations_.size(); ++k) {
       if (loops_->standing(k) == Standing::waiting) {
         waiting.push_back(k);
       } else {
         loops_->set_standing(k, Standing::admitted);
+        tight_squares.push_back(innovations_[k].chi_square);
       }
     }
     if (waiting.size() == innovations_.size()) measure_first_excess();
-    const double tight_excess = excess_of(kAdmission.tight_variance);
-    std::erase_if(waiting, [&](std::size_t k) { return !is_plausible(innovations_[k], tight_excess); });
-
-    const auto loose = std::stable_partition(waiting.begin(), waiting.end(), [this](std::size_t k) {
-      return innovations_[k].variance <= kAdmission.tight_variance;
-    });
-    std::vector<std::size_t> chosen = best_supported({loose, waiting.end()}, batch);
-    chosen.insert(chosen.end(), waiting.begin(), loose);
-    for (const std::size_t k : chosen) loops_->set_standing(k, Standing::pulling);
-    return !chosen.empty();
+    std::vector<Group> groups = groups_of(waiting, innovations_);
+    for (const Group& group : groups) {
+      if (group.variance <= kAdmission.tight_variance) tight_squares.push_back(group.chi_square);
+    }
+    const double tight_excess = excess_of(std::move(tight_squares));
+    std::erase_if(groups, [&](const Group& group) { return !is_plausible(group, tight_excess); });
+    close_best(std::move(groups), batch);
+    return std::any_of(waiting.begin(), waiting.end(),
+                       [this](std::size_t k) { return loops_->standing(k) == Standing::pulling; });
   }
 
  private:
-  /// Of the loops that are predicted with at most this variance.
-  [[nodiscard]] double excess_of(double most_variance) const {
-    std::vector<double> squares;
-    for (const Innovation& one : innovations_) {
-      if (one.variance <= most_variance) squares.push_back(one.chi_square);
-    }
+  [[nodiscard]] double excess_of(std::vector<double> squares) const {
     const double most =
         std::min(kAdmission.most_excess, kAdmission.excess_per_loop * static_cast<double>(squares.size()));
     return std::max(std::min(median(std::move(squares)) / kChiSquareMedian.at(loops_->size()), most), 1.0);
@@ -125,45 +174,45 @@ class Admission {
 
   void measure_first_excess() {
     std::vector<double> variances;
-    variances.reserve(innovations_.size());
-    for (const Innovation& one : innovations_) variances.push_back(one.variance);
+    std::vector<double> squares;
+    for (const Innovation& one : innovations_) {
+      variances.push_back(one.variance);
+      squares.push_back(one.chi_square);
+    }
     first_variance_ = median(std::move(variances));
-    first_excess_ = excess_of(std::numeric_limits<double>::infinity());
+    first_excess_ = excess_of(std::move(squares));
   }
 
   /// Without an excess, the gate is where the default loss would reject a row. A systematic error grows with
   /// the length of the path that is still open, so the first excess fades as the predicted variance does.
-  [[nodiscard]] bool is_plausible(const Innovation& one, double tight_excess) const {
-    const double excess = std::max(
-        tight_excess, std::lerp(1.0, first_excess_, one.variance / std::max(first_variance_, one.variance)));
-    return one.chi_square < (1 + 2 * excess) * kChiSquare999.at(loops_->size());
+  [[nodiscard]] bool is_plausible(const Group& group, double tight_excess) const {
+    const double open_share = group.variance / std::max(first_variance_, group.variance);
+    const double excess = std::max(tight_excess, std::lerp(1.0, first_excess_, open_share));
+    return group.chi_square < (1 + 2 * excess) * kChiSquare999.at(loops_->size());
   }
 
-  /// Close neighbours are not taken together, because the first of them decides about the others.
-  [[nodiscard]] std::vector<std::size_t> best_supported(std::vector<std::size_t> candidates,
-                                                        std::size_t batch) const {
-    std::vector<double> support(innovations_.size());
-    for (const std::size_t k : candidates) {
-      for (const std::size_t other : candidates) {
-        if (other != k && are_neighbours(innovations_[k], innovations_[other], kAdmission.neighbourhood))
-          support[k] += agreement(innovations_[k], innovations_[other]);
-      }
-    }
-    // Less than a whole vote counts for nothing.
-    const auto rank = [&](std::size_t k) {
-      return std::pair(-std::floor(support[k]), innovations_[k].chi_square);
+  /// The largest groups go first. Close neighbours are not taken together, because the first of them decides
+  /// about the others.
+  void close_best(std::vector<Group> groups, std::size_t batch) {
+    const auto rank = [](const Group& group) {
+      return std::pair(-std::ssize(group.terms), group.chi_square);
     };
-    std::stable_sort(candidates.begin(), candidates.end(),
-                     [&](std::size_t a, std::size_t b) { return rank(a) < rank(b); });
-    std::vector<std::size_t> chosen;
-    for (const std::size_t k : candidates) {
-      const auto is_close = [&](std::size_t other) {
-        return are_neighbours(innovations_[k], innovations_[other],
-                              kAdmission.neighbourhood / static_cast<double>(batch));
+    std::stable_sort(groups.begin(), groups.end(),
+                     [&](const Group& a, const Group& b) { return rank(a) < rank(b); });
+    std::vector<std::size_t>
+        ends;  // The first and the last loop of each group that is closed and was not tight.
+    for (const Group& group : groups) {
+      const auto is_close = [&](std::size_t k) {
+        const double share = kAdmission.neighbourhood / static_cast<double>(batch);
+        return are_neighbours(innovations_[k], innovations_[group.terms.front()], share) ||
+               are_neighbours(innovations_[k], innovations_[group.terms.back()], share);
       };
-      if (chosen.size() < batch && std::none_of(chosen.begin(), chosen.end(), is_close)) chosen.push_back(k);
+      if (!group.is_tight) {
+        if (ends.size() == 2 * batch || std::any_of(ends.begin(), ends.end(), is_close)) continue;
+        ends.insert(ends.end(), {group.terms.front(), group.terms.back()});
+      }
+      for (const std::size_t k : group.terms) loops_->set_standing(k, Standing::pulling);
     }
-    return chosen;
   }
 
   LoopMeasurement* loops_;

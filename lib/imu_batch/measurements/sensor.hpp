@@ -24,6 +24,10 @@ class SensorMeasurement final : public Measurement {
   [[nodiscard]] const Sensor& sensor() const { return *factors_.sensor; }
   [[nodiscard]] const SensorDescription& description() const { return description_; }
   [[nodiscard]] const SensorFactors& factors() const { return factors_; }
+  /// Of its error that is correlated in time. Zero if it has none.
+  [[nodiscard]] double correlated_sigma(const Registry& registry) const {
+    return registry[correlated_sigma_].value();
+  }
   /// What is added to its stamps to get the IMU's.
   [[nodiscard]] Stamp time_offset(const Registry& registry, const Variables& values) const;
 

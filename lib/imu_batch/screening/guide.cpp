@@ -133,7 +133,6 @@ class GuideAlignment {
 
   [[nodiscard]] double evidence_by_ranges(const Candidate& candidate, const AnchorReading& reading) const {
     SensorLogs logs{logs_.imu, {candidate.guide}, logs_.options, {ranges_}};
-    logs.sources[kWorldSource].options.estimate_gravity = guide_.options.estimate_gravity;
     std::erase_if(logs.sensors[0].rows,
                   [this](const SensorRow& row) { return !anchors_.list[row.channel].place; });
     settle_guide(logs, 0, reading, candidate.alignment);

@@ -177,7 +177,10 @@ LoopRows read_loop_rows(const Resolved& run, const SourceSettings& source, const
   if (is_bag(input.file) && source.fields.empty())
     throw input_error("no type of message is known to hold loops; name the fields of {} with priors.fields",
                       source.input.string());
-  TableText table = table_of(run, input, source.fields, options, warnings);
+  TableText table = source.fields.empty()
+                        ? TableText{input.file.string(),
+                                    read_text(input.file, {kTableLimits.bytes, kTableLimits.lines, true})}
+                        : table_of(run, input, source.fields, options, warnings);
   options.time = hints;  // The messages' own stamps are not the loops' times.
   options.stamps = [&] { return read_times_file(source, hints, warnings); };
   return parse_loops(table.name, std::move(table.text), options, warnings);

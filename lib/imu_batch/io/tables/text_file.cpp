@@ -71,10 +71,11 @@ std::size_t printable_length(std::string_view text) {
   return code >= kLowest.at(length) && code <= 0x10FFFF && !is_odd ? length : 0;
 }
 
-void refuse_other_formats(std::string_view head, const std::string& name) {
+void refuse_other_formats(std::string_view head, const std::string& name, bool allows_g2o) {
   constexpr std::string_view kWebPage = "a web page, not the data; download the raw file";
   constexpr std::string_view kGraph =
-      "a g2o pose graph, whose poses have no times; write each vertex with its stamp, as t x y z qx qy qz qw";
+      "a g2o pose graph, whose poses have no times; write each vertex with its stamp, as t x y z qx qy qz "
+      "qw. Only --loops reads its edges";
   constexpr std::string_view kColmapPart =
       "a part of a COLMAP model that has no poses; those are in images.txt, which has no times";
   constexpr std::array<std::pair<std::string_view, std::string_view>, 21> kSignatures{{
@@ -104,7 +105,8 @@ void refuse_other_formats(std::string_view head, const std::string& name) {
   }};
   const std::string_view first = head.substr(head.starts_with("\xEF\xBB\xBF") ? 3 : 0);
   for (const auto& [signature, what] : kSignatures) {
-    if (first.starts_with(signature)) throw input_error("{} is {}", name, what);
+    if (first.starts_with(signature) && !(allows_g2o && what == kGraph))
+      throw input_error("{} is {}", name, what);
   }
   head = head.substr(0, 1024);
   const auto controls = std::count_if(head.begin(), head.end(), [](unsigned char c) { return c < '\t'; });
@@ -139,11 +141,9 @@ class LineWatch {
   std::size_t length_ = 0;
 };
 
-}  // namespace
-
-std::string decode_text(std::string bytes, const std::string& name) {
+std::string decoded(std::string bytes, const std::string& name, bool allows_g2o) {
   if (is_nmea_among_binary(bytes)) return nmea_sentences(bytes);
-  refuse_other_formats(bytes, name);
+  refuse_other_formats(bytes, name, allows_g2o);
   const Encoding encoding = encoding_of(bytes);
   std::string text = encoding.width > 1 ? to_utf8(bytes, encoding) : std::move(bytes);
   std::size_t marks = 0;
@@ -155,6 +155,12 @@ std::string decode_text(std::string bytes, const std::string& name) {
   }
   if (text.find_first_not_of(" \t\r\n") == std::string::npos) throw input_error("{} is empty", name);
   return text;
+}
+
+}  // namespace
+
+std::string decode_text(std::string bytes, const std::string& name) {
+  return decoded(std::move(bytes), name, false);
 }
 
 std::string read_text(const Path& path, const TextLimits& limits) {
@@ -184,14 +190,14 @@ std::string read_text_blocks(const std::string& name, std::uintmax_t size,
     check_interruption();
     const std::string_view part(block.data(), count);
     if (bytes.empty()) has_lines = !is_nmea_among_binary(part);
-    if (bytes.empty() && has_lines) refuse_other_formats(part, name);
+    if (bytes.empty() && has_lines) refuse_other_formats(part, name, limits.allows_g2o);
     if (std::max<std::uintmax_t>(size, bytes.size() + count) > limits.bytes)
       throw input_error("{} is larger than the limit of {} bytes", name, limits.bytes);
     if (has_lines) watch.see(part);
     if (bytes.empty()) bytes.reserve(size);
     bytes += part;
   }
-  return decode_text(std::move(bytes), name);
+  return decoded(std::move(bytes), name, limits.allows_g2o);
 }
 
 std::string printable(std::string_view text) {

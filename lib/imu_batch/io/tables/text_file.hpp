@@ -20,6 +20,7 @@ constexpr std::string_view kColmapImages =
 struct TextLimits {
   std::size_t bytes;
   std::size_t lines;
+  bool allows_g2o = false;  ///< Only the reader of loops can take such a file.
 };
 
 /// A text file as UTF-8 (or whichever 8-bit code page it has), without a byte-order mark, and with a line
