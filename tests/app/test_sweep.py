@@ -176,6 +176,21 @@ def test_a_further_source_s_noise_is_swept_and_pinned(tmp_path, out):
     assert summary(tmp_path / "best")["ground_truth"]["aligned"]["translation_rmse_m"] == pytest.approx(best, rel=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("sources", "name", "key"),
+    [
+        (("--ranges", "ranges.csv", "--anchors", "anchors.csv"), "ranges", "sigma"),
+        (("--odometry", "visual.tum", "--loops", "loops.csv"), "loops", "position_sigma"),
+    ],
+)
+def test_the_noise_of_ranges_and_of_loops_is_swept_and_pinned(tmp_path, out, sources, name, key):
+    scene = tmp_path / "scene"
+    imu_batch("simulate", "-o", scene, "--duration", 25, "--source", "visual", "--source", name)
+    call(*SWEEP, scene, *sources, "--set", "output.times=imu", "--grid", f"sources.{name}.{key}=0.04,0.08", "-o", out)
+    used = [summary(out / row["folder"])["sources"][name]["noise"][key] for row in rows(out)]
+    assert used == pytest.approx([0.04, 0.08], rel=0.01)
+
+
 def test_a_bag_is_a_dataset_and_a_changed_one_is_run_again(tmp_path, out):
     stamps, readings, poses = bags.read_simulation(SHIPPED)
     truth = f"input.ground_truth={SHIPPED / 'groundtruth.tum'}"

@@ -11,6 +11,8 @@ import numpy as np
 import yaml
 
 Row = dict[str, Any]
+# By option: the `kind` of a source that has other keys than poses have.
+KINDS = {"--heights": "height", "--velocities": "velocity", "--ranges": "range", "--loops": "loop"}
 
 
 class UsageError(Exception):
@@ -37,7 +39,14 @@ class Sweep:
 
     def resolve(self, settings: Row) -> Row:
         """Every key, as the program takes the configurations and these settings."""
-        done = subprocess.run([self.program, "config", *self.arguments(settings)], capture_output=True, text=True)
+        sections = {source_section(key) for key in settings}
+        kinds = {
+            f"{section}kind": KINDS[option]
+            for option, name in self.sources
+            if option in KINDS and (section := f"sources.{Path(name).stem}.") in sections
+        }
+        command = [self.program, "config", *self.arguments(kinds | settings)]
+        done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise UsageError(done.stderr.strip().removeprefix("error: "))
         return flatten(yaml.safe_load(done.stdout))

@@ -23,10 +23,11 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
     common = digest([Path(word) for word in named if isinstance(word, str) and os.path.isfile(word)])
     jobs = []
     for dataset in sweep.datasets:
-        sources = {dataset / name: option for option, name in sweep.sources}
+        # One file may come with two options, as a pose graph does with --odometry and --loops.
+        sources = dict.fromkeys((option, dataset / name) for option, name in sweep.sources)
         files = dataset_files(dataset, output)
-        inputs = common + digest(files + [path for path in sources if path not in files and path.is_file()])
-        named_sources = [word for path, option in sources.items() for word in (option, str(path))]
+        inputs = common + digest(files + [path for _, path in sources if path not in files and path.is_file()])
+        named_sources = [word for option, path in sources for word in (option, str(path))]
         for point in sweep.points():
             arguments = [str(dataset), *named_sources, *sweep.arguments(sweep.fixed | point)]
             folder = output / "runs" / hashlib.sha256(json.dumps(arguments).encode()).hexdigest()[:16]
