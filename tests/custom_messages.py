@@ -29,6 +29,8 @@ DEFINITIONS = {
     "float32[4] q;uint8 velocity_frame",
     "made_msgs/Tag": "float64[3] at;float64[4] turn",
     "made_msgs/Tags": "std_msgs/Header header;string name;Tag[] tags;float32 depth_cm",
+    "made_msgs/Range": "uint16 id;float64 millimetres",
+    "made_msgs/Ranges": "std_msgs/Header header;Range[] ranges",
 }
 for ros in (1, 2):
     for kind, fields in DEFINITIONS.items():
@@ -71,6 +73,15 @@ def tags(track):
     for t, p, q in poses_of(track):
         fields = {"header": bags.header(t, "map"), "name": 'a,"b', "tags": [{}, (p, q)], "depth_cm": -100 * p[2]}
         messages.append(bags.Message("/custom", "made_msgs/Tags", t + 10**7, fields))
+    return messages
+
+
+def ranges(stamps, rows):
+    """A message for each stamp, with all its rows of an anchor's number and a range in m."""
+    messages = []
+    for t in np.unique(stamps).tolist():
+        listed = [{"id": int(anchor), "millimetres": 1000 * metres} for anchor, metres in rows[stamps == t]]
+        messages.append(bags.Message("/uwb", "made_msgs/Ranges", t, {"header": bags.header(t, ""), "ranges": listed}))
     return messages
 
 

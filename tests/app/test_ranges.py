@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+import bag_writing as bags
+import custom_messages as custom
 import tracks
 from harness import imu_batch, refusal, summary
+from python_harness import pair_of
 
 LEVER_ARM = [0.1, -0.05, 0.15]
 
@@ -88,6 +91,16 @@ def test_the_written_files_repeat_the_run(scene, alone, out):
 def test_ranges_take_the_place_of_a_datasets_priors(scene, alone, out):
     assert "--ranges takes the place" in imu_batch(scene, *inputs(scene)[2:], "-o", out).stderr
     assert summary(out)["priors"]["kind"] == "none"
+
+
+def test_ranges_may_be_a_list_in_a_bags_custom_message(scene, tmp_path, out):
+    table = write_ranges(tmp_path / "uwb.csv", scene, places_of(scene))
+    messages = bags.imu_messages(*bags.read_simulation(scene)[:2]) + custom.ranges(*pair_of(table))
+    bag = bags.write_mcap(tmp_path / "bag", messages)
+    fields = "sources.uwb.fields={anchor: ranges[].id, range_mm: ranges[].millimetres}"
+    imu_batch(bag, "--ranges", "/uwb", "--set", fields, "--anchors", scene / "anchors.csv", "-o", out)
+    imu_batch(*inputs(scene, table), "-o", tmp_path / "table")
+    assert errors_of(out, scene) == pytest.approx(errors_of(tmp_path / "table", scene), abs=1e-4)
 
 
 def test_inspect_shows_the_anchors(scene):
@@ -215,7 +228,7 @@ def test_ranges_alone_need_anchors_and_anchors_need_ranges(scene):
     assert "--anchors needs --ranges" in refusal(scene, *inputs(scene)[4:])
 
 
-@pytest.mark.parametrize("order", [[1, 0, 2, 3, 4, 5], [2, 1, 0, 3, 4, 5]])
-def test_two_anchors_that_are_mixed_up_do_not_pass_silently(scene, tmp_path, out, order):
+@pytest.mark.parametrize(("order", "code"), [([1, 0, 2, 3, 4, 5], 0), ([2, 1, 0, 3, 4, 5], 3)])
+def test_two_anchors_that_are_mixed_up_do_not_pass_silently(scene, tmp_path, out, order, code):
     anchors = write_anchors(tmp_path / "anchors.csv", places_of(scene)[order])
-    assert "mixed up" in imu_batch(*inputs(scene, anchors=anchors), "-o", out, code=3).stderr
+    assert "mixed up" in imu_batch(*inputs(scene, anchors=anchors), "-o", out, code=code).stderr

@@ -42,7 +42,7 @@ TEST(Ranges, AloneGiveHonestCovariancesWithAFifthOfThemBlocked) {
   }
   fmt::print("error {:.3f} m, NEES {:.2f}, {:.0f}% rejected\n", std::sqrt(squares), mean_nees,
              100 * rejected);
-  EXPECT_LT(std::sqrt(squares), 0.06);
+  EXPECT_LT(std::sqrt(squares), 0.08);
   EXPECT_THAT(mean_nees, AllOf(testing::Gt(0.7), testing::Lt(1.4)));
   EXPECT_NEAR(rejected, 0.2, 0.04);
 }

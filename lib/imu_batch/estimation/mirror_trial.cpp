@@ -7,7 +7,7 @@ namespace {
 
 /// The states count as at most so many independent ones. Two fits of real data differ by chance in proportion
 /// to their length, because the errors of the model do not average out.
-constexpr double kIndependentStates = 50;
+constexpr double kIndependentStates = 16;
 
 /// The tag goes to its mirror image. The attitudes stay, because a mirrored one would be left-handed.
 Variables mirrored_values(const JointModel& model, const SensorMeasurement& ranges, const Plane& plane) {
