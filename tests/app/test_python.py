@@ -32,6 +32,30 @@ def test_heights_may_be_an_array_or_a_file(tmp_path):
     assert_same(from_array, estimate(tmp_path, heights=tmp_path / "heights.csv"))
 
 
+@pytest.mark.filterwarnings("ignore::imu_batch.EstimateWarning")
+def test_ranges_and_anchors_may_be_arrays_or_files(tmp_path):
+    imu_batch("simulate", "-o", tmp_path, "--duration", 15, "--source", "ranges")
+    imu, ranges, anchors = (tmp_path / f"{name}.csv" for name in ("imu", "ranges", "anchors"))
+    from_arrays = estimate(imu=imu, ranges=pair_of(ranges), anchors=np.loadtxt(anchors, delimiter=",", skiprows=2))
+    assert list(from_arrays.summary["sources"]["ranges"]["anchors"]) == list("123456")
+    assert_same(from_arrays, estimate(imu=imu, ranges=ranges, anchors=anchors))
+    with pytest.raises(InputError, match="anchor x y z"):
+        estimate(imu=imu, ranges=ranges, anchors=np.zeros((6, 3)))
+
+
+@pytest.mark.filterwarnings("ignore::imu_batch.EstimateWarning")
+def test_loops_may_be_arrays_or_a_file(tmp_path):
+    imu_batch("simulate", "-o", tmp_path, "--duration", 25, "--source", "visual", "--source", "loops")
+    given = {"imu": tmp_path / "imu.csv", "odometry": tmp_path / "visual.tum"}
+    cells = np.loadtxt(tmp_path / "loops.csv", str, delimiter=",", skiprows=2)
+    stamps, poses = np.char.replace(cells[:, :2], ".", "").astype(np.int64), cells[:, 2:].astype(float)
+    from_arrays = estimate(**given, loops=(stamps, poses))
+    assert from_arrays.summary["sources"]["loops"]["rows"] == len(stamps)
+    assert_same(from_arrays, estimate(**given, loops=tmp_path / "loops.csv"))
+    with pytest.raises(InputError, match=r"\(n, 2\) stamps"):
+        estimate(**given, loops=(stamps[:, 0], poses))
+
+
 def test_a_dataset_gives_the_commands_result_and_files(estimated, result, out):
     assert_as_written(estimated, result)
     assert estimated.stamps.dtype == np.int64 and estimated.covariances.shape == (len(estimated), 15, 15)

@@ -138,6 +138,19 @@ def test_the_page_shows_every_source(tmp_path, out):
     assert cells["time offset"].startswith(f"{1000 * visual['calibration']['time_offset_s']:.1f} ms")
 
 
+def test_the_page_draws_the_anchors_and_the_loops(tmp_path, out):
+    imu_batch("simulate", "-o", tmp_path, "--source", "visual", "--source", "loops", "--source", "ranges")
+    imu_batch(tmp_path, "--ranges", tmp_path / "ranges.csv", "--anchors", tmp_path / "anchors.csv", "-o", out)
+    seen = in_chromium(out / "report.html")
+    assert seen["points"]["anchors"] == 6 and "priors" not in seen["points"]
+    assert "Ranges that were withheld" in seen["text"]
+    imu_batch(tmp_path, "--odometry", tmp_path / "visual.tum", "--loops", tmp_path / "loops.csv", "-o", out)
+    seen, loops = in_chromium(out / "report.html"), summary(out)["sources"]["loops"]
+    # Each loop has its two ends, and a gap after them.
+    assert seen["points"]["rejected loops"] == 3 * loops["rejected"] > 0
+    assert seen["points"]["loops"] == 3 * (loops["rows"] - loops["rejected"])
+
+
 def test_the_page_opens_with_the_verdict_and_its_times_are_those_of_the_events(dataset, out):
     priors = tracks.read_tum(dataset / "priors.tum")
     late = tracks.write_tum(dataset / "late.tum", priors[(priors.seconds > 6) & (abs(priors.seconds - 16) > 1)])

@@ -91,6 +91,12 @@ def text_seeds(stamps, readings, poses):
     ]
     tables += ["SampleTimeFine;gyro_x;gyro_y;gyro_z\n1.000,0;1;2;3\n1.100,0;1;2;3\nA message was lost!!!\n"]
     tables += [log_writing.text_of("", [(k, 48 + 1e-6 * k, 11, k % 2, 1, 1, 1) for k in range(9)])]
+    tables += ["anchor,x,y,z,sigma\n0x0A,1,2,3,0.1\nhall,,,,\n", "t,anchor,range [mm]\n1,7,2500\n1,a,-1\n2,7,2600\n"]
+    tables += [
+        "t_from,t_to,x,y,z,qx,qy,qz,qw\n1,3,0,1,0,0,0,0,1\n",
+        "VERTEX_SE2 0\nVERTEX_SE2 1\nVERTEX_SE2 2\nEDGE_SE2 0 2 1 2 0.5\nEDGE_SE3:QUAT 2 1 0 0 0 0 0 0 1\n",
+        "".join(f"{k} {k + 1}.5{' 0' * 6}{' 1 0 0 0' * 2} {k - 2} 0 0 1 1 0 0 0 0 9\n" for k in range(1, 5)),
+    ]
     places = gnss_writing.places_of(poses.positions[:4], (-33, 179.9999, 40))
     configurations = [path.read_text() for path in (*(ROOT / "configs").iterdir(), SHIPPED / "imu.yaml")]
     configurations += [
