@@ -75,6 +75,15 @@ def test_a_real_log_has_the_rows_that_its_formats_own_reader_finds(name, receive
     assert "corrupt" not in said
 
 
+def test_the_drones_ranges_meet_their_limits_once_the_tags_place_is_stated(tmp_path):
+    """With that place left open, the covariances allow for an offset that the scorer's alignment removes."""
+    spec = json.loads(Path(__file__).with_name("other_recordings.json").read_text())["ranges_drone"]
+    recording(spec["recording"])
+    spec["limits"] = {"position_mm": [0, 21], "position_nees": [0.2, 3]}
+    bench = cases.Bench(PROGRAM, tmp_path, ("--set", "sources.ranges.estimate.extrinsic=false"))
+    assert check.score("ranges_drone", spec, DATA, bench)
+
+
 def test_all_methods_and_factors_agree_on_the_fixed_model(tmp_path, out):
     assert run_case("base.fixed_model", tmp_path)
     command = shlex.split((tmp_path / "command.txt").read_text())
