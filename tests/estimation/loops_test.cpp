@@ -80,6 +80,30 @@ TEST(Loops, SurviveADriftFarBeyondTheUsual) {
   EXPECT_LT(found.position_rms, found.interpolation_rms / 5);
 }
 
+TEST(Loops, FollowAMetricScaleThatWanders) {
+  Looped run({.motion = MotionKind::car, .duration = 120, .imu_rate = 100}, "lidar");
+  // The odometry's steps grow by a tenth from the first to the last.
+  std::vector<Prior>& rows = run.simulation.sources[0].track.rows;
+  const std::vector<Prior> metric = rows;
+  for (std::size_t k = 1; k < rows.size(); ++k) {
+    const double gain = 1 + 0.1 * static_cast<double>(k) / static_cast<double>(rows.size());
+    rows[k].pose.position =
+        rows[k - 1].pose.position + gain * (metric[k].pose.position - metric[k - 1].pose.position);
+  }
+  const SolvedModel solved = run.solve();
+  const Smoother smoother(solved.model, solved.covariance, {});
+  const std::vector<StateEstimate> states = smoother.at(smoother.keyframe_times());
+  double found = 0;
+  double travelled = 0;
+  for (std::size_t i = states.size() / 2; i < states.size(); ++i) {
+    found += states[i].nav.velocity.norm();
+    travelled += true_state(run.scene, states[i].stamp).velocity.norm();
+  }
+  // In this half, the odometry is 7.5% too fast.
+  EXPECT_NEAR(found / travelled, 1, 0.005);
+  EXPECT_EQ(run.mistakes(solved), 0);
+}
+
 TEST(Loops, InAPlaneSayNothingAboutTheHeight) {
   Looped run({.motion = MotionKind::car, .duration = 60, .imu_rate = 100}, "wheels");
   for (Loop& loop : run.made.loops) {

@@ -72,6 +72,8 @@ constexpr auto kAlternatives = std::to_array<AlternativeRow>({
     {Alternative::smooth_error, "smooth_error", 0},
     // An odometry has used the same IMU, and so repeats its errors.
     {Alternative::shared_imu, "shared_imu", 0},
+    // The scale of a metric odometry with loops changes along the recording.
+    {Alternative::wandering_scale, "wandering_scale", 0},
     // The files mean something else than they seem to; see screening/hypotheses.cpp.
     {Alternative::degrees_per_second, "degrees_per_second", -4},
     {Alternative::reversed_accelerometer, "reversed_accelerometer", -4},

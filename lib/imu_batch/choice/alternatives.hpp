@@ -47,6 +47,7 @@ enum class Alternative {
   filtered_positions,
   smooth_error,
   shared_imu,
+  wandering_scale,
   degrees_per_second,
   reversed_accelerometer,
   reversed_gyroscope_axis,

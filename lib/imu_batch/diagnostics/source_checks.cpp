@@ -99,8 +99,8 @@ Findings check_rejected_loops(const std::vector<PriorFit>& loops) {
   if (!is_most) return {{Outcome::doubtful, finding}};
   return {{rejected < kSourceChecks.few_loops ? Outcome::doubtful : Outcome::refused,
            finding + ". With so many, nothing says which are right. Check that each is the pose at t_to in "
-                     "the frame at t_from, of the "
-                     "odometry's own sensor, or state a larger priors.position_drift"}};
+                     "the frame at t_from, of the odometry's own sensor, or state a larger position_drift "
+                     "for the odometry"}};
 }
 
 Findings check_ends(const std::vector<PriorFit>& priors, Stamp time_offset, const EstimatorOptions& options) {

@@ -38,6 +38,7 @@ class NoiseModelChoice {
   FitResult run(bool seeks_faults) && {
     if (model_.sources() > 1) reject_before_correlating();
     fits_.tune();
+    for (std::size_t k = 0; k < model_.sources(); ++k) try_wandering_scale(k);
     // The tuned noise may admit loops that the guessed noise has not.
     for (int round = 0; round < kNoiseModel.admissions && admit_loops(model_, messages_.warnings); ++round)
       fits_.tune();
@@ -73,6 +74,15 @@ class NoiseModelChoice {
     model_.reweigh();
     fits_.solve_roughly();
     model_.restore_noise(fits_.untuned());
+  }
+
+  void try_wandering_scale(std::size_t source) {
+    if (model_.source(source).options.kind != SourceKind::odometry) return;
+    SourceFrame& frame = model_.frame(source);
+    if (!frame.metric_scale_may_wander()) return;
+    fits_.try_alternative(
+        Alternative::wandering_scale, model_.name(source), [&] { frame.let_scale_wander(true); },
+        std::identity(), [&] { frame.let_scale_wander(false); });
   }
 
   /// Along a direction that the turning hardly excites, a lever arm can grow by tens of metres: the source's

@@ -19,14 +19,19 @@ struct DriftCheckThresholds {
 };
 constexpr DriftCheckThresholds kDriftCheck;
 
+std::size_t loops_of(const SensorLogs& logs, std::size_t source) {
+  std::size_t count = 0;
+  for (const LoopClosures& loops : logs.loops)
+    count += odometry_of(loops, logs.sources) == source ? loops.rows.size() : 0;
+  return count;
+}
+
 bool is_checked(const JointModel& model, const SensorLogs& logs, const std::vector<Alignment>& alignments,
                 std::size_t source) {
   if (has_ranges(logs)) return true;
   const auto offset = [&](std::size_t k) { return alignments[k].calibration.time_offset; };
   const Span span = model.poses(source).track().span().shifted(offset(source));
-  std::size_t priors = 0;
-  for (const LoopClosures& loops : logs.loops)
-    priors += odometry_of(loops, logs.sources) == source ? loops.rows.size() : 0;
+  std::size_t priors = loops_of(logs, source);
   for (std::size_t k = 0; k < model.sources(); ++k) {
     for (const Prior* prior : spaced(all_of(model.poses(k).track().rows), kDriftCheck.spacing))
       priors += k != source && span.contains(prior->stamp + offset(k)) ? 1 : 0;
@@ -56,8 +61,9 @@ void add_frames(JointModel& model, const SensorLogs& logs, const std::vector<Ali
     const std::optional<Frame> given = given_frame(model, alignments, k);
     const double scale = alignments[k].calibration.scale;
     if (poses.options().kind == SourceKind::odometry) {
-      model.set_frame(k, std::make_unique<DriftingFrame>(poses, key_prefix(model.name(k)), given, scale,
-                                                         is_checked(model, logs, alignments, k)));
+      const DriftingFrame::Aiding aiding{is_checked(model, logs, alignments, k), loops_of(logs, k) > 0};
+      model.set_frame(
+          k, std::make_unique<DriftingFrame>(poses, key_prefix(model.name(k)), given, scale, aiding));
     } else if (k != kWorldSource || !poses.track().breaks.empty()) {
       const Pose& found = alignments[k].world_T_path;
       model.set_frame(

@@ -181,7 +181,9 @@ void LoopMeasurement::before_solve(const FactorGraph& graph, const Variables& va
       end.rate = smooth_rate(imu_, graph.stamps[end.state], values.states[end.state].bias);
       end.velocity = values.states[end.state].nav.velocity;
     }
-    term.local_scale = std::exp(odometry_.factors().frame_at(graph, values, term.ends[0]).log_scale);
+    // The loops of a metric odometry are metric themselves, also where its steps are not.
+    if (odometry_.options().estimate_scale)
+      term.local_scale = std::exp(odometry_.factors().frame_at(graph, values, term.ends[0]).log_scale);
   }
   loss_.threshold = loss_threshold(graph, values);
 }

@@ -22,6 +22,8 @@ struct OdometryThresholds {
   double pitching_speed = 1;
   /// Per sqrt(s), as a share of the scale: 3% in a hundred seconds.
   double usual_scale_drift = 0.003;
+  /// As a share: the sigma at the first pose of a metric scale that wanders.
+  double metric_scale_sigma = 0.03;
   /// The sigma of the log-normal prior below the usual drift, in natural logarithms.
   double log_sigma_below = 2;
   /// Of the gain of planar turns. The track of a skid-steered robot is tens of per cent wider than it
@@ -70,7 +72,8 @@ class DriftingFrame::Writer {
   /// The prior of the frame at state i. The calibration has the scale that holds there.
   const JacobianFactor& first(std::size_t i) {
     FrameVector sigmas = frame_.given_ ? least_ : free_;
-    sigmas(kFrameScale) = least_(kFrameScale);
+    sigmas(kFrameScale) =
+        frame_.metric_scale_may_wander() ? kOdometry.metric_scale_sigma : least_(kFrameScale);
     const FrameStep step(frame_.given_.value_or(frame_.references_[i]), frame_.at_state(values_, i), scale_);
     write(first_, step, sigmas);
     write_by(first_.by_state(entries_), step.by_to, sigmas, i);
@@ -127,7 +130,8 @@ class DriftingFrame::Writer {
   void write_by(const Block& block, const FrameMatrix& by_frame, const FrameVector& sigmas,
                 std::size_t i) const {
     const Vector3 turn = values_[frame_.variable_].col(static_cast<Eigen::Index>(i)).head<3>();
-    const FrameMatrix whitened = sigmas.cwiseInverse().asDiagonal() * by_frame_move(by_frame, turn);
+    FrameMatrix whitened = sigmas.cwiseInverse().asDiagonal() * by_frame_move(by_frame, turn);
+    if (!frame_.scale_wanders_) whitened.col(kFrameScale).head<6>().setZero();
     as_matrix(block) = whitened.topLeftCorner(size_, size_);
   }
 
@@ -150,13 +154,22 @@ class DriftingFrame::Writer {
 };
 
 DriftingFrame::DriftingFrame(const PoseMeasurement& poses, std::string section, std::optional<Frame> given,
-                             double scale, bool is_checked)
+                             double scale, Aiding aiding)
     : poses_(poses),
       odometer_(poses.track()),
       section_(std::move(section)),
       given_(std::move(given)),
       scale_(scale),
-      is_checked_(is_checked) {}
+      is_checked_(aiding.is_checked),
+      has_loops_(aiding.has_loops),
+      scale_wanders_(poses.options().estimate_scale) {}
+
+bool DriftingFrame::metric_scale_may_wander() const {
+  // Beside fixes or alone, the position's drift covers such a wander. Loops would bend the path to make up
+  // for it, and would narrow the covariances all the same.
+  const EstimatorOptions& options = poses_.options();
+  return has_loops_ && !options.estimate_scale && options.estimate_noise && !options.position_drift;
+}
 
 void DriftingFrame::declare_half(Registry& registry, int half, const std::optional<Vector3>& given,
                                  const Vector3& usual) {
@@ -176,7 +189,8 @@ void DriftingFrame::declare_half(Registry& registry, int half, const std::option
 void DriftingFrame::declare(FactorGraph& graph, const CalibrationVariable& /*calibration*/) {
   Registry& registry = graph.registry;
   const EstimatorOptions& options = poses_.options();
-  variable_ = registry.add(StateVariable{options.estimate_scale ? kFrameSize : 6});
+  const bool has_scale_entry = options.estimate_scale || metric_scale_may_wander();
+  variable_ = registry.add(StateVariable{has_scale_entry ? kFrameSize : 6});
   declare_half(registry, kRotationHalf, options.rotation_drift, kUsualDrift.rotation);
   declare_half(registry, kPositionHalf, options.position_drift, kUsualDrift.position);
   if (!is_checked_) keep_usual_drift(registry);
@@ -194,7 +208,7 @@ void DriftingFrame::declare(FactorGraph& graph, const CalibrationVariable& /*cal
     turn_gain_ =
         registry.add(GlobalVariable::scalar(section_ + "turn_gain", "", 1, kOdometry.turn_gain_sigma));
   }
-  if (options.estimate_scale) add_term(kOdometry.usual_scale_drift, true, {kFrameScale, 1}, kByTime, 1);
+  if (has_scale_entry) add_term(kOdometry.usual_scale_drift, true, {kFrameScale, 1}, kByTime, 1);
   graph.factor_sets.push_back(this);
 }
 
@@ -279,7 +293,9 @@ void DriftingFrame::differentiate(const Variables& values, const PriorTerm& prio
                                   const FrameJacobian& by_frame, const FactorBuilder& builder) const {
   const Vector3 turn = values[variable_].col(static_cast<Eigen::Index>(prior.state)).head<3>();
   const Segment entries = builder.registry().segment(variable_);
-  as_matrix(builder.by_state(entries)) = by_frame_move(by_frame, turn).leftCols(entries.size);
+  FrameJacobian by_move = by_frame_move(by_frame, turn);
+  if (!scale_wanders_) by_move.col(kFrameScale).setZero();
+  as_matrix(builder.by_state(entries)) = by_move.leftCols(entries.size);
 }
 
 void DriftingFrame::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,

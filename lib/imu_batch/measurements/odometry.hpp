@@ -10,11 +10,16 @@ namespace imu_batch {
 /// too, and the turns of planar poses have a gain, as wheels' do. `poses` must outlive it.
 class DriftingFrame final : public SourceFrame, public FactorSet {
  public:
-  /// The frame is `given` at the first prior, or else free. `scale` is about the calibration's. Unless the
-  /// drift `is_checked` by another source, the usual one is kept.
+  /// What the other sources do to the drift.
+  struct Aiding {
+    bool is_checked;  ///< They tell its rate. Otherwise the usual one is kept.
+    bool has_loops;
+  };
+
+  /// The frame is `given` at the first prior, or else free. `scale` is about the calibration's.
   /// `section` is what the source's keys start with.
   DriftingFrame(const PoseMeasurement& poses, std::string section, std::optional<Frame> given, double scale,
-                bool is_checked);
+                Aiding aiding);
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   void place(const FactorGraph& graph) override;
@@ -29,6 +34,8 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
   void differentiate(const Variables& values, const PriorTerm& prior, const FrameJacobian& by_frame,
                      const FactorBuilder& builder) const override;
   void keep_usual_drift(Registry& registry) override;
+  [[nodiscard]] bool metric_scale_may_wander() const override;
+  void let_scale_wander(bool wanders) override { scale_wanders_ = wanders; }
   [[nodiscard]] std::optional<DriftResult> drift(const FactorGraph& graph, const Variables& values,
                                                  const std::vector<FitStatistic>& fits) const override;
   void add_rejected_steps(const FactorGraph& graph, const Variables& values,
@@ -65,6 +72,9 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
   std::optional<Frame> given_;
   double scale_;
   bool is_checked_;
+  bool has_loops_;
+  /// Otherwise the scale's entry, if there is one, acts on nothing and stays zero.
+  bool scale_wanders_;
   StateVariableId variable_;
   std::optional<GlobalId> turn_gain_;
   std::vector<Term> terms_;  ///< Three for the rotation, three for the position, then any others.

@@ -55,6 +55,9 @@ class SourceFrame : public Measurement {
 
   /// From now on, tuning may raise its drift above the usual, and not lower it.
   virtual void keep_usual_drift(Registry& /*registry*/) {}
+  /// Whether the scale is metric and held, and `let_scale_wander` can free it to take a random walk.
+  [[nodiscard]] virtual bool metric_scale_may_wander() const { return false; }
+  virtual void let_scale_wander(bool /*wanders*/) {}
 
   /// Nothing for a frame that stands. `fits` has the fit of each noise parameter.
   [[nodiscard]] virtual std::optional<DriftResult> drift(const FactorGraph& /*graph*/,
