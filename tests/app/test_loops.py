@@ -52,7 +52,9 @@ def assert_same_path(out, closed):
 def test_the_false_loops_are_listed_and_the_true_ones_take_off_the_drift(scene, closed, out):
     found = summary(closed)
     source = found["sources"]["loops"]
-    false = [[int(time.replace(".", "")) for time in row[:2]] for k, row in enumerate(loops_of(scene)) if k // 3 % 5 == 2]
+    false = [
+        [int(time.replace(".", "")) for time in row[:2]] for k, row in enumerate(loops_of(scene)) if k // 3 % 5 == 2
+    ]
     assert [[loop["from_ns"], loop["to_ns"]] for loop in source["rejected_loops"]] == false
     assert (closed / "outliers.csv").read_text().count(",loops") == len(false) == 6
     assert source["noise"] == pytest.approx({"position_sigma": 0.02, "rotation_sigma": np.radians(0.5)}, rel=0.3)

@@ -109,7 +109,9 @@ def test_inspect_shows_the_anchors(scene):
 
 
 @pytest.mark.parametrize("odometry", [False, True])
-@pytest.mark.parametrize(("signs", "alternative"), [([1, -1, -1], "anchors_z_down"), ([1, 1, -1], "left_handed_anchors")])
+@pytest.mark.parametrize(
+    ("signs", "alternative"), [([1, -1, -1], "anchors_z_down"), ([1, 1, -1], "left_handed_anchors")]
+)
 def test_the_anchors_frame_may_be_upside_down_or_mirrored(scene, tmp_path, out, signs, alternative, odometry):
     anchors = write_anchors(tmp_path / "anchors.csv", places_of(scene) * signs)
     more = ["--odometry", scene / "visual.tum"] if odometry else []
@@ -131,7 +133,9 @@ def test_anchors_may_have_the_coordinates_of_a_map(scene, tmp_path, out, odometr
 
 def test_beside_priors_the_anchors_frame_is_estimated(scene, tmp_path, out):
     moved = Rotation.from_rotvec([0.02, 0, -1]).apply(places_of(scene)) + np.array([10, -4, 1])
-    imu_batch(*inputs(scene, anchors=write_anchors(tmp_path / "a.csv", moved)), "--priors", scene / "priors.tum", "-o", out)
+    imu_batch(
+        *inputs(scene, anchors=write_anchors(tmp_path / "a.csv", moved)), "--priors", scene / "priors.tum", "-o", out
+    )
     found = [anchor["position"] for anchor in summary(out)["sources"]["ranges"]["anchors"].values()]
     assert np.array(found) == pytest.approx(places_of(scene), abs=0.05)
 
@@ -157,7 +161,9 @@ def test_an_anchor_with_a_sigma_or_without_a_place_is_moved_to_where_it_is(scene
 
 
 def test_two_anchors_in_view_carry_the_trajectory_for_a_while(scene, tmp_path, out):
-    ranges = write_ranges(tmp_path / "r.csv", scene, places_of(scene), lambda seconds, k: k < 2 or not 10 < seconds < 18)
+    ranges = write_ranges(
+        tmp_path / "r.csv", scene, places_of(scene), lambda seconds, k: k < 2 or not 10 < seconds < 18
+    )
     imu_batch(*inputs(scene, ranges), "--output-times", scene / "groundtruth.tum", "-o", out)
     assert np.abs(errors_of(out, scene)).max() < 0.1
 
@@ -190,7 +196,9 @@ def write_level_drive(folder):
 def test_a_side_that_nothing_tells_is_said_and_is_in_the_covariances(tmp_path, out):
     scene = write_level_drive(tmp_path / "scene")
     places = np.array([[5, 4, 2.3], [-5, 4, 2.3], [-5, -4, 2.3], [5, -4, 2.3]])
-    arguments = inputs(scene, write_ranges(tmp_path / "r.csv", scene, places), write_anchors(tmp_path / "a.csv", places))
+    arguments = inputs(
+        scene, write_ranges(tmp_path / "r.csv", scene, places), write_anchors(tmp_path / "a.csv", places)
+    )
     assert "other side of the plane" in imu_batch(*arguments, "-o", out).stderr
     row, column = np.triu_indices(15)
     variances = np.loadtxt(out / "covariances.csv", delimiter=",")[:, 1:][:, (row == 5) & (column == 5)]

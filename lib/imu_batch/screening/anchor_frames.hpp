@@ -8,9 +8,8 @@ namespace imu_batch {
 
 /// For aligned logs: brings the anchors of all ranges and the starting path into one world.
 ///
-/// - If the world's source is a guide or an odometry, the surveyed anchors are the world. An odometry's path
-/// is
-///   moved there.
+/// - If the world's source is a guide or an odometry, the surveyed anchors are the world. An odometry's
+///   path is moved there.
 /// - Otherwise the surveyed anchors are moved into that source's world, and their frame is estimated.
 ///
 /// Each anchor that has no place gets a starting value.
