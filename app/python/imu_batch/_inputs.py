@@ -160,7 +160,9 @@ class Request:
             return
         rows = as_array(given, "the anchors")
         count = len(rows) if rows.ndim else 0
-        values = checked_values(rows.astype(float) if rows.dtype.kind in "iu" else rows, "anchors", count, ANCHOR_LAYOUTS)
+        values = checked_values(
+            rows.astype(float) if rows.dtype.kind in "iu" else rows, "anchors", count, ANCHOR_LAYOUTS
+        )
         self.anchors = self.add_array("anchors", np.zeros(count, np.int64), values)
 
     def set(self, key: str, value: Any) -> None:
