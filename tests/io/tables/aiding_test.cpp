@@ -18,7 +18,7 @@ TEST(AnchorTable, HasOneSpellingForEachName) {
 
 TEST(AnchorTable, IsReadByItsHeaderOrByPlace) {
   const std::vector<RangeAnchor> named =
-      parse_anchors("a", "# the hall\nx [mm];y [mm];z [mm];name;sigma\n1000;2000;3000;A;10\n;;;B;\n");
+      parse_anchors("a", "# the hall\nx [mm];y [mm];z [mm];name;sigma\n1000;2000;3000;A;10\n\n;;;B;\n;;;;\n");
   ASSERT_EQ(named.size(), 2U);
   EXPECT_TRUE(near(named[0].place.value(), Vector3(1, 2, 3), 1e-12));
   EXPECT_TRUE(near(named[0].sigma, Vector3::Constant(0.01), 1e-12));

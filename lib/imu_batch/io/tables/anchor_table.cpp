@@ -94,8 +94,9 @@ std::vector<RangeAnchor> parse_anchors(const std::string& name, std::string_view
     std::string_view line = trim(take_line(text));
     const bool is_comment = line.starts_with('#');
     line = trim(line.substr(is_comment ? 1 : 0));
-    if (line.empty()) continue;
     split_cells(line, dialect.separator, cells);
+    // A spreadsheet writes an empty row as its separators.
+    if (std::all_of(cells.begin(), cells.end(), [](std::string_view cell) { return cell.empty(); })) continue;
     if (!columns && (columns = columns_named(name, cells))) continue;
     if (is_comment) continue;
     const std::string where = fmt::format("{}, line {}", name, number);
