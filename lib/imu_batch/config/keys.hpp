@@ -18,6 +18,10 @@ std::vector<Key> keys_of(Settings& s, const Path& folder);
 std::vector<Key> keys_of(Settings& s, SourceSettings& source, const Path& folder);
 std::vector<Key> keys_of(FrameSettings& frame, const Path& folder);
 
+/// The value of the key `estimate.pinned`. `names` are the keys that it may list. Those of the NoiseValues go
+/// to `pinned`, and the rest to `also_pinned`.
+setting::Value pinned_values(EstimatorOptions& options, const std::vector<std::string_view>& names);
+
 /// Whether a key starts as one of these does.
 bool is_in_own_section(std::string_view key);
 
