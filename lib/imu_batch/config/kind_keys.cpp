@@ -27,7 +27,12 @@ Key odometry_key(SourceSettings& source) {
           setting::word(source.odometry)};
 }
 
-/// Those of a source that gives no poses, from those that poses would have.
+Key pinned_key(SourceSettings& source, const std::vector<std::string_view>& names) {
+  return {"estimate.pinned", "Noise values that stay as given all the same.",
+          pinned_values(source.options, names)};
+}
+
+/// The keys of heights, velocities and ranges.
 std::vector<Key> sensor_keys(std::vector<Key> keys, SourceSettings& source, const Path& folder) {
   const Key frame = keys[1];
   keep_only(keys, {"input", "kind", "loss", "time_unit", "columns", "fields", "calibration.imu_T_sensor",
@@ -41,7 +46,7 @@ std::vector<Key> sensor_keys(std::vector<Key> keys, SourceSettings& source, cons
       {"correlation_time", "Of that error, s.", sensor_noise(source.sensor_correlation_time)},
       {"drift", "By how much its zero wanders in a second, if its kind has one.",
        sensor_noise(source.sensor_drift)}};
-  if (const SensorKind* kind = find_sensor_kind(source.sensor_kind); kind != nullptr && kind->has_anchors()) {
+  if (kind_has_anchors(source.sensor_kind)) {
     for (Key& key : anchor_keys(source, folder)) own.push_back(std::move(key));
     own.push_back({frame.name,
                    "Beside priors or odometry: the pose of the anchors' frame in that source's world, m.",
@@ -49,12 +54,10 @@ std::vector<Key> sensor_keys(std::vector<Key> keys, SourceSettings& source, cons
   }
   // After the input and the kind, which says that there are these keys.
   keys.insert(keys.begin() + 2, own.begin(), own.end());
-  keys.push_back({"estimate.pinned", "Noise values that stay as given all the same.",
-                  pinned_values(source.options, {kSensorNoiseKeys.begin(), kSensorNoiseKeys.end()})});
+  keys.push_back(pinned_key(source, {kSensorNoiseKeys.begin(), kSensorNoiseKeys.end()}));
   return keys;
 }
 
-/// The same for loop closures.
 std::vector<Key> loop_keys(std::vector<Key> keys, SourceSettings& source) {
   keep_only(keys, {"input", "kind", "loss", "time_unit", "columns", "fields", "times", "position_unit"});
   keys.insert(keys.begin() + 2,
@@ -62,8 +65,7 @@ std::vector<Key> loop_keys(std::vector<Key> keys, SourceSettings& source) {
                {"position_sigma", "Of a loop, for each axis, m. Tuning finds it.",
                 sensor_noise(source.loop_position_sigma)},
                {"rotation_sigma", "The same in rad.", sensor_noise(source.loop_rotation_sigma)}});
-  keys.push_back({"estimate.pinned", "Noise values that stay as given all the same.",
-                  pinned_values(source.options, {kNoiseKeys[kRotationSigma], kNoiseKeys[kPositionSigma]})});
+  keys.push_back(pinned_key(source, {kNoiseKeys[kRotationSigma], kNoiseKeys[kPositionSigma]}));
   return keys;
 }
 

@@ -24,6 +24,11 @@ const SensorKind* find_sensor_kind(std::string_view word) {
   return nullptr;
 }
 
+bool kind_has_anchors(std::string_view word) {
+  const SensorKind* kind = find_sensor_kind(word);
+  return kind != nullptr && kind->has_anchors();
+}
+
 double SensorRecording::factor(std::initializer_list<std::pair<std::string_view, double>> known) const {
   for (const auto& [name, value] : known) {
     if (unit == name || unit.empty()) return value;

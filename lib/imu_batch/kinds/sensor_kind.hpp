@@ -67,5 +67,7 @@ struct SensorKind {
 std::span<const SensorKind> sensor_kinds();
 /// By its name or its option. Null for any other word.
 const SensorKind* find_sensor_kind(std::string_view word);
+/// Whether that word names a kind whose rows are distances to anchors.
+bool kind_has_anchors(std::string_view word);
 
 }  // namespace imu_batch

@@ -165,6 +165,8 @@ class AnchorPlacement {
   }
 
   void find_missing_places(const Sensor& sensor, Anchors& anchors) const {
+    const auto has_place = [](const RangeAnchor& anchor) { return anchor.place.has_value(); };
+    if (std::all_of(anchors.list.begin(), anchors.list.end(), has_place)) return;
     const std::vector<std::vector<Distance>> distances = distances_of(sensor);
     const Vector3 up = up_of(alignment_.calibration.gravity);
     for (std::size_t k = 0; k < anchors.list.size(); ++k) {

@@ -11,18 +11,13 @@ bool comes_with_fixes(const SourceSettings& source) {
   return kind != nullptr && kind->comes_with_fixes;
 }
 
-bool has_anchors(const SourceSettings& source) {
-  const SensorKind* kind = find_sensor_kind(source.sensor_kind);
-  return kind != nullptr && kind->has_anchors();
-}
-
 /// Whether it reads other columns than a source of poses in the same file would.
 bool may_share_file(const SourceSettings& source) { return comes_with_fixes(source) || source.has_loops(); }
 
 /// A configuration file is applied before an option says what kind a source is, so it may have set the keys
 /// of another kind.
 void settle_keys(SourceSettings& source, const Path& main) {
-  if (!has_anchors(source) && !source.anchors.empty())
+  if (!kind_has_anchors(source.sensor_kind) && !source.anchors.empty())
     throw input_error("sources.{} has anchors, but is not of the kind range", source.name);
   if (!source.has_loops()) return;
   const Noise& noise = source.options.noise;
@@ -82,7 +77,7 @@ void add_sources(Settings& settings, const Request& request) {
   }
   for (const auto& [kind, file] : request.sensors) entry_for(file).sensor_kind = kind;
   for (SourceSettings& source : settings.sources) {
-    if (has_anchors(source) && !request.anchors.empty()) source.anchors = request.anchors;
+    if (kind_has_anchors(source.sensor_kind) && !request.anchors.empty()) source.anchors = request.anchors;
   }
   if (!request.anchors.empty() && settings.with_anchors() == nullptr)
     throw input_error("--anchors needs --ranges");
@@ -118,7 +113,7 @@ void pass_calibration_to_ranges(Settings& settings) {
     if (own == usual) own = stated;
   };
   for (SourceSettings& source : settings.sources) {
-    if (!has_anchors(source)) continue;
+    if (!kind_has_anchors(source.sensor_kind)) continue;
     EstimatorOptions& own = source.options;
     pass(own.calibration.imu_T_sensor.position, main.calibration.imu_T_sensor.position, Vector3::Zero());
     pass(own.calibration.time_offset, main.calibration.time_offset, 0);

@@ -9,10 +9,14 @@ Extent extent_of(const Sensor& sensor) {
 }
 
 Extent extent_of(const LoopClosures& loops) {
-  std::vector<SensorRow> rows;
+  struct Row {
+    Stamp stamp;
+  };
+  std::vector<Row> rows;
   rows.reserve(loops.rows.size());
-  for (const Loop& loop : loops.rows) rows.push_back({loop.later(), {}});
-  return Extent::of(join_channels<SensorRow>({rows}), {});
+  for (const Loop& loop : loops.rows) rows.push_back({loop.later()});
+  std::sort(rows.begin(), rows.end(), [](const Row& a, const Row& b) { return a.stamp < b.stamp; });
+  return Extent::of(rows, {});
 }
 
 }  // namespace imu_batch

@@ -25,8 +25,7 @@ void write_simulated_dataset(const Path& folder, const SimulationOptions& option
   for (const SimulatedSource& source : options.sources) add_name(file_of(source));
   for (const std::string& word : options.sensors) {
     add_name(file_of_sensor(word));
-    if (const SensorKind* kind = find_sensor_kind(word); kind != nullptr && kind->has_anchors())
-      add_name(std::string(kSimulatedAnchorsFile));
+    if (kind_has_anchors(word)) add_name(std::string(kSimulatedAnchorsFile));
   }
   const std::string mark = "# Simulated by imu-batch";
   for (const std::string& name : names) {
