@@ -14,8 +14,8 @@ struct RangeThresholds {
   /// In rad and in m, of a free frame around its starting value.
   double frame_turn = 1;
   double frame_shift = 100;
-  /// In m, and no sigma: a path that is longer by less cannot be told from the direct one by a radio with a
-  /// bandwidth of 500 MHz, and belongs to the slow error.
+  /// In m: the least by which a blocked range is too long. A radio with a bandwidth of 500 MHz cannot tell a
+  /// shorter detour from the direct path, so that counts as slow error.
   double least_detour = 0.15;
 };
 constexpr RangeThresholds kRanges;

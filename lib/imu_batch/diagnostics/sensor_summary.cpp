@@ -59,8 +59,8 @@ bool is_absorbed(const JointModel& model, const SensorMeasurement& sensor,
          spread_of(std::move(errors)) > reading_spread;
 }
 
-/// Whether one of the parameters at these places makes up for something, far from its prior, in whose sigmas
-/// its coordinate is.
+/// Whether one of these parameters is far from its prior, and so likely makes up for a fault. A parameter's
+/// coordinate is in sigmas of that prior.
 bool is_made_up_for(const JointModel& model, const SensorFactors& factors, std::span<const int> places) {
   return std::any_of(places.begin(), places.end(), [&](int place) {
     return model.values()[factors.parameters[place]].norm() > kFarFromPrior;

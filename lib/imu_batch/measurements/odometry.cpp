@@ -165,8 +165,8 @@ DriftingFrame::DriftingFrame(const PoseMeasurement& poses, std::string section, 
       scale_wanders_(poses.options().estimate_scale) {}
 
 bool DriftingFrame::metric_scale_may_wander() const {
-  // Beside fixes or alone, the position's drift covers such a wander. Loops would bend the path to make up
-  // for it, and would narrow the covariances all the same.
+  // Without loops, the position's drift covers a scale that wanders. With loops and a fixed scale, the path
+  // would bend to close them, and its covariances would be too small.
   const EstimatorOptions& options = poses_.options();
   return has_loops_ && !options.estimate_scale && options.estimate_noise && !options.position_drift;
 }

@@ -70,7 +70,7 @@ struct SensorFactors final : FactorSet {
   void linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
                  const FactorSink& use) const override;
   [[nodiscard]] bool is_robust() const override { return loss.kind != LossKind::none; }
-  /// Where other channels vote too, a rejected row is surely wrong, and does not widen the noise.
+  /// With several channels, the others confirm that a rejected row is wrong, so tuning leaves it out.
   [[nodiscard]] double least_telling_weight() const override {
     return channel_parameters.size() > 1 ? PriorFit::kRejectedWeight : 0;
   }

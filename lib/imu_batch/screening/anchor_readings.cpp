@@ -60,8 +60,8 @@ std::vector<AnchorReading> anchor_readings(const Anchors& anchors, const Plane& 
 
 double log_prior_of(const AnchorReading& reading) {
   double sum = 0;
-  for (const auto& [alternative, is_held] : alternatives_of(reading))
-    sum += is_held ? weigh(alternative, {}, 0).log_odds : 0;
+  for (const auto& [alternative, is_taken] : alternatives_of(reading))
+    sum += is_taken ? weigh(alternative, {}, 0).log_odds : 0;
   return sum;
 }
 

@@ -18,7 +18,7 @@ struct AnchorReading {
   Vector3 side = Vector3::Zero();  ///< From the anchors' plane toward the tag.
 
   [[nodiscard]] Anchors applied_to(Anchors anchors) const;
-  /// To the anchors of all that have ranges.
+  /// Applies it to the anchors of every sensor that has ranges.
   void apply_to(std::vector<Sensor>& sensors) const;
 };
 

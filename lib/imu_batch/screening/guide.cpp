@@ -25,7 +25,7 @@ constexpr GuideThresholds kGuide;
 
 constexpr double kUnsolved = -std::numeric_limits<double>::infinity();
 
-/// Those of positions in metres that have the ranges' clock and lever arm.
+/// The guide's options: its positions are in metres, and have the ranges' clock and lever arm.
 EstimatorOptions options_of_guide(EstimatorOptions options, const EstimatorOptions& of_ranges) {
   options.kind = SourceKind::absolute;
   options.calibration = {{Quaternion::Identity(), of_ranges.calibration.imu_T_sensor.position},
@@ -144,7 +144,7 @@ class GuideAlignment {
     return std::min(kGuide.independent_rows, static_cast<double>(guide_.track.rows.size()));
   }
 
-  /// By reading.
+  /// The log evidence for each reading of the anchors.
   std::vector<double> log_evidence() {
     guide_.track = positions_under(readings_[0]);
     if (readings_.size() == 1 || !do_overlap({logs_.imu, guide_.track}, guide_.options))
