@@ -1,5 +1,6 @@
 #include "heap.hpp"
 
+#include <array>
 #include <cstdlib>
 
 #ifdef __GLIBC__
@@ -12,13 +13,16 @@ namespace imu_batch::app {
 void prepare_heap() {
 #if defined(__GLIBC__) && defined(MADV_HUGEPAGE)
   constexpr std::size_t kMegabyte = std::size_t{1} << 20U;
-  // What a recording of a few minutes needs.
-  constexpr std::size_t kFirstPart = 24 * kMegabyte;
-  mallopt(M_MMAP_THRESHOLD, kFirstPart + 2 * kMegabyte);
-  mallopt(M_TRIM_THRESHOLD, 2 * kFirstPart);
-  void* const part = std::aligned_alloc(kMegabyte, kFirstPart);
-  if (part != nullptr) madvise(part, kFirstPart, MADV_HUGEPAGE);
-  std::free(part);
+  // Together, what a recording of a few minutes needs. The allocator takes no larger part from its heap.
+  constexpr std::size_t kPart = 24 * kMegabyte;
+  std::array<void*, 5> parts{};
+  mallopt(M_MMAP_THRESHOLD, kPart + 2 * kMegabyte);
+  mallopt(M_TRIM_THRESHOLD, (parts.size() + 1) * kPart);
+  for (void*& part : parts) part = std::aligned_alloc(kMegabyte, kPart);
+  for (void* part : parts) {
+    if (part != nullptr) madvise(part, kPart, MADV_HUGEPAGE);
+  }
+  for (void* part : parts) std::free(part);
 #endif
 }
 

@@ -29,9 +29,25 @@ struct Steps {
   std::ptrdiff_t a_row;
   std::ptrdiff_t a_column;
   std::ptrdiff_t b_row;
-  double sign;
-  bool keep;
+  Mode mode;
 };
+
+/// Each mode has its own code, because a factor for the sign would take a register from the sums.
+template <Mode How, typename V, int Rows, int Vectors>
+[[gnu::always_inline]] inline void store(const V (&sum)[Rows][Vectors], double* row,
+                                         std::ptrdiff_t row_step) {
+#pragma GCC unroll 8
+  for (int r = 0; r < Rows; ++r, row += row_step) {
+#pragma GCC unroll 8
+    for (int v = 0; v < Vectors; ++v) {
+      V result = {};
+      if constexpr (How == Mode::add || How == Mode::subtract)
+        std::memcpy(&result, row + v * kWidth<V>, sizeof(V));
+      result = How == Mode::assign ? sum[r][v] : How == Mode::add ? result + sum[r][v] : result - sum[r][v];
+      std::memcpy(row + v * kWidth<V>, &result, sizeof(V));
+    }
+  }
+}
 
 /// Rows x Vectors entries of the product, held in registers while the inner index runs.
 template <typename V, int Rows, int Vectors>
@@ -48,18 +64,10 @@ template <typename V, int Rows, int Vectors>
       for (int r = 0; r < Rows; ++r) sum[r][v] += left[r * steps.a_row] * factor;
     }
   }
-  double* const corner = panel.c + column;
-#pragma GCC unroll 8
-  for (int r = 0; r < Rows; ++r) {
-#pragma GCC unroll 8
-    for (int v = 0; v < Vectors; ++v) {
-      double* const place = corner + r * steps.c_row + v * kWidth<V>;
-      V result = {};
-      if (steps.keep) std::memcpy(&result, place, sizeof(V));
-      result += steps.sign * sum[r][v];
-      std::memcpy(place, &result, sizeof(V));
-    }
-  }
+  if (steps.mode == Mode::add) return store<Mode::add>(sum, panel.c + column, steps.c_row);
+  if (steps.mode == Mode::subtract) return store<Mode::subtract>(sum, panel.c + column, steps.c_row);
+  if (steps.mode == Mode::assign) return store<Mode::assign>(sum, panel.c + column, steps.c_row);
+  store<Mode::assign_negative>(sum, panel.c + column, steps.c_row);
 }
 
 /// The rows [begin, end), Rows at a time, from the last to the first.
@@ -98,12 +106,7 @@ template <typename V, int Rows>
 template <typename V>
 [[gnu::always_inline]] inline void multiply_with(const Block& c, Mode mode, const Block& a, const Block& b,
                                                  Pattern pattern) {
-  const Steps steps{c.row_step,
-                    a.row_step,
-                    a.column_step,
-                    b.row_step,
-                    mode == Mode::assign || mode == Mode::add ? 1.0 : -1.0,
-                    mode == Mode::add || mode == Mode::subtract};
+  const Steps steps{c.row_step, a.row_step, a.column_step, b.row_step, mode};
   constexpr bool kManyRegisters = kWidth<V> == 8;
   const int sixes = kManyRegisters ? c.rows / 6 * 6 : 0;
   const int threes = c.rows / 3 * 3;

@@ -4,6 +4,7 @@
 #include <charconv>
 #include <cmath>
 #include <string>
+#include <utility>
 
 #include "imu_batch/geometry/pose.hpp"
 #include "imu_batch/io/results/number_text.hpp"
@@ -42,9 +43,23 @@ class RowText {
   /// Reads back as the same number too, and is several times as quick, with up to 17 digits.
   template <typename Values>
   RowText& full(const Values& values) {
+    // Several numbers are appended at once, which is quicker than one by one.
+    std::array<char, 16 * (1 + kLongestQuickNumber)> cells;
+    char* end = cells.data();
+    const auto flush = [&] {
+      text_.append(cells.data(), static_cast<std::size_t>(std::exchange(end, cells.data()) - cells.data()));
+    };
     for (const double value : values) {
-      if (!put_quickly(write_full_digits, value)) put(value, std::chars_format::scientific);
+      if (static_cast<std::size_t>(cells.data() + cells.size() - end) <= kLongestQuickNumber) flush();
+      *end = separator_;
+      if (char* const after = write_full_digits(end + 1, value)) {
+        end = after;
+      } else {
+        flush();
+        put(value, std::chars_format::scientific);
+      }
     }
+    flush();
     return *this;
   }
 
