@@ -3,6 +3,7 @@
 #include "imu_batch/initialization/heading_search.hpp"
 #include "imu_batch/initialization/plausibility.hpp"
 #include "imu_batch/sensors/spikes.hpp"
+#include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
 namespace {
@@ -62,10 +63,18 @@ class PositionAligner {
       : input_(input), clean_(without_spikes(input.priors.rows)) {
     result_.calibration = input.options.calibration;
     biases_.push_back({Vector3::Zero(), input.reckon(Vector3::Zero())});
-    result_.activity = measure_activity(input.imu, biases_[0].reckoning.span());
     for (const Vector3& bias : {tilting_bias(biases_[0].reckoning), median_rate(biases_[0].reckoning)}) {
-      if (is_plausible_gyro_bias(bias)) biases_.push_back({bias, input.reckon(bias)});
+      if (is_plausible_gyro_bias(bias)) biases_.push_back({bias, {}});
     }
+    // The first bias is reckoned already, so its task measures the activity.
+    for_each_chunk(biases_.size(), 1, [&](Chunk one) {
+      BiasGuess& guess = biases_[one.index];
+      if (one.index == 0) {
+        result_.activity = measure_activity(input.imu, guess.reckoning.span());
+      } else {
+        guess.reckoning = input.reckon(guess.bias);
+      }
+    });
   }
 
   Alignment run() && {

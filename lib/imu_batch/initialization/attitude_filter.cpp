@@ -18,6 +18,25 @@ struct AttitudeFilterThresholds {
 };
 constexpr AttitudeFilterThresholds kAttitudeFilter;
 
+/// Replaces a covariance P by F P F^T, where F changes only the first nine entries. `times_transposed` takes
+/// a matrix X, and returns the first nine columns of X F^T.
+template <int Size, typename TimesTransposed>
+void transform(Matrix<Size, Size>& covariance, const TimesTransposed& times_transposed) {
+  constexpr int kRest = Size - kNavSize;
+  const Matrix<Size, kNavSize> once = times_transposed(covariance);
+  const Matrix<kNavSize, Size> rows = once.transpose();
+  const Matrix9 twice = times_transposed(rows);
+  covariance.template topLeftCorner<kNavSize, kNavSize>() = (twice + twice.transpose()) / 2;
+  covariance.template bottomLeftCorner<kRest, kNavSize>() = once.template bottomRows<kRest>();
+  covariance.template topRightCorner<kNavSize, kRest>() = rows.template rightCols<kRest>();
+}
+
+/// The three columns of `x` from `first` on, times a row of `block`.
+template <int Rows, int Columns>
+Vector<Rows> mixed(const Matrix<Rows, Columns>& x, int first, const Matrix3& block, int row) {
+  return x.col(first) * block(row, 0) + x.col(first + 1) * block(row, 1) + x.col(first + 2) * block(row, 2);
+}
+
 }  // namespace
 
 AttitudeFilter::AttitudeFilter(const FilterModel& model, std::span<const Fix> fixes, const Start& start)
@@ -64,7 +83,7 @@ double AttitudeFilter::follow(const Fix& fix) {
 ///   position += dt velocity - dp x (attitude - R gyro_bias dt / 3) - R accel_bias dt^2 / 2
 ///   velocity += -dv x (attitude - R gyro_bias dt / 2) - R accel_bias dt
 ///   attitude += -R gyro_bias dt
-void AttitudeFilter::predict(Stamp to, double horizon) {
+[[gnu::flatten]] void AttitudeFilter::predict(Stamp to, double horizon) {
   const DeadReckoning& imu = *model_.reckoning;
   const double dt = to_seconds(to - now_);
   const Quaternion frame = world_R_gyro();
@@ -82,17 +101,27 @@ void AttitudeFilter::predict(Stamp to, double horizon) {
   nav_.rotation.setIdentity();  // The deltas are in the world already.
   nav_ = model_.world.predict(nav_, {so3::exp(turn) * frame * arrived, dp, dv}, dt);
 
-  using Rows = Matrix<3, kSize>;
-  const auto rows = [this](int first) { return covariance_.middleRows<3>(first); };
-  for (int side = 0; side < 2; ++side) {
-    const Rows turned = -dt * mean.lazyProduct(rows(kGyroBias));
-    const Rows pushed = -dt * mean.lazyProduct(rows(kAccelBias));
-    rows(kPosition) +=
-        dt * rows(kVelocity) - so3::hat(dp).lazyProduct(Rows(rows(kRotation) + turned / 3)) + dt / 2 * pushed;
-    rows(kVelocity) += pushed - so3::hat(dv).lazyProduct(Rows(rows(kRotation) + turned / 2));
-    rows(kRotation) += turned;
-    covariance_.transposeInPlace();
-  }
+  const Matrix3 by_bias = -dt * mean;
+  const Matrix3 position_by_attitude = so3::hat(-dp);
+  const Matrix3 velocity_by_attitude = so3::hat(-dv);
+  transform(covariance_, [&]<int Rows>(const Matrix<Rows, kSize>& x) {
+    Matrix<Rows, kNavSize> result;
+    Matrix<Rows, 6> on_the_way;  // The attitude after a third of the step, and after half of it.
+    for (int axis = 0; axis < 3; ++axis) {
+      const Vector<Rows> turned = mixed(x, kGyroBias, by_bias, axis);
+      result.col(kRotation + axis) = x.col(kRotation + axis) + turned;
+      on_the_way.col(axis) = x.col(kRotation + axis) + turned * (1.0 / 3);
+      on_the_way.col(3 + axis) = x.col(kRotation + axis) + turned * 0.5;
+    }
+    for (int axis = 0; axis < 3; ++axis) {
+      const Vector<Rows> pushed = mixed(x, kAccelBias, by_bias, axis);
+      result.col(kPosition + axis) = x.col(kPosition + axis) + dt * (x.col(kVelocity + axis) + 0.5 * pushed) +
+                                     mixed(on_the_way, 0, position_by_attitude, axis);
+      result.col(kVelocity + axis) =
+          x.col(kVelocity + axis) + pushed + mixed(on_the_way, 3, velocity_by_attitude, axis);
+    }
+    return result;
+  });
   add_noise({std::min(now_, to), std::max(now_, to)}, dv / dt, horizon);
   now_ = to;
 }
@@ -113,17 +142,22 @@ void AttitudeFilter::add_noise(const Span& step, const Vector3& force, double ho
   part3(variances, kGyroBias).array() += square(kAttitudeFilter.walk_share * model_.gyro_density) * dt;
 }
 
-double AttitudeFilter::update(const Vector3& position) {
+[[gnu::flatten]] double AttitudeFilter::update(const Vector3& position) {
   const Matrix3 attitude = nav_.rotation.toRotationMatrix();
   const Vector3 arm = attitude * lever_arm_;
   const Vector3 innovation = position - nav_.position - arm;
-  Matrix<3, kSize> jacobian = Matrix<3, kSize>::Zero();
-  block3(jacobian, 0, kRotation) = so3::hat(-arm);
-  block3(jacobian, 0, kPosition).setIdentity();
-  block3(jacobian, 0, kLever) = attitude;
-  Matrix<3, kSize> shared = jacobian.lazyProduct(covariance_);
-  Matrix3 spread =
-      shared.lazyProduct(jacobian.transpose()) + square(model_.position_sigma) * Matrix3::Identity();
+  const Matrix3 by_attitude = so3::hat(-arm);
+  const auto times_jacobian = [&]<int Rows>(const Matrix<Rows, kSize>& x) {
+    Matrix<Rows, 3> result;
+    for (int axis = 0; axis < 3; ++axis) {
+      result.col(axis) =
+          x.col(kPosition + axis) + mixed(x, kRotation, by_attitude, axis) + mixed(x, kLever, attitude, axis);
+    }
+    return result;
+  };
+  Matrix<kSize, 3> shared = times_jacobian(covariance_);
+  Matrix3 spread = times_jacobian(Matrix<3, kSize>(shared.transpose()));
+  spread.diagonal().array() += square(model_.position_sigma);
   const double squares = innovation.dot(spread.inverse() * innovation);
   const double cost = (kAttitudeFilter.degrees + 3) / 2 * std::log1p(squares / kAttitudeFilter.degrees) +
                       std::log(spread.determinant()) / 2;
@@ -132,12 +166,17 @@ double AttitudeFilter::update(const Vector3& position) {
   if (squares > kChiSquare999[3]) {
     const Matrix3 jump = (squares / kChiSquare999[3] - 1) * spread;
     block3(covariance_, kPosition, kPosition) += jump;
-    block3(shared, 0, kPosition) += jump;
+    block3(shared, kPosition, 0) += jump;
     spread += jump;
   }
-  const Matrix<kSize, 3> gain = shared.transpose().lazyProduct(Matrix3(spread.inverse()));
+  const Matrix3 inverse = spread.inverse();
+  Matrix<kSize, 3> gain;
+  for (int axis = 0; axis < 3; ++axis) gain.col(axis) = mixed(shared, 0, inverse, axis);
   const Vector<kSize> correction = gain.lazyProduct(innovation);
-  covariance_ -= gain.lazyProduct(shared);
+  for (int column = 0; column < kSize; ++column) {
+    covariance_.col(column) -=
+        gain.col(0) * shared(column, 0) + gain.col(1) * shared(column, 1) + gain.col(2) * shared(column, 2);
+  }
 
   const Vector3 turn = part3(correction, kRotation);
   const Matrix3 along_arc = so3::right_jacobian(-turn);
@@ -146,12 +185,14 @@ double AttitudeFilter::update(const Vector3& position) {
           nav_.velocity + along_arc * part3(correction, kVelocity)};
   bias_ = bias_.plus(correction.segment<6>(kBias));
   lever_arm_ += part3(correction, kLever);
-  for (int side = 0; side < 2; ++side) {
-    for (const int first : {kRotation, kPosition, kVelocity})
-      covariance_.middleRows<3>(first) = rotation.lazyProduct(covariance_.middleRows<3>(first)).eval();
-    covariance_.transposeInPlace();
-  }
-  covariance_ = ((covariance_ + covariance_.transpose()) / 2).eval();
+  transform(covariance_, [&]<int Rows>(const Matrix<Rows, kSize>& x) {
+    Matrix<Rows, kNavSize> result;
+    for (int column = 0; column < kNavSize; ++column)
+      result.col(column) = mixed(x, column / 3 * 3, rotation, column % 3);
+    return result;
+  });
+  auto rest = covariance_.bottomRightCorner<kSize - kNavSize, kSize - kNavSize>();
+  rest = ((rest + rest.transpose()) / 2).eval();
   return cost;
 }
 

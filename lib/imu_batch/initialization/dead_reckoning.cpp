@@ -1,6 +1,7 @@
 #include "imu_batch/initialization/dead_reckoning.hpp"
 
 #include "imu_batch/preintegration/imu_cursor.hpp"
+#include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
 
@@ -11,21 +12,37 @@ DeadReckoning::DeadReckoning(const ImuLog& log, const Span& span, const Vector3&
   const Stamp count = std::max<Stamp>(span_.length() / kNodeSpacing, 1);
   step_ = std::max<Stamp>(span_.length() / count, 1);
   nodes_.resize(static_cast<std::size_t>(count) + 1);
-  ImuCursor cursor(log, Scheme::midpoint, span_.begin);
-  NavState state;
-  for (Stamp node = 1; node <= count; ++node) {
-    const Stamp end = std::min(span_.begin + node * step_, span_.end);
-    while (cursor.now() < end) {
-      const ImuStep step = cursor.next(end);
-      const Quaternion half = so3::exp(step.dt / 2 * (gyro_unit * step.gyro - gyro_bias));
-      state.rotation *= half;
-      const Vector3 gained = step.dt * (state.rotation * step.accel);
-      state.rotation *= half;
-      state.position += step.dt * (state.velocity + gained / 2);
-      state.velocity += gained;
+  const auto stamp_of = [this](std::size_t node) {
+    return std::min(span_.begin + static_cast<Stamp>(node) * step_, span_.end);
+  };
+  // Each chunk is integrated from rest, and is then moved to where the one before it ends.
+  constexpr std::size_t kNodesPerChunk = 512;
+  const std::size_t steps = nodes_.size() - 1;
+  for_each_chunk(steps, kNodesPerChunk, [&](Chunk chunk) {
+    ImuCursor cursor(log, Scheme::midpoint, stamp_of(chunk.begin));
+    NavState state;
+    for (std::size_t node = chunk.begin + 1; node <= chunk.end; ++node) {
+      for (const Stamp end = stamp_of(node); cursor.now() < end;) {
+        const ImuStep step = cursor.next(end);
+        const Quaternion half = so3::exp(step.dt / 2 * (gyro_unit * step.gyro - gyro_bias));
+        state.rotation *= half;
+        const Vector3 gained = step.dt * (state.rotation * step.accel);
+        state.rotation *= half;
+        state.position += step.dt * (state.velocity + gained / 2);
+        state.velocity += gained;
+      }
+      state.rotation.normalize();
+      nodes_[node] = state;
     }
-    state.rotation.normalize();
-    nodes_[static_cast<std::size_t>(node)] = state;
+  });
+  for (std::size_t node = kNodesPerChunk + 1; node <= steps; ++node) {
+    const std::size_t first = (node - 1) / kNodesPerChunk * kNodesPerChunk;
+    const NavState& start = nodes_[first];
+    const NavState own = nodes_[node];
+    const double duration = to_seconds(stamp_of(node) - stamp_of(first));
+    nodes_[node] = {start.rotation * own.rotation,
+                    start.position + duration * start.velocity + start.rotation * own.position,
+                    start.velocity + start.rotation * own.velocity};
   }
 }
 

@@ -142,9 +142,14 @@ class HeadingSearch {
       one.follow(fixes[k]);
       nodes[k] = {fixes[k].stamp, one.world_R_gyro()};
     };
-    AttitudeFilter backwards = filter;
-    for (std::size_t k = first; k-- > 0;) follow(backwards, k);
-    for (std::size_t k = first + 1; k < fixes.size(); ++k) follow(filter, k);
+    for_each_chunk(2, 1, [&](Chunk direction) {
+      AttitudeFilter own = filter;
+      if (direction.index == 0) {
+        for (std::size_t k = first; k-- > 0;) follow(own, k);
+      } else {
+        for (std::size_t k = first + 1; k < fixes.size(); ++k) follow(own, k);
+      }
+    });
     alignment.world_R_gyro = FrameTrack(std::move(nodes));
   }
 

@@ -64,18 +64,28 @@ void reweight(const std::vector<double>& errors, const std::vector<double>& sign
 /// The median ratio of the lengths, each counted by the IMU's squared length.
 double length_ratio(const std::vector<Correspondence>& pairs) {
   std::vector<std::pair<double, double>> ratios;
+  ratios.reserve(pairs.size());
   double half = 0;
   for (const Correspondence& pair : pairs) {
     ratios.emplace_back(std::sqrt(pair.prior.squaredNorm() / (pair.imu.squaredNorm() + 1e-30)),
                         pair.imu.squaredNorm());
     half += ratios.back().second / 2;
   }
-  std::sort(ratios.begin(), ratios.end());
-  for (const auto& [ratio, weight] : ratios) {
-    half -= weight;
-    if (half <= 0) return ratio;
+  // Each round halves the range that holds the median.
+  auto [first, last] = std::pair(ratios.begin(), ratios.end());
+  while (last - first > 1) {
+    const auto middle = first + (last - first) / 2;
+    std::nth_element(first, middle, last, [](const auto& a, const auto& b) { return a.first < b.first; });
+    double below = 0;
+    for (auto one = first; one != middle; ++one) below += one->second;
+    if (below >= half) {
+      last = middle;
+    } else {
+      half -= below;
+      first = middle;
+    }
   }
-  return 0;
+  return first->first;
 }
 
 struct Moments {
@@ -84,29 +94,44 @@ struct Moments {
   Matrix3 imu = Matrix3::Zero();
 };
 
-Moments fit_correspondences(const std::vector<Correspondence>& pairs, const std::vector<double>& weights,
-                            const std::optional<Matrix3>& rotation, Match& match) {
-  Moments moments;
-  match.prior_mean = match.imu_mean = Vector3::Zero();
+void fit_correspondences(const std::vector<Correspondence>& pairs, const std::vector<double>& weights,
+                         const std::optional<Matrix3>& rotation, Match& match) {
+  double weight = 0;
+  Vector3 prior_mean = Vector3::Zero();
+  Vector3 imu_mean = Vector3::Zero();
   for (std::size_t i = 0; i < pairs.size(); ++i) {
-    moments.weight += weights[i];
-    match.prior_mean += weights[i] * pairs[i].prior;
-    match.imu_mean += weights[i] * pairs[i].imu;
+    weight += weights[i];
+    prior_mean += weights[i] * pairs[i].prior;
+    imu_mean += weights[i] * pairs[i].imu;
   }
-  match.prior_mean /= moments.weight;
-  match.imu_mean /= moments.weight;
-  match.correlation.setZero();
+  prior_mean /= weight;
+  imu_mean /= weight;
+  Matrix3 correlation = Matrix3::Zero();
+  double imu_power = 0;
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
+    const Vector3 imu = pairs[i].imu - imu_mean;
+    correlation.noalias() += (weights[i] * imu) * (pairs[i].prior - prior_mean).transpose();
+    imu_power += weights[i] * imu.squaredNorm();
+  }
+  std::tie(match.prior_mean, match.imu_mean, match.correlation) = std::tie(prior_mean, imu_mean, correlation);
+  match.imu_R_prior = rotation ? *rotation : so3::nearest_rotation(match.correlation);
+  match.gain = std::max(match.imu_R_prior.cwiseProduct(match.correlation).sum(), 0.0) / (imu_power + 1e-30);
+}
+
+/// About the means of `match`.
+Moments moments_of(const std::vector<Correspondence>& pairs, const std::vector<double>& weights,
+                   const Match& match) {
+  double weight = 0;
+  Matrix3 of_prior = Matrix3::Zero();
+  Matrix3 of_imu = Matrix3::Zero();
   for (std::size_t i = 0; i < pairs.size(); ++i) {
     const Vector3 prior = pairs[i].prior - match.prior_mean;
     const Vector3 imu = pairs[i].imu - match.imu_mean;
-    match.correlation.noalias() += (weights[i] * imu) * prior.transpose();
-    moments.prior.noalias() += (weights[i] * prior) * prior.transpose();
-    moments.imu.noalias() += (weights[i] * imu) * imu.transpose();
+    weight += weights[i];
+    of_prior.noalias() += (weights[i] * prior) * prior.transpose();
+    of_imu.noalias() += (weights[i] * imu) * imu.transpose();
   }
-  match.imu_R_prior = rotation ? *rotation : so3::nearest_rotation(match.correlation);
-  match.gain =
-      std::max(match.imu_R_prior.cwiseProduct(match.correlation).sum(), 0.0) / (moments.imu.trace() + 1e-30);
-  return moments;
+  return {weight, of_prior, of_imu};
 }
 
 void find_excitation(const Moments& moments, Match& match) {
@@ -146,10 +171,10 @@ Match match_correspondences(const std::vector<Correspondence>& pairs,
     signals[i] = ratio * pairs[i].imu.norm();
     errors[i] = std::abs(pairs[i].prior.norm() - signals[i]);
   }
-  Moments moments;
-  for (int round = 0; round < kMatch.rounds; ++round) {
+  for (int round = 1;; ++round) {
     reweight(errors, signals, weights);
-    moments = fit_correspondences(pairs, weights, imu_R_prior, match);
+    fit_correspondences(pairs, weights, imu_R_prior, match);
+    if (round == kMatch.rounds) break;
     const Matrix3 predict = match.gain * match.imu_R_prior.transpose();
     for (std::size_t i = 0; i < pairs.size(); ++i) {
       const Vector3 predicted = predict * (pairs[i].imu - match.imu_mean);
@@ -157,6 +182,7 @@ Match match_correspondences(const std::vector<Correspondence>& pairs,
       errors[i] = (pairs[i].prior - match.prior_mean - predicted).norm();
     }
   }
+  const Moments moments = moments_of(pairs, weights, match);
   match.imu_spread = std::sqrt(moments.imu.trace() / moments.weight);
   if (pairs.size() < kMatch.fewest_to_fit || !(moments.prior.trace() > 0)) return match;
   const double left = std::max(moments.prior.trace() - square(match.gain) * moments.imu.trace(), 0.0);
@@ -172,7 +198,7 @@ OffsetSearch search_offset(const std::function<double(Stamp)>& misfit, const Spa
     return range.begin + static_cast<Stamp>(i) * kOffsetSearch.coarse_step;
   };
   std::vector<double> misfits(static_cast<std::size_t>(range.length() / kOffsetSearch.coarse_step) + 1);
-  for_each_chunk(misfits.size(), 8, [&](Chunk chunk) {
+  for_each_chunk(misfits.size(), 2, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) misfits[i] = misfit(offset_at(i));
   });
 
@@ -189,7 +215,8 @@ OffsetSearch search_offset(const std::function<double(Stamp)>& misfit, const Spa
   while (dips.size() > kOffsetSearch.most_dips ||
          dips.back().misfit > dips.front().misfit + kOffsetSearch.hopeless_excess)
     dips.pop_back();
-  for (OffsetSearch& dip : dips) {
+  for_each_chunk(dips.size(), 1, [&](Chunk one) {
+    OffsetSearch& dip = dips[one.index];
     for (Stamp step = kOffsetSearch.coarse_step / 2; step > kOffsetSearch.finest_step; step /= 2) {
       const Stamp centre = dip.offset;
       for (const Stamp offset : {centre - step, centre + step}) {
@@ -197,7 +224,7 @@ OffsetSearch search_offset(const std::function<double(Stamp)>& misfit, const Spa
         if (value < dip.misfit) dip = {offset, value};
       }
     }
-  }
+  });
 
   OffsetSearch best = *std::min_element(dips.begin(), dips.end(),
                                         [](const auto& a, const auto& b) { return a.misfit < b.misfit; });

@@ -13,6 +13,8 @@ struct ActivityThresholds {
   std::size_t fewest_differences = 4;
   /// With fewer blocks, so is the median of their second differences.
   std::size_t fewest_for_median = 13;
+  /// So many of them give it to one per cent, so a long log is sampled.
+  std::size_t ample_for_median = 8192;
   /// Motion makes the density this many times that at some shorter time. The bias and chance give up to two.
   double motion_factor = 3;
 };
@@ -75,9 +77,11 @@ double usual_noise_density(const ImuLog& log, Vector3 ImuSample::*sensor) {
   double least = 0;
   for (Stamp block = nominal_step(log.samples);
        block <= kActivity.longest_block && means.size() >= kActivity.fewest_for_median; block *= 2) {
-    std::vector<double> squares(means.size() - 2);
-    for (std::size_t i = 0; i < squares.size(); ++i)
-      squares[i] = (means[i] - 2 * means[i + 1] + means[i + 2]).squaredNorm();
+    std::vector<double> squares;
+    // An odd stride does not keep step with readings that come in pairs or fours.
+    const std::size_t stride = (means.size() / kActivity.ample_for_median) | 1U;
+    for (std::size_t i = 0; i + 2 < means.size(); i += stride)
+      squares.push_back((means[i] - 2 * means[i + 1] + means[i + 2]).squaredNorm());
     // A second difference has six times the variance of its terms.
     const double density =
         std::sqrt(median(std::move(squares)) / (6 * kChiSquareMedian[3]) * to_seconds(block));
