@@ -1,25 +1,26 @@
-# A unity build compiles each layer as one file.
-function(add_layer name)
-  file(GLOB_RECURSE sources CONFIGURE_DEPENDS imu_batch/${name}/*.cpp)
-  target_sources(imu_batch PRIVATE ${sources})
-  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${name})
+# The program links the objects of the core. The library adds the adapters of compat/, which serve only other programs.
+add_library(imu_batch_core OBJECT)
+add_library(imu_batch STATIC $<TARGET_OBJECTS:imu_batch_core>)
+add_library(imu_batch::imu_batch ALIAS imu_batch)
+set_target_properties(imu_batch_core imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
+
+# A unity build compiles the layers of one call as one file. Most of the time goes into Eigen's templates, which they
+# then share. So no two files of a call may use the same name in their anonymous namespaces.
+function(add_layers target group)
+  list(TRANSFORM ARGN REPLACE .+ imu_batch/\\0/*.cpp OUTPUT_VARIABLE patterns)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${patterns})
+  target_sources(${target} PRIVATE ${sources})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
 endfunction()
 
-add_library(imu_batch STATIC)
-add_library(imu_batch::imu_batch ALIAS imu_batch)
-set_target_properties(imu_batch PROPERTIES UNITY_BUILD_MODE GROUP)
-set(layers support geometry sensors simulation api kinds config io)
 if(NOT IMU_BATCH_READERS_ONLY)
-  list(APPEND layers preintegration factors linalg choice solver measurements model initialization screening noise fitting faults
-       diagnostics calibration estimation run)
-  # The adapters serve only programs that link to the library.
+  add_layers(imu_batch_core estimation initialization screening noise fitting faults diagnostics calibration estimation run)
+  add_layers(imu_batch_core graph preintegration factors linalg choice solver measurements model)
   if(NOT building_wheel)
-    list(APPEND layers compat)
+    add_layers(imu_batch adapters compat)
   endif()
 endif()
-foreach(layer ${layers})
-  add_layer(${layer})
-endforeach()
+add_layers(imu_batch_core files support geometry sensors simulation api kinds config io)
 
 # The public headers are written now, so that the folder is the user's, and again when they are installed.
 include(headers.cmake)
@@ -33,25 +34,27 @@ else()
   file(GLOB_RECURSE headers imu_batch/*.hpp)
   set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${headers} headers.txt)
 endif()
-target_include_directories(imu_batch PRIVATE ${CMAKE_CURRENT_SOURCE_DIR}
-                           INTERFACE $<BUILD_INTERFACE:${build_interface}> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
-target_compile_features(imu_batch PUBLIC cxx_std_20)
-# Eigen's alignment would otherwise follow -march, and with it the layout of every struct. 16 is what a
-# packaged Ceres was built with.
-target_compile_definitions(imu_batch PUBLIC EIGEN_MAX_ALIGN_BYTES=16 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
-target_link_libraries(imu_batch PUBLIC Eigen3::Eigen Ceres::ceres fmt::fmt PRIVATE TBB::tbb ${yaml_target}
-                      ${reader_libraries})
-target_include_directories(imu_batch SYSTEM PRIVATE ${reader_folders})
-# The allocator would follow it even so. GCC uses a precompiled header only if nothing is included before it.
+target_include_directories(imu_batch INTERFACE $<BUILD_INTERFACE:${build_interface}>
+                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 set(allocator imu_batch/support/eigen_allocator.hpp)
 string(CONCAT allocator_path $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>
        $<INSTALL_INTERFACE:$<INSTALL_PREFIX>/${CMAKE_INSTALL_INCLUDEDIR}> /${allocator})
 set(include_allocator "$<$<COMPILE_LANGUAGE:CXX>:--include=${allocator_path}>")
-target_compile_options(imu_batch INTERFACE ${include_allocator}
-                       PRIVATE $<$<BOOL:${CMAKE_DISABLE_PRECOMPILE_HEADERS}>:${include_allocator}>)
-target_precompile_headers(imu_batch PRIVATE ${allocator} <Eigen/Core> <Eigen/Geometry> <fmt/format.h> <functional> <memory>)
-target_include_directories(imu_batch SYSTEM PRIVATE
-                           $<TARGET_PROPERTY:nlohmann_json::nlohmann_json,INTERFACE_INCLUDE_DIRECTORIES>)
+foreach(target imu_batch_core imu_batch)
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_include_directories(${target} SYSTEM PRIVATE ${reader_folders}
+                             $<TARGET_PROPERTY:nlohmann_json::nlohmann_json,INTERFACE_INCLUDE_DIRECTORIES>)
+  target_compile_features(${target} PUBLIC cxx_std_20)
+  target_link_libraries(${target} PUBLIC Eigen3::Eigen Ceres::ceres fmt::fmt PRIVATE TBB::tbb ${yaml_target}
+                        ${reader_libraries})
+  # Eigen's alignment would otherwise follow -march, and with it the layout of every struct. 16 is what a
+  # packaged Ceres was built with.
+  target_compile_definitions(${target} PUBLIC EIGEN_MAX_ALIGN_BYTES=16 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
+  # The allocator would follow it even so. GCC uses a precompiled header only if nothing is included before it.
+  target_compile_options(${target} INTERFACE ${include_allocator}
+                         PRIVATE $<$<BOOL:${CMAKE_DISABLE_PRECOMPILE_HEADERS}>:${include_allocator}>)
+  target_precompile_headers(${target} PRIVATE ${allocator} <Eigen/Core> <Eigen/Geometry> <fmt/format.h> <functional> <memory>)
+endforeach()
 # The kernels are built alone, with fused multiply-adds wherever their instruction set has them.
 set_source_files_properties(imu_batch/linalg/kernels.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast
                             SKIP_PRECOMPILE_HEADERS ON SKIP_UNITY_BUILD_INCLUSION ON)
@@ -68,7 +71,7 @@ foreach(part page verdict timeline tables plots)
 endforeach()
 file(READ ${IMU_BATCH_CHART_JS} chart_library)
 configure_file(${report}/assets.cpp.in report_assets.cpp @ONLY)
-target_sources(imu_batch PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
+target_sources(imu_batch_core PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp)
 set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/report_assets.cpp PROPERTIES
                             COMPILE_OPTIONS -Wno-overlength-strings SKIP_UNITY_BUILD_INCLUSION ON)
 

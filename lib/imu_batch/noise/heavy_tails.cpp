@@ -79,12 +79,12 @@ std::vector<WidenedStretch> joined(const std::vector<WidenedStretch>& links) {
 }
 
 /// How far the estimate goes, within a stretch, from where the IMU would have taken it.
-struct Departure {
+struct LinkDeparture {
   double turn;  ///< In rad.
   double jump;  ///< In m. Zero if a change of the velocity explains it.
 };
 
-Departure departure_within(const JointModel& model, const WidenedStretch& stretch) {
+LinkDeparture departure_within(const JointModel& model, const WidenedStretch& stretch) {
   const FactorGraph& graph = model.graph();
   const std::vector<ImuState>& states = model.values().states;
   const std::size_t first = graph.nearest_state(stretch.stamp);

@@ -6,7 +6,7 @@
 namespace imu_batch {
 
 SimulatedLoops simulate_loops(const SimulationOptions& scene, const Simulation& simulation, Random& random) {
-  constexpr Stamp kMostLoops = 1000;
+  constexpr Stamp kMostSimulated = 1000;
   constexpr std::size_t kGroup = 3;  // Every fifth group is false.
   constexpr double kPositionSigma = 0.02;
   constexpr double kRotationSigma = 0.5 * kDegree;
@@ -22,7 +22,7 @@ SimulatedLoops simulate_loops(const SimulationOptions& scene, const Simulation& 
     Pose world_T_sensor;
   };
   std::vector<Keyframe> keyframes;
-  const Stamp spacing = std::max(kSecond, track.span().length() / kMostLoops);
+  const Stamp spacing = std::max(kSecond, track.span().length() / kMostSimulated);
   for (const Prior& row : track.rows) {
     if (keyframes.empty() || row.stamp - keyframes.back().stamp >= spacing)
       keyframes.push_back(
