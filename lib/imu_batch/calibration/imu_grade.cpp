@@ -65,19 +65,53 @@ Eigen::VectorXd shares_of(const ImuGrade& grade, const JointModel& model) {
   return shares.cwiseMin(1);
 }
 
+/// The noise parameters of which a grade expects less, each with the centre of its prior under that grade.
+std::vector<std::pair<NoiseId, double>> expected_levels(const ImuGrade& grade, const JointModel& model) {
+  const auto given = Noise{model.imu().noise(model.registry()).given}.values();
+  const double root_time = std::sqrt(kGrade.bias_time);
+  std::vector<std::pair<NoiseId, double>> levels;
+  for (const auto& [value, usual] : {std::pair(kGyroNoise, grade.gyro_noise),
+                                     {kGyroWalk, grade.gyro_bias / root_time},
+                                     {kAccelWalk, grade.accel_bias / root_time}}) {
+    const NoiseId id = model.imu().factors().noise.at(value);
+    levels.emplace_back(id, std::min(model.registry()[id].expected_level, usual / given.at(value).mean()));
+  }
+  return levels;
+}
+
+/// The log evidence that the tuned noise gives for a grade's priors over the present ones. The log-likelihood
+/// is taken as a parabola in each level's logarithm, whose slope and curvature follow from the tuned
+/// posterior.
+double evidence_of_noise(const ImuGrade& grade, const JointModel& model) {
+  double sum = 0;
+  for (const auto& [id, expected] : expected_levels(grade, model)) {
+    const NoiseParameter& noise = model.registry()[id];
+    if (!noise.tuned) continue;
+    const auto offset_of = [&noise](double centre) { return std::log(centre / noise.level); };
+    const auto variance_at = [&noise](double offset) {
+      return square(offset < 0 ? noise.log_sigma_above : noise.log_sigma_below);
+    };
+    const double present = offset_of(noise.expected_level);
+    const double slope = -present / variance_at(present);
+    const double curvature =
+        std::max(1 / model.registry().noise_covariance(id.index, id.index) - 1 / variance_at(present), 0.0);
+    const auto evidence_at = [&](double offset) {
+      const double variance = variance_at(offset);
+      return offset * (slope - curvature * offset / 2) +
+             variance * square(slope - curvature * offset) / (2 + 2 * curvature * variance);
+    };
+    sum += evidence_at(offset_of(expected)) - evidence_at(present);
+  }
+  return sum;
+}
+
 void take_grade(const ImuGrade& grade, JointModel& model) {
   const Eigen::VectorXd shares = shares_of(grade, model);
   const GlobalId id = model.imu().intrinsics().id();
   model.imu().set_bias_sigmas(bias_sigmas(model).cwiseProduct(shares.head<6>()));
   model.set_basis(id, model.registry()[id].basis * shares.tail(shares.size() - 6).asDiagonal());
-  const auto given = Noise{model.imu().noise(model.registry()).given}.values();
-  const double root_time = std::sqrt(kGrade.bias_time);
-  for (const auto& [value, usual] : {std::pair(kGyroNoise, grade.gyro_noise),
-                                     {kGyroWalk, grade.gyro_bias / root_time},
-                                     {kAccelWalk, grade.accel_bias / root_time}}) {
-    NoiseParameter& noise = model.registry()[model.imu().factors().noise.at(value)];
-    noise.expected_level = std::min(noise.expected_level, usual / given.at(value).mean());
-  }
+  for (const auto& [noise, level] : expected_levels(grade, model))
+    model.registry()[noise].expected_level = level;
 }
 
 }  // namespace
@@ -91,9 +125,10 @@ bool take_better_grade(JointModel& model) {
   for (const ImuGrade& grade : kGrades) {
     const Eigen::VectorXd shares = shares_of(grade, model);
     if (shares.minCoeff() > 0.5) continue;  // The model has this grade already.
-    const double evidence = log_evidence(
-        {shares.cwiseProduct(score.gradient), shares.asDiagonal() * score.information * shares.asDiagonal()},
-        1);
+    const double evidence = evidence_of_noise(grade, model) +
+                            log_evidence({shares.cwiseProduct(score.gradient),
+                                          shares.asDiagonal() * score.information * shares.asDiagonal()},
+                                         1);
     if (!model.decide(grade.alternative, "imu", evidence - to_beat)) break;
     best = &grade;
     to_beat = evidence;

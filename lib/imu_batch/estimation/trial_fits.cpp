@@ -1,6 +1,5 @@
 #include "imu_batch/estimation/trial_fits.hpp"
 
-#include "imu_batch/calibration/imu_intrinsics.hpp"
 #include "imu_batch/estimation/solve_model.hpp"
 
 namespace imu_batch {
@@ -22,7 +21,8 @@ void TrialFits::solve_roughly() { fit(model_, fit_options(model_, Precision::rou
 
 void TrialFits::start_over() {
   if (!model_.graph().tunable) return model_.imu().set_widened({});
-  open_intrinsics(model_);
+  const GlobalId intrinsics = model_.imu().intrinsics().id();
+  model_.set_basis(intrinsics, untuned_.registry[intrinsics].basis);
   model_.restore_noise(untuned_);
   warnings_.clear();
 }
