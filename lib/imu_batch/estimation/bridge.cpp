@@ -8,10 +8,6 @@ constexpr int kJointGravity = kStateSize;
 constexpr int kJointLast = kJointGravity + 3;
 constexpr int kJointSize = kJointLast + kStateSize;
 
-/// Where priors share states, the covariance within a link comes from steps of this length, as the link's own
-/// does. A rig turns little within one.
-constexpr Stamp kLongBridgeStep = 50 * kMillisecond;
-
 /// A prediction with its error model: dx = by_start dx_start + by_gravity dg + noise.
 struct LinearPrediction {
   LinearPrediction(const PreintegratedImu& measurement, const ImuState& start, const WorldModel& world)
@@ -74,7 +70,6 @@ Bridge::Bridge(const JointModel& model, const Covariance& covariance, int global
       world_(model.world()),
       correction_(model.imu_correction()),
       combined_(is_combined(model.options().factor_type)),
-      has_long_steps_(model.has_groups() && model.options().method == Method::manifold),
       gravity_covariance_(3, 3 + globals),
       joint_(memory_[0].as(kJointSize, kJointSize + globals)) {
   const Segment own = model.registry().segment(model.calibration_variable(kWorldSource).id());
@@ -114,8 +109,10 @@ void Bridge::enter(std::size_t link) {
   noise_ = model_.imu().link_noise(link);
   interval_.emplace(log, model_.options(), std::span(&noise_, 1), begin, links.links[link].bias);
   if (links.has_intrinsics) interval_->correct_by(correction_, false);
-  if (has_long_steps_) {
-    long_step_end_ = begin;
+  long_step_ =
+      model_.options().method == Method::manifold ? model_.imu().covariance_step(model_.graph(), link) : 0;
+  if (long_step_ > 0) {
+    long_step_end_.emplace(log, model_.options().scheme, begin);
     deltas_.emplace(model_.options().scheme, links.links[link].bias, correction_);
     cursor_.emplace(log, model_.options().scheme, begin);
   }
@@ -150,16 +147,17 @@ void Bridge::enter(std::size_t link) {
 }
 
 std::pair<PreintegratedImu, Matrix15> Bridge::integrate_to(Stamp stamp) {
-  if (!has_long_steps_) {
+  if (long_step_ == 0) {
     const Interval part = interval_->branch_to(stamp);
     return {part.for_logged_bias(), part.covariance()};
   }
-  // Both take only whole steps, so that an answer does not depend on the times before it.
-  const double long_step = to_seconds(kLongBridgeStep);
-  while (long_step_end_ + kLongBridgeStep <= stamp)
-    interval_->advance_to(long_step_end_ += kLongBridgeStep, long_step);
+  // Both take only whole steps, so that an answer does not depend on the times before it. The long ones are
+  // those of the link's own covariance, which this one must lead up to.
+  for (ImuGap merged; long_step_end_->now() <= stamp;
+       long_step_end_->next_merged(model_.graph().stamps[link_ + 1], long_step_, merged))
+    interval_->advance_to(long_step_end_->now(), long_step_);
   Interval part = *interval_;
-  part.advance_to(stamp, long_step);
+  part.advance_to(stamp, long_step_);
   while (cursor_->step_end() <= stamp) deltas_->advance(cursor_->next(stamp));
   DeltaSums deltas = *deltas_;
   if (ImuCursor cursor = *cursor_; cursor.now() < stamp) deltas.advance(cursor.next(stamp));

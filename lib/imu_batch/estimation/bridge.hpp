@@ -40,14 +40,14 @@ class Bridge {
   WorldModel world_;
   ImuCorrection correction_;
   bool combined_;
-  bool has_long_steps_;
   Eigen::MatrixXd gravity_covariance_;  ///< With itself and the globals.
 
   std::size_t link_ = 0;
   ImuNoise noise_{};
   std::optional<Interval> interval_;
   /// With long steps, the interval gives only the covariance, and has reached `long_step_end_`.
-  Stamp long_step_end_ = 0;
+  double long_step_ = 0;                    ///< See ImuMeasurement::covariance_step.
+  std::optional<ImuCursor> long_step_end_;  ///< Of the step that `interval_` takes next.
   std::optional<DeltaSums> deltas_;
   std::optional<ImuCursor> cursor_;
 

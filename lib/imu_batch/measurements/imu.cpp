@@ -1,5 +1,8 @@
 #include "imu_batch/measurements/imu.hpp"
 
+#include <atomic>
+
+#include "imu_batch/measurements/link_covariance.hpp"
 #include "imu_batch/preintegration/delta_sums.hpp"
 #include "imu_batch/support/error.hpp"
 
@@ -10,9 +13,11 @@ struct ImuThresholds {
   /// In m/s^2: a link is integrated again once the terms that its first-order bias correction leaves out
   /// exceed this, which is far below what an accelerometer's bias is known to.
   double negligible_acceleration = 3e-4;
-  /// Tuning on dense priors needs only the sizes of the residuals. There, those terms may also be this share
-  /// of the noise of the link's mean acceleration.
+  /// Tuning needs only the sizes of the residuals. There, those terms may also be this share of the noise of
+  /// the link's mean acceleration.
   double tuning_noise_share = 0.1;
+  /// With the stale links go those that have come this share of the way, which would soon follow.
+  double nearly_stale = 0.1;
   /// The product of the changes of a gain and of the bias counts by this share. It acts as a bias, which is
   /// known far less well while the gains still move.
   double gain_times_bias_share = 0.1;
@@ -127,13 +132,20 @@ void ImuMeasurement::scale_links(const FactorGraph& graph) {
   widening_has_changed_ = false;
   factors_.scales.assign(graph.stamps.size() - 1, {});
   if (!varies(graph.registry).any()) return;
-  for (std::size_t i = 0; i < factors_.scales.size(); ++i)
-    factors_.scales[i] = scale_over({graph.stamps[i], graph.stamps[i + 1]}, power_);
+  for_each_chunk(factors_.scales.size(), 4 * kStatesPerChunk, [&](Chunk chunk) {
+    for (std::size_t i = chunk.begin; i < chunk.end; ++i)
+      factors_.scales[i] = scale_over({graph.stamps[i], graph.stamps[i + 1]}, power_);
+  });
 }
 
 void ImuMeasurement::attach(FactorGraph& graph, const Variables& values) {
   anchor_.anchor.mean.nav = values.states[0].nav;
-  integrate(graph, values);
+  // Covariances from long steps are not so exact that a new bias would matter to them.
+  if (is_integrated_ && has_long_steps_) {
+    refresh(graph, values);
+  } else {
+    integrate(graph, values);
+  }
 }
 
 void ImuMeasurement::reweigh(FactorGraph& graph, Variables& values) {
@@ -171,95 +183,126 @@ void ImuMeasurement::weigh_link(const FactorGraph& graph, std::size_t i) {
   }
 }
 
+double ImuMeasurement::covariance_step(const FactorGraph& graph, std::size_t i) const {
+  if (!graph.tunable && !has_long_steps_) return 0;
+  return std::min(kImu.covariance_step_share * to_seconds(graph.stamps[i + 1] - graph.stamps[i]),
+                  kImu.longest_covariance_step_s);
+}
+
 void ImuMeasurement::integrate(const FactorGraph& graph, const Variables& values) {
   const std::vector<Stamp>& stamps = graph.stamps;
   const std::size_t count = stamps.size() - 1;
+  // The noise is found under covariances from long steps, so finer ones would be no more exact afterwards.
+  if (graph.tunable) allow_long_steps();
   scale_links(graph);
-  prepare_links(graph, values);
+  prepare_links(graph);
+  const ImuCorrection correction = correction_at(graph, values);
   factors_.whitening.resize(count, kStateSize, kStateSize);
-  factors_.components = {};
-  if (graph.tunable) factors_.components.resize(count * ImuNoiseModel::kComponents, kStateSize, kStateSize);
+  if (graph.tunable) {
+    factors_.components.resize(count * ImuNoiseModel::kComponents, kStateSize, kStateSize);
+  } else {
+    factors_.components = {};
+  }
   const auto components = noise_.components();
-  const bool has_long_steps = graph.tunable || has_long_steps_;
   for_each_chunk(count, kStatesPerChunk, [&](Chunk chunk) {
+    LinkCovariance covariance(log_, options_);
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
-      const double long_step = std::min(kImu.covariance_step_share * to_seconds(stamps[i + 1] - stamps[i]),
-                                        kImu.longest_covariance_step_s);
-      const ImuNoise total = link_noise(i);
-      const auto noises = graph.tunable ? std::span<const ImuNoise>(components) : std::span(&total, 1);
-      Interval interval(log_, options_, noises, stamps[i], values.states[i].bias);
-      if (has_long_steps) {
-        interval.advance_to(stamps[i + 1], long_step);
-      } else {
-        integrate_link(interval, i, stamps[i + 1]);
-      }
-      for (std::size_t k = 0; k < noises.size(); ++k) {
-        const Block block = graph.tunable ? factors_.component(i, k) : factors_.whitening[i];
-        clear(block);
-        as_matrix<kStateSize, kStateSize>(block) = interval.covariance(k);
-      }
+      const ImuBias& bias = values.states[i].bias;
+      sum_link(graph, i, bias, correction);
+      covariance.integrate({stamps[i], stamps[i + 1]}, bias, covariance_step(graph, i));
+      if (!graph.tunable) covariance.write(link_noise(i), /*with_gaps=*/true, factors_.whitening[i]);
+      for (std::size_t k = 0; graph.tunable && k < components.size(); ++k)
+        covariance.write(components.at(k), k + 1 == components.size(), factors_.component(i, k));
       weigh_link(graph, i);
     }
   });
-  if (has_long_steps) integrate_deltas(graph, values);
+  is_integrated_ = true;
 }
 
-void ImuMeasurement::prepare_links(const FactorGraph& graph, const Variables& values) {
+ImuCorrection ImuMeasurement::correction_at(const FactorGraph& graph, const Variables& values) const {
+  return ImuCorrection::of(intrinsics_->at(graph.registry, values));
+}
+
+void ImuMeasurement::prepare_links(const FactorGraph& graph) {
   factors_.links.resize(graph.stamps.size() - 1);
   factors_.has_intrinsics = intrinsics_->is_free(graph.registry);
-  factors_.correction = ImuCorrection::of(intrinsics_->at(graph.registry, values));
-  if (factors_.has_intrinsics)
-    factors_.by_correction.resize(factors_.links.size(), kNavSize, kIntrinsicsSize);
+  if (!factors_.has_intrinsics) return;
+  factors_.corrections.resize(factors_.links.size());
+  factors_.by_correction.resize(factors_.links.size(), kNavSize, kIntrinsicsSize);
 }
 
-void ImuMeasurement::integrate_link(Interval& interval, std::size_t i, Stamp end) {
-  if (factors_.has_intrinsics) interval.correct_by(factors_.correction, true);
-  interval.advance_to(end);
-  factors_.links[i] = interval.for_logged_bias();
-  if (factors_.has_intrinsics)
-    as_matrix<kNavSize, kIntrinsicsSize>(factors_.by_correction[i]) = interval.by_correction();
+/// Integrates a link without its covariance.
+void ImuMeasurement::sum_link(const FactorGraph& graph, std::size_t i, const ImuBias& bias,
+                              const ImuCorrection& correction) {
+  const Stamp end = graph.stamps[i + 1];
+  const auto keep = [&](const PreintegratedImu& link, const auto& integrator) {
+    factors_.links[i] = link;
+    if (!factors_.has_intrinsics) return;
+    factors_.corrections[i] = ImuFactors::entries_of(correction);
+    as_matrix<kNavSize, kIntrinsicsSize>(factors_.by_correction[i]) = integrator.by_correction();
+  };
+  if (options_.method == Method::tangent) {
+    Interval interval(log_, options_, {}, graph.stamps[i], bias);
+    if (factors_.has_intrinsics) interval.correct_by(correction, true);
+    interval.advance_to(end);
+    return keep(interval.for_logged_bias(), interval);
+  }
+  DeltaSums sums(options_.scheme, bias, correction);
+  for (ImuCursor cursor(log_, options_.scheme, graph.stamps[i]); cursor.now() < end;)
+    sums.advance(cursor.next(end));
+  keep(sums.measurement(), sums);
 }
 
-/// The covariances hardly depend on the bias, so while tuning they stay.
 void ImuMeasurement::integrate_deltas(const FactorGraph& graph, const Variables& values) {
-  prepare_links(graph, values);
+  prepare_links(graph);
+  const ImuCorrection correction = correction_at(graph, values);
+  for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
+    for (std::size_t i = chunk.begin; i < chunk.end; ++i)
+      sum_link(graph, i, values.states[i].bias, correction);
+  });
+}
+
+void ImuMeasurement::refresh(FactorGraph& graph, const Variables& values) {
+  if (factors_.has_intrinsics != intrinsics_->is_free(graph.registry)) return integrate_deltas(graph, values);
+  const ImuCorrection correction = correction_at(graph, values);
+  const IntrinsicsVector entries = ImuFactors::entries_of(correction);
   for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
-      const Stamp end = graph.stamps[i + 1];
-      if (options_.method == Method::tangent) {
-        Interval interval(log_, options_, {}, graph.stamps[i], values.states[i].bias);
-        integrate_link(interval, i, end);
-        continue;
-      }
-      DeltaSums sums(options_.scheme, values.states[i].bias, factors_.correction);
-      for (ImuCursor cursor(log_, options_.scheme, graph.stamps[i]); cursor.now() < end;)
-        sums.advance(cursor.next(end));
-      factors_.links[i] = sums.measurement();
-      if (factors_.has_intrinsics)
-        as_matrix<kNavSize, kIntrinsicsSize>(factors_.by_correction[i]) = sums.by_correction();
+      const ImuBias& bias = values.states[i].bias;
+      if (staleness_of_link(graph, i, bias, entries) > kImu.nearly_stale)
+        sum_link(graph, i, bias, correction);
     }
   });
 }
 
-Staleness ImuMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
-  const IntrinsicsVector change =
-      factors_.change_to(ImuCorrection::of(intrinsics_->at(graph.registry, values)));
-  const double gain_change = change.cwiseAbs().maxCoeff();
-  const double density = noise_.given.accelerometer_noise_density.minCoeff() * noise_.levels(kAccelNoise);
-  const double allowed = graph.tunable && has_long_steps_ ? kImu.tuning_noise_share * density : 0;
-  for (std::size_t i = 0; i < factors_.links.size(); ++i) {
-    const PreintegratedImu& link = factors_.links[i];
-    const ImuBias& bias = values.states[i].bias;
-    double turn = link.duration * (bias.gyro - link.bias.gyro).norm();
-    if (factors_.has_intrinsics)
-      turn += as_matrix<3, kIntrinsicsSize>(factors_.by_correction[i]).lazyProduct(change).norm();
-    const double accel_change = (bias.accel - link.bias.accel).norm();
-    const double second_order = turn * (kGravity * (turn + gain_change) + accel_change) +
-                                kImu.gain_times_bias_share * gain_change * accel_change;
-    if (second_order > std::max(kImu.negligible_acceleration, allowed / std::sqrt(link.duration)))
-      return Staleness::attachment;
+/// What the first-order correction of a link leaves out, as a share of what it may leave out.
+double ImuMeasurement::staleness_of_link(const FactorGraph& graph, std::size_t i, const ImuBias& bias,
+                                         const IntrinsicsVector& correction) const {
+  const PreintegratedImu& link = factors_.links[i];
+  double turn = link.duration * (bias.gyro - link.bias.gyro).norm();
+  double gain_change = 0;
+  if (factors_.has_intrinsics) {
+    const IntrinsicsVector change = correction - factors_.corrections[i];
+    gain_change = change.cwiseAbs().maxCoeff();
+    turn += as_matrix<3, kIntrinsicsSize>(factors_.by_correction[i]).lazyProduct(change).norm();
   }
-  return Staleness::none;
+  const double accel_change = (bias.accel - link.bias.accel).norm();
+  const double second_order = turn * (kGravity * (turn + gain_change) + accel_change) +
+                              kImu.gain_times_bias_share * gain_change * accel_change;
+  const double density = noise_.given.accelerometer_noise_density.minCoeff() * noise_.levels(kAccelNoise);
+  const double allowed = graph.tunable ? kImu.tuning_noise_share * density / std::sqrt(link.duration) : 0;
+  return second_order / std::max(kImu.negligible_acceleration, allowed);
+}
+
+Staleness ImuMeasurement::staleness(const FactorGraph& graph, const Variables& values) const {
+  const IntrinsicsVector correction = ImuFactors::entries_of(correction_at(graph, values));
+  std::atomic<bool> is_stale = false;
+  for_each_chunk(factors_.links.size(), 4 * kStatesPerChunk, [&](Chunk chunk) {
+    for (std::size_t i = chunk.begin; i < chunk.end && !is_stale; ++i) {
+      if (staleness_of_link(graph, i, values.states[i].bias, correction) > 1) is_stale = true;
+    }
+  });
+  return is_stale ? Staleness::attachment : Staleness::none;
 }
 
 }  // namespace imu_batch

@@ -14,10 +14,14 @@ class ImuMeasurement final : public Measurement {
   ImuMeasurement(const ImuLog& log, const EstimatorOptions& options, bool has_attitude);
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
+  void place(const FactorGraph& /*graph*/) override { is_integrated_ = false; }
   void attach(FactorGraph& graph, const Variables& values) override;
   void reweigh(FactorGraph& graph, Variables& values) override;
   [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
-  void refresh(FactorGraph& graph, const Variables& values) override { integrate_deltas(graph, values); }
+  /// Integrates the links again that are stale, or nearly so.
+  void refresh(FactorGraph& graph, const Variables& values) override;
+  /// Integrates all links again. The covariances hardly depend on the readings and the bias, so they stay.
+  void integrate_deltas(const FactorGraph& graph, const Variables& values);
 
   [[nodiscard]] const ImuFactors& factors() const { return factors_; }
   [[nodiscard]] const Anchor& anchor() const { return anchor_.anchor; }
@@ -54,15 +58,20 @@ class ImuMeasurement final : public Measurement {
   [[nodiscard]] const ImuLog& log() const { return log_; }
 
   /// From the next `attach` on, the covariances come from the long steps that tuning takes.
-  void allow_long_steps() { has_long_steps_ = true; }
+  void allow_long_steps() { has_long_steps_ = options_.method == Method::manifold; }
+  /// In s: for the covariance of link i, samples are merged into steps of at least this length.
+  [[nodiscard]] double covariance_step(const FactorGraph& graph, std::size_t i) const;
 
  private:
   [[nodiscard]] ImuFactors::Scale scale_over(const Span& span, const PerSensor& power) const;
   void scale_links(const FactorGraph& graph);
   void integrate(const FactorGraph& graph, const Variables& values);
-  void integrate_deltas(const FactorGraph& graph, const Variables& values);
-  void prepare_links(const FactorGraph& graph, const Variables& values);
-  void integrate_link(Interval& interval, std::size_t i, Stamp end);
+  [[nodiscard]] ImuCorrection correction_at(const FactorGraph& graph, const Variables& values) const;
+  void prepare_links(const FactorGraph& graph);
+  void sum_link(const FactorGraph& graph, std::size_t i, const ImuBias& bias,
+                const ImuCorrection& correction);
+  [[nodiscard]] double staleness_of_link(const FactorGraph& graph, std::size_t i, const ImuBias& bias,
+                                         const IntrinsicsVector& correction) const;
   void weigh_link(const FactorGraph& graph, std::size_t i);
 
   const ImuLog& log_;
@@ -74,6 +83,7 @@ class ImuMeasurement final : public Measurement {
   std::vector<WidenedStretch> widened_;
   bool widening_has_changed_ = false;
   bool has_long_steps_ = false;
+  bool is_integrated_ = false;  ///< Between the present states.
   ImuFactors factors_;
   AnchorFactor anchor_;
 };

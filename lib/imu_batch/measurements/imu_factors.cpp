@@ -17,7 +17,7 @@ class IntrinsicsTerms {
         coordinates_(registry.segment(factors.intrinsics->id())),
         value_(factors.intrinsics->at(registry, values)) {
     const ImuCorrection correction = ImuCorrection::of(value_);
-    change_ = factors.change_to(correction);
+    correction_ = ImuFactors::entries_of(correction);
     for (int k = 0; k < coordinates_.size; ++k) {
       const double* const move = registry[factors.intrinsics->id()].basis.col(k).data();
       as_matrix(correction_by_coordinates_).col(k) =
@@ -27,9 +27,7 @@ class IntrinsicsTerms {
   }
 
   /// Of link i's deltas.
-  [[nodiscard]] Vector9 shift(std::size_t i) const {
-    return as_matrix<kNavSize, kIntrinsicsSize>(factors_.by_correction[i]).lazyProduct(change_);
-  }
+  [[nodiscard]] Vector9 shift(std::size_t i) const { return factors_.shift_under(i, correction_); }
 
   /// Writes the residual's derivative by the coordinates into the border, as it is before `in_reading_units`.
   void differentiate(std::size_t i, const Vector15& residual, const Matrix3& rotation_by_shift,
@@ -67,7 +65,7 @@ class IntrinsicsTerms {
   const ImuFactors& factors_;
   Segment coordinates_;
   ImuIntrinsics value_;
-  IntrinsicsVector change_;
+  IntrinsicsVector correction_;
   mutable std::array<Workspace, 4> memory_;
   Block correction_by_coordinates_ = memory_[0].as(kIntrinsicsSize, coordinates_.size);
 };
@@ -76,8 +74,7 @@ class IntrinsicsTerms {
 
 PreintegratedImu ImuFactors::link_under(std::size_t i, const ImuCorrection& other) const {
   if (!has_intrinsics) return links[i];
-  return links[i].shifted(
-      as_matrix<kNavSize, kIntrinsicsSize>(by_correction[i]).lazyProduct(change_to(other)));
+  return links[i].shifted(shift_under(i, entries_of(other)));
 }
 
 void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, const Chunk& states,
@@ -136,14 +133,16 @@ void ImuFactors::linearize(const FactorGraph& graph, const Variables& values, co
 
 void ImuFactors::bend_step(const FactorGraph& graph, const Variables& from, Variables& to) const {
   const WorldModel world = calibration->world_at(graph.registry, from);
-  for (std::size_t i = 0; i < to.states.size(); ++i) {
-    const Vector3 down = world.gravity_at(from.states[i].nav.position).normalized();
-    const Quaternion& before = from.states[i].nav.rotation;
-    Quaternion& after = to.states[i].nav.rotation;
-    const Vector3 turn = so3::log(after * before.conjugate());
-    const Vector3 heading = down.dot(turn) * down;
-    after = (so3::exp(heading) * so3::exp(turn - heading) * before).normalized();
-  }
+  for_each_chunk(to.states.size(), 4 * kStatesPerChunk, [&](Chunk chunk) {
+    for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
+      const Vector3 down = world.gravity_at(from.states[i].nav.position).normalized();
+      const Quaternion& before = from.states[i].nav.rotation;
+      Quaternion& after = to.states[i].nav.rotation;
+      const Vector3 turn = so3::log(after * before.conjugate());
+      const Vector3 heading = down.dot(turn) * down;
+      after = (so3::exp(heading) * so3::exp(turn - heading) * before).normalized();
+    }
+  });
 }
 
 std::span<const VarianceComponent> ImuFactors::variance_components(

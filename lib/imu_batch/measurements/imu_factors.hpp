@@ -18,13 +18,19 @@ struct ImuFactors final : FactorSet {
   bool is_triangular = true;  ///< Whether those are all zero above their diagonals.
   std::array<NoiseId, ImuNoiseModel::kLevels> noise{};
 
-  /// While the intrinsics are free: what the links were integrated with, and Interval::by_correction of each.
+  /// While the intrinsics are free: the correction that each link was integrated with, as `entries_of` gives
+  /// it, and its Interval::by_correction.
   bool has_intrinsics = false;
   const IntrinsicsVariable* intrinsics = nullptr;
-  ImuCorrection correction{};
+  std::vector<IntrinsicsVector> corrections;
   BlockArray by_correction;
-  [[nodiscard]] IntrinsicsVector change_to(const ImuCorrection& other) const {
-    return stacked(other.accel - correction.accel, other.gyro - correction.gyro);
+  static IntrinsicsVector entries_of(const ImuCorrection& correction) {
+    return stacked(correction.accel, correction.gyro);
+  }
+  /// What another correction adds to the deltas of link i, to first order.
+  [[nodiscard]] Vector9 shift_under(std::size_t i, const IntrinsicsVector& correction) const {
+    const IntrinsicsVector change = correction - corrections[i];
+    return as_matrix<kNavSize, kIntrinsicsSize>(by_correction[i]).lazyProduct(change);
   }
   /// Link i for another correction, to first order.
   [[nodiscard]] PreintegratedImu link_under(std::size_t i, const ImuCorrection& other) const;

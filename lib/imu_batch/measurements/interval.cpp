@@ -19,23 +19,6 @@ void Interval::correct_by(const ImuCorrection& correction, bool differentiate) {
   differentiates_ = differentiate;
 }
 
-ImuStep Interval::next_step(Stamp end, double shortest, ImuGap& merged) {
-  ImuStep step = cursor_.next(end);
-  while (step.dt < shortest && cursor_.now() < end) {
-    const ImuStep more = cursor_.next(end);
-    const double share = more.dt / (step.dt + more.dt);
-    const ImuGap* gap = nullptr;
-    if (step.gap != nullptr || more.gap != nullptr) {
-      const auto noise = [](const ImuGap* one) { return one != nullptr ? one->noise() : Vector6::Zero(); };
-      merged = ImuGap::with_noise({}, (1 - share) * noise(step.gap) + share * noise(more.gap));
-      gap = &merged;
-    }
-    step = {step.accel + share * (more.accel - step.accel), step.gyro + share * (more.gyro - step.gyro),
-            step.dt + more.dt, gap};
-  }
-  return step;
-}
-
 StepJacobians Interval::integrate(const ImuStep& step) {
   if (!correction_) return deltas_.advance(step);
   const ImuBias& bias = measurement().bias;
@@ -74,7 +57,7 @@ PreintegratedImu Interval::for_logged_bias() const {
 void Interval::advance_to(Stamp end, double shortest) {
   ImuGap merged;
   while (cursor_.now() < end) {
-    const ImuStep step = next_step(end, shortest, merged);
+    const ImuStep step = cursor_.next_merged(end, shortest, merged);
     const StepJacobians jacobians = integrate(step);
     for (std::size_t i = 0; i < noises_.size(); ++i) {
       const ImuGap* gap = i + 1 == noises_.size() ? step.gap : nullptr;

@@ -37,8 +37,6 @@ class Interval {
   [[nodiscard]] Matrix15 covariance(std::size_t noise = 0) const;
 
  private:
-  /// The next step, of merged samples. It may point to `merged`.
-  ImuStep next_step(Stamp end, double shortest, ImuGap& merged);
   StepJacobians integrate(const ImuStep& step);
 
   Scheme scheme_;

@@ -60,6 +60,23 @@ ImuStep ImuCursor::next(Stamp limit) {
   return step;
 }
 
+ImuStep ImuCursor::next_merged(Stamp end, double shortest, ImuGap& merged) {
+  ImuStep step = next(end);
+  while (step.dt < shortest && now_ < end) {
+    const ImuStep more = next(end);
+    const double share = more.dt / (step.dt + more.dt);
+    const ImuGap* gap = nullptr;
+    if (step.gap != nullptr || more.gap != nullptr) {
+      const auto noise = [](const ImuGap* one) { return one != nullptr ? one->noise() : Vector6::Zero(); };
+      merged = ImuGap::with_noise({}, (1 - share) * noise(step.gap) + share * noise(more.gap));
+      gap = &merged;
+    }
+    step = {step.accel + share * (more.accel - step.accel), step.gyro + share * (more.gyro - step.gyro),
+            step.dt + more.dt, gap};
+  }
+  return step;
+}
+
 ImuSample mean_sample(const ImuLog& log, Stamp stamp, Stamp radius) {
   const Stamp begin = std::max(stamp - radius, log.span().begin);
   const Stamp end = std::min(stamp + radius, log.span().end);

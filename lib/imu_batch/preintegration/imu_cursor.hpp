@@ -18,6 +18,8 @@ class ImuCursor {
 
   /// The next step, cut short at `limit`, which lies after now().
   ImuStep next(Stamp limit);
+  /// The same with further steps merged into it, until it lasts `shortest` seconds. It may point to `merged`.
+  ImuStep next_merged(Stamp end, double shortest, ImuGap& merged);
 
  private:
   [[nodiscard]] const ImuGap* current_gap() const;
