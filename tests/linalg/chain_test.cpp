@@ -159,16 +159,20 @@ TEST_P(ChainWithMiddle, MatchesTheDenseSolveAndInverse) {
                        rows * inverse.block(at(from), at(from), 9, 9) * rows.transpose(), 1e-11));
     }
     EXPECT_THROW(static_cast<void>(chain.carry(rows, middle, (middle + 1) % kStates)), std::logic_error);
+    Chain apart;
+    apart.invert_from(chain);
     chain.invert();
-    for (int i = 0; i < kStates; ++i) {
-      EXPECT_TRUE(near(as_matrix(chain.diagonal(i)), inverse.block(at(i), at(i), size, size), 1e-12));
-      if (i > 0) {
-        EXPECT_TRUE(
-            near(as_matrix(chain.coupling(i - 1)), inverse.block(at(i), at(i - 1), size, size), 1e-12));
-      }
-      if (globals > 0) {
-        EXPECT_TRUE(
-            near(as_matrix(chain.global_covariance(i)), inverse.block(border, at(i), globals, size), 1e-12));
+    for (const Chain* inverted : {&chain, &apart}) {
+      for (int i = 0; i < kStates; ++i) {
+        EXPECT_TRUE(near(as_matrix(inverted->diagonal(i)), inverse.block(at(i), at(i), size, size), 1e-12));
+        if (i > 0) {
+          EXPECT_TRUE(
+              near(as_matrix(inverted->coupling(i - 1)), inverse.block(at(i), at(i - 1), size, size), 1e-12));
+        }
+        if (globals > 0) {
+          EXPECT_TRUE(near(as_matrix(inverted->global_covariance(i)),
+                           inverse.block(border, at(i), globals, size), 1e-12));
+        }
       }
     }
   }

@@ -123,7 +123,8 @@ TEST_F(EveryMeasurement, JacobiansMatchFiniteDifferences) {
 
 TEST_F(EveryMeasurement, TheGradientByAnOdometrysDriftMatchesFiniteDifferences) {
   fit(model_, {{.tolerance = 1e-12}});
-  const LikelihoodScore score = score_likelihood(model_.graph(), model_.values(), model_.factorize()).first;
+  const LikelihoodScore score =
+      score_likelihood(model_.graph(), model_.values(), model_.factorize(), model_.pool());
   const auto likelihood = [&](NoiseParameter& parameter, double step) {
     const double level = std::exchange(parameter.level, parameter.level * std::exp(step));
     const double found = log_likelihood(model_.graph(), model_.values(), model_.factorize());

@@ -10,7 +10,7 @@ namespace {
 
 LikelihoodScore score_after(JointModel& model, const SolverOptions& options) {
   FitResult result = fit(model, {options});
-  return score_likelihood(model.graph(), model.values(), std::move(result.factorization)).first;
+  return score_likelihood(model.graph(), model.values(), std::move(result.factorization), model.pool());
 }
 
 /// A model with every kind of noise parameter, all of them off their optimum, and a free calibration.

@@ -42,7 +42,8 @@ TEST(Lookahead, IsAtItsOptimumWithTheSameHessian) {
 TEST(Lookahead, GivesTheLikelihoodsGradientAtTheOptimum) {
   JointModel model = after_a_change_of_levels();
   const auto gradient_at = [&model](const auto& point) {
-    return VectorXd(score_likelihood(point.graph(), point.values(), model.factorize()).first.gradient);
+    return VectorXd(
+        score_likelihood(point.graph(), point.values(), model.factorize(), model.pool()).gradient);
   };
   const VectorXd before = gradient_at(model);
   const VectorXd foreseen = gradient_at(Lookahead(model.graph(), model.values(), model.factorize()));

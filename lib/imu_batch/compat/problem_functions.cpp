@@ -16,8 +16,11 @@ using detail::NoiseTranslation;
 
 NoiseScore score_noise(Problem& problem) {
   const JointModel& model = problem.model();
+  // Pinned levels get their information too.
+  FactorGraph graph = model.graph();
+  for (NoiseParameter& parameter : graph.registry.noise) parameter.tuned = true;
   const LikelihoodScore score = with_followers_joined(
-      score_likelihood(model.graph(), model.values(), problem.factorization()).first, model.registry().noise);
+      score_likelihood(graph, model.values(), problem.factorization(), model.pool()), model.registry().noise);
   const auto ids = NoiseTranslation::ids(model);
   NoiseScore result;
   for (int i = 0; i < kNoiseLevels; ++i) {

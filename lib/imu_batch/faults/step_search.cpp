@@ -1,6 +1,7 @@
 #include "imu_batch/faults/step_search.hpp"
 
 #include <Eigen/Cholesky>
+#include <mutex>
 
 #include "imu_batch/solver/step_scores.hpp"
 
@@ -40,11 +41,26 @@ BlockScore score_along(const Eigen::MatrixXd& directions, const BlockScore& entr
   return {directions.transpose().lazyProduct(entries.gradient), directions.transpose().lazyProduct(product)};
 }
 
+/// The entries that these shapes are made of. The scores need no others.
+std::vector<int> entries_of(const std::vector<FaultShape>& shapes) {
+  FaultVector used = FaultVector::Zero();
+  for (const FaultShape shape : shapes) {
+    const SourceFault any{.shape = shape, .pivot = Vector3::Ones(), .pivot_time = 1};
+    used += any.directions().cwiseAbs().rowwise().sum();
+  }
+  std::vector<int> entries;
+  for (int entry = 0; entry < kFaultEntries; ++entry) {
+    if (used(entry) > 0) entries.push_back(entry);
+  }
+  return entries;
+}
+
 class StepSearch {
  public:
   StepSearch(const ScannedSource& scanned, const StepQuery& query)
       : scanned_(scanned),
         query_(query),
+        entries_(entries_of(query.shapes)),
         terms_(scanned.rows.priors),
         motions_(scanned.rows.motions),
         noise_(scanned.model.poses(scanned.source).noise(scanned.model.registry())),
@@ -57,11 +73,16 @@ class StepSearch {
   }
 
   std::optional<Step> run() && {
-    const auto columns_of = [this](const JacobianFactor& factor) -> Eigen::MatrixXd {
-      return whiten(terms_[factor.index], fault_columns(motions_[factor.index]));
+    const auto size = static_cast<int>(entries_.size());
+    const auto columns_of = [&](const JacobianFactor& factor) {
+      const Matrix<6, kFaultEntries> all = fault_columns(motions_[factor.index]);
+      Eigen::MatrixXd columns(6, size);
+      for (int k = 0; k < size; ++k)
+        columns.col(k) = whiten(terms_[factor.index], Vector6(all.col(entries_[k])));
+      return columns;
     };
-    score_steps(scanned_.graph, scanned_.values, scanned_.factorization, scanned_.rows, kFaultEntries,
-                columns_of, [this](std::size_t row, const BlockScore& entries) {
+    score_steps(scanned_.graph, scanned_.values, scanned_.factorization, scanned_.rows, size, columns_of,
+                [this](std::size_t row, const BlockScore& entries) {
                   for (const FaultShape shape : query_.shapes) consider(row, shape, entries);
                 });
     if (best_ && best_row_ > 0) best_->fault.rows.begin = first_changed_row(best_->fault);
@@ -94,14 +115,22 @@ class StepSearch {
             length / scale_};
   }
 
-  /// Keeps a fault of this shape from this row on, if it is the most probable so far.
+  [[nodiscard]] Eigen::MatrixXd directions_of(const SourceFault& fault) const {
+    const auto all = fault.directions();
+    Eigen::MatrixXd directions(entries_.size(), all.cols());
+    for (Eigen::Index k = 0; k < directions.rows(); ++k) directions.row(k) = all.row(entries_[k]);
+    return directions;
+  }
+
+  /// Keeps a fault of this shape from this row on, if it is the most probable so far. Of two that are equal,
+  /// the later one wins, so the order of the calls does not matter.
   void consider(std::size_t row, FaultShape shape, const BlockScore& entries) {
     const bool has_one_prior = shape >= FaultShape::mounting && shape != FaultShape::drift;
     if (!may_begin(row, shape)) return;
     const double log_places = row == 0 ? 0 : std::log(static_cast<double>(terms_.size()));
     for (const double length_sigma : kStepSearch.length_sigmas) {
       SourceFault fault = fault_from(row, shape, length_sigma);
-      const BlockScore score = score_along(fault.directions(), entries);
+      const BlockScore score = score_along(directions_of(fault), entries);
       const double evidence = log_evidence(score, 1) - log_places;
       // No prior odds are above even, so most places end here.
       if (!(evidence > -kDecisiveLogOdds)) return;
@@ -110,7 +139,9 @@ class StepSearch {
           -(score.information + Eigen::MatrixXd::Identity(size, size)).llt().solve(score.gradient);
       fault.size = fault.sigmas().lazyProduct(coordinates);
       Decision decision = weigh(alternative_of(shape), scanned_.model.name(scanned_.source), evidence);
-      if (decision.log_odds > (best_ ? best_->decision.log_odds : -kDecisiveLogOdds) &&
+      if (const std::lock_guard lock(mutex_);
+          std::pair(decision.log_odds, row) >
+              std::pair(best_ ? best_->decision.log_odds : -kDecisiveLogOdds, best_row_) &&
           is_notable(fault, row)) {
         best_ = {scanned_.source, fault, std::move(decision), log_places};
         best_row_ = row;
@@ -194,12 +225,14 @@ class StepSearch {
 
   const ScannedSource& scanned_;
   const StepQuery& query_;
+  std::vector<int> entries_;
   const std::vector<PriorTerm>& terms_;
   const std::vector<RowMotion>& motions_;
   PoseNoiseModel noise_;
   double scale_;
   double extent_ = 1e-9;  ///< The distance of the furthest row from the first, in the source's unit.
   Eigen::Array2d usual_ = Eigen::Array2d::Zero();  ///< The RMS of the rate and of the speed.
+  std::mutex mutex_;                               ///< For the next two.
   std::optional<Step> best_;
   std::size_t best_row_ = 0;
 };

@@ -119,13 +119,15 @@ class FitLoop {
   void adapt(bool is_linear) {
     {
       const Lookahead ahead(model_.graph(), model_.values(), descent_.factorization());
-      const Covariance covariance = noise_ ? step_noise(ahead) : descent_.take_factorization().invert();
+      const Eigen::MatrixXd global_covariance = descent_.factorization().global_covariance();
+      std::vector<PerSensor> excesses =
+          noise_ ? step_noise(ahead) : link_excesses(model_, descent_.take_factorization().invert(), ahead);
       const bool is_near = !noise_ || noise_->is_near() || noise_has_settled_;
       // The links are weighed while that finds something, and once more when the levels have settled.
       if (noise_has_settled_ || (is_near && !links_have_settled_))
-        links_have_settled_ = !widen_disagreeing_links(model_, covariance, ahead);
+        links_have_settled_ = !widen_disagreeing_links(model_, std::move(excesses));
       if (is_linear) model_.move_to(ahead.values());
-      if (is_near && options_.review(covariance.of_globals()) && noise_) noise_has_settled_ = false;
+      if (is_near && options_.review(global_covariance) && noise_) noise_has_settled_ = false;
     }
     model_.reweigh();
     iterations_before_ = iterations();
@@ -135,11 +137,17 @@ class FitLoop {
     linearize();
   }
 
-  Covariance step_noise(const Lookahead& ahead) {
-    const auto [score, covariance] =
-        score_likelihood(ahead.graph(), ahead.values(), descent_.take_factorization());
-    noise_has_settled_ = noise_.value().step(score);
-    return covariance;
+  /// Returns the links' excesses, which the same pass over the factors gives.
+  std::vector<PerSensor> step_noise(const Lookahead& ahead) {
+    const ImuFactors& links = model_.imu().factors();
+    std::vector<PerSensor> excesses(links.links.size());
+    const auto note_excess = [&excesses](const JacobianFactor& link, const Block& absorbed) {
+      excesses[link.index] = link_excess(link, absorbed);
+    };
+    noise_has_settled_ =
+        noise_.value().step(score_likelihood(ahead.graph(), ahead.values(), descent_.take_factorization(),
+                                             model_.pool(), {&ahead.set_for(links), note_excess}));
+    return excesses;
   }
 
   JointModel& model_;

@@ -310,12 +310,30 @@ void Chain::set_global_marginal(const std::vector<int>& globals, const Eigen::Ma
 
 void Chain::invert() {
   require(Content::factor);
+  invert_states(*this);
+}
+
+void Chain::invert_from(const Chain& factor) {
+  factor.require(Content::factor);
+  if (factor.has_loops_) throw std::logic_error("a chain with loops can only be inverted in place");
+  resize(factor.states_, factor.size_, factor.globals_);
+  middle_ = factor.middle_;
+  global_covariance_ = factor.global_covariance_;
+  invert_states(factor);
+}
+
+void Chain::invert_states(const Chain& factor) {
   content_ = Content::covariance;
   clear(global_covariance_block());
   as_matrix(global_covariance_block()) = global_covariance_;
   if (has_loops_) return junctions_->invert(*this);
-  from_the_middle([&] {
-    return [this, memory = std::array<Workspace, 3>()](std::size_t i) mutable {
+  factor.from_the_middle([&] {
+    return [this, &factor, memory = std::array<Workspace, 3>()](std::size_t i) mutable {
+      if (&factor != this) {
+        copy(factor.diagonal(i), diagonal(i));
+        copy(factor.border(i), border(i));
+        if (i != middle_) copy(factor.inward_coupling(i), inward_coupling(i));
+      }
       invert_state(i, memory[0].as(size_, size_), memory[1].as(size_, size_), memory[2].as(globals_, size_));
     };
   });

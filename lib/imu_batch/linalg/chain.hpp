@@ -94,6 +94,8 @@ class Chain {
 
   /// The largest part of that which one state has, or the globals have.
   [[nodiscard]] double largest_decrement() const { return largest_decrement_; }
+  /// The part that state i has. Needs the factor.
+  [[nodiscard]] double decrement_of(std::size_t i) const { return as_matrix(border(i)).col(0).squaredNorm(); }
 
   struct Step {
     Eigen::MatrixXd states;  ///< A column each.
@@ -127,6 +129,8 @@ class Chain {
 
   /// Selected inversion, equation (11): replaces the factor by the blocks of H^-1 within the pattern of H.
   void invert();
+  /// The same from another chain's factor, which stays as it is and must have no loops.
+  void invert_from(const Chain& factor);
 
   /// Cov(global, global), from finish() on.
   [[nodiscard]] const Eigen::MatrixXd& global_covariance() const { return global_covariance_; }
@@ -160,6 +164,7 @@ class Chain {
   [[nodiscard]] Eigen::MatrixXd inverse_form_with_loops(const BlockArray& states,
                                                         Eigen::MatrixXd globals) const;
   [[nodiscard]] Eigen::MatrixXd states_step_with_loops(const Eigen::VectorXd& weights) const;
+  void invert_states(const Chain& factor);
   void invert_state(std::size_t i, const Block& root, const Block& k_transposed,
                     const Block& g_transposed) const;
   /// Calls the worker that `make` returns on the middle, and then on the other states from there outward.

@@ -36,30 +36,41 @@ void RunningSum::move_back() {
   const int entries = chain_.size();
   const Block root = chain_.diagonal(state_);
   const Block with_others = memory_[2].as(entries, joint_.columns);
-  multiply(with_others, Mode::assign_negative, root.transposed(), eliminated(joint_.columns));
+  multiply(with_others, Mode::assign_negative, root.transposed(), eliminated(joint_.columns),
+           Pattern::upper_a);
   as_matrix(joint_).leftCols(entries) = as_matrix(with_others).transpose();
 
   const Block remainder = eliminated(entries);
   as_matrix(remainder) = as_matrix(root) - as_matrix(remainder);
   const Block own = memory_[3].as(entries, entries);
-  multiply(own, Mode::assign, root.transposed(), remainder);
+  multiply(own, Mode::assign, root.transposed(), remainder, Pattern::upper_a | Pattern::upper_c);
   mirror(own);
   as_matrix(joint_).topRows(entries) = as_matrix(with_others);
   as_matrix(joint_).topLeftCorner(entries, entries) = as_matrix(own);
 }
 
-void RunningSum::add(std::size_t state, const Eigen::MatrixXd& coefficients) {
+void RunningSum::add(std::size_t state, const Eigen::MatrixXd& jacobian, const Eigen::MatrixXd& columns) {
   while (state_ > state) move_back();
+  const auto rows = static_cast<int>(jacobian.rows());
   const int known = chain_.size() + chain_.globals();
-  const Block transposed = memory_[3].as(size_, known);
-  as_matrix(transposed) = coefficients.transpose();
-  const Block term = memory_[4].as(size_, joint_.columns);
-  multiply(term, Mode::assign, transposed, joint_.part(0, 0, known, joint_.columns));
-  auto joint = as_matrix(joint_);
-  const auto with_all = as_matrix(term);
-  joint.bottomRightCorner(size_, size_) += with_all.leftCols(known).lazyProduct(coefficients);
-  joint.bottomRows(size_) += with_all;
-  joint.rightCols(size_) += with_all.transpose();
+  const Block left = memory_[3].as(rows, known);
+  as_matrix(left) = jacobian;
+  // The covariance of J [x; globals] with all entries.
+  const Block with_all = memory_[4].as(rows, joint_.columns);
+  multiply(with_all, Mode::assign, left, joint_.part(0, 0, known, joint_.columns));
+  // The term's own covariance is added twice below, so it gets half.
+  for (int a = 0; a < rows; ++a) {
+    for (int b = 0; b < rows; ++b) {
+      const double shared = as_matrix(with_all).row(a).head(known).dot(as_matrix(left).row(b));
+      as_matrix(with_all).row(a).tail(size_) += shared / 2 * columns.row(b);
+    }
+  }
+  const Block right = memory_[3].as(rows, size_);
+  as_matrix(right) = columns;
+  const Block term = memory_[5].as(size_, joint_.columns);
+  multiply(term, Mode::assign, right.transposed(), with_all);
+  as_matrix(joint_).bottomRows(size_) += as_matrix(term);
+  as_matrix(joint_).rightCols(size_) += as_matrix(term).transpose();
 }
 
 }  // namespace imu_batch

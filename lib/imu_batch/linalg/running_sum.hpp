@@ -7,14 +7,14 @@ namespace imu_batch {
 
 /// The covariance of a sum over the later states of a chain, for every place at which that sum may begin:
 ///
-///     z(t) = sum over i >= t of  C(i)^T [x(i); globals].
+///     z(t) = sum over i >= t of  D(i)^T J(i) [x(i); globals].
 ///
 /// It walks from the last state to the first, in constant time and memory for each: equation (40) of
 /// docs/method.md.
 ///
 ///     RunningSum sum(chain, columns);
 ///     for (std::size_t i = chain.states(); i-- > 0;) {
-///       sum.add(i, coefficients_of(i));
+///       sum.add(i, jacobian_of(i), columns_of(i));
 ///       use(sum.covariance());
 ///     }
 class RunningSum {
@@ -22,9 +22,9 @@ class RunningSum {
   /// The chain must hold a factor whose middle is the last state, and outlive the sum. z has `size` entries.
   RunningSum(const Chain& chain, int size);
 
-  /// `coefficients` has a row for each entry of the state, and then for each global. From one call to the
-  /// next, `state` must not rise.
-  void add(std::size_t state, const Eigen::MatrixXd& coefficients);
+  /// J has a column for each entry of the state, and then for each global, and D one for each entry of z.
+  /// From one call to the next, `state` must not rise.
+  void add(std::size_t state, const Eigen::MatrixXd& jacobian, const Eigen::MatrixXd& columns);
 
   [[nodiscard]] auto covariance() const { return as_matrix(joint_).bottomRightCorner(size_, size_); }
 
@@ -36,7 +36,7 @@ class RunningSum {
   const Chain& chain_;
   int size_;
   std::size_t state_;
-  std::array<Workspace, 5> memory_;
+  std::array<Workspace, 6> memory_;
   Block joint_;  ///< The covariance of the present state, the globals and the sum.
 };
 

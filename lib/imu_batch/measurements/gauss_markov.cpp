@@ -13,12 +13,13 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
         stamps_(graph.stamps),
         entries_(graph.registry.segment(factors.variable)),
         values_(values[factors.variable]),
-        by_time_(Eigen::MatrixXd::Zero(values_.rows(), values_.cols())) {
+        by_time_(Eigen::MatrixXd::Zero(values_.cols(), values_.rows())) {
     const auto has_time = [](const GaussMarkovFactors::Process& process) { return bool{process.time_noise}; };
     if (std::none_of(factors.processes.begin(), factors.processes.end(), has_time)) return;
 
     const Eigen::MatrixXd pull = pull_on(factors.variable, factors, graph, values);
-    for (int row = 0; row < entries_.size; ++row) apply_covariance_by_time(row, pull);
+    for_each_chunk(entries_.size, 1,
+                   [&](Chunk row) { apply_covariance_by_time(static_cast<int>(row.index), pull); });
   }
 
   /// Equation (17).
@@ -29,8 +30,8 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
       if (!process.time_noise) continue;
       const int column = entries_.first + row - factor.first_entry;
       const auto state = static_cast<Eigen::Index>(factor.state);
-      const double of_next = factor.is_between() ? factor.by_next(row, column) * by_time_(row, state + 1) : 0;
-      y(row, process.time_noise.index) = -factor.by_state(row, column) * by_time_(row, state) - of_next;
+      const double of_next = factor.is_between() ? factor.by_next(row, column) * by_time_(state + 1, row) : 0;
+      y(row, process.time_noise.index) = -factor.by_state(row, column) * by_time_(state, row) - of_next;
     }
   }
 
@@ -67,6 +68,9 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
   void apply_covariance_by_time(int row, const Eigen::MatrixXd& pull) {
     const GaussMarkovFactors::Process& process = factors_.processes[row];
     const Eigen::Index count = pull.cols();
+    Eigen::VectorXd kept = Eigen::VectorXd::Zero(count);
+    for (Eigen::Index i = 1; i < count; ++i)
+      kept(i) = std::exp(-to_seconds(stamps_[i] - stamps_[i - 1]) / process.time);
     for (const bool forward : {true, false}) {
       double plain = 0;
       double by_time = 0;
@@ -74,10 +78,9 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
         const Eigen::Index from = forward ? n - 1 : count - n;
         const Eigen::Index to = forward ? n : count - n - 1;
         const double lag = to_seconds(std::abs(stamps_[to] - stamps_[from])) / process.time;
-        const double kept = std::exp(-lag);
-        plain = kept * (plain + pull(row, from));
-        by_time = kept * by_time + lag * plain;
-        by_time_(row, to) += square(process.sigma) * by_time;
+        plain = kept(std::max(from, to)) * (plain + pull(row, from));
+        by_time = kept(std::max(from, to)) * by_time + lag * plain;
+        by_time_(to, row) += square(process.sigma) * by_time;
       }
     }
   }
@@ -86,7 +89,8 @@ class GaussMarkovDerivatives final : public NoiseDerivatives {
   const std::vector<Stamp>& stamps_;
   Segment entries_;
   const Eigen::MatrixXd& values_;
-  Eigen::MatrixXd by_time_;  ///< The covariance's derivative by the logarithm of the time, times the pull.
+  /// The covariance's derivative by the logarithm of the time, times the pull, with a row for each state.
+  Eigen::MatrixXd by_time_;
 };
 
 }  // namespace
@@ -144,15 +148,18 @@ Eigen::MatrixXd pull_on(StateVariableId variable, const FactorSet& process, cons
                         const Variables& values) {
   const Segment entries = graph.registry.segment(variable);
   Eigen::MatrixXd pull = Eigen::MatrixXd::Zero(entries.size, values[variable].cols());
-  process.linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
-    const auto subtract = [&](std::size_t state, const Block& jacobian) {
-      const auto by_variable =
-          as_matrix(jacobian).middleCols(entries.first - factor.first_entry, entries.size);
-      pull.col(static_cast<Eigen::Index>(state)) -=
-          by_variable.transpose().lazyProduct(as_matrix(factor.border).col(0));
-    };
-    subtract(factor.state, factor.by_state);
-    if (factor.is_between()) subtract(factor.state + 1, factor.by_next);
+  for_each_chunk(graph.stamps.size(), 4 * kStatesPerChunk, [&](Chunk chunk) {
+    linearize_touching(process, graph, values, chunk, [&](const JacobianFactor& factor) {
+      const auto subtract = [&](std::size_t state, const Block& jacobian) {
+        if (state < chunk.begin || state >= chunk.end) return;
+        const auto by_variable =
+            as_matrix(jacobian).middleCols(entries.first - factor.first_entry, entries.size);
+        pull.col(static_cast<Eigen::Index>(state)) -=
+            by_variable.transpose().lazyProduct(as_matrix(factor.border).col(0));
+      };
+      subtract(factor.state, factor.by_state);
+      if (factor.is_between()) subtract(factor.state + 1, factor.by_next);
+    });
   });
   return pull;
 }

@@ -7,11 +7,15 @@ double outlier_threshold(std::vector<double> squares, int rows) {
 }
 
 double outlier_threshold(const FactorSet& set, const FactorGraph& graph, const Variables& values, int rows) {
-  std::vector<double> squares;
-  set.linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
-    if (!factor.row_noise.empty())
-      squares.push_back(as_matrix(factor.border).col(0).squaredNorm() / factor.weight);
+  std::vector<std::vector<double>> parts(chunk_count(graph.stamps.size(), kStatesPerChunk));
+  for_each_chunk(graph.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
+    set.linearize(graph, values, chunk, [&](const JacobianFactor& factor) {
+      if (!factor.row_noise.empty())
+        parts[chunk.index].push_back(as_matrix(factor.border).col(0).squaredNorm() / factor.weight);
+    });
   });
+  std::vector<double> squares;
+  for (const std::vector<double>& part : parts) squares.insert(squares.end(), part.begin(), part.end());
   return outlier_threshold(std::move(squares), rows);
 }
 

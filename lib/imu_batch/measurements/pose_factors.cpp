@@ -136,7 +136,9 @@ class PoseFactors::Writer {
         builder_(graph.registry, shape()),
         point_(factors.calibration->at(graph.registry, values)),
         to_border_(factors.calibration->to_border(graph.registry, point_, memory_[0])),
-        clock_(factors.clock_at(graph, values)) {}
+        clock_(factors.clock_at(graph, values)) {
+    builder_.factor().empty_rows = 6 - factors.prior_size();
+  }
 
   FactorBuilder& write(const PriorTerm& prior) {
     JacobianFactor& factor = builder_.factor();
@@ -164,8 +166,13 @@ class PoseFactors::Writer {
     } else {
       for (int row = 0; row < 6; ++row) builder_.residual(row) = residual(row);
     }
-    if (!factors_.faults.empty())
-      builder_.set_by_global(factors_.faults.id(), whiten(prior, factors_.by_faults(prior)));
+    if (!factors_.faults.empty()) {
+      // The faults' coordinates are their values.
+      const Segment own = graph_.registry.segment(factors_.faults.id());
+      const Matrix<6, Eigen::Dynamic> by_faults = factors_.by_faults(prior);
+      for (int k = 0; k < own.size; ++k)
+        as_matrix(factor.border).col(1 + own.first + k) = whiten(prior, Vector6(by_faults.col(k)));
+    }
     if (!factors_.slow_sigmas.empty())
       builder_.set_by_global(factors_.slow_error, whiten(prior, factors_.by_slow_error(prior)));
     if (factors_.frame != nullptr) factors_.frame->differentiate(values_, prior, by_frame, builder_);

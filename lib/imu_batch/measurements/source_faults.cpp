@@ -72,11 +72,16 @@ Pose SourceFault::taken_out_of(const Pose& pose) const {
 void FaultVariable::set(SourceFaults faults, Registry& registry, Variables& values) {
   faults_ = std::move(faults);
   firsts_ = {0};
+  directions_.clear();
   for (const SourceFault& fault : faults_) {
     const auto own = fault.directions();
     firsts_.push_back(firsts_.back() + static_cast<int>(own.cols()));
-    directions_.conservativeResize(Eigen::NoChange, firsts_.back());
-    directions_.rightCols(own.cols()) = own;
+    for (const auto& column : own.colwise()) {
+      directions_.emplace_back();
+      for (int entry = 0; entry < kFaultEntries; ++entry) {
+        if (column(entry) != 0) directions_.back().emplace_back(entry, column(entry));
+      }
+    }
   }
   const int size = firsts_.back();
   registry[id_] = {{}, {}, Eigen::VectorXd::Zero(size), Eigen::MatrixXd::Identity(size, size)};
@@ -99,8 +104,11 @@ Matrix<6, Eigen::Dynamic> FaultVariable::derivative(Stamp stamp, const RowMotion
   Matrix<6, Eigen::Dynamic> result = Matrix<6, Eigen::Dynamic>::Zero(6, firsts_.back());
   for (std::size_t k = 0; k < faults_.size(); ++k) {
     const auto [first, size] = segment(k);
-    if (faults_[k].rows.contains(stamp))
-      result.middleCols(first, size) = columns.lazyProduct(directions_.middleCols(first, size));
+    if (!faults_[k].rows.contains(stamp)) continue;
+    for (int column = first; column < first + size; ++column) {
+      for (const auto& [entry, amount] : directions_[column])
+        result.col(column) += amount * columns.col(entry);
+    }
   }
   return result;
 }

@@ -99,7 +99,8 @@ class FaultVariable {
  private:
   GlobalId id_;
   SourceFaults faults_;
-  Eigen::Matrix<double, kFaultEntries, Eigen::Dynamic> directions_;
+  /// For each coordinate, the entries of its direction that are not zero. It has one, or a few.
+  std::vector<std::vector<std::pair<int, double>>> directions_;
   std::vector<int> firsts_{0};  ///< The first coordinate of each fault, and then their number.
 };
 

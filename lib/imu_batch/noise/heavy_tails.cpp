@@ -33,30 +33,8 @@ struct HeavyTailThresholds {
 };
 const HeavyTailThresholds kHeavyTails;
 
-std::vector<PerSensor> link_excesses(const JointModel& model, const Covariance& covariance,
-                                     const Lookahead& ahead) {
-  const ImuFactors& links = model.imu().factors();
-  const FactorSet& factors = ahead.set_for(links);
-  std::vector<PerSensor> excesses(links.links.size());
-  for_each_chunk(excesses.size(), kStatesPerChunk, [&](Chunk chunk) {
-    Workspace memory;
-    factors.linearize(model.graph(), model.values(), chunk, [&](const JacobianFactor& factor) {
-      // Whitening is lower triangular, so the first rows are the gyroscope's and the next the
-      // accelerometer's.
-      JacobianFactor motion = factor;
-      motion.by_state.rows = motion.by_next.rows = motion.border.rows = kNavSize;
-      const Block absorbed = memory.as(kNavSize, kNavSize);
-      project_covariance(motion, covariance, absorbed);
-      PerSensor squares = PerSensor::Zero();
-      PerSensor expected = PerSensor::Constant(kHeavyTails.least_expected);
-      for (int row = 0; row < kNavSize; ++row) {
-        squares(row < kPosition ? 0 : 1) += square(factor.residual(row));
-        expected(row < kPosition ? 0 : 1) += std::max(1 - absorbed(row, row), 0.0);
-      }
-      excesses[factor.index] = squares / expected;
-    });
-  });
-  // While the noise levels are too low, all links are in excess, and a fault is one among those.
+/// While the noise levels are too low, all links are in excess, and a fault is one among those.
+void divide_by_usual(std::vector<PerSensor>& excesses) {
   for (int sensor = 0; sensor < 2; ++sensor) {
     std::vector<double> all;
     all.reserve(excesses.size());
@@ -64,7 +42,6 @@ std::vector<PerSensor> link_excesses(const JointModel& model, const Covariance& 
     const double usual = std::max(median(std::move(all)) * 3 / kChiSquareMedian[3], 1.0);
     for (PerSensor& excess : excesses) excess(sensor) /= usual;
   }
-  return excesses;
 }
 
 /// Neighbouring links as one, with their largest factors.
@@ -103,12 +80,41 @@ LinkDeparture departure_within(const JointModel& model, const WidenedStretch& st
 
 }  // namespace
 
-bool widen_disagreeing_links(JointModel& model, const Covariance& covariance, const Lookahead& ahead) {
+PerSensor link_excess(const JacobianFactor& link, const Block& absorbed) {
+  PerSensor squares = PerSensor::Zero();
+  PerSensor expected = PerSensor::Constant(kHeavyTails.least_expected);
+  // Whitening is lower triangular, so the first rows are the gyroscope's and the next the accelerometer's.
+  for (int row = 0; row < kNavSize; ++row) {
+    squares(row < kPosition ? 0 : 1) += square(link.residual(row));
+    expected(row < kPosition ? 0 : 1) += std::max(1 - absorbed(row, row), 0.0);
+  }
+  return squares / expected;
+}
+
+std::vector<PerSensor> link_excesses(const JointModel& model, const Covariance& covariance,
+                                     const Lookahead& ahead) {
+  const ImuFactors& links = model.imu().factors();
+  const FactorSet& factors = ahead.set_for(links);
+  std::vector<PerSensor> excesses(links.links.size());
+  for_each_chunk(excesses.size(), kStatesPerChunk, [&](Chunk chunk) {
+    Workspace memory;
+    factors.linearize(model.graph(), model.values(), chunk, [&](const JacobianFactor& factor) {
+      JacobianFactor motion = factor;
+      motion.by_state.rows = motion.by_next.rows = motion.border.rows = kNavSize;
+      const Block absorbed = memory.as(kNavSize, kNavSize);
+      project_covariance(motion, covariance, absorbed);
+      excesses[factor.index] = link_excess(factor, absorbed);
+    });
+  });
+  return excesses;
+}
+
+bool widen_disagreeing_links(JointModel& model, std::vector<PerSensor> excesses) {
   ImuMeasurement& imu = model.imu();
   const Eigen::Array2<bool> varies = imu.varies(model.registry());
   if (!varies.any()) return false;
   const std::vector<Stamp>& stamps = model.graph().stamps;
-  const std::vector<PerSensor> excesses = link_excesses(model, covariance, ahead);
+  divide_by_usual(excesses);
   std::vector<WidenedStretch> stretches;
   bool grew = false;
   for (std::size_t i = 0; i < excesses.size(); ++i) {

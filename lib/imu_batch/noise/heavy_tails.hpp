@@ -8,9 +8,16 @@
 /// disagrees with all other measurements together by far more than chance. Equation (30) of docs/method.md.
 namespace imu_batch {
 
-/// Updates the weight of each link once, from the residuals that `ahead` predicts. It takes effect with
-/// `reweigh`. False if no link got much wider, so that the states would hardly move for it.
-bool widen_disagreeing_links(JointModel& model, const Covariance& covariance, const Lookahead& ahead);
+/// A link's squared residual over what that should be, for each sensor. `absorbed` is its J Cov J^T, of which
+/// the first nine rows are enough.
+PerSensor link_excess(const JacobianFactor& link, const Block& absorbed);
+/// That of each link, from the residuals that `ahead` predicts.
+std::vector<PerSensor> link_excesses(const JointModel& model, const Covariance& covariance,
+                                     const Lookahead& ahead);
+
+/// Updates the weight of each link once. It takes effect with `reweigh`. False if no link got much wider, so
+/// that the states would hardly move for it.
+bool widen_disagreeing_links(JointModel& model, std::vector<PerSensor> excesses);
 
 /// An event for each stretch, outside the log's gaps, in which the IMU hardly counts any more. A fault of an
 /// IMU changes the attitude or the velocity. Where only the position changes, the priors jump: that is a

@@ -1,5 +1,6 @@
 #include "imu_batch/noise/likelihood.hpp"
 
+#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -15,7 +16,9 @@ namespace {
 /// has a 2 on that row's diagonal. For a component C, M = 2 level^2 W C W^T.
 class StatedDerivatives final : public NoiseDerivatives {
  public:
-  explicit StatedDerivatives(const Registry& registry) : registry_(registry) {}
+  /// `watcher` may be null.
+  StatedDerivatives(const Registry& registry, const ProjectionWatcher* watcher)
+      : registry_(registry), watcher_(watcher) {}
 
   /// y = M r.
   void directions(const JacobianFactor& factor, const Block& y) const override {
@@ -44,8 +47,10 @@ class StatedDerivatives final : public NoiseDerivatives {
   void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                     Eigen::VectorXd& gradient) const override {
     const int rows = factor.rows();
+    if (factor.is_between() && has_components(factor)) covariance.prefetch_after(factor.state + 1);
     const Block excess = memory_[0].as(rows, rows);
     project_covariance(factor, covariance, excess);
+    if (watcher_ != nullptr) watcher_->see(factor, excess);
     if (!has_components(factor)) {
       for (int row = 0; row < std::ssize(factor.row_noise); ++row) {
         if (const NoiseId id = factor.row_noise[row])
@@ -82,87 +87,124 @@ class StatedDerivatives final : public NoiseDerivatives {
   }
 
   const Registry& registry_;
+  const ProjectionWatcher* watcher_;
   mutable std::array<Workspace, 3> memory_;
 };
 
+/// Sums the gradient and the information over the factors, chunk by chunk.
 class Scorer {
  public:
-  Scorer(const FactorGraph& graph, const Variables& values)
+  Scorer(const FactorGraph& graph, const Variables& values, const ProjectionWatcher& watcher)
       : graph_(graph),
         values_(values),
-
-        parameters_(static_cast<int>(graph.registry.noise.size())) {
+        watcher_(watcher),
+        parameters_(static_cast<int>(graph.registry.noise.size())),
+        sums_(chunk_count(graph.stamps.size(), kStatesPerChunk)) {
     for (const FactorSet* set : graph.factor_sets)
       own_derivatives_.push_back(set->noise_derivatives(graph, values));
+    for (int i = 0; i < parameters_; ++i) {
+      const NoiseParameter& parameter = graph.registry.noise[i];
+      if (parameter.level > 0 && (parameter.tuned || parameter.follows)) movable_.push_back(i);
+    }
+    columns_ = static_cast<int>(movable_.size());
+  }
+
+  /// Linearises each factor once: for the information, for the gradient if there is a covariance, or both.
+  void visit_all(bool for_information, const Covariance* covariance) {
+    if (for_information) by_states_.resize(graph_.stamps.size(), graph_.registry.state_size(), columns_);
+    for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
+      Sums& sums = sums_[chunk.index];
+      sums.gradient.setZero(parameters_);
+      std::array<Workspace, 3> memory;
+      const Block products = memory[0].as(columns_ + 1 + graph_.registry.border_size(), columns_);
+      for (std::size_t i = chunk.begin; for_information && i < chunk.end; ++i) clear(by_states_[i]);
+      visit(chunk, [&](const JacobianFactor& factor, const NoiseDerivatives& derivatives) {
+        if (for_information)
+          add_products(factor, directions_of(factor, derivatives, memory[1], memory[2]), chunk, products);
+        if (covariance != nullptr && factor.state >= chunk.begin)
+          derivatives.add_gradient(factor, *covariance, sums.gradient);
+      });
+      if (!for_information) return;
+      mirror(products.part(0, 0, columns_, columns_));
+      sums.products = as_matrix(products);
+    });
   }
 
   /// (y^T y - (J^T y)^T H^-1 (J^T y)) / 2, with a column of y for each parameter.
   [[nodiscard]] Eigen::MatrixXd information(const Factorization& factorization) const {
-    const int globals = factorization.globals();
-    BlockArray by_states;
-    by_states.resize(graph_.stamps.size(), factorization.state_size(), parameters_);
-    // The rows of y^T y, then those of border^T y.
-    std::vector<Eigen::MatrixXd> sums(chunk_count(graph_.stamps.size(), kStatesPerChunk));
-    // What the loops of each chunk add to their later states, which other chunks may be writing to.
-    std::vector<std::vector<std::pair<std::size_t, Eigen::MatrixXd>>> of_loops(sums.size());
-    for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
-      std::array<Workspace, 2> memory;
-      const Block sum = memory[0].as(parameters_ + 1 + globals, parameters_);
-      for (std::size_t i = chunk.begin; i < chunk.end; ++i) clear(by_states[i]);
-      visit(chunk, [&](const JacobianFactor& factor, const NoiseDerivatives& derivatives) {
-        const Block y = memory[1].as(factor.rows(), parameters_);
-        clear(y);
-        derivatives.directions(factor, y);
-        if (factor.loop_end)
-          of_loops[chunk.index].emplace_back(factor.next(),
-                                             as_matrix(factor.by_next).transpose().lazyProduct(as_matrix(y)));
-        else if (factor.is_between() && factor.state + 1 < chunk.end)
-          multiply(factor.rows_of(by_states[factor.state + 1], parameters_), Mode::add,
-                   factor.by_next.transposed(), y, factor.next_transposed);
-        if (factor.state < chunk.begin) return;
-        multiply(factor.rows_of(by_states[factor.state], parameters_), Mode::add,
-                 factor.by_state.transposed(), y);
-        multiply(sum.part(0, 0, parameters_, parameters_), Mode::add, y.transposed(), y, Pattern::upper_c);
-        for (int row = 0; factor.hidden.count > 0 && row < std::ssize(factor.row_noise); ++row) {
-          if (const NoiseId id = factor.row_noise[row])
-            sum(id.index, id.index) += 4 * factor.hidden_squares(row);
-        }
-        multiply(sum.part(parameters_, 0, factor.border.columns, parameters_), Mode::add,
-                 factor.border.transposed(), y);
-      });
-      mirror(sum.part(0, 0, parameters_, parameters_));
-      sums[chunk.index] = as_matrix(sum);
-    });
-    for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
-    for (const auto& loops : of_loops) {
-      for (const auto& [state, rows] : loops) as_matrix(by_states[state]).topRows(rows.rows()) += rows;
+    Eigen::MatrixXd products = sums_[0].products;
+    for (const Sums& sums : std::span(sums_).subspan(1)) products += sums.products;
+    for (const Sums& sums : sums_) {
+      for (const auto& [state, rows] : sums.of_loops)
+        as_matrix(by_states_[state]).topRows(rows.rows()) += rows;
     }
-    return (sums[0].topRows(parameters_) -
-            factorization.inverse_form(by_states, sums[0].bottomRows(globals))) /
-           2;
+    const Eigen::MatrixXd absorbed =
+        factorization.inverse_form(by_states_, products.bottomRows(factorization.globals()));
+    Eigen::MatrixXd all = Eigen::MatrixXd::Zero(parameters_, parameters_);
+    for (int a = 0; a < columns_; ++a) {
+      for (int b = 0; b < columns_; ++b)
+        all(movable_[a], movable_[b]) = (products(a, b) - absorbed(a, b)) / 2;
+    }
+    return all;
   }
 
-  [[nodiscard]] Eigen::VectorXd gradient(const Covariance& covariance) const {
-    std::vector<Eigen::VectorXd> sums(chunk_count(graph_.stamps.size(), kStatesPerChunk),
-                                      Eigen::VectorXd::Zero(parameters_));
-    for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
-      visit(chunk, [&](const JacobianFactor& factor, const NoiseDerivatives& derivatives) {
-        if (factor.state >= chunk.begin) derivatives.add_gradient(factor, covariance, sums[chunk.index]);
-      });
-    });
-    for (std::size_t i = 1; i < sums.size(); ++i) sums[0] += sums[i];
-    return sums[0];
+  [[nodiscard]] Eigen::VectorXd gradient() const {
+    Eigen::VectorXd all = Eigen::VectorXd::Zero(parameters_);
+    for (const Sums& sums : sums_) all += sums.gradient;
+    return all;
   }
 
  private:
+  /// One chunk's part.
+  struct Sums {
+    Eigen::VectorXd gradient;
+    Eigen::MatrixXd products;  ///< The rows of y^T y, then those of border^T y.
+    /// What its loops add to J^T y of their later states, which other chunks may be writing to.
+    std::vector<std::pair<std::size_t, Eigen::MatrixXd>> of_loops;
+  };
+
+  /// The factor's rows of y, with a column for each movable parameter.
+  Block directions_of(const JacobianFactor& factor, const NoiseDerivatives& derivatives, Workspace& for_all,
+                      Workspace& for_movable) const {
+    const Block all = for_all.as(factor.rows(), parameters_);
+    clear(all);
+    derivatives.directions(factor, all);
+    const Block y = for_movable.as(factor.rows(), columns_);
+    for (int row = 0; row < y.rows; ++row) {
+      for (int column = 0; column < columns_; ++column) y(row, column) = all(row, movable_[column]);
+    }
+    return y;
+  }
+
+  void add_products(const JacobianFactor& factor, const Block& y, const Chunk& chunk, const Block& products) {
+    if (factor.loop_end)
+      sums_[chunk.index].of_loops.emplace_back(
+          factor.next(), as_matrix(factor.by_next).transpose().lazyProduct(as_matrix(y)));
+    else if (factor.is_between() && factor.state + 1 < chunk.end)
+      multiply(factor.rows_of(by_states_[factor.state + 1], columns_), Mode::add, factor.by_next.transposed(),
+               y, factor.next_transposed);
+    if (factor.state < chunk.begin) return;
+    multiply(factor.rows_of(by_states_[factor.state], columns_), Mode::add, factor.by_state.transposed(), y,
+             Pattern::full);
+    multiply(products.part(0, 0, columns_, columns_), Mode::add, y.transposed(), y, Pattern::upper_c);
+    for (int row = 0; factor.hidden.count > 0 && row < std::ssize(factor.row_noise); ++row) {
+      const auto column = static_cast<int>(
+          std::find(movable_.begin(), movable_.end(), factor.row_noise[row].index) - movable_.begin());
+      if (column < columns_) products(column, column) += 4 * factor.hidden_squares(row);
+    }
+    multiply(products.part(columns_, 0, factor.border.columns, columns_), Mode::add,
+             factor.border.transposed(), y, Pattern::full);
+  }
+
   /// Calls `use` on each factor that touches the chunk and depends on a parameter, with its derivatives.
   template <typename Use>
   void visit(const Chunk& chunk, const Use& use) const {
-    const StatedDerivatives stated(graph_.registry);
     for (std::size_t k = 0; k < graph_.factor_sets.size(); ++k) {
       const FactorSet& set = *graph_.factor_sets[k];
+      const StatedDerivatives stated(graph_.registry, &set == watcher_.set ? &watcher_ : nullptr);
+      const double least_weight = set.least_telling_weight();
       linearize_touching(set, graph_, values_, chunk, [&](const JacobianFactor& factor) {
-        if (factor.weight < set.least_telling_weight()) return;
+        if (factor.weight < least_weight) return;
         if (own_derivatives_[k]) {
           use(factor, *own_derivatives_[k]);
         } else if (!factor.row_noise.empty() || !factor.components.empty()) {
@@ -174,27 +216,35 @@ class Scorer {
 
   const FactorGraph& graph_;
   const Variables& values_;
-
+  const ProjectionWatcher& watcher_;
   int parameters_;
+  std::vector<int> movable_;                                        ///< The parameters that tuning can move.
+  int columns_ = 0;                                                 ///< Their number.
   std::vector<std::unique_ptr<NoiseDerivatives>> own_derivatives_;  ///< By factor set; mostly null.
+  std::vector<Sums> sums_;
+  BlockArray by_states_;  ///< J^T y.
 };
 
 }  // namespace
 
 double log_likelihood(const FactorGraph& graph, const Variables& values, const Factorization& factorization) {
   double sum = factorization.decrement() / 2 - factorization.cost() - factorization.log_determinant() / 2;
-  const auto add_diagonal = [&sum](const Block& root) {
-    sum += as_matrix(root).diagonal().array().abs().log().sum();
-  };
-  for (const FactorSet* set : graph.factor_sets) {
-    sum += set->log_whitening(graph);
-    set->linearize(graph, values, {0, 0, graph.stamps.size()}, [&](const JacobianFactor& factor) {
-      if (factor.whitening.rows > 0) return add_diagonal(factor.whitening);
-      for (const NoiseId id : factor.row_noise)
-        sum -= id ? (1 + factor.hidden.count) * std::log(graph.registry[id].value()) : 0;
-    });
-  }
-  return sum;
+  std::vector<double> parts(chunk_count(graph.stamps.size(), kStatesPerChunk));
+  for_each_chunk(graph.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
+    double& part = parts[chunk.index];
+    for (const FactorSet* set : graph.factor_sets) {
+      set->linearize(graph, values, chunk, [&](const JacobianFactor& factor) {
+        if (factor.whitening.rows > 0) {
+          part += as_matrix(factor.whitening).diagonal().array().abs().log().sum();
+          return;
+        }
+        for (const NoiseId id : factor.row_noise)
+          part -= id ? (1 + factor.hidden.count) * std::log(graph.registry[id].value()) : 0;
+      });
+    }
+  });
+  for (const FactorSet* set : graph.factor_sets) sum += set->log_whitening(graph);
+  return std::accumulate(parts.begin(), parts.end(), sum);
 }
 
 LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<NoiseParameter>& parameters) {
@@ -211,13 +261,22 @@ LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<N
   return score;
 }
 
-std::pair<LikelihoodScore, Covariance> score_likelihood(const FactorGraph& graph, const Variables& values,
-                                                        Factorization factorization) {
+LikelihoodScore score_likelihood(const FactorGraph& graph, const Variables& values,
+                                 Factorization factorization, ChainPool& pool,
+                                 const ProjectionWatcher& watcher) {
   if (!graph.tunable) throw std::logic_error("only a tunable graph has the variance components to score");
-  const Scorer scorer(graph, values);
+  Scorer scorer(graph, values, watcher);
+  if (!factorization.has_loops()) {
+    const Covariance covariance = factorization.inverted(pool);
+    scorer.visit_all(/*for_information=*/true, &covariance);
+    return {scorer.gradient(), scorer.information(factorization)};
+  }
+  // The sparse factor of a graph with loops is inverted in place, so the two sums take a pass each.
+  scorer.visit_all(/*for_information=*/true, nullptr);
   Eigen::MatrixXd information = scorer.information(factorization);
   const Covariance covariance = std::move(factorization).invert();
-  return {{scorer.gradient(covariance), std::move(information)}, covariance};
+  scorer.visit_all(/*for_information=*/false, &covariance);
+  return {scorer.gradient(), std::move(information)};
 }
 
 }  // namespace imu_batch

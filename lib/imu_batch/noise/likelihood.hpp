@@ -18,9 +18,16 @@ double log_likelihood(const FactorGraph& graph, const Variables& values, const F
 /// The score in which each parameter that follows another counts as part of that one.
 LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<NoiseParameter>& parameters);
 
-/// For a tunable graph at its optimum. It needs the covariance too, and returns that for further use.
-/// A factor counts by its weight in the loss, so outliers do not count.
-std::pair<LikelihoodScore, Covariance> score_likelihood(const FactorGraph& graph, const Variables& values,
-                                                        Factorization factorization);
+/// Is shown each factor of one set with its J Cov J^T, which scoring has at hand. It is called in parallel.
+struct ProjectionWatcher {
+  const FactorSet* set = nullptr;
+  std::function<void(const JacobianFactor&, const Block&)> see{};
+};
+
+/// For a tunable graph at its optimum. A factor counts by its weight in the loss, so outliers do not count.
+/// The information is zero for a parameter that tuning cannot move.
+LikelihoodScore score_likelihood(const FactorGraph& graph, const Variables& values,
+                                 Factorization factorization, ChainPool& pool,
+                                 const ProjectionWatcher& watcher = {});
 
 }  // namespace imu_batch

@@ -23,6 +23,13 @@ struct TuningThresholds {
   int stiffening_rounds = 3;
   /// The least share of the information that is expected at the optimum, which bounds a long step's length.
   double least_information_ratio = 0.1;
+  /// The curvature that the last step has shown counts within these multiples of the expected one. The robust
+  /// weights change the gradient too.
+  double least_curvature_ratio = 0.5;
+  double most_curvature_ratio = 3;
+  /// The radius of the step in which an optional sigma is dropped. It is short, because the states have yet
+  /// to follow, and a sigma that fell far would reject good rows meanwhile.
+  double radius_at_drop = 0.4;
 
   /// A level is under the upper sigma of its prior once it is this far above the centre: by a third.
   double above_centre = 0.3;
@@ -79,17 +86,29 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   is_near_ = steps_++ > 0 && leading_levels_are_near();
   if (is_near_) release_followers(apart);
   LikelihoodScore score = with_followers_joined(apart, parameters_);
-  const Eigen::MatrixXd curvature = curvature_for_long_steps(score);
+  Eigen::MatrixXd curvature = curvature_for_long_steps(score);
   add_prior(score.gradient);
+  if (is_near_) correct_along_last_step(score.gradient, curvature);
   const Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient));
   const double gain = step.dot(score.gradient);
+  const Flags was_free = free_;
   const bool dropped = drop_unsupported(score.information, step, gain);
   if (dropped) {
-    // The other levels must now make up for it. A radius from before would hide how far they have to go.
+    // The other levels must now make up for it. The likelihood is nearly linear in a variance, and a step of
+    // -1/2 in the level's logarithm takes that line to zero.
+    for (int i = 0; i < count_; ++i) {
+      if (was_free(i) && !free_(i) && !is_time(i)) score.gradient += score.information.col(i) / 2;
+    }
+    trust_radius_.setConstant(kTuning.radius_at_drop);
+    const Eigen::VectorXd earlier_step = last_step_;
+    take(bounded_step(score.gradient, curvature, movable(score.gradient)));
+    // That short step, or a radius from before, would hide how far they still have to go.
+    last_step_ = earlier_step;
     trust_radius_.setConstant(kTuning.largest_radius);
   } else {
     take(step);
   }
+  last_gradient_ = dropped ? Eigen::VectorXd() : score.gradient;
   for (NoiseParameter& parameter : parameters_) {
     if (parameter.follows)
       parameter.level = parameter.fixed_ratio.value_or(1) * parameters_[parameter.follows.index].level;
@@ -161,6 +180,19 @@ Eigen::MatrixXd NoiseSearch::curvature_for_long_steps(const LikelihoodScore& sco
   return curvature;
 }
 
+/// The average information is only near the true curvature, so some levels would swing to and fro, and others
+/// creep. The change of the gradient over the last step shows the true curvature in that direction.
+void NoiseSearch::correct_along_last_step(const Eigen::VectorXd& gradient, Eigen::MatrixXd& curvature) const {
+  if (last_gradient_.size() == 0) return;
+  const Eigen::VectorXd expected = curvature * last_move_;
+  const double expected_curvature = expected.dot(last_move_);
+  if (!(expected_curvature > 0)) return;
+  const double seen = (last_gradient_ - gradient - prior_weight_.cwiseProduct(last_move_)).dot(last_move_);
+  const double ratio =
+      std::clamp(seen / expected_curvature, kTuning.least_curvature_ratio, kTuning.most_curvature_ratio);
+  curvature += (ratio - 1) / expected_curvature * expected.lazyProduct(expected.transpose());
+}
+
 /// A level whose step would leave its radius is stiffened, so that the others do not count on that step.
 Eigen::VectorXd NoiseSearch::bounded_step(const Eigen::VectorXd& gradient, Eigen::MatrixXd curvature,
                                           const Flags& moving) const {
@@ -221,6 +253,7 @@ void NoiseSearch::release_followers(const LikelihoodScore& apart) {
 
 void NoiseSearch::release(int i, NoiseId leader) {
   parameters_[i].follows = {};
+  last_gradient_ = {};
   free_(i) = free_(leader.index);
   centre_(i) = std::log(parameters_[i].level);
 }
@@ -259,6 +292,7 @@ bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eig
 }
 
 void NoiseSearch::take(const Eigen::VectorXd& step) {
+  last_move_.setZero(count_);
   for (int i = 0; i < count_; ++i) {
     const bool reversed = step(i) * last_step_(i) < 0;
     const double longer = std::max(std::abs(last_step_(i)), std::abs(step(i)));
@@ -266,9 +300,10 @@ void NoiseSearch::take(const Eigen::VectorXd& step) {
                                 : std::min(2 * trust_radius_(i), kTuning.largest_radius);
     last_step_(i) = step(i);
     NoiseParameter& parameter = parameters_[i];
-    if (free_(i))
-      parameter.level =
-          std::clamp(parameter.level * std::exp(step(i)), parameter.lowest_level, parameter.highest_level);
+    if (!free_(i)) continue;
+    const double before = parameter.level;
+    parameter.level = std::clamp(before * std::exp(step(i)), parameter.lowest_level, parameter.highest_level);
+    last_move_(i) = std::log(parameter.level / before);
   }
 }
 

@@ -35,6 +35,7 @@ class NoiseSearch {
                                                   const Flags& moving) const;
   void release_followers(const LikelihoodScore& apart);
   void release(int i, NoiseId leader);
+  void correct_along_last_step(const Eigen::VectorXd& gradient, Eigen::MatrixXd& curvature) const;
   bool drop_unsupported(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain);
   void take(const Eigen::VectorXd& step);
 
@@ -47,6 +48,9 @@ class NoiseSearch {
   Eigen::VectorXd prior_weight_;  ///< The inverse of that prior's variance.
   Eigen::VectorXd trust_radius_;  ///< Shrinks for a level whose steps change direction.
   Eigen::VectorXd last_step_;
+  /// The gradient before the last step, and how the levels moved. Empty if the model has changed since.
+  Eigen::VectorXd last_gradient_;
+  Eigen::VectorXd last_move_;
   int steps_ = 0;
   bool is_near_ = false;
 };

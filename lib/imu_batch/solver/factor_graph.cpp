@@ -40,7 +40,9 @@ void linearize_touching(const FactorSet& set, const FactorGraph& graph, const Va
                         const Chunk& states, const FactorSink& use) {
   const Chunk wider{states.index, states.begin > 0 ? states.begin - 1 : 0, states.end};
   set.linearize(graph, values, wider, [&](const JacobianFactor& factor) {
-    if (factor.state >= states.begin || (factor.is_between() && !factor.loop_end)) use(factor);
+    if (factor.state < states.begin && (!factor.is_between() || factor.loop_end)) return;
+    if (factor.empty_rows > 0) return use(factor.without_empty_rows());
+    use(factor);
   });
 }
 

@@ -93,7 +93,7 @@ struct FactorGraph {
 };
 
 /// Like FactorSet::linearize, and before those the factors between the chunk and the state before it. A loop
-/// is only passed on for the chunk in which it starts.
+/// is only passed on for the chunk in which it starts. The factors come without their empty rows.
 void linearize_touching(const FactorSet& set, const FactorGraph& graph, const Variables& values,
                         const Chunk& states, const FactorSink& use);
 

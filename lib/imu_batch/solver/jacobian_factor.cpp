@@ -6,6 +6,17 @@
 
 namespace imu_batch {
 
+JacobianFactor JacobianFactor::without_empty_rows() const {
+  JacobianFactor rest = *this;
+  rest.empty_rows = 0;
+  for (Block* block : {&rest.by_state, &rest.by_next, &rest.border}) {
+    if (block->rows > 0) *block = block->part(empty_rows, 0, block->rows - empty_rows, block->columns);
+  }
+  if (!row_noise.empty()) rest.row_noise = row_noise.subspan(empty_rows);
+  if (hidden.count > 0) rest.hidden.squares = hidden.squares.subspan(empty_rows);
+  return rest;
+}
+
 FactorBuilder::FactorBuilder(const Registry& registry, const Shape& shape) : registry_(registry) {
   // The kernels touch whole groups of columns, which must end within a state's padded row.
   factor_.first_entry = std::min(
@@ -20,9 +31,15 @@ FactorBuilder::FactorBuilder(const Registry& registry, const Shape& shape) : reg
 }
 
 void FactorBuilder::set_by_global(GlobalId id, const Eigen::Ref<const Eigen::MatrixXd>& by_value) const {
-  const Segment coordinates = registry_.segment(id);
-  as_matrix(factor_.border).middleCols(1 + coordinates.first, coordinates.size) =
-      by_value.lazyProduct(registry_[id].basis);
+  const Eigen::MatrixXd& basis = registry_[id].basis;
+  auto by_coordinates = as_matrix(factor_.border).middleCols(1 + registry_.segment(id).first, basis.cols());
+  by_coordinates.setZero();
+  // Most entries of a basis are zero.
+  for (Eigen::Index column = 0; column < basis.cols(); ++column) {
+    for (Eigen::Index entry = 0; entry < basis.rows(); ++entry) {
+      if (basis(entry, column) != 0) by_coordinates.col(column) += basis(entry, column) * by_value.col(entry);
+    }
+  }
 }
 
 const JacobianFactor& FactorBuilder::finish(std::size_t index, std::size_t state, const Loss& loss) {

@@ -55,6 +55,11 @@ struct JacobianFactor {
   /// For a factor that closes a loop: the later state that `by_next` is of. It depends on the two poses
   /// alone.
   std::optional<std::size_t> loop_end{};
+  /// So many of its first rows are zero, as are the attitude's of a position alone.
+  int empty_rows = 0;
+
+  /// The same factor without those rows, for sums over the rows.
+  [[nodiscard]] JacobianFactor without_empty_rows() const;
 
   [[nodiscard]] std::size_t next() const { return loop_end.value_or(state + 1); }
   [[nodiscard]] double hidden_squares(int row) const { return hidden.count > 0 ? hidden.squares[row] : 0; }

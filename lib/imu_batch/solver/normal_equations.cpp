@@ -170,6 +170,7 @@ Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chai
 std::optional<Factorization> factorize(const FactorGraph& graph, const Variables& values, ChainPool& pool,
                                        Elimination order) {
   std::shared_ptr<Chain> chain = pool.take();
+  pool.count_assembly();
   const Assembly assembly = assemble(graph, values, *chain, order);
   if (!assembly.factorized) return std::nullopt;
   return Factorization(std::move(chain), assembly.cost);

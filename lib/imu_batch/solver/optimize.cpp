@@ -4,6 +4,7 @@
 
 #include "imu_batch/solver/ceres_adapter.hpp"
 #include "imu_batch/solver/normal_equations.hpp"
+#include "imu_batch/solver/relaxation.hpp"
 
 namespace imu_batch {
 namespace {
@@ -18,6 +19,12 @@ struct GaussNewtonThresholds {
   /// The tolerance is for the mean over the states. No single one may exceed it by more than this, so that an
   /// hour at rest cannot hide a minute that has not converged.
   double worst_state = 300;
+  /// Below this decrement per state the graph is linear enough for local steps; see relaxation.hpp. They go
+  /// to the states whose part is above both of these shares: of what the tolerance allows, and of the largest
+  /// part.
+  double relaxing_decrement = 0.1;
+  double unsettled_share_of_allowed = 0.1;
+  double unsettled_share_of_largest = 0.03;
   /// The rounding of a sum over millions of factors, relative to the cost. A rise within it is no failure.
   double cost_rounding = 1e-10;
   /// Nor is a rise by this share of the tolerance, which covers a cost near zero.
@@ -43,8 +50,10 @@ constexpr GaussNewtonThresholds kGaussNewton;
 void take_step(const FactorGraph& graph, const Variables& from, const Chain::Step& step, Variables& to) {
   const Registry& registry = graph.registry;
   to.states.resize(from.states.size());
-  for (std::size_t i = 0; i < from.states.size(); ++i)
-    to.states[i] = from.states[i].plus(step.states.col(static_cast<Eigen::Index>(i)).head<kStateSize>());
+  for_each_chunk(from.states.size(), 4 * kStatesPerChunk, [&](Chunk chunk) {
+    for (std::size_t i = chunk.begin; i < chunk.end; ++i)
+      to.states[i] = from.states[i].plus(step.states.col(static_cast<Eigen::Index>(i)).head<kStateSize>());
+  });
   to.conform(registry);
   for (StateVariableId id{0}; id.index < std::ssize(registry.state_variables); ++id.index) {
     const Segment entries = registry.segment(id);
@@ -60,7 +69,7 @@ void take_step(const FactorGraph& graph, const Variables& from, const Chain::Ste
 void Descent::linearize() {
   here_.reset();
   earlier_decrement_ = std::numeric_limits<double>::infinity();
-  ceres_has_converged_ = false;
+  ceres_has_converged_ = has_relaxed_ = false;
   poor_steps_ = 0;
   if (options_.method == SolverMethod::automatic) here_ = factorize(graph_, values_, pool_);
   if (!here_) hand_over_to_ceres(options_.max_iterations);
@@ -78,10 +87,24 @@ void Descent::hand_over_to_ceres(int iterations) {
   here_ = factorize(graph_, values_, pool_);
 }
 
-/// Takes `step`, and up to `more_steps` others while the cost is above `ceiling`. If it is still above after
-/// those, the values stay as they were, and the result is false.
-bool Descent::descend(const Chain::Step& step, double ceiling, int more_steps) {
+/// Once the steps creep, follows `step` by local ones where it is longest, and then descends. False if that
+/// is not due, or has failed.
+bool Descent::descend_and_relax(const Chain::Step& step, double ceiling) {
+  const Factorization& here = factorization();
+  if (!is_robust() || here.has_loops() ||
+      here.decrement() > kGaussNewton.relaxing_decrement * static_cast<double>(here.states()))
+    return false;
+  const double allowed = kGaussNewton.worst_state * kGaussNewton.creeping_tolerance * options_.tolerance;
+  const double least = std::max(kGaussNewton.unsettled_share_of_allowed * allowed,
+                                kGaussNewton.unsettled_share_of_largest * here.largest_decrement());
+  std::vector<std::size_t> unsettled = unsettled_states(here, least);
   take_step(graph_, values_, step, candidate_);
+  return relax_locally(graph_, std::move(unsettled), least, candidate_) && descend(ceiling, 0);
+}
+
+/// Goes to the candidate, and takes up to `more_steps` from there while the cost is above `ceiling`. If it is
+/// still above after those, the values stay as they were, and the result is false.
+bool Descent::descend(double ceiling, int more_steps) {
   for (int more = 0;; ++more) {
     ++iterations_;
     here_.reset();
@@ -109,11 +132,16 @@ void Descent::step(int ceres_iterations) {
     step.globals *= share;
   };
   if (poor_steps_ > 0) shorten(0.5);
+  if (poor_steps_ == 0 && descend_and_relax(step, ceiling)) {
+    has_relaxed_ = true;
+    return;
+  }
   const int tries = poor_steps_ == kGaussNewton.most_poor_steps ? 0
                     : is_remote                                 ? 1
                                                                 : 1 + kGaussNewton.retries;
   for (int tried = 0; tried < tries; ++tried, shorten(kGaussNewton.shorter_step)) {
-    if (!descend(step, ceiling, is_remote ? 0 : kGaussNewton.returning_steps)) continue;
+    take_step(graph_, values_, step, candidate_);
+    if (!descend(ceiling, is_remote ? 0 : kGaussNewton.returning_steps)) continue;
     const bool is_poor = ceiling - factorization().cost() < kGaussNewton.poor_gain * earlier_decrement_ / 2;
     poor_steps_ = is_poor ? poor_steps_ + 1 : 0;
     return;
@@ -123,11 +151,14 @@ void Descent::step(int ceres_iterations) {
   if (!here_ && ceres_iterations < options_.max_iterations) hand_over_to_ceres(options_.max_iterations);
 }
 
+bool Descent::is_robust() const {
+  return std::any_of(graph_.factor_sets.begin(), graph_.factor_sets.end(),
+                     std::mem_fn(&FactorSet::is_robust));
+}
+
 bool Descent::is_within(double tolerance) const {
   const Factorization& here = factorization();
-  const bool is_robust = std::any_of(graph_.factor_sets.begin(), graph_.factor_sets.end(),
-                                     [](const FactorSet* set) { return set->is_robust(); });
-  if (is_robust && here.decrement() > kGaussNewton.creeping_share * earlier_decrement_)
+  if (has_relaxed_ || (is_robust() && here.decrement() > kGaussNewton.creeping_share * earlier_decrement_))
     tolerance *= kGaussNewton.creeping_tolerance;
   return ceres_has_converged_ || (here.decrement() <= tolerance * static_cast<double>(here.states()) &&
                                   here.largest_decrement() <= kGaussNewton.worst_state * tolerance);

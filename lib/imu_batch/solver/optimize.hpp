@@ -33,7 +33,9 @@ class Descent {
   [[nodiscard]] SolverSummary summary() const;
 
  private:
-  bool descend(const Chain::Step& step, double ceiling, int more_steps);
+  [[nodiscard]] bool is_robust() const;
+  bool descend_and_relax(const Chain::Step& step, double ceiling);
+  bool descend(double ceiling, int more_steps);
   void hand_over_to_ceres(int iterations);
 
   const FactorGraph& graph_;
@@ -45,6 +47,7 @@ class Descent {
   double earlier_decrement_ = std::numeric_limits<double>::infinity();
   int poor_steps_ = 0;  ///< The last so many have gained little of what they promised.
   int iterations_ = 0;
+  bool has_relaxed_ = false;          ///< Whether local steps were needed on the graph as it is now.
   bool by_ceres_ = false;             ///< Whether Ceres took the last step.
   bool ceres_has_converged_ = false;  ///< On the graph as it is now.
 };

@@ -29,12 +29,21 @@ class Covariance {
   [[nodiscard]] const Eigen::MatrixXd& of_globals() const { return chain_->global_covariance(); }
   [[nodiscard]] Block of_globals_padded() const { return chain_->global_covariance_block(); }
 
+  /// Asks for the blocks of the state after this one, which are needed soon.
+  void prefetch_after(std::size_t i) const {
+    if (i + 1 >= chain_->states()) return;
+    for (const Block& block : {of_state(i + 1), next_with_state(i), globals_with_state(i + 1)})
+      prefetch(block);
+  }
+
   /// For the adapters in compat/, whose released interface shows a Chain.
   [[nodiscard]] const std::shared_ptr<const Chain>& chain() const { return chain_; }
 
  private:
   std::shared_ptr<const Chain> chain_;
 };
+
+class ChainPool;
 
 /// The Cholesky factorisation of a graph's normal equations at one point. Inverting it uses it up, because
 /// the covariance takes its memory:
@@ -63,9 +72,14 @@ class Factorization {
   [[nodiscard]] int globals() const { return chain_->globals(); }
   [[nodiscard]] std::size_t middle() const { return chain_->middle(); }
   [[nodiscard]] bool has_loops() const { return chain_->has_loops(); }
-  [[nodiscard]] Chain::Step step() const { return chain_->step(); }
+  /// It is solved for when it is first asked for.
+  [[nodiscard]] const Chain::Step& step() const {
+    if (!step_) step_ = std::make_unique<Chain::Step>(chain_->step());
+    return *step_;
+  }
   [[nodiscard]] double decrement() const { return chain_->decrement(); }
   [[nodiscard]] double largest_decrement() const { return chain_->largest_decrement(); }
+  [[nodiscard]] double decrement_of(std::size_t state) const { return chain_->decrement_of(state); }
   /// log det H.
   [[nodiscard]] double log_determinant() const { return chain_->log_determinant(); }
   [[nodiscard]] Eigen::MatrixXd inverse_form(const BlockArray& states, Eigen::MatrixXd globals) const {
@@ -88,12 +102,15 @@ class Factorization {
     chain_->invert();
     return Covariance(std::move(chain_));
   }
+  /// Keeps the factorisation, at the price of a second chain. The graph must have no loops.
+  [[nodiscard]] Covariance inverted(ChainPool& pool) const;
   /// For the adapters in compat/, whose released interface shows a Chain.
   [[nodiscard]] std::shared_ptr<Chain> release() && { return std::move(chain_); }
 
  private:
   std::shared_ptr<Chain> chain_;
   double cost_;
+  mutable std::unique_ptr<Chain::Step> step_;
 };
 
 /// Hands out the memory for factorisations. A chain takes up to gigabytes, so one that no Factorization or
@@ -101,7 +118,8 @@ class Factorization {
 class ChainPool {
  public:
   [[nodiscard]] std::shared_ptr<Chain> take();
-  /// How often `take` was called, which is once for each assembly of the normal equations.
+  void count_assembly() { ++assemblies_; }
+  /// How often the normal equations were assembled in this memory.
   [[nodiscard]] int assemblies() const { return assemblies_; }
 
  private:
