@@ -43,6 +43,9 @@ class Measurement {
   [[nodiscard]] virtual Staleness staleness(const FactorGraph& /*graph*/, const Variables& /*values*/) const {
     return Staleness::none;
   }
+  /// The states are about to follow a time offset, and nothing else changes. It may keep the values of its
+  /// own variables for `start_values`.
+  virtual void keep_values(const Variables& /*values*/) {}
   /// Stands in for `attach` on a stale measurement while the noise is tuned, and may leave the covariances
   /// be.
   virtual void refresh(FactorGraph& graph, const Variables& values) { attach(graph, values); }

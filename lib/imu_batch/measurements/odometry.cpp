@@ -1,8 +1,9 @@
 #include "imu_batch/measurements/odometry.hpp"
 
+#include <utility>
+
 #include "imu_batch/measurements/frame_step.hpp"
 #include "imu_batch/measurements/outlier_threshold.hpp"
-#include "imu_batch/measurements/seen_frames.hpp"
 
 namespace imu_batch {
 namespace {
@@ -245,9 +246,17 @@ void DriftingFrame::place(const FactorGraph& graph) {
   }
 }
 
+void DriftingFrame::keep_values(const Variables& values) {
+  kept_.clear();
+  for (const PriorTerm& prior : poses_.factors().priors) {
+    kept_.push_back({prior.stamp, at_state(values, prior.state)});
+    kept_.back().frame.log_scale = 0;
+  }
+}
+
 void DriftingFrame::start_values(FactorGraph& graph, Variables& values) {
   const double scale = poses_.factors().calibration->at(graph.registry, values).value.scale;
-  const SeenFrames seen(poses_, graph, values);
+  const SeenFrames seen(poses_, graph, values, std::exchange(kept_, {}));
   for (std::size_t i = 0; i < references_.size(); ++i)
     references_[i] = seen.at(graph.stamps[i], references_[i].pivot, scale);
   // The scale's entry has no reference, and so is carried over.

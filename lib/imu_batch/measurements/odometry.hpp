@@ -1,7 +1,7 @@
 #pragma once
 
 #include "imu_batch/measurements/odometer.hpp"
-#include "imu_batch/measurements/poses.hpp"
+#include "imu_batch/measurements/seen_frames.hpp"
 
 namespace imu_batch {
 
@@ -23,7 +23,8 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
   void place(const FactorGraph& graph) override;
-  /// Puts the frame where it takes each prior to its state.
+  void keep_values(const Variables& values) override;
+  /// Puts the frame where it takes each prior to its state, unless it was kept.
   void start_values(FactorGraph& graph, Variables& values) override;
   void before_solve(const FactorGraph& graph, const Variables& values) override;
   [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
@@ -80,6 +81,7 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
   std::vector<Term> terms_;  ///< Three for the rotation, three for the position, then any others.
   std::array<NoiseId, kFrameSize> row_noise_{};
   std::vector<Frame> references_;  ///< For each state: what its entries are a move from.
+  std::vector<RowFrame> kept_;
   std::vector<Step> steps_;
   Loss loss_{};
   int solves_ = 0;

@@ -4,21 +4,25 @@
 
 namespace imu_batch {
 
-SeenFrames::SeenFrames(const PoseMeasurement& poses, const FactorGraph& graph, const Variables& values) {
+SeenFrames::SeenFrames(const PoseMeasurement& poses, const FactorGraph& graph, const Variables& values,
+                       const std::vector<RowFrame>& solved) {
   const PoseFactors& factors = poses.factors();
   const Calibration calibration = factors.calibration->at(graph.registry, values).value;
   std::vector<Prior> rows;
   rows.reserve(factors.priors.size());
   for (const PriorTerm& term : factors.priors) rows.push_back({term.stamp, term.measured});
-  for (const Prior* row : without_spikes(rows)) {
+  for (const Prior* row : solved.empty() ? without_spikes(rows) : all_of(rows)) {
     const std::size_t state = factors.priors[static_cast<std::size_t>(row - rows.data())].state;
     if (!seen_.empty() && seen_.back().stamp == graph.stamps[state]) continue;
     const Pose sensor = values.states[state].nav.pose() * calibration.imu_T_sensor;
     seen_.push_back({graph.stamps[state],
                      {sensor.rotation * row->pose.rotation.conjugate(), sensor.position, row->pose.position},
                      poses.track().frame_of(row->stamp)});
+    if (solved.empty()) continue;
+    const RowFrame& known = solved[index_before(solved, row->stamp)];
+    if (known.stamp == row->stamp) seen_.back().frame = known.frame;
   }
-  drop_turned_ones();
+  if (solved.empty()) drop_turned_ones();
 }
 
 void SeenFrames::drop_turned_ones() {

@@ -256,6 +256,7 @@ void JointModel::catch_up() {
   const std::vector<Staleness> stale = staleness();
   const Staleness worst = *std::max_element(stale.begin(), stale.end());
   if (worst == Staleness::state_times) {
+    for (const auto& measurement : measurements_) measurement->keep_values(values_);
     move_states();
   } else if (worst == Staleness::attachment && !graph_.tunable) {
     attach();
