@@ -67,6 +67,48 @@ TEST(DensePriors, ShareStatesWithACorrelatedError) {
   expect_as_good_with_fewer_states(scene, told_everything(scene), 5);
 }
 
+TEST(DensePriors, ShareStatesWithACorrelatedErrorThatOutweighsTheWhiteOne) {
+  SimulationOptions scene = motion_capture();
+  scene.position_noise = {Vector3::Constant(2e-3), 0.99, 1};
+  expect_as_good_with_fewer_states(scene, told_everything(scene), 3);
+}
+
+TEST(DensePriors, ShareStatesBesideAnotherSource) {
+  SimulationOptions scene = motion_capture();
+  scene.sources = {usual_source("gnss", 1)};
+  expect_as_good_with_fewer_states(scene, {}, 5);
+}
+
+TEST(DensePriors, ShareStatesBesideWheels) {
+  const SimulationOptions scene{.motion = MotionKind::car, .duration = 40, .prior_rate = 50};
+  EstimatorOptions options;
+  options.motion.wheeled = true;
+  expect_as_good_with_fewer_states(scene, options, 5);
+}
+
+TEST(DensePriors, ShareStatesWhileTheirOwnSigmasAreAlike) {
+  Simulation simulation = simulate(motion_capture());
+  std::vector<Prior>& rows = simulation.recording.priors.rows;
+  const auto trial_with = [&](double every_other) {
+    for (std::size_t k = 0; k < rows.size(); ++k)
+      rows[k].position_covariance = square(k % 2 == 0 ? 1e-3 : 1e-3 * every_other) * Matrix3::Identity();
+    return Trial(simulation, {});
+  };
+  const Trial same = trial_with(1);
+  const Trial alike = trial_with(1.05);
+  EXPECT_LT(10 * alike.estimator.summary().states, rows.size());
+  EXPECT_NEAR(alike.rms(kPosition) / same.rms(kPosition), 1, 0.02);
+  EXPECT_EQ(trial_with(2).estimator.summary().states, rows.size());
+}
+
+TEST(SparsePriors, ShareStatesInALongRecording) {
+  const SimulationOptions scene{.duration = 1010, .imu_rate = 50};
+  const Trial merged = trial_of(scene, with_merging(told_everything(scene), Estimate::yes));
+  const Trial apart = trial_of(scene, told_everything(scene));
+  EXPECT_LT(2.9 * static_cast<double>(merged.estimator.summary().states), apart.estimator.summary().states);
+  EXPECT_TRUE(near(figures_of(merged).cwiseQuotient(figures_of(apart)).cwiseSqrt(), Matrix3::Ones(), 0.08));
+}
+
 TEST(DensePriors, ShareStatesWithPositionsAlone) {
   SimulationOptions scene = motion_capture();
   scene.has_attitude = false;

@@ -150,14 +150,13 @@ JointModel model_of(const Screened& input, Measurements further) {
     model.add_loops({input.logs, &loops}, source, input.alignments[source].calibration.scale);
   }
   if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(logs.imu, options));
-  // A frame's drift, other sources and the wheels' slip are tied to states that the priors must not take
-  // away.
-  const bool is_alone = model.sources() == 1 && model.poses(kWorldSource).factors().frame == nullptr &&
-                        !options.motion.wheeled && !model.is_guided();
-  if (merges_priors(options) && is_alone && is_dense(logs.sources[kWorldSource].track)) {
-    model.poses(kWorldSource).allow_groups(model.imu());
-    model.imu().allow_long_steps();
-  }
+  // A frame is estimated at each state, so only rows in the world's own frame can share one.
+  const bool has_groups = merges_priors(options) && model.poses(kWorldSource).factors().frame == nullptr &&
+                          !model.is_guided() && is_worth_grouping(world.track);
+  // The wheels have a factor at that spacing, and each needs a state.
+  const Stamp longest = options.motion.wheeled ? WheeledMotion::kSpacing : kMaxStateSpacing;
+  if (has_groups) model.poses(kWorldSource).allow_groups(model.imu(), longest);
+  if (has_groups) model.imu().allow_long_steps();
   return model;
 }
 

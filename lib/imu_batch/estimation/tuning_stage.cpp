@@ -18,6 +18,8 @@ namespace {
 struct TuningStageThresholds {
   /// Tuning is repeated on denser priors if it used fewer than one in this many. Less would gain too little.
   std::size_t thinning_worth_retuning = 2;
+  /// Groups are formed anew if the sigmas are widened by more than this. Less would hardly lengthen them.
+  double widening_worth_regrouping = 1.5;
   /// The accelerations match if the alignment leaves less than this share of them unexplained.
   double matching_misfit = 0.5;
 };
@@ -106,19 +108,19 @@ void select_all_rows(JointModel& model) {
 }
 
 /// For a solved model over all rows: widens the sigmas of each source whose rows repeat their neighbours'
-/// errors, which the thinned rows did not show. False if there is none.
-bool widen_for_thinning(JointModel& model, const std::vector<TuningSet>& sets) {
-  bool has_widened = false;
+/// errors, which the thinned rows did not show. Returns the largest factor.
+double widen_for_thinning(JointModel& model, const std::vector<TuningSet>& sets) {
+  double largest = 1;
   for (std::size_t k = 0; k < sets.size(); ++k) {
     const std::array<double, 2> widening = measure_widening(model, sets[k].thinning, k);
     if (widening == std::array{1.0, 1.0}) continue;
     PoseNoiseModel noise = model.poses(k).noise(model.registry());
     for (int half = 0; half < kPoseHalves; ++half) noise.at(half).widening = widening.at(half);
     model.poses(k).set_noise(model.registry(), noise);
-    has_widened = true;
+    largest = std::max({largest, widening[0], widening[1]});
   }
-  if (has_widened) model.reweigh();
-  return has_widened;
+  if (largest > 1) model.reweigh();
+  return largest;
 }
 
 /// The errors of a lone source may have proved independent, and then more of its rows tell more about the
@@ -183,21 +185,21 @@ Tuned tune(Initialized start, const Messages& messages) {
     // Dense rows are likely to be widened, which lets more of them share a state. So they are first solved
     // only for their residuals.
     const bool has_groups = model.has_groups();
-    factorization = solve_model(model, has_groups ? Precision::residuals : Precision::rough, summary.solver,
-                                messages.warnings);
+    factorization = solve_model(model, has_groups ? Precision::residuals : Precision::decisions,
+                                summary.solver, messages.warnings);
     if (has_groups) model.poses(0).before_solve(model.graph(), model.values());
-    const bool has_widened = widen_for_thinning(model, start.tuning_sets);
+    const double widening = widen_for_thinning(model, start.tuning_sets);
+    const bool has_widened = widening > 1;
     const int denser_steps = has_widened ? 0 : tune_on_denser_rows(start, auditor, messages);
     summary.tuning_iterations += denser_steps;
     messages.progress("solving", 0.3);
-    if (denser_steps > 0 || (has_widened && has_groups)) {
+    if (denser_steps > 0 || (has_groups && widening > kTuningStage.widening_worth_regrouping)) {
       select_all_rows(model);
       model.restart(false);
     }
     if (has_groups || has_widened || denser_steps > 0) {
       factorization.reset();
-      factorization = solve_model(model, has_groups ? Precision::decisions : Precision::rough, summary.solver,
-                                  messages.warnings);
+      factorization = solve_model(model, Precision::decisions, summary.solver, messages.warnings);
     }
   }
   return {std::move(model), std::move(start.calibrations), std::move(summary), std::move(factorization)};

@@ -101,6 +101,8 @@ PriorGrouping PoseMeasurement::grouping(const FactorGraph& graph, const Variable
           noise(graph.registry),
           factors_.calibration->at(graph.registry, values).value.scale,
           factors_.has_attitude,
+          graph.tunable,
+          longest_group_,
           used_,
           used_stamps_};
 }
@@ -188,11 +190,24 @@ void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
       }
     }
   });
-  for (PoseFactors::Group& group : factors_.groups) {
-    group.mean.rotation_whitening = factors_.priors[group.first].rotation_whitening;
-    group.mean.position_whitening = factors_.priors[group.first].position_whitening;
-  }
+  for (PoseFactors::Group& group : factors_.groups) weigh_group(group, model, graph.tunable);
   reweigh_correlated_error(model, graph.registry, values);
+}
+
+/// Gives all rows of a group the whitening of the middle one, less what the correlated error changes by.
+void PoseMeasurement::weigh_group(PoseFactors::Group& group, const PoseNoiseModel& model, bool tunable) {
+  const std::span<PriorTerm> rows = std::span(factors_.priors).subspan(group.first, group.size);
+  const double length = tunable ? 0 : to_seconds(rows.back().stamp - rows.front().stamp);
+  for (const auto& [half, member] : {std::pair(kRotationHalf, &PriorTerm::rotation_whitening),
+                                     {kPositionHalf, &PriorTerm::position_whitening}}) {
+    Matrix3& whitening = group.mean.*member = rows[group.size / 2].*member;
+    if (model.at(half).is_correlated()) {
+      const Vector3 spread = spread_within(model.at(half), length);
+      for (int axis = 0; axis < 3; ++axis)
+        whitening.col(axis) /= std::sqrt(1 + spread(axis) * whitening.col(axis).squaredNorm());
+    }
+    for (PriorTerm& row : rows) row.*member = whitening;
+  }
 }
 
 void PoseMeasurement::reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry,

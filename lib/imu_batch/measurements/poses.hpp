@@ -26,8 +26,11 @@ class PoseMeasurement final : public Measurement {
   void note_rivals() { factors_.has_rivals = true; }
 
   /// Lets neighbouring priors share a state where this IMU, which must outlive it, knows the motion between
-  /// them. For priors in the world's frame.
-  void allow_groups(const ImuMeasurement& imu) { carrier_ = &imu; }
+  /// them. For priors in the world's frame. No group lasts longer than `longest`.
+  void allow_groups(const ImuMeasurement& imu, Stamp longest = kMaxStateSpacing) {
+    carrier_ = &imu;
+    longest_group_ = longest;
+  }
 
   /// The priors to use from the next `keyframes` on. Those outside the IMU's span are left out.
   void select(std::vector<const Prior*> priors) {
@@ -90,6 +93,7 @@ class PoseMeasurement final : public Measurement {
  private:
   [[nodiscard]] std::vector<Stamp> group_starts() const;
   [[nodiscard]] PriorGrouping grouping(const FactorGraph& graph, const Variables& values) const;
+  void weigh_group(PoseFactors::Group& group, const PoseNoiseModel& model, bool tunable);
   void reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry, Variables& values);
   void hold_groups(const FactorGraph& graph, const Variables& values);
   [[nodiscard]] bool is_misplaced(const FactorGraph& graph, const Variables& values) const;
@@ -104,6 +108,7 @@ class PoseMeasurement final : public Measurement {
   std::vector<const Prior*> used_;  ///< One for each term.
   std::vector<Stamp> used_stamps_;  ///< Theirs among the states.
   const ImuMeasurement* carrier_ = nullptr;
+  Stamp longest_group_ = 0;
   std::vector<std::size_t> group_sizes_;  ///< Empty while each prior has a state.
   Placement placement_;
   std::vector<std::pair<Span, Vector3>> loosened_;

@@ -5,18 +5,27 @@ namespace {
 
 /// A group's length is its number of priors times their step.
 struct GroupThresholds {
-  /// Sparser priors keep a state each, which costs little.
+  /// Sparser priors keep a state each, which costs little, unless there are more than so many.
   Stamp dense_step = 80 * kMillisecond;
+  std::size_t many_sparse = 10'000;
   /// The longest group: three of the priors that tuning uses. Means over more would lose the quick motion
   /// that shows the lever arm and the time offset.
   Stamp longest = 320 * kMillisecond;
+  /// So many sparse priors determine those two well, and five of them may form a group once the noise is
+  /// tuned.
+  Stamp longest_of_sparse = 520 * kMillisecond;
   /// In rad of the frequency above which the estimate follows the IMU rather than the priors, for the
   /// attitude and for the position. The motion that the IMU misses within such a group adds a few per cent to
   /// the error.
   std::array<double, kPoseHalves> phase{1, 2};
-  /// A correlated error counts as constant within a group. Its change over the group's length may have this
-  /// many times the variance of the white noise, of which the mean prior sees a quarter.
+  /// A correlated error counts as constant within a group. While tuning, its change over the group's length
+  /// may have this many times the variance of the white noise, of which the mean prior sees a quarter.
   double correlated_change = 1.5;
+  /// After that the change counts as further white noise, and a group lasts up to this share of the
+  /// correlation time.
+  double correlation_share = 0.2;
+  /// The rows of a group get the middle one's covariance. Their own variances may differ by this share.
+  double unlike_variances = 0.2;
   /// A step this many times the usual one ends a group. One lost prior does not.
   double dropout = 2.5;
   /// Groups are formed anew once this share of them is too long by the first factor, or one by the second.
@@ -32,29 +41,51 @@ double usual_step(const std::vector<Stamp>& stamps) {
   return to_seconds(median(std::move(steps)));
 }
 
+bool is_alike(const Matrix3& covariance, const Matrix3& other) {
+  const Vector3 sigmas = other.diagonal().cwiseSqrt();
+  const Matrix3 allowed = kGroups.unlike_variances * sigmas * sigmas.transpose();
+  return ((covariance - other).cwiseAbs() - allowed).maxCoeff() <= 0;
+}
+
 }  // namespace
 
-bool is_dense(const PriorTrack& track) { return typical_step(track.rows) < kGroups.dense_step; }
+bool is_worth_grouping(const PriorTrack& track) {
+  const Stamp step = typical_step(track.rows);
+  return step < kGroups.dense_step ||
+         (track.rows.size() > kGroups.many_sparse && 3 * step <= kGroups.longest_of_sparse);
+}
+
+/// Over a short time the error is a random walk, whose variance about its mean is a sixth of its whole
+/// change's.
+Vector3 spread_within(const PriorErrorModel& error, double length) {
+  Vector3 spread = error.correlated_sigma().cwiseAbs2();
+  for (int axis = 0; axis < 3; ++axis) spread(axis) *= 2 * length / error.levels(axis).time / 6;
+  return error.is_smooth ? Vector3::Zero() : spread;
+}
 
 PriorGrouping::PriorGrouping(const ImuMeasurement& imu, const Registry& registry, PoseNoiseModel noise,
-                             double scale, bool has_attitude, const std::vector<const Prior*>& priors,
-                             const std::vector<Stamp>& stamps)
+                             double scale, bool has_attitude, bool tunable, Stamp longest,
+                             const std::vector<const Prior*>& priors, const std::vector<Stamp>& stamps)
     : imu_(imu),
       registry_(registry),
       noise_(std::move(noise)),
       scale_(scale),
       has_attitude_(has_attitude),
+      tunable_(tunable),
+      longest_(longest),
       priors_(priors),
       stamps_(stamps),
       step_(usual_step(stamps)) {}
 
 double PriorGrouping::longest_from(std::size_t first) const {
+  const bool is_sparse = step_ >= to_seconds(kGroups.dense_step);
+  const Stamp most = std::min(is_sparse && !tunable_ ? kGroups.longest_of_sparse : kGroups.longest, longest_);
   // The links on both sides of the group's state carry its priors.
-  const Span ahead{stamps_[first - 1], stamps_[first] + kGroups.longest};
+  const Span ahead{stamps_[first - 1], stamps_[first] + most};
   const ImuGap gap = mean_gap(imu_.log().gaps, ahead);
   if (gap.gyro_noise > 0 || gap.accel_noise > 0) return 0;
   const PerSensor densities = imu_.white_variances(registry_, ahead);
-  double longest = to_seconds(kGroups.longest);
+  double longest = to_seconds(most);
   for (int half = has_attitude_ ? kRotationHalf : kPositionHalf; half < kPoseHalves; ++half) {
     const PriorErrorModel& error = noise_.at(half);
     const bool is_rotation = half == kRotationHalf;
@@ -63,29 +94,37 @@ double PriorGrouping::longest_from(std::size_t first) const {
         error.whitening(is_rotation ? prior.rotation_covariance : prior.position_covariance)
             .colwise()
             .squaredNorm();
-    // The IMU's density over the priors'. The attitude is its integral, and the position its double integral.
-    const double ratio =
-        densities(half) * information.maxCoeff() / (is_rotation ? step_ : step_ * square(scale_));
-    const double frequency = is_rotation ? std::sqrt(ratio) : std::sqrt(std::sqrt(ratio));
-    longest = std::min(longest, kGroups.phase.at(half) / frequency);
+    const auto length_for = [&](const Vector3& of_row) {
+      // The IMU's density over the priors'. The attitude is its integral, and the position its double
+      // integral.
+      const double ratio =
+          densities(half) * of_row.maxCoeff() / (is_rotation ? step_ : step_ * square(scale_));
+      return kGroups.phase.at(half) / (is_rotation ? std::sqrt(ratio) : std::sqrt(std::sqrt(ratio)));
+    };
+    const Vector3 spread =
+        tunable_ ? Vector3::Zero() : spread_within(error, std::min(longest, length_for(information)));
+    longest = std::min(longest, length_for(information.array() / (1 + spread.array() * information.array())));
     const Vector3 correlated = error.correlated_sigma();
     for (int axis = 0; axis < 3; ++axis) {
-      const double change_rate = 2 * square(correlated(axis)) * information(axis) / error.levels(axis).time;
-      longest = std::min(longest, kGroups.correlated_change / change_rate);
+      const double time = error.levels(axis).time;
+      const double unnoticed =
+          kGroups.correlated_change * time / (2 * square(correlated(axis)) * information(axis));
+      const bool may_spread = !tunable_ && !error.is_smooth;
+      longest = std::min(longest, std::max(unnoticed, may_spread ? kGroups.correlation_share * time : 0));
     }
   }
   return longest;
 }
 
 std::vector<std::size_t> PriorGrouping::sizes(const std::vector<Stamp>& starts) const {
-  const auto follows = [&](std::size_t k) {
+  const auto follows = [&](const Prior& leader, std::size_t k) {
     const Prior& before = *priors_[k - 1];
     const Prior& prior = *priors_[k];
     const auto is_between = [&](Stamp start) { return before.stamp < start && start <= prior.stamp; };
-    const bool is_alike = prior.position_covariance == before.position_covariance &&
-                          prior.rotation_covariance == before.rotation_covariance &&
-                          prior.unknown == before.unknown;
-    return is_alike && to_seconds(stamps_[k] - stamps_[k - 1]) < kGroups.dropout * step_ &&
+    return is_alike(prior.position_covariance, leader.position_covariance) &&
+           is_alike(prior.rotation_covariance, leader.rotation_covariance) &&
+           prior.unknown == leader.unknown &&
+           to_seconds(stamps_[k] - stamps_[k - 1]) < kGroups.dropout * step_ &&
            std::none_of(starts.begin(), starts.end(), is_between);
   };
   std::vector<std::size_t> result{1};
@@ -93,7 +132,7 @@ std::vector<std::size_t> PriorGrouping::sizes(const std::vector<Stamp>& starts) 
     const double longest = longest_from(first);
     std::size_t last = first;
     while (last + 3 < priors_.size() && to_seconds(stamps_[last + 2] - stamps_[first]) + step_ <= longest &&
-           follows(last + 1) && follows(last + 2))
+           follows(*priors_[first], last + 1) && follows(*priors_[first], last + 2))
       last += 2;
     result.push_back(last + 1 - first);
   }

@@ -5,16 +5,22 @@
 
 namespace imu_batch {
 
-/// Whether a track is so dense that its priors may share states.
-bool is_dense(const PriorTrack& track);
+/// Whether a track is so dense, or so long, that its priors may share states.
+bool is_worth_grouping(const PriorTrack& track);
+
+/// A correlated error has one value in a group. This is the variance by which the rows of a group that lasts
+/// `length` seconds scatter about that value, for each axis.
+Vector3 spread_within(const PriorErrorModel& error, double length);
 
 /// Decides which neighbouring priors share a state: those between which the IMU knows the motion better than
 /// they do. docs/method.md has the rule. All that it refers to must outlive it.
 class PriorGrouping {
  public:
   /// `stamps` are those of `priors` on the IMU's clock, and `scale` takes their positions to metres.
+  /// The groups of a `tunable` graph are so short that `spread_within` can be left out.
   PriorGrouping(const ImuMeasurement& imu, const Registry& registry, PoseNoiseModel noise, double scale,
-                bool has_attitude, const std::vector<const Prior*>& priors, const std::vector<Stamp>& stamps);
+                bool has_attitude, bool tunable, Stamp longest, const std::vector<const Prior*>& priors,
+                const std::vector<Stamp>& stamps);
 
   /// The number of priors in each group, in order. It is odd, so that one is in the middle. No group reaches
   /// across one of `starts`, such as a step of the clock, and the first and the last prior are alone.
@@ -31,6 +37,8 @@ class PriorGrouping {
   PoseNoiseModel noise_;
   double scale_;
   bool has_attitude_;
+  bool tunable_;
+  Stamp longest_;
   const std::vector<const Prior*>& priors_;
   const std::vector<Stamp>& stamps_;
   double step_;  ///< The usual one between the priors, in s.

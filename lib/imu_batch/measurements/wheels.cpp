@@ -15,8 +15,6 @@ struct WheelThresholds {
   double compliance_sigma = 0.01;
   /// In s, where tuning starts: about as long as a bend.
   double correlation_time = 3;
-  /// Between factors. It keeps their weight the same for any rate of the priors.
-  Stamp spacing = kMaxStateSpacing / 3;
   /// A vehicle that stands still rocks, so the slip goes with at least this share of its high speeds, and of
   /// 1 m/s.
   double least_speed_share = 0.1;
@@ -113,11 +111,11 @@ void WheeledMotion::attach(FactorGraph& graph, const Variables& values) {
   std::vector<double> speeds;
   terms_.clear();
   for (std::size_t i = 0; i < stamps.size(); ++i) {
-    if (!terms_.empty() && stamps[i] - stamps[terms_.back().state] < kWheels.spacing) continue;
+    if (!terms_.empty() && stamps[i] - stamps[terms_.back().state] < kSpacing) continue;
     const std::size_t a =
-        std::min(graph.nearest_state(stamps[i] - kWheels.spacing), i - std::min<std::size_t>(i, 1));
+        std::min(graph.nearest_state(stamps[i] - kSpacing), i - std::min<std::size_t>(i, 1));
     const std::size_t b =
-        std::max(graph.nearest_state(stamps[i] + kWheels.spacing), std::min(i + 1, stamps.size() - 1));
+        std::max(graph.nearest_state(stamps[i] + kSpacing), std::min(i + 1, stamps.size() - 1));
     const ImuState& state = values.states[i];
     const Vector3 acceleration =
         (values.states[b].nav.velocity - values.states[a].nav.velocity) / to_seconds(stamps[b] - stamps[a]);

@@ -11,6 +11,9 @@ namespace imu_batch {
 /// an angle, partly white and partly a Gauss-Markov process. The log and the options must outlive it.
 class WheeledMotion final : public Measurement, public FactorSet {
  public:
+  /// Between factors. It keeps their weight the same for any rate of the priors.
+  static constexpr Stamp kSpacing = kMaxStateSpacing / 3;
+
   WheeledMotion(const ImuLog& imu, const EstimatorOptions& options) : imu_(imu), options_(options) {}
 
   void declare(FactorGraph& graph, const CalibrationVariable& calibration) override;
