@@ -33,6 +33,8 @@ namespace {
 struct StageThresholds {
   /// Two loggers start and stop a little apart. With this share of the priors left out, a log is cut short.
   double notable_share_outside = 0.1;
+  /// Up to so many states, the memory of a second factorisation is worth the assembly that it saves.
+  std::size_t states_for_two_chains = 6000;
 };
 constexpr StageThresholds kStages;
 
@@ -269,7 +271,7 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
   messages.progress("solving", 0.9);
 
   // Each prediction needs the memory of a factorisation.
-  if (options.validate) factorization.reset();
+  if (options.validate && model.graph().stamps.size() > kStages.states_for_two_chains) factorization.reset();
   const std::vector<std::optional<Validation>> validations = predict_withheld_rows(model);
   std::vector<SourceSummary> sources(model.sources());
   std::vector<double> scale_shifts;

@@ -28,8 +28,6 @@ struct ScanThresholds {
 };
 constexpr ScanThresholds kScan;
 
-bool is_mendable(const Step& step) { return step.fault.shape <= FaultShape::clock; }
-
 double log_odds_of(const Scan& scan) {
   double sum = 0;
   for (const Step& step : scan.steps) sum += step.decision.log_odds;
@@ -59,11 +57,14 @@ class Scanner {
     }
   }
 
-  /// False if it finds none, or the graph is not determined with them.
-  bool find_steps() {
-    if (rows_.empty() || !solve()) return false;
+  /// The best steps of the graph as the model has it.
+  BestSteps first_steps() { return rows_.empty() || !solve() ? BestSteps{} : next_steps(); }
+
+  /// Takes this step, and then the best further ones. False if there is none, or the graph is not determined
+  /// with them.
+  bool find_steps(const std::optional<Step>& first) {
     while (steps_.size() < kScan.most_steps) {
-      const std::optional<Step> step = next_step();
+      const std::optional<Step> step = steps_.empty() ? first : next_steps().of_all;
       // The first may be improbable, and the covariances still have to cover it.
       if (!step || (!steps_.empty() && step->decision.log_odds < 0)) break;
       steps_.push_back(*step);
@@ -97,7 +98,7 @@ class Scanner {
         set_faults(k, std::move(faults));
       }
       if (!solve()) return false;
-      const std::optional<Step> left = next_step();
+      const std::optional<Step> left = next_steps().of_all;
       if (!left || left->decision.log_odds < 0 || left->source != source ||
           !is_near_first(left->fault.rows.begin))
         return true;
@@ -148,12 +149,16 @@ class Scanner {
     return query;
   }
 
-  [[nodiscard]] std::optional<Step> next_step() const {
-    std::optional<Step> best;
-    for (const auto& [source, rows] : rows_) {
-      const std::optional<Step> own =
-          best_step({model_, source, rows, graph_, values_, factorization_.value()}, query_for(source));
+  [[nodiscard]] BestSteps next_steps() const {
+    const auto keep_better = [](const std::optional<Step>& own, std::optional<Step>& best) {
       if (own && (!best || own->decision.log_odds > best->decision.log_odds)) best = own;
+    };
+    BestSteps best;
+    for (const auto& [source, rows] : rows_) {
+      const BestSteps own =
+          best_steps({model_, source, rows, graph_, values_, factorization_.value()}, query_for(source));
+      keep_better(own.of_all, best.of_all);
+      keep_better(own.mendable, best.mendable);
     }
     return best;
   }
@@ -268,9 +273,11 @@ class Scanner {
 
 Scan scan_for_faults(const JointModel& model, ScanPurpose purpose) {
   Scan scan;
+  BestSteps first;
   {
     Scanner scanner(model, purpose, /*only_mendable=*/false);
-    if (!scanner.find_steps()) return {};
+    first = scanner.first_steps();
+    if (!scanner.find_steps(first.of_all)) return {};
     scan = scanner.result();
     if (purpose == ScanPurpose::audit) return scan;
     if (scanner.explain_by_blank()) {
@@ -281,7 +288,7 @@ Scan scan_for_faults(const JointModel& model, ScanPurpose purpose) {
   }
   if (std::all_of(scan.steps.begin(), scan.steps.end(), is_mendable)) return scan;
   Scanner scanner(model, purpose, /*only_mendable=*/true);
-  Scan mendable = scanner.find_steps() ? scanner.result() : Scan{};
+  Scan mendable = scanner.find_steps(first.mendable) ? scanner.result() : Scan{};
   // Steps that only stand in for another shape must not be taken out. But the search is greedy, and the two
   // ends of a stretch may together beat a shape that was better than either one.
   if (is_mendable(scan.steps[0]) || (!mendable.steps.empty() && log_odds_of(mendable) > log_odds_of(scan)))

@@ -72,7 +72,7 @@ class StepSearch {
     usual_ = (usual_ / static_cast<double>(motions_.size())).sqrt();
   }
 
-  std::optional<Step> run() && {
+  BestSteps run() && {
     const auto size = static_cast<int>(entries_.size());
     const auto columns_of = [&](const JacobianFactor& factor) {
       const Matrix<6, kFaultEntries> all = fault_columns(motions_[factor.index]);
@@ -85,11 +85,18 @@ class StepSearch {
                 [this](std::size_t row, const BlockScore& entries) {
                   for (const FaultShape shape : query_.shapes) consider(row, shape, entries);
                 });
-    if (best_ && best_row_ > 0) best_->fault.rows.begin = first_changed_row(best_->fault);
-    return best_;
+    for (auto& [step, row] : best_) {
+      if (step && row > 0) step->fault.rows.begin = first_changed_row(step->fault, row);
+    }
+    return {best_[0].step, best_[1].step};
   }
 
  private:
+  struct Best {
+    std::optional<Step> step;
+    std::size_t row = 0;
+  };
+
   [[nodiscard]] bool may_begin(std::size_t row, FaultShape shape) const {
     if (holds_throughout(shape)) return row == 0;
     const Stamp stamp = terms_[row].stamp;
@@ -122,8 +129,18 @@ class StepSearch {
     return directions;
   }
 
-  /// Keeps a fault of this shape from this row on, if it is the most probable so far. Of two that are equal,
-  /// the later one wins, so the order of the calls does not matter.
+  /// Of two steps that are equally probable, the later one wins. So the order of the calls does not matter.
+  void keep_if_best(const Step& step, std::size_t row) {
+    const std::lock_guard lock(mutex_);
+    for (Best& best : std::span(best_).first(is_mendable(step) ? 2 : 1)) {
+      const double to_beat = best.step ? best.step->decision.log_odds : -kDecisiveLogOdds;
+      if (std::pair(step.decision.log_odds, row) > std::pair(to_beat, best.row) &&
+          is_notable(step.fault, row))
+        best = {step, row};
+    }
+  }
+
+  /// Scores a fault of this shape from this row on.
   void consider(std::size_t row, FaultShape shape, const BlockScore& entries) {
     const bool has_one_prior = shape >= FaultShape::mounting && shape != FaultShape::drift;
     if (!may_begin(row, shape)) return;
@@ -138,14 +155,9 @@ class StepSearch {
       const Eigen::VectorXd coordinates =
           -(score.information + Eigen::MatrixXd::Identity(size, size)).llt().solve(score.gradient);
       fault.size = fault.sigmas().lazyProduct(coordinates);
-      Decision decision = weigh(alternative_of(shape), scanned_.model.name(scanned_.source), evidence);
-      if (const std::lock_guard lock(mutex_);
-          std::pair(decision.log_odds, row) >
-              std::pair(best_ ? best_->decision.log_odds : -kDecisiveLogOdds, best_row_) &&
-          is_notable(fault, row)) {
-        best_ = {scanned_.source, fault, std::move(decision), log_places};
-        best_row_ = row;
-      }
+      keep_if_best({scanned_.source, fault,
+                    weigh(alternative_of(shape), scanned_.model.name(scanned_.source), evidence), log_places},
+                   row);
       if (has_one_prior || coordinates.cwiseAbs().maxCoeff() < 1) return;
     }
   }
@@ -204,14 +216,14 @@ class StepSearch {
 
   /// The best step lies between two of the rows that are counted. Of the rows between those, this is the one
   /// that differs most from the one before it in the way that the step would make it.
-  [[nodiscard]] Stamp first_changed_row(const SourceFault& fault) const {
+  [[nodiscard]] Stamp first_changed_row(const SourceFault& fault, std::size_t row) const {
     const std::vector<Prior>& rows = scanned_.model.source(scanned_.source).track.rows;
-    const PriorTerm& term = terms_[best_row_];
-    const RowMotion& motion = motions_[best_row_];
+    const PriorTerm& term = terms_[row];
+    const RowMotion& motion = motions_[row];
     const Vector6 change =
         whiten(term, Vector6(fault_columns(motion) * fault.directions().lazyProduct(coordinates_of(fault))));
     std::pair best(-std::numeric_limits<double>::infinity(), term.stamp);
-    for (std::size_t k = index_before(rows, terms_[best_row_ - 1].stamp) + 1;
+    for (std::size_t k = index_before(rows, terms_[row - 1].stamp) + 1;
          k < rows.size() && rows[k].stamp <= term.stamp; ++k) {
       const double duration = to_seconds(rows[k].stamp - rows[k - 1].stamp);
       Vector6 jump;
@@ -232,15 +244,14 @@ class StepSearch {
   double scale_;
   double extent_ = 1e-9;  ///< The distance of the furthest row from the first, in the source's unit.
   Eigen::Array2d usual_ = Eigen::Array2d::Zero();  ///< The RMS of the rate and of the speed.
-  std::mutex mutex_;                               ///< For the next two.
-  std::optional<Step> best_;
-  std::size_t best_row_ = 0;
+  std::mutex mutex_;
+  std::array<Best, 2> best_{};  ///< Of all steps, and of the mendable ones.
 };
 
 }  // namespace
 
-std::optional<Step> best_step(const ScannedSource& scanned, const StepQuery& query) {
-  return scanned.rows.priors.empty() ? std::nullopt : StepSearch(scanned, query).run();
+BestSteps best_steps(const ScannedSource& scanned, const StepQuery& query) {
+  return scanned.rows.priors.empty() ? BestSteps{} : StepSearch(scanned, query).run();
 }
 
 Alternative alternative_of(FaultShape shape) {

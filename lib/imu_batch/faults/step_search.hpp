@@ -32,8 +32,15 @@ struct StepQuery {
   std::vector<Span> drift_spans{};
 };
 
-/// Scores each shape from each row on. Empty if the data rule them all out, or they are too small to matter.
-std::optional<Step> best_step(const ScannedSource& scanned, const StepQuery& query);
+inline bool is_mendable(const Step& step) { return step.fault.shape <= FaultShape::clock; }
+
+/// Each is empty if the data rule all such steps out, or they are too small to matter.
+struct BestSteps {
+  std::optional<Step> of_all;
+  std::optional<Step> mendable;
+};
+/// Scores each shape from each row on.
+BestSteps best_steps(const ScannedSource& scanned, const StepQuery& query);
 
 Alternative alternative_of(FaultShape shape);
 

@@ -6,8 +6,7 @@
 namespace imu_batch::so3 {
 namespace {
 
-/// Below this squared angle the closed forms cancel badly, and the series are exact to rounding.
-constexpr double kSeriesLimit = 1e-2;
+using detail::kSeriesLimit;
 
 /// c in H^-1 = I + hat(theta) / 2 + c hat(theta)^2, from the squared angle.
 double inverse_coefficient(double t2) {
@@ -38,17 +37,11 @@ Matrix3 polynomial(const Vector3& theta, double a, double b) {
 
 }  // namespace
 
-Quaternion exp(const Vector3& theta) {
-  const double t2 = theta.squaredNorm();
+Quaternion detail::exp_of_large(const Vector3& theta) {
+  const double angle = theta.norm();
   Quaternion result;
-  if (t2 < kSeriesLimit) {
-    result.w() = 1 + t2 * (-1.0 / 8 + t2 * (1.0 / 384 + t2 * (-1.0 / 46080 + t2 * (1.0 / 10321920))));
-    result.vec() = (0.5 + t2 * (-1.0 / 48 + t2 * (1.0 / 3840 + t2 * (-1.0 / 645120)))) * theta;
-  } else {
-    const double angle = std::sqrt(t2);
-    result.w() = std::cos(angle / 2);
-    result.vec() = std::sin(angle / 2) / angle * theta;
-  }
+  result.w() = std::cos(angle / 2);
+  result.vec() = std::sin(angle / 2) / angle * theta;
   return result;
 }
 

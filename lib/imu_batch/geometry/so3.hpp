@@ -5,6 +5,12 @@
 /// Rotations. Rotation vectors are in radians and quaternions are Hamilton's.
 namespace imu_batch::so3 {
 
+namespace detail {
+/// Below this squared angle the closed forms cancel badly, and the series are exact to rounding.
+constexpr double kSeriesLimit = 1e-2;
+Quaternion exp_of_large(const Vector3& theta);
+}  // namespace detail
+
 /// hat(a) b = a x b.
 inline Matrix3 hat(const Vector3& a) {
   Matrix3 result;
@@ -12,7 +18,14 @@ inline Matrix3 hat(const Vector3& a) {
   return result;
 }
 
-Quaternion exp(const Vector3& theta);
+inline Quaternion exp(const Vector3& theta) {
+  // Each IMU sample turns by a small angle, so that case is inline.
+  const double t2 = theta.squaredNorm();
+  if (!(t2 < detail::kSeriesLimit)) return detail::exp_of_large(theta);
+  const double share = 0.5 + t2 * (-1.0 / 48 + t2 * (1.0 / 3840 + t2 * (-1.0 / 645120)));
+  return {1 + t2 * (-1.0 / 8 + t2 * (1.0 / 384 + t2 * (-1.0 / 46080 + t2 * (1.0 / 10321920)))),
+          share * theta.x(), share * theta.y(), share * theta.z()};
+}
 
 /// The rotation vector, of length at most pi.
 Vector3 log(const Quaternion& rotation);

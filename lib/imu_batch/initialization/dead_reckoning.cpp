@@ -54,7 +54,7 @@ DeadReckoning::Place DeadReckoning::locate(Stamp stamp) const {
   return {&nodes_[index], place - static_cast<double>(index)};
 }
 
-Quaternion DeadReckoning::attitude(Stamp stamp) const {
+[[gnu::flatten]] Quaternion DeadReckoning::attitude(Stamp stamp) const {
   const auto [node, share] = locate(stamp);
   return blend(node[0].rotation, node[1].rotation, share);
 }
@@ -70,7 +70,7 @@ Vector3 DeadReckoning::position(Stamp stamp) const {
          share * to_seconds(step_) * (node[0].velocity + share / 2 * (node[1].velocity - node[0].velocity));
 }
 
-Vector3 DeadReckoning::mean_force(Stamp a, Stamp b, Stamp c) const {
+[[gnu::flatten]] Vector3 DeadReckoning::mean_force(Stamp a, Stamp b, Stamp c) const {
   return second_difference(a, position(a), b, position(b), c, position(c));
 }
 

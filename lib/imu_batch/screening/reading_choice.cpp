@@ -5,6 +5,7 @@
 #include "imu_batch/screening/frame_breaks.hpp"
 #include "imu_batch/screening/imu_conventions.hpp"
 #include "imu_batch/screening/reading_proposals.hpp"
+#include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
 namespace {
@@ -104,12 +105,15 @@ class ReadingChoice {
     }
     double rows = candidates_[0].proposal.is_inconclusive ? kReadingEvidence.inconclusive_rows
                                                           : kReadingEvidence.independent_rows;
-    for (Candidate& candidate : candidates_) {
-      if (!std::isfinite(candidate.proposal.cost)) continue;
+    for_each_chunk(candidates_.size(), 1, [&](Chunk one) {
+      Candidate& candidate = candidates_[one.index];
+      if (!std::isfinite(candidate.proposal.cost)) return;
       // Readings whose time offsets are far apart may have too little in common.
       const Span own = covered_under(candidate.proposal);
       candidate.solved =
           solve_one(candidate.proposal, 2 * common.length() > own.length() ? common : own, solve);
+    });
+    for (const Candidate& candidate : candidates_) {
       if (candidate.solved) rows = std::min(rows, static_cast<double>(candidate.solved->rows));
     }
     for (Candidate& candidate : candidates_) {

@@ -4,6 +4,7 @@
 #include <bit>
 #include "imu_batch/screening/clocks.hpp"
 #include "imu_batch/screening/imu_magnitudes.hpp"
+#include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
 namespace {
@@ -153,6 +154,7 @@ class ReadingSearch {
       const bool must_grow = size > (recording_.priors.has_attitude ? 2 : 1);
       const unsigned required = must_grow ? best().chosen : 0;
       if (must_grow && required == 0) return;
+      std::vector<unsigned> sets;
       for (unsigned chosen = open; chosen != 0; chosen = (chosen - 1) & open) {
         const bool is_new = std::find(tried.begin(), tried.end(), chosen) == tried.end();
         if (!is_new || std::popcount(chosen) > size || (chosen & required) != required) continue;
@@ -160,13 +162,14 @@ class ReadingSearch {
         if ((chosen & bit_of(Alternative::reversed_gyroscope_axis)) != 0 && !std::has_single_bit(chosen))
           continue;
         tried.push_back(chosen);
-        try_set(chosen);
+        sets.push_back(chosen);
       }
+      try_sets(sets);
     }
   }
 
   Proposals finish() && {
-    if ((best().symptoms & kOtherScale) != 0) try_set(best().chosen | bit_of(Alternative::scale));
+    if ((best().symptoms & kOtherScale) != 0) try_sets({best().chosen | bit_of(Alternative::scale)});
     // If the turning matches under one reading, the matches can tell after all.
     is_inconclusive_ = is_inconclusive_ && best().is_inconclusive;
     const auto rank = [this](const Proposal& one) { return std::pair(!needs_solving(one.chosen), one.cost); };
@@ -244,7 +247,15 @@ class ReadingSearch {
     return 2 * overlap_under(shifted) < overlap_under(options_);
   }
 
-  void try_set(unsigned chosen) {
+  void try_sets(const std::vector<unsigned>& sets) {
+    std::vector<std::optional<Proposal>> found(sets.size());
+    for_each_chunk(sets.size(), 1, [&](Chunk one) { found[one.index] = proposal_for(sets[one.index]); });
+    for (std::optional<Proposal>& proposal : found) {
+      if (proposal) candidates_.push_back(std::move(*proposal));
+    }
+  }
+
+  [[nodiscard]] std::optional<Proposal> proposal_for(unsigned chosen) const {
     ImuLog imu = recording_.imu;
     PriorTrack track = recording_.priors;
     const ImuAndTrack recording{imu, track};
@@ -252,14 +263,16 @@ class ReadingSearch {
     auto settings = apply_all(chosen, {recording.imu, recording.priors, options});
     // A search for the clocks' epochs would find the same at any offset.
     const bool is_shifted = options.calibration.time_offset != options_.calibration.time_offset;
-    if (!settings || (is_shifted && (!do_overlap(recording, options) || loses_most_rows(options)))) return;
+    if (!settings || (is_shifted && (!do_overlap(recording, options) || loses_most_rows(options))))
+      return std::nullopt;
     Proposal candidate{chosen, std::move(*settings)};
     evaluate(recording, options, candidate);
     const bool mends_unit = candidate.is_metric && !candidates_[0].is_metric;
 
     if ((candidate.is_related && !candidate.is_refuted) || mends_unit || needs_solving(chosen) ||
         candidate.frees_scale())
-      candidates_.push_back(std::move(candidate));
+      return candidate;
+    return std::nullopt;
   }
 
   ImuAndTrack recording_;
