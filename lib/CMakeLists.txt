@@ -13,14 +13,19 @@ function(add_layers target group)
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
 endfunction()
 
+# The groups take about as long as each other, so that up to eight cores can share them.
+add_layers(imu_batch_core basics support geometry sensors simulation api kinds config)
+add_layers(imu_batch_core io io)
 if(NOT IMU_BATCH_READERS_ONLY)
-  add_layers(imu_batch_core estimation initialization screening noise fitting faults diagnostics calibration estimation run)
-  add_layers(imu_batch_core graph preintegration factors linalg choice solver measurements model)
+  add_layers(imu_batch_core solver preintegration factors linalg choice solver)
+  add_layers(imu_batch_core model measurements model)
+  add_layers(imu_batch_core start initialization screening)
+  add_layers(imu_batch_core fitting noise fitting faults diagnostics)
+  add_layers(imu_batch_core estimation calibration estimation run)
   if(NOT building_wheel)
     add_layers(imu_batch adapters compat)
   endif()
 endif()
-add_layers(imu_batch_core files support geometry sensors simulation api kinds config io)
 
 # The public headers are written now, so that the folder is the user's, and again when they are installed.
 include(headers.cmake)
