@@ -27,9 +27,6 @@ struct TuningThresholds {
   /// weights change the gradient too.
   double least_curvature_ratio = 0.5;
   double most_curvature_ratio = 3;
-  /// The radius of the step in which an optional sigma is dropped. It is short, because the states have yet
-  /// to follow, and a sigma that fell far would reject good rows meanwhile.
-  double radius_at_drop = 0.4;
 
   /// A level is under the upper sigma of its prior once it is this far above the centre: by a third.
   double above_centre = 0.3;
@@ -91,19 +88,9 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   if (is_near_) correct_along_last_step(score.gradient, curvature);
   const Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient));
   const double gain = step.dot(score.gradient);
-  const Flags was_free = free_;
   const bool dropped = drop_unsupported(score.information, step, gain);
   if (dropped) {
-    // The other levels must now make up for it. The likelihood is nearly linear in a variance, and a step of
-    // -1/2 in the level's logarithm takes that line to zero.
-    for (int i = 0; i < count_; ++i) {
-      if (was_free(i) && !free_(i) && !is_time(i)) score.gradient += score.information.col(i) / 2;
-    }
-    trust_radius_.setConstant(kTuning.radius_at_drop);
-    const Eigen::VectorXd earlier_step = last_step_;
-    take(bounded_step(score.gradient, curvature, movable(score.gradient)));
-    // That short step, or a radius from before, would hide how far they still have to go.
-    last_step_ = earlier_step;
+    // The other levels must now make up for it. A radius from before would hide how far they have to go.
     trust_radius_.setConstant(kTuning.largest_radius);
   } else {
     take(step);
