@@ -1,4 +1,4 @@
-"""Measures imu-batch against GTSAM, the release, its Python call and a recording's length. Prints Markdown."""
+"""Measures imu-batch against GTSAM, its Python call and a recording's length. Prints Markdown."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ import tempfile
 import time
 from collections import defaultdict
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -35,6 +34,22 @@ FIXED_MODEL = cases.settings(
     }
 )
 
+
+FIXES = ("--prior-rate", 1, "--positions-only")
+# The arguments of each simulation whose length is varied, and the files that its runs are given.
+LENGTHS: dict[str, tuple[tuple[object, ...], dict[str, str]]] = {
+    "10 Hz poses": (("--prior-rate", 10), {"--priors": "priors.tum"}),
+    "100 Hz poses": (("--prior-rate", 100), {"--priors": "priors.tum"}),
+    "20 Hz odometry and fixes": (
+        (*FIXES, "--source", "visual"),
+        {"--priors": "priors.tum", "--odometry": "visual.tum"},
+    ),
+    "20 Hz wheels and fixes": (
+        (*FIXES, "--motion", "car", "--source", "wheels"),
+        {"--priors": "priors.tum", "--odometry": "wheels.tum"},
+    ),
+    "10 Hz ranges": (("--source", "ranges"), {"--ranges": "ranges.csv", "--anchors": "anchors.csv"}),
+}
 
 FAULTS = [
     "gap",
@@ -117,34 +132,6 @@ def imu_arrays(log: Path) -> tuple[np.ndarray, np.ndarray]:
 
 def solve_and_marginals(one: Run) -> float:
     return one.summary["timing_s"]["solve"] + one.summary["timing_s"]["marginals"]
-
-
-def seconds_of(out: Path, dataset: Path, program: Path) -> float:
-    return run(program, out, dataset).seconds
-
-
-def against_release(program: Path, release: Path, scratch: Path, repeats: int) -> None:
-    inputs = noisy_inputs(program, scratch)[-1]
-    out = scratch / "out"
-    measures = {
-        "solve and marginals, one thread": lambda which: solve_and_marginals(
-            run(which, out, *inputs, *FIXED_MODEL, "--threads", 1)
-        ),
-        "default run": lambda which: run(which, out, *inputs, *cases.settings(gtsam_graph.NOISE)).seconds,
-    }
-    for name in ("euroc/V1_02_medium", "tum-vi/room2"):
-        mocap = Path(os.environ.get("IMU_BATCH_DATA", "")) / name
-        if mocap.is_dir():
-            measures[f"default run, {name} as downloaded"] = partial(seconds_of, out, mocap)
-    print(f"\n| medians of {repeats} | seconds | the release's | the release's time over it |")
-    print("| --- " * 4 + "|")
-    for label, measure in measures.items():
-        times = defaultdict(list)
-        for repeat in range(repeats):
-            for name, which in [("now", program), ("release", release)][:: -1 if repeat % 2 else 1]:
-                times[name].append(measure(which))
-        now, then = median(times["now"]), median(times["release"])
-        print(f"| {label} | {now:.3f} | {then:.3f} | {then / now:.2f} |", flush=True)
 
 
 def in_python(program: Path, scratch: Path, repeats: int) -> None:
@@ -255,40 +242,23 @@ def length_row(hours: float, now: tuple[float, float], earlier: tuple[float, flo
     return f"| {hours:g} | {now[0]:.2f} | {now[1]:.0f} | {ratios} |"
 
 
-def against_length(program: Path, scratch: Path, hours: float, prior_rate: int) -> None:
-    print(f"\n| simulated hours at {prior_rate} Hz | seconds | peak MB | time over the row above | memory over it |")
+def against_length(program: Path, scratch: Path, hours: float, label: str) -> None:
+    print(f"\n| simulated hours, {label} | seconds | peak MB | time over the row above | memory over it |")
     print("| --- " * 5 + "|")
     earlier = None
     for length in (hours / 100, hours / 10, hours):
-        folder = simulate(program, scratch / "long", "--duration", 3600 * length, "--prior-rate", prior_rate)
-        runs = [run(program, scratch / f"out{length}", folder) for _ in range(3)]
+        scene, files = LENGTHS[label]
+        folder = simulate(program, scratch / "long", "--duration", 3600 * length, *scene)
+        inputs = [word for option, name in files.items() for word in (option, folder / name)]
+        runs = [run(program, scratch / "out", "--imu", folder / "imu.csv", *inputs) for _ in range(3)]
         now = (median(one.seconds for one in runs), median(one.megabytes for one in runs))
         print(length_row(length, now, earlier), flush=True)
-        earlier = now
-
-
-def with_odometry(program: Path, scratch: Path, hours: float) -> None:
-    """20 Hz odometry with a fix each second, beside the same poses as the only priors."""
-    print("\n| simulated hours with odometry | seconds | peak MB | time over the row above | memory over it ", end="")
-    print("| time over the same poses' as priors |\n" + "| --- " * 6 + "|")
-    earlier = None
-    for length in (hours / 100, hours / 10, hours):
-        scene = ("--duration", 3600 * length, "--prior-rate", 1, "--positions-only", "--source", "visual")
-        folder = simulate(program, scratch / "long", *scene)
-        imu, poses, out = ("--imu", folder / "imu.csv"), folder / "visual.tum", scratch / f"fused{length}"
-        fused, alone = [], []
-        for _ in range(3):
-            fused.append(run(program, out, *imu, "--priors", folder / "priors.tum", "--odometry", poses))
-            alone.append(run(program, out, *imu, "--priors", poses).seconds)
-        now = (median(one.seconds for one in fused), median(one.megabytes for one in fused))
-        print(f"{length_row(length, now, earlier)} {now[0] / median(alone):.2f} |", flush=True)
         earlier = now
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("program", type=Path)
-    parser.add_argument("--release", type=Path, help="the released program, to compare with")
     parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--hours", type=float, default=8, help="of the longest simulation; 0 skips them")
     options = parser.parse_args()
@@ -298,12 +268,11 @@ def main() -> None:
         screening_share(options.program, Path(scratch), options.repeats)
         against_flat(options.program, Path(scratch), options.repeats)
         against_faults(options.program, Path(scratch), min(options.repeats, 5))
-        if options.release:
-            against_release(options.program, options.release, Path(scratch), 3 * options.repeats)
         if options.hours:
-            against_length(options.program, Path(scratch), options.hours, 10)
-            against_length(options.program, Path(scratch), options.hours / 8, 100)
-            with_odometry(options.program, Path(scratch), options.hours / 4)
+            for label in LENGTHS:
+                against_length(
+                    options.program, Path(scratch), options.hours / (1 if label == "10 Hz poses" else 8), label
+                )
 
 
 if __name__ == "__main__":

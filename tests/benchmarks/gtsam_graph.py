@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import gtsam
@@ -85,7 +86,10 @@ class Graph:
                 now = until
             self.factors.add(gtsam.CombinedImuFactor(X(k - 1), V(k - 1), X(k), V(k), B(k - 1), B(k), measurement))
         self.add_pose_factors(poses)
-        self.optimum = gtsam.GaussNewtonOptimizer(self.factors, self.start).optimize()
+
+    @cached_property
+    def optimum(self) -> Any:
+        return gtsam.GaussNewtonOptimizer(self.factors, self.start).optimize()
 
     def add_pose_factors(self, poses: list[Any]) -> None:
         noise = pose_noise(ROTATION_SIGMA, POSITION_SIGMA)
@@ -105,34 +109,36 @@ class Graph:
                 return seconds, iterations
         return math.inf, iterations
 
-    def solve(self) -> Solution:
-        """Times each stage in every way that GTSAM offers, and counts the fastest."""
-        solves = {
-            "Gauss-Newton": self.approach(gtsam.GaussNewtonOptimizer),
-            "Levenberg-Marquardt": self.approach(gtsam.LevenbergMarquardtOptimizer),
-        }
-        result = self.optimum
+    def marginals(self, values: Any) -> tuple[float, str, list[np.ndarray]]:
+        """The seconds and the name of GTSAM's fastest way to the marginals, and their blocks."""
         keys = [symbol(k) for k in range(self.count) for symbol in (X, V, B)]
 
         def each(source: Any) -> list[np.ndarray]:
             return [source.marginalCovariance(key) for key in keys]
 
         ways = {
-            "Marginals": lambda: each(gtsam.Marginals(self.factors, result)),
-            "Bayes tree": lambda: each(self.factors.linearize(result).eliminateMultifrontal()),
+            "Marginals": timed(lambda: each(gtsam.Marginals(self.factors, values))),
+            "Bayes tree": timed(lambda: each(self.factors.linearize(values).eliminateMultifrontal())),
         }
-        marginals = {name: timed(work) for name, work in ways.items()}
         # What Python adds: as many calls that return a small matrix and do no work.
         model = gtsam.noiseModel.Unit.Create(6)
         overhead, _ = timed(lambda: [model.sigmas() for _ in keys])
+        way = min(ways, key=lambda name: ways[name][0])
+        return ways[way][0] - overhead, way, ways[way][1]
 
+    def solve(self) -> Solution:
+        """Times each stage in every way that GTSAM offers, and counts the fastest."""
+        solves = {
+            "Gauss-Newton": self.approach(gtsam.GaussNewtonOptimizer),
+            "Levenberg-Marquardt": self.approach(gtsam.LevenbergMarquardtOptimizer),
+        }
         optimiser = min(solves, key=lambda name: solves[name][0])
-        way = min(marginals, key=lambda name: marginals[name][0])
+        marginals_s, way, blocks = self.marginals(self.optimum)
         return Solution(
             solves[optimiser][0],
-            marginals[way][0] - overhead,
+            marginals_s,
             f"{optimiser}, {way}",
             solves[optimiser][1],
-            self.positions(result),
-            np.sqrt([np.trace(block[3:, 3:]) for block in marginals[way][1][::3]]),
+            self.positions(self.optimum),
+            np.sqrt([np.trace(block[3:, 3:]) for block in blocks[::3]]),
         )

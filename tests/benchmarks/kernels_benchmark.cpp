@@ -1,5 +1,9 @@
 #include <benchmark/benchmark.h>
+#include <fmt/compile.h>
 
+#include <charconv>
+
+#include "imu_batch/io/results/number_text.hpp"
 #include "imu_batch/linalg/block.hpp"
 #include "imu_batch/simulation/random.hpp"
 #include "preintegration/dense_twin.hpp"
@@ -61,6 +65,29 @@ void with_eigen(benchmark::State& state) {
     benchmark::DoNotOptimize(c);
   }
 }
+
+/// The three ways to print a covariance so that it reads back as the same number.
+template <int Way>
+void print_number(benchmark::State& state) {
+  state.SetLabel(std::array{"own", "to_chars", "fmt"}.at(Way));
+  Random random(1);
+  std::vector<double> values(1024);
+  for (double& value : values) value = random.uniform(-1, 1) * std::pow(10, random.uniform(-12, -2));
+  std::array<char, 64> text{};
+  std::size_t k = 0;
+  for ([[maybe_unused]] const auto iteration : state) {
+    const double value = values[k++ % values.size()];
+    benchmark::DoNotOptimize(
+        Way == 0 ? write_full_digits(text.data(), value)
+        : Way == 1
+            ? std::to_chars(text.data(), text.data() + text.size(), value, std::chars_format::scientific).ptr
+            : fmt::format_to(text.data(), FMT_COMPILE("{}"), value));
+    benchmark::ClobberMemory();
+  }
+}
+BENCHMARK_TEMPLATE(print_number, 0);
+BENCHMARK_TEMPLATE(print_number, 1);
+BENCHMARK_TEMPLATE(print_number, 2);
 
 const int kLastVersion = static_cast<int>(kernels::available().size()) - 1;
 BENCHMARK(multiply_blocks)->DenseRange(0, kLastVersion);
