@@ -152,7 +152,7 @@ JointModel model_of(const Screened& input, Measurements further) {
     model.add_loops({input.logs, &loops}, source, input.alignments[source].calibration.scale);
   }
   if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(logs.imu, options));
-  // A frame is estimated at each state, so only rows in the world's own frame can share one.
+  // Groups leave a source's frame out of account, so only rows in the world's own frame can form them.
   const bool has_groups = merges_priors(options) && model.poses(kWorldSource).factors().frame == nullptr &&
                           !model.is_guided() && is_worth_grouping(world.track);
   // The wheels have a factor at that spacing, and each needs a state.

@@ -16,7 +16,7 @@ struct ImuThresholds {
   /// Tuning needs only the sizes of the residuals. There, those terms may also be this share of the noise of
   /// the link's mean acceleration.
   double tuning_noise_share = 0.1;
-  /// With the stale links go those that have come this share of the way, which would soon follow.
+  /// Once a link is stale, the links whose terms exceed this share of the limit are integrated again too.
   double nearly_stale = 0.1;
   /// The product of the changes of a gain and of the bias counts by this share. It acts as a bias, which is
   /// known far less well while the gains still move.

@@ -22,17 +22,19 @@ void LinkCovariance::integrate(const Span& link, const ImuBias& bias, double sho
   Matrix<kNavSize, 3> by_attitude = Matrix<kNavSize, 3>::Identity();
   Matrix<kNavSize, 6> by_biases = Matrix<kNavSize, 6>::Zero();
   double time_left = 0;
-  for (auto step = steps_.rbegin(); step != steps_.rend(); ++step) {
-    const StepJacobians& own = step->jacobians;
+  for (std::size_t k = steps_.size(); k-- > 0;) {
+    Step& step = steps_[k];
+    const StepJacobians& own = step.jacobians;
     const auto effect = [&](const Matrix3& on_attitude, const Matrix3& on_velocity) {
       Matrix<kNavSize, 3> result = by_attitude.lazyProduct(on_attitude);
       block3(result, kPosition, 0) += (time_left + own.dt / 2) * on_velocity;
       block3(result, kVelocity, 0) += on_velocity;
       return result;
     };
-    step->by_readings << effect(Matrix3::Zero(), own.velocity_by_accel_bias),
+    step.by_readings << effect(Matrix3::Zero(), own.velocity_by_accel_bias),
         effect(own.rotation_by_gyro_bias, own.velocity_by_gyro_bias);
-    step->by_biases = by_biases += step->by_readings;
+    by_biases += step.by_readings;
+    step.by_biases = by_biases;
     by_attitude = effect(own.rotation_by_rotation, own.velocity_by_rotation);
     time_left += own.dt;
   }

@@ -11,8 +11,8 @@ struct GroupThresholds {
   /// The longest group: three of the priors that tuning uses. Means over more would lose the quick motion
   /// that shows the lever arm and the time offset.
   Stamp longest = 320 * kMillisecond;
-  /// So many sparse priors determine those two well, and five of them may form a group once the noise is
-  /// tuned.
+  /// A recording with so many sparse priors shows the lever arm and the time offset well in any case. Once
+  /// the noise is tuned, five 10 Hz priors may form a group.
   Stamp longest_of_sparse = 520 * kMillisecond;
   /// In rad of the frequency above which the estimate follows the IMU rather than the priors, for the
   /// attitude and for the position. The motion that the IMU misses within such a group adds a few per cent to

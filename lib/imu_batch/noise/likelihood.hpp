@@ -18,7 +18,8 @@ double log_likelihood(const FactorGraph& graph, const Variables& values, const F
 /// The score in which each parameter that follows another counts as part of that one.
 LikelihoodScore with_followers_joined(LikelihoodScore score, const std::vector<NoiseParameter>& parameters);
 
-/// Is shown each factor of one set with its J Cov J^T, which scoring has at hand. It is called in parallel.
+/// Scoring computes J Cov J^T for each factor anyway. `see` gets it for the factors of `set`, and is called
+/// in parallel.
 struct ProjectionWatcher {
   const FactorSet* set = nullptr;
   std::function<void(const JacobianFactor&, const Block&)> see{};

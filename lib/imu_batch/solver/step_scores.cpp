@@ -56,11 +56,13 @@ void score_steps(const FactorGraph& graph, const Variables& values, const Factor
                                    });
     };
     for_each_chunk_then(kChunksPerBatch, 1, prepare, [&](std::size_t index) {
-      for (auto term = chunks.at(index).rbegin(); term != chunks.at(index).rend(); ++term) {
-        absorbed.add(term->state, term->jacobian, term->columns);
-        term->score.gradient = sums.gradient += term->score.gradient;
-        sums.information += term->score.information;
-        term->score.information = sums.information - absorbed.covariance();
+      for (std::size_t k = chunks.at(index).size(); k-- > 0;) {
+        StepTerm& term = chunks.at(index)[k];
+        absorbed.add(term.state, term.jacobian, term.columns);
+        sums.gradient += term.score.gradient;
+        sums.information += term.score.information;
+        term.score.gradient = sums.gradient;
+        term.score.information = sums.information - absorbed.covariance();
       }
     });
   }
