@@ -185,8 +185,11 @@ Tuned tune(Initialized start, const Messages& messages) {
     // Dense rows are likely to be widened, which lets more of them share a state. So they are first solved
     // only for their residuals.
     const bool has_groups = model.has_groups();
-    factorization = solve_model(model, has_groups ? Precision::residuals : Precision::decisions,
-                                summary.solver, messages.warnings);
+    // An unknown scale is centred by the residuals of this solution, so it needs a finer one.
+    const bool centres_scale = model.source(kWorldSource).options.estimate_scale && !has_groups;
+    const Precision precision = centres_scale ? Precision::rough : Precision::decisions;
+    factorization =
+        solve_model(model, has_groups ? Precision::residuals : precision, summary.solver, messages.warnings);
     if (has_groups) model.poses(0).before_solve(model.graph(), model.values());
     const double widening = widen_for_thinning(model, start.tuning_sets);
     const bool has_widened = widening > 1;
@@ -199,7 +202,7 @@ Tuned tune(Initialized start, const Messages& messages) {
     }
     if (has_groups || has_widened || denser_steps > 0) {
       factorization.reset();
-      factorization = solve_model(model, Precision::decisions, summary.solver, messages.warnings);
+      factorization = solve_model(model, precision, summary.solver, messages.warnings);
     }
   }
   return {std::move(model), std::move(start.calibrations), std::move(summary), std::move(factorization)};
