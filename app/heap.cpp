@@ -13,7 +13,8 @@ namespace imu_batch::app {
 void prepare_heap() {
 #if defined(__GLIBC__) && defined(MADV_HUGEPAGE)
   constexpr std::size_t kMegabyte = std::size_t{1} << 20U;
-  // Together, what a recording of a few minutes needs. The allocator takes no larger part from its heap.
+  // The parts add up to what a recording of a few minutes needs. It is asked for in parts because the
+  // allocator serves a larger block from outside its heap.
   constexpr std::size_t kPart = 24 * kMegabyte;
   std::array<void*, 5> parts{};
   mallopt(M_MMAP_THRESHOLD, kPart + 2 * kMegabyte);

@@ -13,7 +13,7 @@ function(add_layers target group)
   set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
 endfunction()
 
-# The groups take about as long as each other, so that up to eight cores can share them.
+# Each group of layers is compiled as one unit, so that several cores can share the build.
 add_layers(imu_batch_core basics support geometry sensors simulation api kinds config)
 add_layers(imu_batch_core io io)
 if(NOT IMU_BATCH_READERS_ONLY)

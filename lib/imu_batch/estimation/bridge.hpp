@@ -45,7 +45,7 @@ class Bridge {
   std::size_t link_ = 0;
   ImuNoise noise_{};
   std::optional<Interval> interval_;
-  /// With long steps, the interval gives only the covariance, and has reached `long_step_end_`.
+  /// With long steps, `interval_` gives only the covariance, and `deltas_` gives the deltas.
   double long_step_ = 0;                    ///< See ImuMeasurement::covariance_step.
   std::optional<ImuCursor> long_step_end_;  ///< Of the step that `interval_` takes next.
   std::optional<DeltaSums> deltas_;

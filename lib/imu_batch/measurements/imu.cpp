@@ -140,7 +140,7 @@ void ImuMeasurement::scale_links(const FactorGraph& graph) {
 
 void ImuMeasurement::attach(FactorGraph& graph, const Variables& values) {
   anchor_.anchor.mean.nav = values.states[0].nav;
-  // Covariances from long steps are not so exact that a new bias would matter to them.
+  // A covariance from long steps is already approximate, so it is kept when the bias changes a little.
   if (is_integrated_ && has_long_steps_) {
     refresh(graph, values);
   } else {

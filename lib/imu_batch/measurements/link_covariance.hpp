@@ -8,7 +8,7 @@
 
 namespace imu_batch {
 
-/// The covariances of a whole link under several noises. They are what Interval gives, several times as fast:
+/// The covariances of a whole link under several noises. They are what Interval gives, with less work:
 /// one pass from the link's end to its start finds what each step's noise does to the end, and each
 /// covariance is then a single product.
 ///

@@ -194,7 +194,8 @@ void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
   reweigh_correlated_error(model, graph.registry, values);
 }
 
-/// Gives all rows of a group the whitening of the middle one, less what the correlated error changes by.
+/// Gives all rows of a group the whitening of the middle one. Their sigma is widened by how much the
+/// correlated error varies within the group.
 void PoseMeasurement::weigh_group(PoseFactors::Group& group, const PoseNoiseModel& model, bool tunable) {
   const std::span<PriorTerm> rows = std::span(factors_.priors).subspan(group.first, group.size);
   const double length = tunable ? 0 : to_seconds(rows.back().stamp - rows.front().stamp);

@@ -55,8 +55,8 @@ bool is_worth_grouping(const PriorTrack& track) {
          (track.rows.size() > kGroups.many_sparse && 3 * step <= kGroups.longest_of_sparse);
 }
 
-/// Over a short time the error is a random walk, whose variance about its mean is a sixth of its whole
-/// change's.
+/// Over a short time the error is a random walk. The variance of such a walk about its own mean is a sixth
+/// of the variance of its change from start to end.
 Vector3 spread_within(const PriorErrorModel& error, double length) {
   Vector3 spread = error.correlated_sigma().cwiseAbs2();
   for (int axis = 0; axis < 3; ++axis) spread(axis) *= 2 * length / error.levels(axis).time / 6;

@@ -5,7 +5,7 @@
 
 namespace imu_batch {
 
-/// What DeltaIntegrator gives for Method::manifold, several times as fast, for when no covariance needs the
+/// What DeltaIntegrator gives for Method::manifold, with less work, for when no covariance needs the
 /// steps' own derivatives. With the attitude's error taken in the frame of the start, every derivative is a
 /// plain sum over the steps.
 class DeltaSums {

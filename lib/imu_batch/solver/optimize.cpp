@@ -87,8 +87,8 @@ void Descent::hand_over_to_ceres(int iterations) {
   here_ = factorize(graph_, values_, pool_);
 }
 
-/// Once the steps creep, follows `step` by local ones where it is longest, and then descends. False if that
-/// is not due, or has failed.
+/// Once `step` promises little gain per state, takes it, adds local steps around the states that it moves
+/// most, and then descends. Returns false if no local step is due, or if they have failed.
 bool Descent::descend_and_relax(const Chain::Step& step, double ceiling) {
   const Factorization& here = factorization();
   if (!is_robust() || here.has_loops() ||
