@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "imu_batch/linalg/block.hpp"
+#include "imu_batch/support/parallel.hpp"
 
 namespace imu_batch {
 
@@ -189,5 +190,21 @@ class Chain {
   bool has_loops_ = false;
   std::shared_ptr<Junctions> junctions_;
 };
+
+template <typename Make>
+void Chain::from_the_middle(const Make& make) const {
+  make()(middle_);
+  for_each_chunk(kEnds, 1, [&](Chunk one) {
+    const auto end = static_cast<End>(one.index);
+    auto work = make();
+    for (std::size_t count = length_from(end); count-- > 0;) {
+      if (count > 0) {
+        const std::size_t next = state_from(end, count - 1);
+        for (const Block& block : {diagonal(next), inward_coupling(next), border(next)}) prefetch(block);
+      }
+      work(state_from(end, count));
+    }
+  });
+}
 
 }  // namespace imu_batch
