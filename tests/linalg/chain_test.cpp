@@ -159,22 +159,66 @@ TEST_P(ChainWithMiddle, MatchesTheDenseSolveAndInverse) {
                        rows * inverse.block(at(from), at(from), 9, 9) * rows.transpose(), 1e-11));
     }
     EXPECT_THROW(static_cast<void>(chain.carry(rows, middle, (middle + 1) % kStates)), std::logic_error);
-    Chain apart;
-    apart.invert_from(chain);
     chain.invert();
-    for (const Chain* inverted : {&chain, &apart}) {
-      for (int i = 0; i < kStates; ++i) {
-        EXPECT_TRUE(near(as_matrix(inverted->diagonal(i)), inverse.block(at(i), at(i), size, size), 1e-12));
-        if (i > 0) {
-          EXPECT_TRUE(
-              near(as_matrix(inverted->coupling(i - 1)), inverse.block(at(i), at(i - 1), size, size), 1e-12));
-        }
-        if (globals > 0) {
-          EXPECT_TRUE(near(as_matrix(inverted->global_covariance(i)),
-                           inverse.block(border, at(i), globals, size), 1e-12));
-        }
+    for (int i = 0; i < kStates; ++i) {
+      EXPECT_TRUE(near(as_matrix(chain.diagonal(i)), inverse.block(at(i), at(i), size, size), 1e-12));
+      if (i > 0) {
+        EXPECT_TRUE(
+            near(as_matrix(chain.coupling(i - 1)), inverse.block(at(i), at(i - 1), size, size), 1e-12));
+      }
+      if (globals > 0) {
+        EXPECT_TRUE(
+            near(as_matrix(chain.global_covariance(i)), inverse.block(border, at(i), globals, size), 1e-12));
       }
     }
+  }
+}
+
+/// Its Hessian has random entries, and a diagonal that is large enough to make it positive definite.
+Chain factorised_chain(std::size_t states, int size, int globals, std::size_t middle) {
+  Random random(9);
+  Chain chain;
+  chain.resize(states, size, globals);
+  chain.meet_at(middle);
+  for (std::size_t i = 0; i < states; ++i) {
+    fill(chain.diagonal(i), random_matrix(random, size, size) + 50 * MatrixXd::Identity(size, size));
+    fill(chain.coupling(i), random_matrix(random, size, size));
+    fill(chain.border(i), random_matrix(random, size, 1 + globals));
+  }
+  fill(chain.corner(), 1e4 * MatrixXd::Identity(1 + globals, 1 + globals));
+  for (const Chain::End end : {Chain::kFirst, Chain::kLast})
+    EXPECT_TRUE(chain.eliminate_from(end, chain.length_from(end)));
+  EXPECT_TRUE(chain.eliminate_middle() && chain.finish());
+  return chain;
+}
+
+TEST(Chain, InvertsByChunksToTheSameBitsAsInPlace) {
+  constexpr std::size_t kChunk = kStatesPerChunk;
+  using Shape = std::pair<std::size_t, std::size_t>;
+  for (const auto& [states, middle] : {Shape{1, 0},
+                                       {5, 2},
+                                       {kChunk + 1, kChunk},
+                                       {4 * kChunk, 2 * kChunk},
+                                       {4 * kChunk + 1, 2 * kChunk - 1},
+                                       {9 * kChunk + 7, 0},
+                                       {9 * kChunk + 7, 400}}) {
+    const Chain factor = factorised_chain(states, 18, 5, middle);
+    Chain whole = factorised_chain(states, 18, 5, middle);
+    whole.invert();
+    std::vector<int> visits(states);
+    factor.invert_by_chunks([&](Chunk chunk, const std::shared_ptr<const Chain>& part) {
+      for (std::size_t i = chunk.begin; i < std::min(chunk.end + 1, whole.states()); ++i) {
+        const std::size_t own = i - chunk.begin;
+        EXPECT_EQ(as_matrix(part->diagonal(own)), as_matrix(whole.diagonal(i))) << i;
+        EXPECT_EQ(as_matrix(part->global_covariance(own)), as_matrix(whole.global_covariance(i))) << i;
+        if (own > 0) {
+          EXPECT_EQ(as_matrix(part->coupling(own - 1)), as_matrix(whole.coupling(i - 1))) << i;
+        }
+        if (i < chunk.end) ++visits[i];
+      }
+    });
+    EXPECT_EQ(visits, std::vector(states, 1));
+    EXPECT_EQ(factor.content(), Chain::Content::factor);
   }
 }
 

@@ -39,6 +39,10 @@ void Chain::meet_at(std::size_t middle) {
   for (const End end : {kFirst, kLast}) clear(reduced_[end]);
 }
 
+void Chain::prefetch_state(std::size_t i) const {
+  for (const Block& block : {diagonal(i), inward_coupling(i), border(i)}) prefetch(block);
+}
+
 /// Takes an eliminated state's part from its neighbour.
 void Chain::pass_inward(std::size_t i) const {
   const Block link = inward_coupling(i);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <memory>
 #include <vector>
 
@@ -130,8 +131,11 @@ class Chain {
 
   /// Selected inversion, equation (11): replaces the factor by the blocks of H^-1 within the pattern of H.
   void invert();
-  /// The same from another chain's factor, which stays as it is and must have no loops.
-  void invert_from(const Chain& factor);
+  /// The same without giving up the factor, which must have no loops. It goes through the states in chunks of
+  /// kStatesPerChunk, so that it needs little memory, and calls `use` on each in parallel. The chain that
+  /// `use` gets holds the covariance of the chunk's states and of the one after, numbered from zero.
+  using ChunkUser = std::function<void(Chunk, const std::shared_ptr<const Chain>&)>;
+  void invert_by_chunks(const ChunkUser& use) const;
 
   /// Cov(global, global), from finish() on.
   [[nodiscard]] const Eigen::MatrixXd& global_covariance() const { return global_covariance_; }
@@ -165,9 +169,10 @@ class Chain {
   [[nodiscard]] Eigen::MatrixXd inverse_form_with_loops(const BlockArray& states,
                                                         Eigen::MatrixXd globals) const;
   [[nodiscard]] Eigen::MatrixXd states_step_with_loops(const Eigen::VectorXd& weights) const;
-  void invert_states(const Chain& factor);
-  void invert_state(std::size_t i, const Block& root, const Block& k_transposed,
-                    const Block& g_transposed) const;
+  void begin_inversion(const Eigen::MatrixXd& global_covariance);
+  class Inverter;
+  class ChunkInverter;
+  void prefetch_state(std::size_t i) const;
   /// Calls the worker that `make` returns on the middle, and then on the other states from there outward.
   template <typename Make>
   void from_the_middle(const Make& make) const;
@@ -198,10 +203,7 @@ void Chain::from_the_middle(const Make& make) const {
     const auto end = static_cast<End>(one.index);
     auto work = make();
     for (std::size_t count = length_from(end); count-- > 0;) {
-      if (count > 0) {
-        const std::size_t next = state_from(end, count - 1);
-        for (const Block& block : {diagonal(next), inward_coupling(next), border(next)}) prefetch(block);
-      }
+      if (count > 0) prefetch_state(state_from(end, count - 1));
       work(state_from(end, count));
     }
   });

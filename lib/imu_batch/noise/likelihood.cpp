@@ -47,7 +47,6 @@ class StatedDerivatives final : public NoiseDerivatives {
   void add_gradient(const JacobianFactor& factor, const Covariance& covariance,
                     Eigen::VectorXd& gradient) const override {
     const int rows = factor.rows();
-    if (factor.is_between() && has_components(factor)) covariance.prefetch_after(factor.state + 1);
     const Block excess = memory_[0].as(rows, rows);
     project_covariance(factor, covariance, excess);
     if (watcher_ != nullptr) watcher_->see(factor, excess);
@@ -94,40 +93,40 @@ class StatedDerivatives final : public NoiseDerivatives {
 /// Sums the gradient and the information over the factors, chunk by chunk.
 class Scorer {
  public:
-  Scorer(const FactorGraph& graph, const Variables& values, const ProjectionWatcher& watcher)
+  Scorer(const FactorGraph& graph, const Variables& values, const ProjectionWatcher& watcher,
+         BlockArray& memory)
       : graph_(graph),
         values_(values),
         watcher_(watcher),
         parameters_(static_cast<int>(graph.registry.noise.size())),
-        sums_(chunk_count(graph.stamps.size(), kStatesPerChunk)) {
+        sums_(chunk_count(graph.stamps.size(), kStatesPerChunk)),
+        by_states_(memory) {
     for (const FactorSet* set : graph.factor_sets)
       own_derivatives_.push_back(set->noise_derivatives(graph, values));
     for (int i = 0; i < parameters_; ++i) {
       const NoiseParameter& parameter = graph.registry.noise[i];
       if (parameter.level > 0 && (parameter.tuned || parameter.follows)) movable_.push_back(i);
     }
-    columns_ = static_cast<int>(movable_.size());
+    by_states_.resize(graph.stamps.size(), graph.registry.state_size(), columns());
   }
 
-  /// Linearises each factor once: for the information, for the gradient if there is a covariance, or both.
-  void visit_all(bool for_information, const Covariance* covariance) {
-    if (for_information) by_states_.resize(graph_.stamps.size(), graph_.registry.state_size(), columns_);
-    for_each_chunk(graph_.stamps.size(), kStatesPerChunk, [&](Chunk chunk) {
-      Sums& sums = sums_[chunk.index];
-      sums.gradient.setZero(parameters_);
-      std::array<Workspace, 3> memory;
-      const Block products = memory[0].as(columns_ + 1 + graph_.registry.border_size(), columns_);
-      for (std::size_t i = chunk.begin; for_information && i < chunk.end; ++i) clear(by_states_[i]);
-      visit(chunk, [&](const JacobianFactor& factor, const NoiseDerivatives& derivatives) {
-        if (for_information)
-          add_products(factor, directions_of(factor, derivatives, memory[1], memory[2]), chunk, products);
-        if (covariance != nullptr && factor.state >= chunk.begin)
-          derivatives.add_gradient(factor, *covariance, sums.gradient);
-      });
-      if (!for_information) return;
-      mirror(products.part(0, 0, columns_, columns_));
-      sums.products = as_matrix(products);
+  /// Linearises each factor of a chunk once: for the information, for the gradient if there is a covariance,
+  /// or both.
+  void add_chunk(const Chunk& chunk, bool for_information, const Covariance* covariance) {
+    Sums& sums = sums_[chunk.index];
+    sums.gradient.setZero(parameters_);
+    std::array<Workspace, 3> memory;
+    const Block products = memory[0].as(columns() + 1 + graph_.registry.border_size(), columns());
+    for (std::size_t i = chunk.begin; for_information && i < chunk.end; ++i) clear(by_states_[i]);
+    visit(chunk, [&](const JacobianFactor& factor, const NoiseDerivatives& derivatives) {
+      if (for_information)
+        add_products(factor, directions_of(factor, derivatives, memory[1], memory[2]), chunk, products);
+      if (covariance != nullptr && factor.state >= chunk.begin)
+        derivatives.add_gradient(factor, *covariance, sums.gradient);
     });
+    if (!for_information) return;
+    mirror(products.part(0, 0, columns(), columns()));
+    sums.products = as_matrix(products);
   }
 
   /// (y^T y - (J^T y)^T H^-1 (J^T y)) / 2, with a column of y for each parameter.
@@ -141,8 +140,8 @@ class Scorer {
     const Eigen::MatrixXd absorbed =
         factorization.inverse_form(by_states_, products.bottomRows(factorization.globals()));
     Eigen::MatrixXd all = Eigen::MatrixXd::Zero(parameters_, parameters_);
-    for (int a = 0; a < columns_; ++a) {
-      for (int b = 0; b < columns_; ++b)
+    for (int a = 0; a < columns(); ++a) {
+      for (int b = 0; b < columns(); ++b)
         all(movable_[a], movable_[b]) = (products(a, b) - absorbed(a, b)) / 2;
     }
     return all;
@@ -163,15 +162,17 @@ class Scorer {
     std::vector<std::pair<std::size_t, Eigen::MatrixXd>> of_loops;
   };
 
+  [[nodiscard]] int columns() const { return static_cast<int>(movable_.size()); }
+
   /// The factor's rows of y, with a column for each movable parameter.
   Block directions_of(const JacobianFactor& factor, const NoiseDerivatives& derivatives, Workspace& for_all,
                       Workspace& for_movable) const {
     const Block all = for_all.as(factor.rows(), parameters_);
     clear(all);
     derivatives.directions(factor, all);
-    const Block y = for_movable.as(factor.rows(), columns_);
+    const Block y = for_movable.as(factor.rows(), columns());
     for (int row = 0; row < y.rows; ++row) {
-      for (int column = 0; column < columns_; ++column) y(row, column) = all(row, movable_[column]);
+      for (int column = 0; column < columns(); ++column) y(row, column) = all(row, movable_[column]);
     }
     return y;
   }
@@ -181,18 +182,18 @@ class Scorer {
       sums_[chunk.index].of_loops.emplace_back(
           factor.next(), as_matrix(factor.by_next).transpose().lazyProduct(as_matrix(y)));
     else if (factor.is_between() && factor.state + 1 < chunk.end)
-      multiply(factor.rows_of(by_states_[factor.state + 1], columns_), Mode::add, factor.by_next.transposed(),
-               y, factor.next_transposed);
+      multiply(factor.rows_of(by_states_[factor.state + 1], columns()), Mode::add,
+               factor.by_next.transposed(), y, factor.next_transposed);
     if (factor.state < chunk.begin) return;
-    multiply(factor.rows_of(by_states_[factor.state], columns_), Mode::add, factor.by_state.transposed(), y,
+    multiply(factor.rows_of(by_states_[factor.state], columns()), Mode::add, factor.by_state.transposed(), y,
              Pattern::full);
-    multiply(products.part(0, 0, columns_, columns_), Mode::add, y.transposed(), y, Pattern::upper_c);
+    multiply(products.part(0, 0, columns(), columns()), Mode::add, y.transposed(), y, Pattern::upper_c);
     for (int row = 0; factor.hidden.count > 0 && row < std::ssize(factor.row_noise); ++row) {
       const auto column = static_cast<int>(
           std::find(movable_.begin(), movable_.end(), factor.row_noise[row].index) - movable_.begin());
-      if (column < columns_) products(column, column) += 4 * factor.hidden_squares(row);
+      if (column < columns()) products(column, column) += 4 * factor.hidden_squares(row);
     }
-    multiply(products.part(columns_, 0, factor.border.columns, columns_), Mode::add,
+    multiply(products.part(columns(), 0, factor.border.columns, columns()), Mode::add,
              factor.border.transposed(), y, Pattern::full);
   }
 
@@ -219,10 +220,9 @@ class Scorer {
   const ProjectionWatcher& watcher_;
   int parameters_;
   std::vector<int> movable_;                                        ///< The parameters that tuning can move.
-  int columns_ = 0;                                                 ///< Their number.
   std::vector<std::unique_ptr<NoiseDerivatives>> own_derivatives_;  ///< By factor set; mostly null.
   std::vector<Sums> sums_;
-  BlockArray by_states_;  ///< J^T y.
+  BlockArray& by_states_;  ///< J^T y.
 };
 
 }  // namespace
@@ -265,17 +265,20 @@ LikelihoodScore score_likelihood(const FactorGraph& graph, const Variables& valu
                                  Factorization factorization, ChainPool& pool,
                                  const ProjectionWatcher& watcher) {
   if (!graph.tunable) throw std::logic_error("only a tunable graph has the variance components to score");
-  Scorer scorer(graph, values, watcher);
+  Scorer scorer(graph, values, watcher, pool.columns());
   if (!factorization.has_loops()) {
-    const Covariance covariance = factorization.inverted(pool);
-    scorer.visit_all(/*for_information=*/true, &covariance);
+    factorization.invert_by_chunks([&scorer](Chunk chunk, const Covariance& covariance) {
+      scorer.add_chunk(chunk, /*for_information=*/true, &covariance);
+    });
     return {scorer.gradient(), scorer.information(factorization)};
   }
   // The sparse factor of a graph with loops is inverted in place, so the two sums take a pass each.
-  scorer.visit_all(/*for_information=*/true, nullptr);
+  for_each_chunk(graph.stamps.size(), kStatesPerChunk,
+                 [&](Chunk chunk) { scorer.add_chunk(chunk, /*for_information=*/true, nullptr); });
   Eigen::MatrixXd information = scorer.information(factorization);
   const Covariance covariance = std::move(factorization).invert();
-  scorer.visit_all(/*for_information=*/false, &covariance);
+  for_each_chunk(graph.stamps.size(), kStatesPerChunk,
+                 [&](Chunk chunk) { scorer.add_chunk(chunk, /*for_information=*/false, &covariance); });
   return {scorer.gradient(), std::move(information)};
 }
 

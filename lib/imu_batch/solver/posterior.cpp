@@ -4,10 +4,10 @@
 
 namespace imu_batch {
 
-Covariance Factorization::inverted(ChainPool& pool) const {
-  const std::shared_ptr<Chain> inverse = pool.take();
-  inverse->invert_from(*chain_);
-  return Covariance(inverse);
+void Factorization::invert_by_chunks(const std::function<void(Chunk, const Covariance&)>& use) const {
+  chain_->invert_by_chunks([&use](Chunk chunk, const std::shared_ptr<const Chain>& part) {
+    use(chunk, Covariance(part, chunk.begin));
+  });
 }
 
 std::shared_ptr<Chain> ChainPool::take() {

@@ -10,40 +10,36 @@ namespace imu_batch {
 /// It never changes, and copies share their memory.
 class Covariance {
  public:
-  /// Throws std::logic_error unless the chain is inverted.
-  explicit Covariance(std::shared_ptr<const Chain> chain) : chain_(std::move(chain)) {
+  /// Throws std::logic_error unless the chain is inverted. It may hold only some of the graph's states,
+  /// from `first` on.
+  explicit Covariance(std::shared_ptr<const Chain> chain, std::size_t first = 0)
+      : chain_(std::move(chain)), first_(first) {
     chain_->require(Chain::Content::covariance);
   }
 
   /// Cov(state i, state i).
-  [[nodiscard]] Block of_state(std::size_t i) const { return chain_->diagonal(i); }
+  [[nodiscard]] Block of_state(std::size_t i) const { return chain_->diagonal(i - first_); }
   /// Cov(state i + 1, state i).
-  [[nodiscard]] Block next_with_state(std::size_t i) const { return chain_->coupling(i); }
+  [[nodiscard]] Block next_with_state(std::size_t i) const { return chain_->coupling(i - first_); }
   /// Cov(pose of state `to`, pose of state `from`), for the two ends of a loop.
   [[nodiscard]] const Chain::LoopBlock& across_loop(std::size_t from, std::size_t to) const {
     return chain_->loop_covariance(from, to);
   }
   /// Cov(globals, state i).
-  [[nodiscard]] Block globals_with_state(std::size_t i) const { return chain_->global_covariance(i); }
+  [[nodiscard]] Block globals_with_state(std::size_t i) const {
+    return chain_->global_covariance(i - first_);
+  }
   /// Cov(globals, globals), as a matrix and as a padded block for the kernels.
   [[nodiscard]] const Eigen::MatrixXd& of_globals() const { return chain_->global_covariance(); }
   [[nodiscard]] Block of_globals_padded() const { return chain_->global_covariance_block(); }
-
-  /// Asks for the blocks of the state after this one, which are needed soon.
-  void prefetch_after(std::size_t i) const {
-    if (i + 1 >= chain_->states()) return;
-    for (const Block& block : {of_state(i + 1), next_with_state(i), globals_with_state(i + 1)})
-      prefetch(block);
-  }
 
   /// For the adapters in compat/, whose released interface shows a Chain.
   [[nodiscard]] const std::shared_ptr<const Chain>& chain() const { return chain_; }
 
  private:
   std::shared_ptr<const Chain> chain_;
+  std::size_t first_;
 };
-
-class ChainPool;
 
 /// The Cholesky factorisation of a graph's normal equations at one point. Inverting it uses it up, because
 /// the covariance takes its memory:
@@ -102,8 +98,8 @@ class Factorization {
     chain_->invert();
     return Covariance(std::move(chain_));
   }
-  /// Keeps the factorisation, at the price of a second chain. The graph must have no loops.
-  [[nodiscard]] Covariance inverted(ChainPool& pool) const;
+  /// Keeps the factorisation. The covariance that `use` gets has the chunk's states and the one after.
+  void invert_by_chunks(const std::function<void(Chunk, const Covariance&)>& use) const;
   /// For the adapters in compat/, whose released interface shows a Chain.
   [[nodiscard]] std::shared_ptr<Chain> release() && { return std::move(chain_); }
 
@@ -118,12 +114,15 @@ class Factorization {
 class ChainPool {
  public:
   [[nodiscard]] std::shared_ptr<Chain> take();
+  /// The memory for the first argument of `inverse_form`, which each step of the noise needs.
+  [[nodiscard]] BlockArray& columns() { return columns_; }
   void count_assembly() { ++assemblies_; }
   /// How often the normal equations were assembled in this memory.
   [[nodiscard]] int assemblies() const { return assemblies_; }
 
  private:
   std::vector<std::shared_ptr<Chain>> chains_;
+  BlockArray columns_;
   int assemblies_ = 0;
 };
 
