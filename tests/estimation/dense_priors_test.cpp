@@ -79,6 +79,49 @@ TEST(DensePriors, ShareStatesBesideAnotherSource) {
   expect_as_good_with_fewer_states(scene, {}, 5);
 }
 
+/// A pose each second, and a dense source in a frame of its own.
+SimulationOptions sparse_poses_and(const std::string& source, double rate) {
+  SimulationOptions scene{.duration = 30, .prior_rate = 1};
+  scene.sources = {usual_source(source, 1)};
+  scene.sources[0].rate = rate;
+  return scene;
+}
+
+TEST(DensePriors, ShareStatesInAFrameOfTheirOwn) {
+  expect_as_good_with_fewer_states(sparse_poses_and("poses", 100), {}, 10);
+}
+
+TEST(DensePriors, ShareStatesInAFrameThatDrifts) {
+  expect_as_good_with_fewer_states(sparse_poses_and("visual", 50), {}, 4);
+  expect_as_good_with_fewer_states(sparse_poses_and("monocular", 50), {}, 4);
+}
+
+TEST(DensePriors, ShareStatesInAPlaneThatDrifts) {
+  SimulationOptions scene = sparse_poses_and("wheels", 50);
+  scene.motion = MotionKind::car;
+  expect_as_good_with_fewer_states(scene, {}, 2);
+}
+
+TEST(DensePriors, ShareStatesOnBothSidesOfABreak) {
+  SimulationOptions scene = motion_capture();
+  scene.faults = {{FaultKind::restart, 14}};
+  const Trial merged = trial_of(scene);
+  const Trial apart = trial_of(scene, with_merging({}, Estimate::no));
+  EXPECT_EQ(merged.events(EventKind::frame_break).size(), 1U);
+  EXPECT_LT(10 * merged.estimator.summary().states, apart.estimator.summary().states);
+  EXPECT_LE(merged.estimator.summary().rejected(), apart.estimator.summary().rejected() + 1);
+  EXPECT_TRUE(near(figures_of(merged).col(1).cwiseQuotient(figures_of(apart).col(1)).cwiseSqrt(),
+                   Vector3::Ones(), 0.08));
+  EXPECT_LT(merged.rms(kPosition), 1.2 * apart.rms(kPosition));
+}
+
+TEST(DensePriors, OfAFurtherSourceAreAllWritten) {
+  const SimulationOptions scene = sparse_poses_and("visual", 50);
+  const std::vector<Stamp> merged = trial_of(scene).estimator.smoother().keyframe_times();
+  EXPECT_GT(merged.size(), 1490U);
+  EXPECT_LE(merged.size(), 1531U);
+}
+
 TEST(DensePriors, ShareStatesBesideWheels) {
   const SimulationOptions scene{.motion = MotionKind::car, .duration = 40, .prior_rate = 50};
   EstimatorOptions options;

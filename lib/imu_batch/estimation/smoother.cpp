@@ -5,6 +5,7 @@
 
 #include "imu_batch/estimation/bridge.hpp"
 #include "imu_batch/estimation/output_frame.hpp"
+#include "imu_batch/model/state_times.hpp"
 #include "imu_batch/support/error.hpp"
 
 namespace imu_batch {
@@ -65,18 +66,25 @@ Span Smoother::span() const {
 }
 
 std::vector<Stamp> Smoother::keyframe_times() const {
-  // A state that has priors of the output's own source is written at their stamps alone.
+  // Every row of the output's own source is written. A row of another one is not, if it is so close to a
+  // written row that the two would share a state.
   const std::size_t own = clock_source_.value_or(options_.source);
   std::vector<std::size_t> order(model_.sources());
   std::iota(order.begin(), order.end(), 0);
   std::swap(order[0], order.at(own));
-  std::vector<bool> is_written(model_.graph().stamps.size());
   std::vector<Stamp> stamps = extension_times();
   for (const std::size_t k : order) {
+    std::sort(stamps.begin(), stamps.end());
+    std::vector<Stamp> added;
+    const auto is_near = [](const std::vector<Stamp>& written, Stamp stamp) {
+      const auto next = std::upper_bound(written.begin(), written.end(), stamp - kMinStateSpacing);
+      return next != written.end() && *next < stamp + kMinStateSpacing;
+    };
     for (const PriorTerm& prior : model_.poses(k).factors().priors) {
-      if (k == own || !is_written[prior.state]) stamps.push_back(on_output_clock(k, prior.stamp));
-      is_written[prior.state] = true;
+      const Stamp stamp = on_output_clock(k, prior.stamp);
+      if (k == own || !(is_near(stamps, stamp) || is_near(added, stamp))) added.push_back(stamp);
     }
+    stamps.insert(stamps.end(), added.begin(), added.end());
   }
   std::sort(stamps.begin(), stamps.end());
   stamps.erase(std::unique(stamps.begin(), stamps.end()), stamps.end());

@@ -152,13 +152,13 @@ JointModel model_of(const Screened& input, Measurements further) {
     model.add_loops({input.logs, &loops}, source, input.alignments[source].calibration.scale);
   }
   if (options.motion.wheeled) model.add(std::make_unique<WheeledMotion>(logs.imu, options));
-  // Groups leave a source's frame out of account, so only rows in the world's own frame can form them.
-  const bool has_groups = merges_priors(options) && model.poses(kWorldSource).factors().frame == nullptr &&
-                          !model.is_guided() && is_worth_grouping(world.track);
   // The wheels have a factor at that spacing, and each needs a state.
   const Stamp longest = options.motion.wheeled ? WheeledMotion::kSpacing : kMaxStateSpacing;
-  if (has_groups) model.poses(kWorldSource).allow_groups(model.imu(), longest);
-  if (has_groups) model.imu().allow_long_steps();
+  for (std::size_t k = 0; k < model.sources() && merges_priors(options) && !model.is_guided(); ++k) {
+    if (!is_worth_grouping(logs.sources[k].track)) continue;
+    model.poses(k).allow_groups(model.imu(), longest);
+    model.imu().allow_long_steps();
+  }
   return model;
 }
 

@@ -190,7 +190,8 @@ Tuned tune(Initialized start, const Messages& messages) {
     const Precision precision = centres_scale ? Precision::rough : Precision::decisions;
     factorization =
         solve_model(model, has_groups ? Precision::residuals : precision, summary.solver, messages.warnings);
-    if (has_groups) model.poses(0).before_solve(model.graph(), model.values());
+    for (std::size_t k = 0; has_groups && k < model.sources(); ++k)
+      model.poses(k).before_solve(model.graph(), model.values());
     const double widening = widen_for_thinning(model, start.tuning_sets);
     const bool has_widened = widening > 1;
     const int denser_steps = has_widened ? 0 : tune_on_denser_rows(start, auditor, messages);

@@ -138,12 +138,11 @@ void start_cold(JointModel& model, const Alignment& alignment, bool tunable) {
   model.start(tunable, [&](const JointModel& placed) {
     if (!alignment.path.empty())
       return states_along(alignment.path, placed.imu_log(), calibration.gravity, placed.graph().stamps);
-    const PoseFactors& factors = placed.poses(kWorldSource).factors();
-    std::vector<PriorTerm> middles;
-    middles.reserve(factors.groups.size());
-    for (const PoseFactors::Group& group : factors.groups) middles.push_back(factors.priors[group.middle()]);
-    return cold_start(placed.graph().stamps, middles.empty() ? factors.priors : middles, alignment,
-                      calibration, placed.imu_log().gaps, placed.world().earth);
+    std::vector<PriorTerm> terms;
+    for (const PriorTerm* term : placed.poses(kWorldSource).factors().priors_at_states())
+      terms.push_back(*term);
+    return cold_start(placed.graph().stamps, terms, alignment, calibration, placed.imu_log().gaps,
+                      placed.world().earth);
   });
 }
 

@@ -86,10 +86,9 @@ class DriftingFrame::Writer {
     FrameVector variances = link.growth(kByTime) * least_.cwiseAbs2();
     for (std::size_t k = 0; k < components_.size(); ++k) {
       const Term& term = frame_.terms_[k];
-      const NoiseParameter& parameter = registry_[term.noise];
-      components_[k].scale = link.growth(term.growth) * square(parameter.given / term.unit);
+      components_[k].scale = unit_variance(term, link, registry_);
       variances.segment(term.rows.first, term.rows.size).array() +=
-          components_[k].scale * square(parameter.level);
+          components_[k].scale * square(registry_[term.noise].level);
     }
     const FrameVector sigmas = link.is_break ? free_ : variances.cwiseSqrt();
     FrameStep step(frame_.at_state(values_, i), frame_.at_state(values_, i + 1), scale_);
@@ -218,6 +217,33 @@ void DriftingFrame::keep_usual_drift(Registry& registry) {
   for (const Term& term : std::span(terms_).first(6)) registry[term.noise].lowest_level = 1;
 }
 
+DriftingFrame::Step DriftingFrame::step_over(const Span& rows, double duration) const {
+  const Odometer::Reading from = odometer_.at(rows.begin);
+  const Odometer::Reading to = odometer_.at(rows.end);
+  const double distance = std::abs(scale_ * (to.distance - from.distance));
+  const Vector<4> growth(duration, distance, to.turning - from.turning,
+                         distance * std::max(distance / duration / kOdometry.pitching_speed, 1.0));
+  return {growth.cwiseAbs(), odometer_.heading(rows.end) - odometer_.heading(rows.begin)};
+}
+
+double DriftingFrame::unit_variance(const Term& term, const Step& step, const Registry& registry) {
+  return step.growth(term.growth) * square(registry[term.noise].given / term.unit);
+}
+
+/// A random walk scatters about its own mean by a sixth of the variance of its whole change. A wrong gain
+/// of the turns makes a ramp, which scatters by a twelfth of its change squared.
+Vector6 DriftingFrame::spread_within(const Registry& registry, const Span& rows) const {
+  if (rows.length() <= 0) return Vector6::Zero();
+  const Step step = step_over(rows, to_seconds(rows.length()));
+  FrameVector spread = FrameVector::Zero();
+  for (const Term& term : terms_) {
+    spread.segment(term.rows.first, term.rows.size).array() +=
+        unit_variance(term, step, registry) * square(registry[term.noise].level) / 6;
+  }
+  if (turn_gain_) spread(kRotation + 2) += square(kOdometry.turn_gain_sigma * step.heading) / 12;
+  return spread.head<6>();
+}
+
 void DriftingFrame::place(const FactorGraph& graph) {
   const std::vector<PriorTerm>& priors = poses_.factors().priors;
   references_.assign(graph.stamps.size(), {});
@@ -225,19 +251,12 @@ void DriftingFrame::place(const FactorGraph& graph) {
   const auto own_stamp = [&](std::size_t i) {
     return poses_.placed_clock().uncorrected(graph.stamps[i] - poses_.placed_offset());
   };
-  Odometer::Reading before{};
   for (std::size_t i = 0; i < graph.stamps.size(); ++i) {
-    const Odometer::Reading now = odometer_.at(own_stamp(i));
-    references_[i].pivot = now.position - poses_.factors().calibration->origin();
-    if (i > 0) {
-      const double duration = to_seconds(graph.stamps[i] - graph.stamps[i - 1]);
-      const double distance = std::abs(scale_ * (now.distance - before.distance));
-      const Vector<4> growth(duration, distance, now.turning - before.turning,
-                             distance * std::max(distance / duration / kOdometry.pitching_speed, 1.0));
-      steps_.push_back({growth.cwiseAbs(), false, i > priors.front().state && i <= priors.back().state,
-                        odometer_.heading(own_stamp(i)) - odometer_.heading(own_stamp(i - 1))});
-    }
-    before = now;
+    references_[i].pivot = odometer_.at(own_stamp(i)).position - poses_.factors().calibration->origin();
+    if (i == 0) continue;
+    steps_.push_back(
+        step_over({own_stamp(i - 1), own_stamp(i)}, to_seconds(graph.stamps[i] - graph.stamps[i - 1])));
+    steps_.back().is_covered = i > priors.front().state && i <= priors.back().state;
   }
   const PriorTrack& track = poses_.track();
   for (std::size_t k = 1; k < priors.size(); ++k) {

@@ -34,6 +34,7 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
   void extend(const Registry& registry, FactorBuilder::Shape& shape) const override;
   void differentiate(const Variables& values, const PriorTerm& prior, const FrameJacobian& by_frame,
                      const FactorBuilder& builder) const override;
+  [[nodiscard]] Vector6 spread_within(const Registry& registry, const Span& rows) const override;
   void keep_usual_drift(Registry& registry) override;
   [[nodiscard]] bool metric_scale_may_wander() const override;
   void let_scale_wander(bool wanders) override { scale_wanders_ = wanders; }
@@ -57,13 +58,17 @@ class DriftingFrame final : public SourceFrame, public FactorSet {
   /// From one state to the next.
   struct Step {
     Vector<4> growth;  ///< The time, the distance and the turn, and the distance as it counts for the heave.
-    bool is_break;
-    bool is_covered;  ///< By the priors.
-    double heading;   ///< What they turn by about z.
+    double heading;    ///< What the priors turn by about z.
+    bool is_break = false;
+    bool is_covered = false;  ///< By the priors.
   };
   class Writer;
 
   void declare_half(Registry& registry, int half, const std::optional<Vector3>& given, const Vector3& usual);
+  /// For a span of the priors' stamps that lasts `duration` seconds.
+  [[nodiscard]] Step step_over(const Span& rows, double duration) const;
+  /// What a step adds to the variance of a term's rows, at a level of one.
+  [[nodiscard]] static double unit_variance(const Term& term, const Step& step, const Registry& registry);
   [[nodiscard]] Loss loss_for(const FactorGraph& graph, const Variables& values) const;
   [[nodiscard]] Frame at_state(const Variables& values, std::size_t i) const;
 

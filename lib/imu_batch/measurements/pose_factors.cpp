@@ -237,6 +237,13 @@ void PoseFactors::linearize(const FactorGraph& graph, const Variables& values, c
   }
 }
 
+std::vector<const PriorTerm*> PoseFactors::priors_at_states() const {
+  std::vector<const PriorTerm*> terms;
+  for (std::size_t n = 0; n < (groups.empty() ? priors.size() : groups.size()); ++n)
+    terms.push_back(&priors[groups.empty() ? n : groups[n].middle()]);
+  return terms;
+}
+
 void PoseFactors::hold(const FactorGraph& graph, const Variables& values, const ImuPath& path) {
   const Calibration value = calibration->at(graph.registry, values).value;
   const PriorClock now = clock_at(graph, values);
@@ -266,6 +273,13 @@ void PoseFactors::hold_group(Group& group, const FactorGraph& graph, const Varia
   constexpr double kShortestSecant = 1e-5;
   const Stamp stamp = graph.stamps[group.mean.state];
   const NavState& state = values.states[group.mean.state].nav;
+  const Frame shared = frame_at(graph, values, group.mean);
+  const auto error_of = [&](const PriorTerm& prior) {
+    const Calibration then = at_prior(value, now, prior.stamp);
+    if (frame == nullptr) return prior_error(prior, stamp, state, then);
+    const InFrame seen(shared, prior, state, then);
+    return prior_error(seen.prior, stamp, seen.nav, seen.calibration);
+  };
   Vector3 velocities = Vector3::Zero();
   for (std::size_t n = 0; n < group.size; ++n) {
     PriorTerm& prior = priors[group.first + n];
@@ -275,13 +289,13 @@ void PoseFactors::hold_group(Group& group, const FactorGraph& graph, const Varia
     prior.rate =
         is_near ? group.mean.rate : Vector3(so3::log(state.rotation.conjugate() * there.rotation) / lead);
     prior.velocity = is_near ? state.velocity : Vector3((there.position - state.position) / lead);
-    offsets[group.first + n] = prior_error(prior, stamp, state, at_prior(value, now, prior.stamp));
+    offsets[group.first + n] = error_of(prior);
     velocities += there.velocity;
   }
   PriorTerm& mean = group.mean;
   mean.velocity = velocities / static_cast<double>(group.size);
   mean.measured = {};
-  const Vector6 pose = prior_error(mean, stamp, state, at_prior(value, now, mean.stamp));
+  const Vector6 pose = error_of(mean);
   mean.measured = {so3::exp(part3(pose, kRotation)), part3(pose, kPosition)};
   group.held_velocity = state.velocity;
 }

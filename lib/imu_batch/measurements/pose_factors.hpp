@@ -48,9 +48,11 @@ struct PoseFactors final : FactorSet {
 
     [[nodiscard]] std::size_t middle() const { return first + size / 2; }
   };
-  std::vector<Group> groups;     ///< None, or one for every prior, be it alone. There is no frame then.
+  std::vector<Group> groups;     ///< None, or one for every prior, be it alone.
   std::vector<Vector6> offsets;  ///< With groups: each prior's error over that of its group's mean.
 
+  /// The middle prior of each group, which is at the time of its state. Without groups, all priors.
+  [[nodiscard]] std::vector<const PriorTerm*> priors_at_states() const;
   /// Ties the priors of each group to its state along `path`, at the present values: equation (6).
   void hold(const FactorGraph& graph, const Variables& values, const ImuPath& path);
   /// How far a prior has moved within its group since, in its sigmas times the scale, at most.

@@ -70,8 +70,10 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
     throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
                       track_.span().shifted(placed_offset()).text(), covered.text());
   }
-  // The likelihoods of a smooth error and of a rough one would differ by more than groups leave exact.
-  if (carrier_ != nullptr && (factors_.has_attitude || !graph.tunable)) {
+  // The likelihoods of a smooth error and of a rough one would differ by more than groups leave exact, and so
+  // would those of two rates of drift.
+  const bool tunes_on_groups = factors_.has_attitude && options_.kind != SourceKind::odometry;
+  if (carrier_ != nullptr && (tunes_on_groups || !graph.tunable)) {
     // Groups that only move with the time offset stay, and so do the outliers that they have settled on.
     const PriorGrouping rule = grouping(graph, values);
     if (group_sizes_.empty() || used_ != earlier || rule.has_outgrown(group_sizes_))
@@ -88,20 +90,22 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
 }
 
 std::vector<Stamp> PoseMeasurement::group_starts() const {
-  std::vector<Stamp> starts;
+  std::vector<Stamp> starts = track_.breaks;
   for (const PriorClock::Step& step : placed_clock().steps) starts.push_back(step.stamp);
   for (const SourceFault& fault : factors_.faults.faults())
     starts.insert(starts.end(), {fault.rows.begin, fault.rows.end + 1});
   return starts;
 }
 
+GroupSpread PoseMeasurement::group_spread(const FactorGraph& graph) const {
+  return {graph.registry, noise(graph.registry), factors_.frame, graph.tunable};
+}
+
 PriorGrouping PoseMeasurement::grouping(const FactorGraph& graph, const Variables& values) const {
   return {*carrier_,
-          graph.registry,
-          noise(graph.registry),
+          group_spread(graph),
           factors_.calibration->at(graph.registry, values).value.scale,
           factors_.has_attitude,
-          graph.tunable,
           longest_group_,
           used_,
           used_stamps_};
@@ -190,23 +194,20 @@ void PoseMeasurement::reweigh(FactorGraph& graph, Variables& values) {
       }
     }
   });
-  for (PoseFactors::Group& group : factors_.groups) weigh_group(group, model, graph.tunable);
+  const GroupSpread spread = group_spread(graph);
+  for (PoseFactors::Group& group : factors_.groups) weigh_group(group, spread);
   reweigh_correlated_error(model, graph.registry, values);
 }
 
-/// Gives all rows of a group the whitening of the middle one. Their sigma is widened by how much the
-/// correlated error varies within the group.
-void PoseMeasurement::weigh_group(PoseFactors::Group& group, const PoseNoiseModel& model, bool tunable) {
+/// Gives all rows of a group the whitening of the middle one, widened by their spread.
+void PoseMeasurement::weigh_group(PoseFactors::Group& group, const GroupSpread& spread) {
   const std::span<PriorTerm> rows = std::span(factors_.priors).subspan(group.first, group.size);
-  const double length = tunable ? 0 : to_seconds(rows.back().stamp - rows.front().stamp);
   for (const auto& [half, member] : {std::pair(kRotationHalf, &PriorTerm::rotation_whitening),
                                      {kPositionHalf, &PriorTerm::position_whitening}}) {
     Matrix3& whitening = group.mean.*member = rows[group.size / 2].*member;
-    if (model.at(half).is_correlated()) {
-      const Vector3 spread = spread_within(model.at(half), length);
-      for (int axis = 0; axis < 3; ++axis)
-        whitening.col(axis) /= std::sqrt(1 + spread(axis) * whitening.col(axis).squaredNorm());
-    }
+    const Vector3 variances = spread.within({rows.front().stamp, rows.back().stamp}, half);
+    for (int axis = 0; axis < 3; ++axis)
+      whitening.col(axis) /= std::sqrt(1 + variances(axis) * whitening.col(axis).squaredNorm());
     for (PriorTerm& row : rows) row.*member = whitening;
   }
 }

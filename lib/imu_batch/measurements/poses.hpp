@@ -26,8 +26,8 @@ class PoseMeasurement final : public Measurement {
   void note_rivals() { factors_.has_rivals = true; }
 
   /// Lets neighbouring priors share a state where this IMU, which must outlive it, knows the motion between
-  /// them. For priors in the world's frame. No group lasts longer than `longest`.
-  void allow_groups(const ImuMeasurement& imu, Stamp longest = kMaxStateSpacing) {
+  /// them. No group lasts longer than `longest`.
+  void allow_groups(const ImuMeasurement& imu, Stamp longest) {
     carrier_ = &imu;
     longest_group_ = longest;
   }
@@ -93,7 +93,8 @@ class PoseMeasurement final : public Measurement {
  private:
   [[nodiscard]] std::vector<Stamp> group_starts() const;
   [[nodiscard]] PriorGrouping grouping(const FactorGraph& graph, const Variables& values) const;
-  void weigh_group(PoseFactors::Group& group, const PoseNoiseModel& model, bool tunable);
+  [[nodiscard]] GroupSpread group_spread(const FactorGraph& graph) const;
+  void weigh_group(PoseFactors::Group& group, const GroupSpread& spread);
   void reweigh_correlated_error(const PoseNoiseModel& model, Registry& registry, Variables& values);
   void hold_groups(const FactorGraph& graph, const Variables& values);
   [[nodiscard]] bool is_misplaced(const FactorGraph& graph, const Variables& values) const;

@@ -57,21 +57,23 @@ bool is_worth_grouping(const PriorTrack& track) {
 
 /// Over a short time the error is a random walk. The variance of such a walk about its own mean is a sixth
 /// of the variance of its change from start to end.
-Vector3 spread_within(const PriorErrorModel& error, double length) {
+Vector3 GroupSpread::within(const Span& rows, int half) const {
+  if (tunable) return Vector3::Zero();
+  const PriorErrorModel& error = noise.at(half);
   Vector3 spread = error.correlated_sigma().cwiseAbs2();
-  for (int axis = 0; axis < 3; ++axis) spread(axis) *= 2 * length / error.levels(axis).time / 6;
-  return error.is_smooth ? Vector3::Zero() : spread;
+  for (int axis = 0; axis < 3; ++axis)
+    spread(axis) *= error.is_smooth ? 0 : 2 * to_seconds(rows.length()) / error.levels(axis).time / 6;
+  if (frame != nullptr) spread += frame->spread_within(registry, rows).segment<3>(3 * half);
+  return spread;
 }
 
-PriorGrouping::PriorGrouping(const ImuMeasurement& imu, const Registry& registry, PoseNoiseModel noise,
-                             double scale, bool has_attitude, bool tunable, Stamp longest,
-                             const std::vector<const Prior*>& priors, const std::vector<Stamp>& stamps)
+PriorGrouping::PriorGrouping(const ImuMeasurement& imu, GroupSpread spread, double scale, bool has_attitude,
+                             Stamp longest, const std::vector<const Prior*>& priors,
+                             const std::vector<Stamp>& stamps)
     : imu_(imu),
-      registry_(registry),
-      noise_(std::move(noise)),
+      spread_(std::move(spread)),
       scale_(scale),
       has_attitude_(has_attitude),
-      tunable_(tunable),
       longest_(longest),
       priors_(priors),
       stamps_(stamps),
@@ -79,15 +81,16 @@ PriorGrouping::PriorGrouping(const ImuMeasurement& imu, const Registry& registry
 
 double PriorGrouping::longest_from(std::size_t first) const {
   const bool is_sparse = step_ >= to_seconds(kGroups.dense_step);
-  const Stamp most = std::min(is_sparse && !tunable_ ? kGroups.longest_of_sparse : kGroups.longest, longest_);
+  const Stamp most =
+      std::min(is_sparse && !spread_.tunable ? kGroups.longest_of_sparse : kGroups.longest, longest_);
   // The links on both sides of the group's state carry its priors.
   const Span ahead{stamps_[first - 1], stamps_[first] + most};
   const ImuGap gap = mean_gap(imu_.log().gaps, ahead);
   if (gap.gyro_noise > 0 || gap.accel_noise > 0) return 0;
-  const PerSensor densities = imu_.white_variances(registry_, ahead);
+  const PerSensor densities = imu_.white_variances(spread_.registry, ahead);
   double longest = to_seconds(most);
   for (int half = has_attitude_ ? kRotationHalf : kPositionHalf; half < kPoseHalves; ++half) {
-    const PriorErrorModel& error = noise_.at(half);
+    const PriorErrorModel& error = spread_.noise.at(half);
     const bool is_rotation = half == kRotationHalf;
     const Prior& prior = *priors_[first];
     const Vector3 information =
@@ -101,15 +104,15 @@ double PriorGrouping::longest_from(std::size_t first) const {
           densities(half) * of_row.maxCoeff() / (is_rotation ? step_ : step_ * square(scale_));
       return kGroups.phase.at(half) / (is_rotation ? std::sqrt(ratio) : std::sqrt(std::sqrt(ratio)));
     };
-    const Vector3 spread =
-        tunable_ ? Vector3::Zero() : spread_within(error, std::min(longest, length_for(information)));
+    const Stamp by_white_noise = from_seconds(std::min(longest, length_for(information)));
+    const Vector3 spread = spread_.within({prior.stamp, prior.stamp + by_white_noise}, half);
     longest = std::min(longest, length_for(information.array() / (1 + spread.array() * information.array())));
     const Vector3 correlated = error.correlated_sigma();
     for (int axis = 0; axis < 3; ++axis) {
       const double time = error.levels(axis).time;
       const double unnoticed =
           kGroups.correlated_change * time / (2 * square(correlated(axis)) * information(axis));
-      const bool may_spread = !tunable_ && !error.is_smooth;
+      const bool may_spread = !spread_.tunable && !error.is_smooth;
       longest = std::min(longest, std::max(unnoticed, may_spread ? kGroups.correlation_share * time : 0));
     }
   }

@@ -8,11 +8,12 @@ SeenFrames::SeenFrames(const PoseMeasurement& poses, const FactorGraph& graph, c
                        const std::vector<RowFrame>& solved) {
   const PoseFactors& factors = poses.factors();
   const Calibration calibration = factors.calibration->at(graph.registry, values).value;
+  const std::vector<const PriorTerm*> terms = factors.priors_at_states();
   std::vector<Prior> rows;
-  rows.reserve(factors.priors.size());
-  for (const PriorTerm& term : factors.priors) rows.push_back({term.stamp, term.measured});
+  rows.reserve(terms.size());
+  for (const PriorTerm* term : terms) rows.push_back({term->stamp, term->measured});
   for (const Prior* row : solved.empty() ? without_spikes(rows) : all_of(rows)) {
-    const std::size_t state = factors.priors[static_cast<std::size_t>(row - rows.data())].state;
+    const std::size_t state = terms[static_cast<std::size_t>(row - rows.data())]->state;
     if (!seen_.empty() && seen_.back().stamp == graph.stamps[state]) continue;
     const Pose sensor = values.states[state].nav.pose() * calibration.imu_T_sensor;
     seen_.push_back({graph.stamps[state],

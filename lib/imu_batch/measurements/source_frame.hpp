@@ -53,6 +53,12 @@ class SourceFrame : public Measurement {
   virtual void differentiate(const Variables& values, const PriorTerm& prior, const FrameJacobian& by_frame,
                              const FactorBuilder& builder) const = 0;
 
+  /// A group of rows has one frame. This is the variance by which the true one scatters the rows of this span
+  /// of their stamps, for each axis of their rotation and position.
+  [[nodiscard]] virtual Vector6 spread_within(const Registry& /*registry*/, const Span& /*rows*/) const {
+    return Vector6::Zero();
+  }
+
   /// From now on, tuning may raise its drift above the usual, and not lower it.
   virtual void keep_usual_drift(Registry& /*registry*/) {}
   /// Whether the scale is metric and held, and `let_scale_wander` can free it to take a random walk.

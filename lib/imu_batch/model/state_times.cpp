@@ -6,8 +6,6 @@ namespace imu_batch {
 namespace {
 
 struct StateSpacingThresholds {
-  /// Closer states would make the normal equations lose digits, and gain nothing.
-  Stamp shortest = 2 * kMillisecond;
   /// In rad, within one link: a quarter of the way to where tangent preintegration is singular.
   double most_turning = 1.5;
 };
@@ -21,7 +19,7 @@ Stamp pieces_needed(const ImuLog& imu, const Span& span) {
   }
   const double for_turning =
       std::min(std::sqrt(fastest) * to_seconds(span.length()) / kStateSpacing.most_turning,
-               static_cast<double>(span.length()) / kStateSpacing.shortest - 1);
+               static_cast<double>(span.length()) / kMinStateSpacing - 1);
   return 1 + std::max((span.length() - 1) / kMaxStateSpacing, static_cast<Stamp>(for_turning));
 }
 
@@ -32,7 +30,7 @@ std::vector<Stamp> state_times(const ImuLog& imu, const std::vector<Stamp>& keyf
   for (const Stamp keyframe : keyframes) {
     const Span span{stamps.back(), keyframe};
     const bool last = keyframe == keyframes.back();
-    if (!last && std::min(span.length(), keyframes.back() - keyframe) < kStateSpacing.shortest) continue;
+    if (!last && std::min(span.length(), keyframes.back() - keyframe) < kMinStateSpacing) continue;
     const Stamp pieces = pieces_needed(imu, span);
     if (stamps.size() + static_cast<std::size_t>(pieces) > kMaxStates) {
       throw input_error("the priors need more than the limit of {} states; thin them or split the recording",
