@@ -1,5 +1,6 @@
 #include "imu_batch/calibration/scale.hpp"
 
+#include "imu_batch/api/ranges.hpp"
 #include "imu_batch/choice/evidence.hpp"
 #include "imu_batch/diagnostics/summarize.hpp"
 
@@ -28,6 +29,15 @@ double position_freedom(const JointModel& model, const Covariance& covariance, s
 }
 
 }  // namespace
+
+bool scale_rests_on_imu(const JointModel& model) {
+  for (std::size_t k = 0; k < model.sources(); ++k) {
+    if (!model.source(k).options.estimate_scale) return false;
+  }
+  return std::none_of(model.sensors().begin(), model.sensors().end(), [](const SensorMeasurement* sensor) {
+    return RangeModel::of(sensor->sensor()) != nullptr;
+  });
+}
 
 void centre_scale(JointModel& model, const Covariance& covariance, std::size_t source) {
   const double accelerometer_level = model.imu().noise(model.registry()).levels(kAccelNoise);

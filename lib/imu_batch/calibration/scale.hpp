@@ -10,6 +10,9 @@
 /// its optimum is the low end of that range. docs/method.md has this as equation (27).
 namespace imu_batch {
 
+/// Whether no source is metric, so that the scale rests on the accelerometer alone.
+bool scale_rests_on_imu(const JointModel& model);
+
 /// Pulls the scale to the middle of the range. Only the accelerometer noise that tuning added to the given
 /// value is in doubt. The model must be solved before, and again afterwards.
 void centre_scale(JointModel& model, const Covariance& covariance, std::size_t source);

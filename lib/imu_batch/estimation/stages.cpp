@@ -98,16 +98,6 @@ Covariance find_marginals(JointModel& model, const std::vector<SourceCalibration
   return std::move(*factorization).invert();
 }
 
-/// Whether no source is metric, so that the scale rests on the accelerometer alone.
-bool scale_rests_on_imu(const JointModel& model) {
-  for (std::size_t k = 0; k < model.sources(); ++k) {
-    if (!model.source(k).options.estimate_scale) return false;
-  }
-  return std::none_of(model.sensors().begin(), model.sensors().end(), [](const SensorMeasurement* sensor) {
-    return RangeModel::of(sensor->sensor()) != nullptr;
-  });
-}
-
 /// For each source, each sensor, and each source of loops. Empty unless it is asked for.
 std::vector<std::optional<Validation>> predict_withheld_rows(JointModel& model) {
   std::vector<std::optional<Validation>> validations;

@@ -186,7 +186,7 @@ Tuned tune(Initialized start, const Messages& messages) {
     // only for their residuals.
     const bool has_groups = model.has_groups();
     // An unknown scale is centred by the residuals of this solution, so it needs a finer one.
-    const bool centres_scale = model.source(kWorldSource).options.estimate_scale && !has_groups;
+    const bool centres_scale = scale_rests_on_imu(model) && !has_groups;
     const Precision precision = centres_scale ? Precision::rough : Precision::decisions;
     factorization =
         solve_model(model, has_groups ? Precision::residuals : precision, summary.solver, messages.warnings);

@@ -1,6 +1,7 @@
 #include "imu_batch/initialization/attitude_filter.hpp"
 
 #include "imu_batch/api/options.hpp"
+#include "imu_batch/geometry/mixed_columns.hpp"
 
 namespace imu_batch {
 namespace {
@@ -29,12 +30,6 @@ void transform(Matrix<Size, Size>& covariance, const TimesTransposed& times_tran
   covariance.template topLeftCorner<kNavSize, kNavSize>() = (twice + twice.transpose()) / 2;
   covariance.template bottomLeftCorner<kRest, kNavSize>() = once.template bottomRows<kRest>();
   covariance.template topRightCorner<kNavSize, kRest>() = rows.template rightCols<kRest>();
-}
-
-/// The three columns of `x` from `first` on, times a row of `block`.
-template <int Rows, int Columns>
-Vector<Rows> mixed(const Matrix<Rows, Columns>& x, int first, const Matrix3& block, int row) {
-  return x.col(first) * block(row, 0) + x.col(first + 1) * block(row, 1) + x.col(first + 2) * block(row, 2);
 }
 
 }  // namespace

@@ -253,23 +253,16 @@ void ImuMeasurement::sum_link(const FactorGraph& graph, std::size_t i, const Imu
   keep(sums.measurement(), sums);
 }
 
-void ImuMeasurement::integrate_deltas(const FactorGraph& graph, const Variables& values) {
+void ImuMeasurement::integrate_deltas(const FactorGraph& graph, const Variables& values, Links which) {
+  const bool takes_all =
+      which == Links::all || factors_.has_intrinsics != intrinsics_->is_free(graph.registry);
   prepare_links(graph);
-  const ImuCorrection correction = correction_at(graph, values);
-  for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
-    for (std::size_t i = chunk.begin; i < chunk.end; ++i)
-      sum_link(graph, i, values.states[i].bias, correction);
-  });
-}
-
-void ImuMeasurement::refresh(FactorGraph& graph, const Variables& values) {
-  if (factors_.has_intrinsics != intrinsics_->is_free(graph.registry)) return integrate_deltas(graph, values);
   const ImuCorrection correction = correction_at(graph, values);
   const IntrinsicsVector entries = ImuFactors::entries_of(correction);
   for_each_chunk(factors_.links.size(), kStatesPerChunk, [&](Chunk chunk) {
     for (std::size_t i = chunk.begin; i < chunk.end; ++i) {
       const ImuBias& bias = values.states[i].bias;
-      if (staleness_of_link(graph, i, bias, entries) > kImu.nearly_stale)
+      if (takes_all || staleness_of_link(graph, i, bias, entries) > kImu.nearly_stale)
         sum_link(graph, i, bias, correction);
     }
   });

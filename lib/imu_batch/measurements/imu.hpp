@@ -18,10 +18,12 @@ class ImuMeasurement final : public Measurement {
   void attach(FactorGraph& graph, const Variables& values) override;
   void reweigh(FactorGraph& graph, Variables& values) override;
   [[nodiscard]] Staleness staleness(const FactorGraph& graph, const Variables& values) const override;
-  /// Integrates the links again that are stale, or nearly so.
-  void refresh(FactorGraph& graph, const Variables& values) override;
-  /// Integrates all links again. The covariances hardly depend on the readings and the bias, so they stay.
-  void integrate_deltas(const FactorGraph& graph, const Variables& values);
+  void refresh(FactorGraph& graph, const Variables& values) override {
+    integrate_deltas(graph, values, Links::nearly_stale);
+  }
+  enum class Links { all, nearly_stale };
+  /// Integrates these links again. The covariances hardly depend on the readings and the bias, so they stay.
+  void integrate_deltas(const FactorGraph& graph, const Variables& values, Links which);
 
   [[nodiscard]] const ImuFactors& factors() const { return factors_; }
   [[nodiscard]] const Anchor& anchor() const { return anchor_.anchor; }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <span>
-
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/linalg/workspace.hpp"
 #include "imu_batch/preintegration/integrator.hpp"

@@ -167,7 +167,7 @@ class PoseFactors::Writer {
       for (int row = 0; row < 6; ++row) builder_.residual(row) = residual(row);
     }
     if (!factors_.faults.empty()) {
-      // The faults' coordinates are their values.
+      // The faults' coordinates are their values, so `set_by_global` would multiply by a large identity.
       const Segment own = graph_.registry.segment(factors_.faults.id());
       const Matrix<6, Eigen::Dynamic> by_faults = factors_.by_faults(prior);
       for (int k = 0; k < own.size; ++k)

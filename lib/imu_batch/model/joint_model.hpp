@@ -82,7 +82,7 @@ class JointModel {
   void reweigh();
 
   /// After a change of the IMU's readings.
-  void integrate_again() { imu_->integrate_deltas(graph_, values_); }
+  void integrate_again() { imu_->integrate_deltas(graph_, values_, ImuMeasurement::Links::all); }
 
   /// Whether the estimate has moved so far that a measurement's state times, integration or weights are out
   /// of date.

@@ -1,21 +1,20 @@
 #include "imu_batch/preintegration/covariance.hpp"
 
+#include "imu_batch/geometry/mixed_columns.hpp"
+
 namespace imu_batch {
 namespace {
 
 /// The first nine columns of x F^T. The other six are those of x.
 template <int Rows>
 Matrix<Rows, kNavSize> times_transition(const Matrix<Rows, kStateSize>& x, const StepJacobians& step) {
-  const auto mix = [&x](int part, const Matrix3& block, int row) {
-    return x.col(part) * block(row, 0) + x.col(part + 1) * block(row, 1) + x.col(part + 2) * block(row, 2);
-  };
   Matrix<Rows, kNavSize> result;
   for (int axis = 0; axis < 3; ++axis) {
-    const Vector<Rows> gained = mix(kRotation, step.velocity_by_rotation, axis) +
-                                mix(kAccelBias, step.velocity_by_accel_bias, axis) +
-                                mix(kGyroBias, step.velocity_by_gyro_bias, axis);
-    result.col(kRotation + axis) =
-        mix(kRotation, step.rotation_by_rotation, axis) + mix(kGyroBias, step.rotation_by_gyro_bias, axis);
+    const Vector<Rows> gained = mixed(x, kRotation, step.velocity_by_rotation, axis) +
+                                mixed(x, kAccelBias, step.velocity_by_accel_bias, axis) +
+                                mixed(x, kGyroBias, step.velocity_by_gyro_bias, axis);
+    result.col(kRotation + axis) = mixed(x, kRotation, step.rotation_by_rotation, axis) +
+                                   mixed(x, kGyroBias, step.rotation_by_gyro_bias, axis);
     result.col(kPosition + axis) =
         x.col(kPosition + axis) + step.dt * (x.col(kVelocity + axis) + 0.5 * gained);
     result.col(kVelocity + axis) = x.col(kVelocity + axis) + gained;
