@@ -40,7 +40,9 @@ void Chain::meet_at(std::size_t middle) {
 }
 
 void Chain::prefetch_state(std::size_t i) const {
-  for (const Block& block : {diagonal(i), inward_coupling(i), border(i)}) prefetch(block);
+  prefetch(diagonal(i));
+  if (i != middle_) prefetch(inward_coupling(i));
+  prefetch(border(i));
 }
 
 /// Takes an eliminated state's part from its neighbour.
@@ -228,6 +230,8 @@ Eigen::MatrixXd Chain::inverse_form(const BlockArray& states, Eigen::MatrixXd gl
     own.form = own.memory[1].as(columns, columns);
     own.carried = own.memory[2].as(1 + globals_, columns);
     for (std::size_t count = 0; count < length_from(end); ++count) {
+      prefetch_state(state_from(end, count + 1));
+      prefetch(states[state_from(end, count + 1)]);
       if (count > 0) pass_on(state_from(end, count - 1), own);
       add(state_from(end, count), own);
     }

@@ -26,18 +26,23 @@ class RunningSum {
   /// From one call to the next, `state` must not rise.
   void add(std::size_t state, const Eigen::MatrixXd& jacobian, const Eigen::MatrixXd& columns);
 
-  [[nodiscard]] auto covariance() const { return as_matrix(joint_).bottomRightCorner(size_, size_); }
+  [[nodiscard]] auto covariance() const { return as_matrix(of_sum_); }
 
  private:
   void move_back();
-  /// What the present state's row of the factor makes of the first `columns` of the joint covariance.
-  [[nodiscard]] Block eliminated(int columns);
 
   const Chain& chain_;
-  int size_;
   std::size_t state_;
-  std::array<Workspace, 6> memory_;
-  Block joint_;  ///< The covariance of the present state, the globals and the sum.
+  std::array<Workspace, 6> kept_;
+  std::array<Workspace, 6> scratch_;
+  // The present state is x = u + G globals, where u is independent of the globals. Like the chain's border,
+  // these blocks have one unused entry before those of the globals.
+  Block own_;               ///< Cov(u, u).
+  Block with_sum_;          ///< Cov(u, z).
+  Block by_globals_;        ///< G.
+  Block of_globals_;        ///< Cov(globals, globals).
+  Block globals_with_sum_;  ///< Cov(globals, z).
+  Block of_sum_;            ///< Cov(z, z).
 };
 
 }  // namespace imu_batch
