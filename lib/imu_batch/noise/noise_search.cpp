@@ -52,6 +52,10 @@ constexpr TuningThresholds kTuning;
 
 using Role = NoiseParameter::Role;
 
+bool is_cut_short(const Eigen::VectorXd& step) {
+  return step.cwiseAbs().maxCoeff() * kTuning.radius_slack >= kTuning.largest_radius;
+}
+
 }  // namespace
 
 NoiseSearch::NoiseSearch(Registry& registry, Decisions& decisions)
@@ -88,10 +92,10 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   if (is_near_) correct_along_last_step(score.gradient, curvature);
   const Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient));
   const double gain = step.dot(score.gradient);
+  const Flags was_free = free_;
   const bool dropped = drop_unsupported(score.information, step, gain);
   if (dropped) {
-    // The other levels must now make up for it. A radius from before would hide how far they have to go.
-    trust_radius_.setConstant(kTuning.largest_radius);
+    make_up_for_dropped(was_free, score, curvature);
   } else {
     take(step);
   }
@@ -106,8 +110,7 @@ bool NoiseSearch::step(const LikelihoodScore& apart) {
   const bool step_is_small =
       gain < kTuning.settled_gain || last_step_.cwiseAbs().maxCoeff() < kTuning.settled_step;
   // A level that the data do not determine gains little by any step, and yet must reach its prior.
-  const bool is_cut_short = step.cwiseAbs().maxCoeff() * kTuning.radius_slack >= kTuning.largest_radius;
-  return step_is_small && !is_cut_short && !dropped && !times_are_waiting;
+  return step_is_small && !is_cut_short(step) && !dropped && !times_are_waiting;
 }
 
 bool NoiseSearch::has_free_time() const {
@@ -276,6 +279,21 @@ bool NoiseSearch::drop_unsupported(const Eigen::MatrixXd& information, const Eig
     dropped = true;
   }
   return dropped;
+}
+
+/// The other levels must make up for a sigma that was dropped. To first order in the variance, dropping it is
+/// a step of -1/2 in its logarithm, which tells them how far to go. That prediction holds only for a short
+/// step near the optimum. Otherwise they wait for the next score.
+void NoiseSearch::make_up_for_dropped(const Flags& was_free, LikelihoodScore score,
+                                      const Eigen::MatrixXd& curvature) {
+  for (int i = 0; i < count_; ++i) {
+    if (was_free(i) && parameters_[i].level == 0) score.gradient += score.information.col(i) / 2;
+  }
+  // A radius from before would hide how far they have to go, in this step and in the next.
+  trust_radius_.setConstant(kTuning.largest_radius);
+  const Eigen::VectorXd step = bounded_step(score.gradient, curvature, movable(score.gradient));
+  if (is_near_ && !is_cut_short(step)) take(step);
+  trust_radius_.setConstant(kTuning.largest_radius);
 }
 
 void NoiseSearch::take(const Eigen::VectorXd& step) {

@@ -37,6 +37,7 @@ class NoiseSearch {
   void release(int i, NoiseId leader);
   void correct_along_last_step(const Eigen::VectorXd& gradient, Eigen::MatrixXd& curvature) const;
   bool drop_unsupported(const Eigen::MatrixXd& information, const Eigen::VectorXd& step, double gain);
+  void make_up_for_dropped(const Flags& was_free, LikelihoodScore score, const Eigen::MatrixXd& curvature);
   void take(const Eigen::VectorXd& step);
 
   std::vector<NoiseParameter>& parameters_;
