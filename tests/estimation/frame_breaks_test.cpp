@@ -58,6 +58,17 @@ TEST(FrameBreaks, AShortDisplacedStretchStaysAnOutlier) {
   EXPECT_LT(trial.rms(kPosition), 0.01);
 }
 
+TEST(FrameBreaks, AreNotSeenBesideAGapOfTheImu) {
+  for (const std::uint64_t seed : {3, 6}) {
+    const Trial trial = trial_of({.duration = 45,
+                                  .prior_rate = 1,
+                                  .seed = seed,
+                                  .position_noise = {Vector3::Constant(0.003)},
+                                  .faults = {{FaultKind::gap, 20.1, 0.8}}});
+    EXPECT_THAT(trial.events(EventKind::frame_break), IsEmpty()) << seed;
+  }
+}
+
 TEST(FrameBreaks, PositionsAreNeverMovedToANewFrame) {
   const SimulationOptions scene{.duration = 60, .has_attitude = false, .faults = {{FaultKind::jump}}};
   const Trial trial = trial_of(scene);

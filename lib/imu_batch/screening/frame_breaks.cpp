@@ -117,9 +117,14 @@ class BreakFinder {
     if (std::any_of(clock_steps_.begin(), clock_steps_.end(), is_here)) return Sizes::Zero();
 
     const double time = to_seconds(apart(a, a + 1));
-    const ImuGap gap = mean_gap(imu_.gaps, {nodes_[a].stamp, nodes_[a + 1].stamp});
-    const double turn = std::sqrt(gap.gyro_noise * time);
-    const Sizes damage(turn, time * (std::sqrt(gap.accel_noise * time) + kGravity * time * turn));
+    const double turn =
+        std::sqrt(mean_gap(imu_.gaps, {nodes_[a].stamp, nodes_[a + 1].stamp}).gyro_noise * time);
+    // The velocity and the tilt that a gap leaves stay, so a gap among the steps on either side spoils the
+    // position that they suggest.
+    const ImuGap nearby = mean_gap(imu_.gaps, around);
+    const double length = to_seconds(around.length());
+    const Sizes damage(turn, time * (std::sqrt(nearby.accel_noise * length) +
+                                     kGravity * time * std::sqrt(nearby.gyro_noise * length)));
     Eigen::Array2<bool> has_jumped =
         size > least_.max(limit(a, Against::imu)) + kFrameBreaks.damage_sigmas * damage;
     // Poses that go on smoothly are right, and the IMU is wrong.
