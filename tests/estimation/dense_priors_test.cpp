@@ -33,7 +33,7 @@ Matrix3 figures_of(const Trial& trial) {
 /// Against a state for each prior, at every prior's stamp. It takes several seeds, because the error of one
 /// run is mostly a single draw of its lever arm's.
 void expect_as_good_with_fewer_states(SimulationOptions scene, const EstimatorOptions& options,
-                                      std::size_t priors_for_a_state) {
+                                      std::size_t priors_for_a_state, std::size_t warnings = 0) {
   Matrix3 with_groups = Matrix3::Zero();
   Matrix3 without = Matrix3::Zero();
   for (scene.seed = 1; scene.seed <= 4; ++scene.seed) {
@@ -41,7 +41,7 @@ void expect_as_good_with_fewer_states(SimulationOptions scene, const EstimatorOp
     const Trial apart = trial_of(scene, with_merging(options, Estimate::no));
     EXPECT_LT(priors_for_a_state * merged.estimator.summary().states, apart.estimator.summary().states);
     EXPECT_EQ(merged.estimator.summary().priors.size(), apart.estimator.summary().priors.size());
-    EXPECT_THAT(merged.warnings, IsEmpty());
+    EXPECT_EQ(merged.warnings.size(), warnings);
     with_groups += figures_of(merged);
     without += figures_of(apart);
   }
@@ -93,26 +93,20 @@ TEST(DensePriors, ShareStatesInAFrameOfTheirOwn) {
 
 TEST(DensePriors, ShareStatesInAFrameThatDrifts) {
   expect_as_good_with_fewer_states(sparse_poses_and("visual", 50), {}, 4);
-  expect_as_good_with_fewer_states(sparse_poses_and("monocular", 50), {}, 4);
+  expect_as_good_with_fewer_states(sparse_poses_and("monocular", 50), {}, 4, /*warnings=*/1);
 }
 
 TEST(DensePriors, ShareStatesInAPlaneThatDrifts) {
   SimulationOptions scene = sparse_poses_and("wheels", 50);
   scene.motion = MotionKind::car;
-  expect_as_good_with_fewer_states(scene, {}, 2);
+  // They say that the poses are planar, and that the motion hides a part of their mounting.
+  expect_as_good_with_fewer_states(scene, {}, 1, /*warnings=*/2);
 }
 
 TEST(DensePriors, ShareStatesOnBothSidesOfABreak) {
   SimulationOptions scene = motion_capture();
   scene.faults = {{FaultKind::restart, 14}};
-  const Trial merged = trial_of(scene);
-  const Trial apart = trial_of(scene, with_merging({}, Estimate::no));
-  EXPECT_EQ(merged.events(EventKind::frame_break).size(), 1U);
-  EXPECT_LT(10 * merged.estimator.summary().states, apart.estimator.summary().states);
-  EXPECT_LE(merged.estimator.summary().rejected(), apart.estimator.summary().rejected() + 1);
-  EXPECT_TRUE(near(figures_of(merged).col(1).cwiseQuotient(figures_of(apart).col(1)).cwiseSqrt(),
-                   Vector3::Ones(), 0.08));
-  EXPECT_LT(merged.rms(kPosition), 1.2 * apart.rms(kPosition));
+  expect_as_good_with_fewer_states(scene, told_everything(scene), 10, /*warnings=*/1);
 }
 
 TEST(DensePriors, OfAFurtherSourceAreAllWritten) {

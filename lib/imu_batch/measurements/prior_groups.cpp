@@ -121,14 +121,16 @@ double PriorGrouping::longest_from(std::size_t first) const {
 
 std::vector<std::size_t> PriorGrouping::sizes(const std::vector<Stamp>& starts) const {
   const auto follows = [&](const Prior& leader, std::size_t k) {
-    const Prior& before = *priors_[k - 1];
     const Prior& prior = *priors_[k];
-    const auto is_between = [&](Stamp start) { return before.stamp < start && start <= prior.stamp; };
+    // The two rows beside a step tell its size best, so each of them keeps a state.
+    const auto is_near = [&](Stamp start) {
+      return priors_[k - 2]->stamp < start && start <= priors_[k + 1]->stamp;
+    };
     return is_alike(prior.position_covariance, leader.position_covariance) &&
            is_alike(prior.rotation_covariance, leader.rotation_covariance) &&
            prior.unknown == leader.unknown &&
            to_seconds(stamps_[k] - stamps_[k - 1]) < kGroups.dropout * step_ &&
-           std::none_of(starts.begin(), starts.end(), is_between);
+           std::none_of(starts.begin(), starts.end(), is_near);
   };
   std::vector<std::size_t> result{1};
   for (std::size_t first = 1; first < priors_.size(); first += result.back()) {

@@ -29,8 +29,8 @@ class PriorGrouping {
   PriorGrouping(const ImuMeasurement& imu, GroupSpread spread, double scale, bool has_attitude, Stamp longest,
                 const std::vector<const Prior*>& priors, const std::vector<Stamp>& stamps);
 
-  /// The number of priors in each group, in order. It is odd, so that one is in the middle. No group reaches
-  /// across one of `starts`, such as a step of the clock, and the first and the last prior are alone.
+  /// The number of priors in each group, in order. It is odd, so that one is in the middle. The first and the
+  /// last prior are alone, and so are the two beside each of `starts`, such as a step of the clock.
   [[nodiscard]] std::vector<std::size_t> sizes(const std::vector<Stamp>& starts) const;
   /// Whether groups of these sizes, which suited another noise, are too long for this one.
   [[nodiscard]] bool has_outgrown(const std::vector<std::size_t>& sizes) const;
