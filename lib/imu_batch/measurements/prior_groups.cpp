@@ -1,5 +1,8 @@
 #include "imu_batch/measurements/prior_groups.hpp"
 
+#include <atomic>
+#include <numeric>
+
 namespace imu_batch {
 namespace {
 
@@ -145,18 +148,21 @@ std::vector<std::size_t> PriorGrouping::sizes(const std::vector<Stamp>& starts) 
 }
 
 bool PriorGrouping::has_outgrown(const std::vector<std::size_t>& sizes) const {
-  std::size_t first = 0;
-  double too_long = 0;
-  for (const std::size_t size : sizes) {
-    if (size > 1) {
-      const double excess =
-          (to_seconds(stamps_[first + size - 1] - stamps_[first]) + step_) / longest_from(first);
-      if (excess > kGroups.far_too_long) return true;
+  std::vector<std::size_t> firsts(sizes.size());
+  std::exclusive_scan(sizes.begin(), sizes.end(), firsts.begin(), std::size_t{0});
+  std::atomic<std::size_t> too_long = 0;
+  std::atomic<bool> is_far_too_long = false;
+  for_each_chunk(sizes.size(), kStatesPerChunk, [&](Chunk chunk) {
+    for (std::size_t n = chunk.begin; n < chunk.end; ++n) {
+      if (sizes[n] == 1) continue;
+      const double length = to_seconds(stamps_[firsts[n] + sizes[n] - 1] - stamps_[firsts[n]]) + step_;
+      const double excess = length / longest_from(firsts[n]);
+      if (excess > kGroups.far_too_long) is_far_too_long = true;
       if (excess > kGroups.too_long) ++too_long;
     }
-    first += size;
-  }
-  return too_long > kGroups.outgrown_share * static_cast<double>(sizes.size());
+  });
+  return is_far_too_long ||
+         static_cast<double>(too_long) > kGroups.outgrown_share * static_cast<double>(sizes.size());
 }
 
 }  // namespace imu_batch

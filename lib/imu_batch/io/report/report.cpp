@@ -192,8 +192,10 @@ class Plots {
   template <typename Row>
   void put_bands(std::string_view name, std::size_t count, const Row& row) {
     std::array<std::string, 3> axes;
-    for (int axis = 0; axis < 3; ++axis)
-      axes.at(axis) = Series(count, {1, 2}, [&](std::size_t i) { return row(i, axis); }).text();
+    for_each_chunk(axes.size(), 1, [&](Chunk axis) {
+      axes.at(axis.index) =
+          Series(count, {1, 2}, [&](std::size_t i) { return row(i, static_cast<int>(axis.index)); }).text();
+    });
     put(name, fmt::format("[{},{},{}]", axes[0], axes[1], axes[2]));
   }
 

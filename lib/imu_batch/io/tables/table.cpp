@@ -115,11 +115,17 @@ Dialect find_dialect(std::string_view text) {
   for (const bool decimal_comma : {false, true}) {
     for (const char separator : {';', ',', '\t', ' ', '|'}) {
       const Dialect dialect{separator, decimal_comma};
-      int numbers = 0;
-      for (const std::string_view line : sample) {
-        split_row(line, separator, cells);
-        numbers += count_numbers(cells, dialect);
-      }
+      const auto sum_over_lines = [&](const auto& count) {
+        int sum = 0;
+        for (const std::string_view line : sample) {
+          split_row(line, separator, cells);
+          sum += count();
+        }
+        return sum;
+      };
+      // Trying to read a cell that is no number is slow, so a dialect with too few cells is passed over.
+      if (sum_over_lines([&] { return static_cast<int>(cells.size()); }) <= most) continue;
+      const int numbers = sum_over_lines([&] { return count_numbers(cells, dialect); });
       if (numbers > most) std::tie(best, most) = std::pair(dialect, numbers);
     }
   }
