@@ -2,8 +2,11 @@
 
 #include <gtest/gtest.h>
 
+#include <thread>
+
 #include "imu_batch/support/error.hpp"
 #include "imu_batch/support/parallel.hpp"
+#include "imu_batch/support/side_by_side.hpp"
 
 namespace imu_batch {
 namespace {
@@ -27,6 +30,24 @@ TEST(Interruption, GoesBeforeAnErrorThatACallerMightCatch) {
     throw input_error("bad");
   };
   EXPECT_THROW(for_each_chunk(4, 1, fail), Interrupted);
+}
+
+TEST(SideBySide, RunsBothOnAnyNumberOfThreadsAndTheMainOneHere) {
+  for (const int threads : {1, 0}) {
+    const auto limit = limit_threads(threads);
+    std::thread::id main_thread;
+    bool side_has_run = false;
+    side_by_side([&] { main_thread = std::this_thread::get_id(); }, [&] { side_has_run = true; });
+    EXPECT_EQ(main_thread, std::this_thread::get_id());
+    EXPECT_TRUE(side_has_run);
+  }
+}
+
+TEST(SideBySide, PassesOnTheMainExceptionFirstAndAnInterruptionOfTheSide) {
+  const std::atomic<bool> stop = true;
+  const Interruptible scope(&stop);
+  EXPECT_THROW(side_by_side([] {}, check_interruption), Interrupted);
+  EXPECT_THROW(side_by_side([] { throw input_error("bad"); }, check_interruption), Error);
 }
 
 TEST(Interruption, EndsWithItsScope) {

@@ -12,6 +12,7 @@
 #include "imu_batch/run/output_clock.hpp"
 #include "imu_batch/run/scoring.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
+#include "imu_batch/support/side_by_side.hpp"
 
 namespace imu_batch {
 namespace {
@@ -51,6 +52,7 @@ struct Run::Inputs {
   std::vector<LoopClosures> loops;
   OutputTimes requested_times;
   std::vector<TimeScale> time_scales;  ///< Of the main source, and then of the others.
+  std::optional<Span> truth_is_due;    ///< Near this span, if the ground truth is yet to be read.
 };
 
 Run::Run(const Request& request, std::string version) {
@@ -108,9 +110,9 @@ Run::Inputs Run::read_inputs() {
                                                  : record_.sources[*clock.source - 1].span;
   if (run.settings.has_times_file()) inputs.requested_times = read_named_times(run, output_clock, warnings);
   const Span truth_clock = moves_truth(run.settings) ? imu.span() : output_clock;
-  // A dataset's own ground truth cannot fail the run, so it is read while the disk takes the tables.
+  // A dataset's own ground truth cannot fail the run, so it is read beside the estimate.
   if (run.settings.input.ground_truth.empty() && !run.settings.estimator.strict)
-    truth_is_due_ = truth_clock;
+    inputs.truth_is_due = truth_clock;
   else
     truth_ = parse_ground_truth(run, truth_clock, warnings);
   run.bags.reset();
@@ -180,8 +182,15 @@ void Run::solve(const Progress& progress) {
   progress("reading", 0);
   Inputs inputs = read_inputs();
   const double reading = whole_.elapsed();
-  estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), std::move(inputs.sensors),
-                     std::move(inputs.loops), settings.estimator, record_.warnings, progress);
+  side_by_side(
+      [&] {
+        estimator_.emplace(std::move(inputs.recording), std::move(inputs.sources), std::move(inputs.sensors),
+                           std::move(inputs.loops), settings.estimator, record_.warnings, progress);
+      },
+      [&] {
+        if (inputs.truth_is_due)
+          truth_ = parse_ground_truth(record_.run, *inputs.truth_is_due, truth_warnings_);
+      });
   OutputOptions output = settings.output;
   output.with_motion = exports_motion(settings);
   smoother_.emplace(estimator_->smoother(output));
@@ -216,10 +225,7 @@ Smoother Run::smoother_for(const std::string& frame, const std::string& clock) c
 }
 
 void Run::score() {
-  if (truth_is_due_) {
-    const Stopwatch watch(record_.timing.read);
-    truth_ = parse_ground_truth(record_.run, *truth_is_due_, record_.warnings);
-  }
+  record_.warnings.insert(record_.warnings.end(), truth_warnings_.begin(), truth_warnings_.end());
   if (truth_) score_against(std::move(*truth_), smoother(), record_);
   truth_.reset();
 }

@@ -61,7 +61,7 @@ class Run {
   std::string config_;
 
   std::optional<Parsed<PriorTrack>> truth_;
-  std::optional<Span> truth_is_due_;  ///< Near this span, if it is yet to be read.
+  Warnings truth_warnings_;  ///< They come last, when the result is scored.
   std::optional<Estimator> estimator_;
   std::optional<Smoother> smoother_;
   std::vector<Stamp> times_;
