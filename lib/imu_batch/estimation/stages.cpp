@@ -253,7 +253,8 @@ SolvedModel solve(Tuned tuned, const Messages& messages) {
                  [&](Warnings&) { tuned.calibrations[k].narrow(model, global_covariance); });
   // Rows that share states lie off them anyway, and a free offset will move again.
   const CalibrationChoice& world = tuned.calibrations[kWorldSource].choice();
-  if (calibrating && !(model.has_groups() && world.is_free(kClockOffset))) model.place_exactly();
+  const bool world_has_groups = !model.poses(kWorldSource).factors().groups.empty();
+  if (calibrating && !(world_has_groups && world.is_free(kClockOffset))) model.place_exactly();
   if (!summary.events.empty() && world.has_vague_gravity())
     factorization = solve_with_calibration_held(model, summary.solver, messages.warnings);
   else if (calibrating || options.estimate_noise || !summary.events.empty())
