@@ -171,6 +171,10 @@ struct Validation {
   double horizontal_rms = 0;
   double vertical_rms = 0;
   double rejected_share = 0;  ///< Of the rows in the blocks: those that are outliers, and so are not scored.
+  /// The number of rows in the blocks, outliers included, and their RMS error. Which rows these are depends
+  /// only on their stamps, so this figure can compare runs that have different settings.
+  std::size_t all_rows = 0;
+  double all_rows_rms = 0;
 };
 
 /// Whether the estimate uses something beyond the simplest model, such as a clock rate, and on what evidence.

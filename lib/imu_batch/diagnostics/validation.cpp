@@ -13,7 +13,7 @@ using Sums = WithheldBlocks::Sums;
 
 /// `weight(k)` is what the solution has left of a term's weight.
 template <typename Term, typename Weight>
-WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms, Stamp step,
+WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms, Stamp origin, Stamp step,
                          const Weight& weight) {
   std::vector<Stamp> stamps;
   std::vector<bool> is_sound;
@@ -21,7 +21,7 @@ WithheldBlocks blocks_of(const JointModel& model, const std::vector<Term>& terms
     stamps.push_back(terms[k].stamp);
     is_sound.push_back(weight(k) >= PriorFit::kRejectedWeight);
   }
-  return {std::move(stamps), std::move(is_sound), step, model.options().validation_block};
+  return {std::move(stamps), std::move(is_sound), origin, step, model.options().validation_block};
 }
 
 Sums score_poses(const JointModel& model, std::size_t source, const WithheldBlocks& blocks,
@@ -55,6 +55,23 @@ Sums score_poses(const JointModel& model, std::size_t source, const WithheldBloc
             square(calibration.scale) * (line - pose.measured.position).squaredNorm();
       });
   return sums;
+}
+
+double squared_pose_errors(const JointModel& model, std::size_t source, const Prediction& predicted,
+                           const std::vector<std::size_t>& rows) {
+  const PoseFactors& factors = model.poses(source).factors();
+  const Calibration calibration =
+      model.calibration_variable(source).at(model.registry(), predicted.values).value;
+  const PriorClock clock = model.clock_variable(source).at(model.registry(), predicted.values);
+  double squares = 0;
+  for (const std::size_t row : rows) {
+    const PriorTerm& pose = factors.priors[row];
+    if ((pose.unknown & kPositionAxes).any()) continue;
+    const Vector6 error =
+        factors.error(model.graph(), predicted.values, pose, at_prior(calibration, clock, pose.stamp));
+    squares += square(calibration.scale) * part3(error, kPosition).squaredNorm();
+  }
+  return squares;
 }
 
 /// What a withheld row would read on a straight line between the nearest sound rows of its channel outside
@@ -136,11 +153,19 @@ Sums score_loops(const JointModel& model, const LoopMeasurement& loops, const Wi
 
 std::optional<Validation> withhold_blocks(const JointModel& model, const LoopMeasurement& loops) {
   const std::vector<double> squares = loops.whitened_squares(model.graph(), model.values());
-  const WithheldBlocks blocks = blocks_of(model, loops.terms(), typical_step(loops.terms()),
-                                          [&](std::size_t k) { return loops.weight_of(k, squares[k]); });
-  std::optional<Validation> result =
-      blocks.validate(model, loops, [&](const Prediction& predicted, const Bracket& block) {
+  const WithheldBlocks blocks =
+      blocks_of(model, loops.terms(), loops.terms().front().stamp, typical_step(loops.terms()),
+                [&](std::size_t k) { return loops.weight_of(k, squares[k]); });
+  std::optional<Validation> result = blocks.validate(
+      model, loops,
+      [&](const Prediction& predicted, const Bracket& block) {
         return score_loops(model, loops, blocks, predicted, block);
+      },
+      [&](const Prediction& predicted, const std::vector<std::size_t>& rows) {
+        const auto misses = loops.misses(model.graph(), predicted.values, 0, loops.terms().size());
+        double sum = 0;
+        for (const std::size_t row : rows) sum += part3(misses[row].error, kPosition).squaredNorm();
+        return sum;
       });
   if (result)
     result->worst = {loops.odometry().placed(result->worst.begin),
@@ -152,16 +177,22 @@ std::optional<Validation> withhold_blocks(const JointModel& model, std::size_t s
   const PoseMeasurement& poses = model.poses(source);
   const PoseFactors& factors = poses.factors();
   const std::vector<Vector6> residuals = factors.whitened_residuals(model.graph(), model.values());
-  WithheldBlocks blocks = blocks_of(model, factors.priors, typical_step(factors.priors), [&](std::size_t k) {
-    // The guess that stands in for an unknown coordinate cannot be predicted.
-    return (factors.priors[k].unknown & kPositionAxes).any()
-               ? 0
-               : factors.weight_of(factors.priors[k], residuals[k]);
-  });
+  const Stamp origin = poses.track().rows.front().stamp;
+  WithheldBlocks blocks =
+      blocks_of(model, factors.priors, origin, typical_step(factors.priors), [&](std::size_t k) {
+        // The guess that stands in for an unknown coordinate cannot be predicted.
+        return (factors.priors[k].unknown & kPositionAxes).any()
+                   ? 0
+                   : factors.weight_of(factors.priors[k], residuals[k]);
+      });
   for (const PoseFactors::Group& group : factors.groups) blocks.join(group.first, group.size, group.middle());
-  std::optional<Validation> result =
-      blocks.validate(model, factors, [&](const Prediction& predicted, const Bracket& block) {
+  std::optional<Validation> result = blocks.validate(
+      model, factors,
+      [&](const Prediction& predicted, const Bracket& block) {
         return score_poses(model, source, blocks, predicted, block);
+      },
+      [&](const Prediction& predicted, const std::vector<std::size_t>& rows) {
+        return squared_pose_errors(model, source, predicted, rows);
       });
   if (result) result->worst = {poses.placed(result->worst.begin), poses.placed(result->worst.end)};
   return result;
@@ -171,14 +202,23 @@ std::optional<Validation> withhold_blocks(const JointModel& model, const SensorM
   const SensorFactors& factors = sensor.factors();
   if (factors.terms.size() < 2) return std::nullopt;
   const SensorFactors::Point point = factors.point_at(model.registry(), model.values());
+  const Stamp origin = sensor.sensor().rows.front().stamp;
   const WithheldBlocks blocks =
-      blocks_of(model, factors.terms, channel_step(factors.terms), [&](std::size_t k) {
+      blocks_of(model, factors.terms, origin, channel_step(factors.terms), [&](std::size_t k) {
         return factors.weight_of(model.registry(), factors.terms[k],
                                  factors.residual(point, model.values(), factors.terms[k]));
       });
-  std::optional<Validation> result =
-      blocks.validate(model, factors, [&](const Prediction& predicted, const Bracket& block) {
+  std::optional<Validation> result = blocks.validate(
+      model, factors,
+      [&](const Prediction& predicted, const Bracket& block) {
         return score_sensor(model, sensor, blocks, predicted, block);
+      },
+      [&](const Prediction& predicted, const std::vector<std::size_t>& rows) {
+        const SensorFactors::Point there = factors.point_at(model.registry(), predicted.values);
+        double sum = 0;
+        for (const std::size_t row : rows)
+          sum += factors.residual(there, predicted.values, factors.terms[row]).squaredNorm();
+        return sum;
       });
   if (result) result->worst = result->worst.shifted(sensor.time_offset(model.registry(), model.values()));
   return result;

@@ -47,19 +47,24 @@ class Withholding final : public FactorSet {
 
 }  // namespace
 
-WithheldBlocks::WithheldBlocks(std::vector<Stamp> stamps, std::vector<bool> is_sound, Stamp usual_step,
-                               double asked)
+WithheldBlocks::WithheldBlocks(std::vector<Stamp> stamps, std::vector<bool> is_sound, Stamp origin,
+                               Stamp usual_step, double asked)
     : stamps_(std::move(stamps)), is_sound_(std::move(is_sound)), block_of_(stamps_.size(), -1) {
   layout_.block = asked > 0 ? from_seconds(asked)
                             : std::max(kValidation.usual_block, kValidation.fewest_rows * usual_step);
   layout_.period = kValidation.period * layout_.block;
   // Regular rows then lie well within a block or well outside.
-  layout_.first = stamps_.front() + (layout_.period - layout_.block) / 2 + usual_step / 2;
+  layout_.first = origin + (layout_.period - layout_.block) / 2 + usual_step / 2;
+  // Like the last block, the first one needs a block's length of rows outside it.
+  if (const Stamp early = stamps_.front() + layout_.block - layout_.first; early > 0)
+    layout_.first += (early + layout_.period - 1) / layout_.period * layout_.period;
   for (std::size_t k = 0; k < stamps_.size(); ++k) {
     const Stamp since = stamps_[k] - layout_.first;
     const bool is_withheld = since >= 0 && since % layout_.period < layout_.block;
     const bool is_last = stamps_[k] - since % layout_.period + 2 * layout_.block > stamps_.back();
-    if (is_withheld && !is_last) block_of_[k] = static_cast<int>(since / layout_.period);
+    if (!is_withheld || is_last) continue;
+    block_of_[k] = static_cast<int>(since / layout_.period);
+    in_blocks_.push_back(k);
   }
 }
 
@@ -95,7 +100,8 @@ std::optional<WithheldBlocks::Prediction> WithheldBlocks::predict(const JointMod
 
 std::optional<Validation> WithheldBlocks::validate(
     const JointModel& model, const FactorSet& factors,
-    const std::function<Sums(const Prediction&, const Bracket&)>& score) const {
+    const std::function<Sums(const Prediction&, const Bracket&)>& score,
+    const SquaredErrors& squared_errors) const {
   const std::vector<Bracket> blocks = brackets();
   const std::optional<Prediction> prediction = blocks.empty() ? std::nullopt : predict(model, factors);
   if (!prediction) return std::nullopt;
@@ -128,6 +134,10 @@ std::optional<Validation> WithheldBlocks::validate(
   result.usual_nees = median(std::move(nees));
   result.worst = {stamps_[worst.before], stamps_[worst.after]};
   result.rejected_share = withheld(1) / withheld.sum();
+  result.all_rows = in_blocks_.size();
+  if (!in_blocks_.empty())
+    result.all_rows_rms =
+        std::sqrt(squared_errors(*prediction, in_blocks_) / static_cast<double>(in_blocks_.size()));
   return result;
 }
 

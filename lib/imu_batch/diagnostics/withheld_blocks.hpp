@@ -9,9 +9,11 @@ namespace imu_batch {
 /// One block in five of any source's rows, taken out of a solved model: equation (22) of docs/method.md.
 class WithheldBlocks {
  public:
-  /// There is a stamp for each factor of the source, and whether the whole solution has kept it. `asked` is
-  /// the length of a block in s, or zero.
-  WithheldBlocks(std::vector<Stamp> stamps, std::vector<bool> is_sound, Stamp usual_step, double asked);
+  /// There is a stamp for each factor of the source, and whether the whole solution has kept it. The blocks
+  /// are laid out from `origin`, the first stamp that was read, so they do not move if the time offset puts
+  /// more rows outside the IMU's span. `asked` is the length of a block in s, or zero.
+  WithheldBlocks(std::vector<Stamp> stamps, std::vector<bool> is_sound, Stamp origin, Stamp usual_step,
+                 double asked);
 
   /// Rows that share a factor are withheld together, as the one in their `middle` is.
   void join(std::size_t first, std::size_t size, std::size_t middle);
@@ -46,11 +48,16 @@ class WithheldBlocks {
            to_seconds(stamps_[block.after] - stamps_[block.before]);
   }
 
-  /// Calls `score` on each block, in parallel. Empty if the rows are too few for a block, or the rest does
-  /// not determine the model. Its `worst` is on the source's clock.
+  /// Gives the sum of the squared errors of these rows.
+  using SquaredErrors = std::function<double(const Prediction&, const std::vector<std::size_t>& rows)>;
+
+  /// Calls `score` on each block, in parallel, and `squared_errors` once on all rows of all blocks. Empty if
+  /// the rows are too few for a block, or the rest does not determine the model. Its `worst` is on the
+  /// source's clock.
   [[nodiscard]] std::optional<Validation> validate(
       const JointModel& model, const FactorSet& factors,
-      const std::function<Sums(const Prediction&, const Bracket&)>& score) const;
+      const std::function<Sums(const Prediction&, const Bracket&)>& score,
+      const SquaredErrors& squared_errors) const;
 
  private:
   [[nodiscard]] std::vector<Bracket> brackets() const;
@@ -58,8 +65,9 @@ class WithheldBlocks {
 
   std::vector<Stamp> stamps_;
   std::vector<bool> is_sound_;
-  std::vector<int> block_of_;  ///< Negative for a row that is kept.
-  Validation layout_;          ///< Only when the blocks are.
+  std::vector<int> block_of_;           ///< Negative for a row that is kept.
+  std::vector<std::size_t> in_blocks_;  ///< The rows whose own stamps lie in a block, whatever was joined.
+  Validation layout_;                   ///< Only when the blocks are.
 };
 
 /// The NEES per axis of the last `rows` of a factor that was withheld.

@@ -166,7 +166,9 @@ Json validation_json(const Validation& found, bool has_attitude) {
           {"vertical_rms_m", found.vertical_rms},
           {"rejected_share", found.rejected_share},
           {"position_nees", found.position_nees},
-          {"interpolation_rms_m", found.interpolation_rms}};
+          {"interpolation_rms_m", found.interpolation_rms},
+          {"all_rows", found.all_rows},
+          {"all_rows_rms_m", found.all_rows_rms}};
 }
 
 void add_receiver(const std::optional<ReceiverResult>& receiver, Json& source) {
@@ -265,7 +267,9 @@ Json sensor_json(const SourceSummary& source, const SensorResult& sensor, const 
                         {"interpolation_rms", found.interpolation_rms},
                         {"horizontal_rms_m", Json()},
                         {"vertical_rms_m", sensor.is_vertical ? Json(found.vertical_rms) : Json()},
-                        {"rejected_share", found.rejected_share}};
+                        {"rejected_share", found.rejected_share},
+                        {"all_rows", found.all_rows},
+                        {"all_rows_rms", found.all_rows_rms}};
   return json;
 }
 
