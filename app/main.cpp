@@ -21,12 +21,12 @@ constexpr const char* kRunExamples = R"(Examples:
   imu-batch V1_02_medium -o out
   imu-batch flight.bag
   imu-batch flight.ulg
-  imu-batch drive.mcap --priors /gps/fix --odometry /tf:odom.base_link
-  imu-batch --imu imu.csv --priors poses.tum --output-times imu
-  imu-batch --imu imu.csv --priors gnss.csv --odometry vio.tum --set motion.wheeled=true
+  imu-batch drive.mcap --gnss /gps/fix --odometry /tf:odom.base_link
+  imu-batch --imu imu.csv --poses mocap.tum --output-times imu
+  imu-batch --imu imu.csv --gnss rover.pos --odometry vio.tum --set motion.wheeled=true
   imu-batch --imu imu.csv --ranges uwb.csv --anchors anchors.csv
   imu-batch --imu imu.csv --odometry vio.tum --loops loops.csv
-  imu-batch --imu imu.csv --priors keyframes.txt --extrinsic camchain.yaml --set estimate.scale=true
+  imu-batch --imu imu.csv --poses keyframes.txt --extrinsic camchain.yaml --set estimate.scale=true
 
 Exit codes: 0 written, 2 bad usage or input, 3 no trustworthy estimate, 1 anything else.)";
 
@@ -95,15 +95,17 @@ void add_inputs(CLI::App& command, Request& request) {
       ->allow_extra_args(false);
   command
       .add_option_function<std::vector<Path>>(
-          "--priors",
+          "--priors,--gnss,--poses",
           [&request](const std::vector<Path>& given) {
             request.input.priors = given.front();
             request.further_priors.assign(given.begin() + 1, given.end());
           },
-          "Poses or positions whose error stays bounded; may be repeated")
+          "GNSS fixes, or poses or positions that do not drift, as from motion capture; may be repeated")
       ->type_name("INPUT")
       ->allow_extra_args(false);
-  command.add_option("--odometry", request.odometry, "Poses whose error grows; may be repeated")
+  command
+      .add_option("--odometry", request.odometry,
+                  "Poses that drift, as from visual or wheel odometry; may be repeated")
       ->type_name("INPUT")
       ->allow_extra_args(false);
   for (const SensorKind& kind : sensor_kinds())

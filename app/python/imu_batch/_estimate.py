@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._errors import Error, EstimateWarning, InputError
-from ._inputs import name_of, request_of
+from ._inputs import name_of, request_of, several
 from ._result import Result, Solution, arrays_of, empty_states
 from ._waiting import Progress, interruptibly
 
@@ -43,6 +43,8 @@ def estimate(
     output_times: Path | ArrayLike | None = None,
     settings: Mapping[str, Any] | None = None,
     *,
+    gnss: Input | Sequence[Input] | None = None,
+    poses: Input | Sequence[Input] | None = None,
     heights: Input | Sequence[Input] | None = None,
     velocities: Input | Sequence[Input] | None = None,
     ranges: Input | Sequence[Input] | None = None,
@@ -73,6 +75,8 @@ def estimate(
         odometry: the same for poses whose error grows. The first of the priors, or else of these, defines the world.
         output_times: "keyframes" (the default), "imu", a file, a topic, or int64 nanosecond stamps.
         settings: values by the dotted keys that `imu-batch config` lists, such as {"motion.wheeled": True}.
+        gnss: another name for `priors`. Latitudes and longitudes need a file or a topic.
+        poses: another name for `priors`. If several of the three are given, their order is priors, gnss, poses.
         heights: a barometer's or a depth gauge's readings, or a list of such inputs. An array has heights in m.
         velocities: a receiver's velocity, a wheel's speed or a Doppler log, or a list of such inputs. An array has
             east, north and up in m/s, or a speed; {"sources.velocities.columns": ["vx", "vy", "vz"]} says that
@@ -103,8 +107,9 @@ def estimate(
         EstimateWarning: for each repair and doubt, also before an error.
     """
     sensors = {"heights": heights, "velocities": velocities, "ranges": ranges, "anchors": anchors, "loops": loops}
+    absolute = [*several(priors), *several(gnss), *several(poses)]
     request = request_of(
-        dataset, imu, priors, odometry, sensors, output_times, settings, ground_truth, config, extrinsic
+        dataset, imu, absolute, odometry, sensors, output_times, settings, ground_truth, config, extrinsic
     )
     for key, name in {"frame": output_frame, "clock": output_clock}.items():
         if name is not None:

@@ -12,6 +12,11 @@ namespace {
 
 constexpr std::size_t kMostDocuments = 64;
 
+/// Like --gnss and --poses, input.gnss and input.poses are other names for the priors.
+std::string usual_name(std::string key) {
+  return key == "input.gnss" || key == "input.poses" ? "input.priors" : std::move(key);
+}
+
 class Flattener {
  public:
   explicit Flattener(std::string name) : name_(std::move(name)) {}
@@ -37,15 +42,19 @@ class Flattener {
 
   void walk_map(const YAML::Node& map, const std::string& prefix, int depth) {
     for (const auto& item : map) {
-      Entry entry{
-          prefix + item.first.Scalar(), {}, fmt::format("{}, line {}", name_, item.first.Mark().line + 1)};
+      Entry entry{usual_name(prefix + item.first.Scalar()),
+                  {},
+                  fmt::format("{}, line {}", name_, item.first.Mark().line + 1)};
       count(depth, entry.key.size());
       if (item.second.IsMap()) {
         walk_map(item.second, entry.key + ".", depth + 1);
         continue;
       }
       if (!seen_.insert(entry.key).second)
-        throw input_error("{}: '{}' is given twice; remove one", entry.place, excerpt(entry.key));
+        throw input_error("{}: '{}' is given twice{}", entry.place, excerpt(entry.key),
+                          entry.key == "input.priors" ? ", since input.gnss and input.poses are other names "
+                                                        "for it; give the second input as sources.NAME.input"
+                                                      : "; remove one");
       collect(item.second, entry.words, depth + 1);
       entries_.push_back(std::move(entry));
     }
@@ -117,7 +126,8 @@ Entry parse_assignment(const std::string& assignment) {
   const std::size_t equals = assignment.find('=');
   if (equals == std::string::npos) throw input_error("--set {}: write it as KEY=VALUE", excerpt(assignment));
   const std::string value(trim(std::string_view(assignment).substr(equals + 1)));
-  Entry entry{std::string(trim(std::string_view(assignment).substr(0, equals))), {value}, "--set"};
+  Entry entry{
+      usual_name(std::string(trim(std::string_view(assignment).substr(0, equals)))), {value}, "--set"};
   if (value.starts_with('['))
     entry.words = parse_yaml("--set " + excerpt(entry.key), "value: " + value).at(0).words;
   return entry;
