@@ -233,7 +233,7 @@ std::shared_ptr<const Topic> find_topic(const std::shared_ptr<const Bag>& bag, s
     for (const std::string& tree : trees) {
       if (auto poses =
               poses_between(*bag, tree, wanted.substr(colon + 3, dot - colon - 3), wanted.substr(dot + 1)))
-        return std::make_shared<const Topic>(std::move(*poses));
+        return std::make_shared<Topic>(std::move(*poses));
     }
   }
   const std::string finding =

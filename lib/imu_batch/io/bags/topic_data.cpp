@@ -64,7 +64,7 @@ void remove_columns(Rows& rows, std::size_t first, std::size_t count) {
 
 }  // namespace
 
-Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+Parsed<ImuLog> imu_of_topic(const std::string& name, Topic topic, const TableOptions& options,
                             Warnings& warnings) {
   if (topic.content != Content::imu)
     throw unread_type(name, topic, "but an IMU log needs sensor_msgs/Imu", "imu");
@@ -78,7 +78,7 @@ Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const T
           name, sensor);
     }
   }
-  ImuLog log = imu_from_rows(topic.rows, {}, {}, repairs).first;
+  ImuLog log = imu_from_rows(std::move(topic.rows), {}, {}, repairs).first;
   repairs.report(warnings);
   return {std::move(log), "gyroscope and accelerometer; " + type_and_remark(topic)};
 }
@@ -97,7 +97,7 @@ ImuHalf imu_half_of_topic(const std::string& name, const Topic& topic, const Tab
     double* const row = &rows.values[i * rows.columns];
     std::copy_n(row + (part == ImuPart::gyroscope ? 0 : 3), 3, row + (part == ImuPart::gyroscope ? 3 : 0));
   }
-  ImuLog log = imu_from_rows(rows, {}, {}, repairs).first;
+  ImuLog log = imu_from_rows(std::move(rows), {}, {}, repairs).first;
   repairs.report(warnings);
   return {name, {std::move(log), type_and_remark(topic)}, part};
 }

@@ -7,7 +7,7 @@
 /// A topic as the data that a table would give, with the same repairs. `name` stands for it in messages.
 namespace imu_batch {
 
-Parsed<ImuLog> imu_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,
+Parsed<ImuLog> imu_of_topic(const std::string& name, Topic topic, const TableOptions& options,
                             Warnings& warnings);
 
 ImuHalf imu_half_of_topic(const std::string& name, const Topic& topic, const TableOptions& options,

@@ -32,7 +32,7 @@ std::shared_ptr<const Bag> Bags::open(const Path& path) {
 
 std::shared_ptr<const Bag> Bags::open_again(const Path& path) {
   std::error_code ignored;
-  const auto bag = std::make_shared<const Bag>(read_bag(path, query_));
+  const auto bag = std::make_shared<Bag>(read_bag(path, query_));
   return open_[std::filesystem::weakly_canonical(path, ignored)] = bag;
 }
 
@@ -41,6 +41,12 @@ std::shared_ptr<const Topic> Bags::topic(const InputName& input) {
   if (!found->is_deferred) return found;
   query_.named.insert(found->name);
   return find_topic(open_again(input.file), input.part);
+}
+
+Topic Bags::take_topic(const InputName& input) {
+  const std::shared_ptr<Topic> found = std::const_pointer_cast<Topic>(topic(input));
+  open_.clear();
+  return std::move(*found);
 }
 
 std::shared_ptr<const Topic> Bags::timed_topic(const InputName& input) {

@@ -28,7 +28,9 @@ class Bags {
   std::shared_ptr<const Bag> open(const Path& path);
   /// For an input that names a bag.
   std::shared_ptr<const Topic> topic(const InputName& input);
-  /// The same with a row for each message, whatever its type.
+  /// The same without a copy of its rows. It closes all bags, and nobody else may still hold one.
+  Topic take_topic(const InputName& input);
+  /// Like `topic`, with a row for each message, whatever its type.
   std::shared_ptr<const Topic> timed_topic(const InputName& input);
   /// Those fields of its messages. Throws if they cannot be read.
   std::shared_ptr<const MappedTable> table(const InputName& input, const FieldMap& fields);

@@ -243,8 +243,22 @@ Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std
     return imu_of_array(run.files.imu.string(), *array, options, warnings);
   if (const auto topic = topic_of(run, input, settings.imu_fields))
     return imu_of_topic(run.files.imu.string(), *topic, options, warnings);
-  TableText table = table_of(run, input, settings.imu_fields, options, warnings);
+  // The text of a long log is twice as large as its samples, so it is never in memory all at once.
+  constexpr std::size_t kPieceBytes = std::size_t{8} << 20U;
+  TableText table = settings.imu_fields.empty()
+                        ? TableText{input.file.string(),
+                                    read_first_piece(input.file, kTableLimits, kPieceBytes, options.further)}
+                        : table_of(run, input, settings.imu_fields, options, warnings);
   return parse_imu(table.name, std::move(table.text), options, warnings);
+}
+
+Parsed<ImuLog> read_imu_alone(Resolved& run, Warnings& warnings) {
+  const Settings& settings = run.settings;
+  const InputName input(run.files.imu);
+  if (!is_bag(input.file) || !settings.imu_fields.empty() || !settings.input.accelerometer.empty())
+    return read_imu(run, warnings);
+  return imu_of_topic(run.files.imu.string(), bags_of(run)->take_topic(input),
+                      imu_options(settings, input, nullptr), warnings);
 }
 
 Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings,

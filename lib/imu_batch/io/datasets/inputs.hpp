@@ -15,6 +15,9 @@ namespace imu_batch {
 /// Here and below, `unused` gets a line for the columns of a table that hold measurements and are not read.
 Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std::string>* unused = nullptr);
 
+/// The same for a job that reads nothing else. It closes the bags, and so needs less memory.
+Parsed<ImuLog> read_imu_alone(Resolved& run, Warnings& warnings);
+
 /// `imu` is the span of the IMU log, which tells the unit of the stamps.
 Parsed<PriorTrack> read_priors(const Resolved& run, const std::optional<Span>& imu, Warnings& warnings,
                                std::vector<std::string>* unused = nullptr);

@@ -291,7 +291,8 @@ Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnin
   }
 
   const bool is_shared_or_stated = is_shared() || !options_.columns.empty();
-  Rows rows = table_.read(time_, columns, {export_ || is_shared_or_stated, is_shared()}, repairs);
+  Rows rows =
+      table_.read(time_, columns, {export_ || is_shared_or_stated, is_shared(), options_.further}, repairs);
   if (frame_rate_ > 0) stamp_frames(rows);
   if (!is_timeless) return rows;
   if (stamps.size() != rows.size())

@@ -75,7 +75,7 @@ Parsed<ImuLog> parse_imu(const std::string& name, std::string text, const TableO
   Rows rows = table.read(columns, repairs, warnings);
   if (table.is_shared())
     rows.erase_if([&rows](std::size_t i) { return Vector6::Map(rows[i].data()).array().isNaN().all(); });
-  auto [log, time_unit] = imu_from_rows(rows, table.time_unit(), options.time, repairs);
+  auto [log, time_unit] = imu_from_rows(std::move(rows), table.time_unit(), options.time, repairs);
   repairs.report(warnings);
 
   const bool degrees = factor_of_unit(header.unit(columns[0]), options.conventions) == kDegree;

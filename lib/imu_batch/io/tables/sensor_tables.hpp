@@ -28,6 +28,7 @@ struct TableOptions {
   std::function<void(const std::string& finding)> list_unused{};
   Repairs::Origin rows_are =
       Repairs::Origin::table;  ///< Messages, if the table was made of a topic's fields.
+  FurtherText further{};       ///< For an IMU log whose text is only the first piece of its file.
 };
 
 template <typename Data>

@@ -309,9 +309,8 @@ void Table::read_part(std::string_view text, const TimeColumns& time_columns,
 }
 
 /// A cut within the last number only shows if the rows before it all end in more decimals.
-bool Table::last_number_is_cut() const {
-  if (text_.ends_with('\n')) return false;
-  std::string_view rest = std::string_view(text_).substr(data_start_);
+bool Table::last_number_is_cut(std::string_view rest) const {
+  if (rest.ends_with('\n')) return false;
   std::vector<std::size_t> decimals;
   while (decimals.size() < kRowsForFixedDecimals && rest.find('\n') != std::string_view::npos) {
     const std::string_view line = trim(rest.substr(rest.rfind('\n') + 1));
@@ -330,10 +329,10 @@ Rows Table::read(std::size_t time_column, std::span<const std::size_t> columns, 
   return read({TimeColumns::Kind::number, time_column}, columns, {}, repairs);
 }
 
-Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, const RowRules& rules,
-                 Repairs& repairs) const {
+std::vector<Table::Part> Table::read_parts(std::string_view data, const TimeColumns& time,
+                                           std::span<const std::size_t> columns,
+                                           const RowRules& rules) const {
   constexpr std::size_t kBytesPerPart = std::size_t{1} << 17U;
-  const std::string_view data = std::string_view(text_).substr(data_start_);
   const auto line_start = [&](std::size_t at) {
     return at == 0 ? 0 : std::min(data.find('\n', at - 1), data.size() - 1) + 1;
   };
@@ -342,26 +341,43 @@ Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, 
     const std::size_t begin = line_start(chunk.begin);
     read_part(data.substr(begin, line_start(chunk.end) - begin), time, columns, rules, parts[chunk.index]);
   });
+  return parts;
+}
 
+Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, const RowRules& rules,
+                 Repairs& repairs) const {
   Rows rows{columns.size(), {}, {}, {}};
-  std::size_t count = 0;
-  for (const Part& part : parts) count += part.rows.size();
-  rows.times.reserve(count);
-  rows.lines.reserve(count);
-  rows.values.reserve(count * columns.size());
   std::vector<Part::Fault> faults;
   std::size_t line = data_line_;
   std::size_t malformed = 0;
-  for (Part& part : parts) {
-    rows.times.insert(rows.times.end(), part.rows.times.begin(), part.rows.times.end());
-    rows.values.insert(rows.values.end(), part.rows.values.begin(), part.rows.values.end());
-    for (const std::size_t within : part.rows.lines) rows.lines.push_back(line + within);
-    for (Part::Fault& fault : part.faults)
-      faults.push_back({line + fault.line, std::move(fault.message), fault.repair});
-    line += part.lines;
-    malformed += part.malformed;
-    part = {};
+  std::string piece;
+  std::string_view data = std::string_view(text_).substr(data_start_);
+  for (bool is_first = true;; is_first = false) {
+    std::vector<Part> parts = read_parts(data, time, columns, rules);
+    if (is_first) {
+      std::size_t expected = 0;
+      for (const Part& part : parts) expected += part.rows.size();
+      // Growing later would copy all rows, while room that stays unused takes no memory.
+      if (rules.further.next) expected *= 5 * rules.further.bytes / (4 * text_.size()) + 1;
+      rows.times.reserve(expected);
+      rows.lines.reserve(expected);
+      rows.values.reserve(expected * columns.size());
+    }
+    for (Part& part : parts) {
+      rows.times.insert(rows.times.end(), part.rows.times.begin(), part.rows.times.end());
+      rows.values.insert(rows.values.end(), part.rows.values.begin(), part.rows.values.end());
+      for (const std::size_t within : part.rows.lines) rows.lines.push_back(line + within);
+      for (Part::Fault& fault : part.faults)
+        faults.push_back({line + fault.line, std::move(fault.message), fault.repair});
+      line += part.lines;
+      malformed += part.malformed;
+      part = {};
+    }
+    std::string next = rules.further.next && malformed <= kMostScratchRows ? rules.further.next() : "";
+    if (next.empty()) break;
+    data = piece = with_quoted_breaks_joined(std::move(next));
   }
+  const std::size_t count = rows.size();
 
   constexpr std::string_view kCutShort = "cut short at the end of the file";
   const std::size_t last_line = line - 1;
@@ -376,7 +392,7 @@ Rows Table::read(const TimeColumns& time, std::span<const std::size_t> columns, 
                  fault.line);
   }
   const bool uses_last = std::find(columns.begin(), columns.end(), first_row_.size() - 1) != columns.end();
-  if (count > 1 && rows.lines.back() == last_line && uses_last && last_number_is_cut()) {
+  if (count > 1 && rows.lines.back() == last_line && uses_last && last_number_is_cut(data)) {
     repairs.note(kCutShort, last_line);
     rows.times.pop_back();
     rows.lines.pop_back();

@@ -55,6 +55,7 @@ struct TimeColumns {
 struct RowRules {
   bool may_be_longer = false;  ///< Than the first row.
   bool may_be_empty = false;   ///< Those of another sensor are, and are no fault.
+  FurtherText further{};       ///< The rest of the file, if the table was given only its first piece.
 };
 
 /// The reader that all tables share. It knows separators, titles and damage, and nothing about sensors.
@@ -92,7 +93,10 @@ class Table {
   void find_data(std::size_t head_lines, const std::function<bool(const Cells&)>& starts);
   void read_part(std::string_view text, const TimeColumns& time_columns, std::span<const std::size_t> columns,
                  const RowRules& rules, Part& part) const;
-  [[nodiscard]] bool last_number_is_cut() const;
+  [[nodiscard]] std::vector<Part> read_parts(std::string_view data, const TimeColumns& time,
+                                             std::span<const std::size_t> columns,
+                                             const RowRules& rules) const;
+  [[nodiscard]] bool last_number_is_cut(std::string_view rest) const;
 
   std::string name_;
   std::string text_;

@@ -6,6 +6,7 @@
 #include <cerrno>
 #include <cstdio>
 #include <cstring>
+#include <fstream>
 #include <memory>
 
 #include "imu_batch/io/tables/nmea_in_binary.hpp"
@@ -141,6 +142,14 @@ class LineWatch {
   std::size_t length_ = 0;
 };
 
+/// Gives every line end a line feed.
+void unify_line_ends(std::string& text) {
+  if (text.ends_with('\x1A')) text.pop_back();
+  for (std::size_t at = text.find('\r'); at != std::string::npos; at = text.find('\r', at + 1)) {
+    if (text[at + 1] != '\n' && text[at + 1] != '\r') text[at] = '\n';
+  }
+}
+
 std::string decoded(std::string bytes, const std::string& name, bool allows_g2o) {
   if (is_nmea_among_binary(bytes)) return nmea_sentences(bytes);
   refuse_other_formats(bytes, name, allows_g2o);
@@ -149,15 +158,74 @@ std::string decoded(std::string bytes, const std::string& name, bool allows_g2o)
   std::size_t marks = 0;
   while (std::string_view(text).substr(marks).starts_with("\xEF\xBB\xBF")) marks += 3;
   text.erase(0, marks);
-  if (text.ends_with('\x1A')) text.pop_back();
-  for (std::size_t at = text.find('\r'); at != std::string::npos; at = text.find('\r', at + 1)) {
-    if (text[at + 1] != '\n' && text[at + 1] != '\r') text[at] = '\n';
-  }
+  unify_line_ends(text);
   if (text.find_first_not_of(" \t\r\n") == std::string::npos) throw input_error("{} is empty", name);
   return text;
 }
 
+/// Cuts a regular file into pieces that end with a line feed.
+class Pieces {
+ public:
+  Pieces(const Path& path, std::uintmax_t size, const TextLimits& limits, std::size_t piece_bytes)
+      : name_(path.string()),
+        file_(path, std::ios::binary),
+        left_(size),
+        piece_bytes_(piece_bytes),
+        watch_(name_, limits.lines) {}
+
+  /// Whether the file starts as 8-bit text with line feeds, at which it can be cut.
+  bool can_be_cut() {
+    const std::string head = read(std::min<std::uintmax_t>(left_, kMaxLineLength));
+    file_.seekg(0);
+    refuse_other_formats(head, name_, false);
+    return encoding_of(head).width == 1 && head.find('\n') != std::string::npos;
+  }
+
+  std::string next() {
+    check_interruption();
+    std::string piece = read(2 * left_ < 3 * piece_bytes_ ? left_ : piece_bytes_);
+    for (std::size_t more = 0; piece.size() < left_ && piece.back() != '\n' && more <= kMaxLineLength; ++more)
+      piece += read(1);
+    left_ -= piece.size();
+    watch_.see(piece);
+    return piece;
+  }
+
+ private:
+  std::string read(std::size_t count) {
+    std::string bytes;
+    bytes.reserve(count > 1 ? count + kMaxLineLength : 0);
+    bytes.resize(count);
+    if (!file_.read(bytes.data(), static_cast<std::streamsize>(count)))
+      throw input_error("cannot read {}: {}", name_,
+                        file_.eof() ? "it became shorter" : std::strerror(errno));
+    return bytes;
+  }
+
+  std::string name_;
+  std::ifstream file_;
+  std::uintmax_t left_;
+  std::size_t piece_bytes_;
+  LineWatch watch_;
+};
+
 }  // namespace
+
+std::string read_first_piece(const Path& path, const TextLimits& limits, std::size_t piece_bytes,
+                             FurtherText& further) {
+  std::error_code unknown;
+  const std::uintmax_t size = std::filesystem::file_size(path, unknown);
+  if (unknown || size < 2 * piece_bytes || size > limits.bytes) return read_text(path, limits);
+  const auto pieces = std::make_shared<Pieces>(path, size, limits, piece_bytes);
+  if (!pieces->can_be_cut()) return read_text(path, limits);
+  further.bytes = size;
+  further.next = [pieces] {
+    std::string piece = pieces->next();
+    unify_line_ends(piece);
+    return piece;
+  };
+  return decode_text(pieces->next(), path.string());
+}
 
 std::string decode_text(std::string bytes, const std::string& name) {
   return decoded(std::move(bytes), name, false);

@@ -28,8 +28,21 @@ struct TextLimits {
 /// then says what it is instead. A refusal never needs more memory than the part that was in order.
 std::string read_text(const Path& path, const TextLimits& limits);
 
-/// The same from any source of bytes. `read` fills the start of a block and returns the count, which is zero
-/// at the end. `size` is that of the whole, or zero if it is not known.
+/// What follows the first piece of a file that is read a piece at a time.
+struct FurtherText {
+  /// Gives the next whole lines, as `read_text` would, and an empty text at the end. Null if the first piece
+  /// was the whole file.
+  std::function<std::string()> next{};
+  std::uintmax_t bytes = 0;  ///< Of the whole file.
+};
+
+/// Like `read_text`, but gives only about `piece_bytes` of a long file, and leaves the rest to `further`. The
+/// last piece is at least half as long as the others. A pipe and a file in UTF-16 or UTF-32 are read whole.
+std::string read_first_piece(const Path& path, const TextLimits& limits, std::size_t piece_bytes,
+                             FurtherText& further);
+
+/// Like `read_text`, from any source of bytes. `read` fills the start of a block and returns the count, which
+/// is zero at the end. `size` is that of the whole, or zero if it is not known.
 std::string read_text_blocks(const std::string& name, std::uintmax_t size,
                              const std::function<std::size_t(std::string&)>& read, const TextLimits& limits);
 
