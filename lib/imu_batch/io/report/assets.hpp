@@ -5,9 +5,11 @@
 /// Files that the build embeds.
 namespace imu_batch::report_assets {
 
-/// report/page.html: the page up to its scripts.
+/// report/head.html and report/widgets.js, which every page has.
+std::string_view head();
+std::string_view widgets();
+/// report/page.html and its scripts: the report of a run.
 std::string_view page();
-/// report/page.js
 std::string_view script();
 /// Chart.js
 std::string_view chart_library();

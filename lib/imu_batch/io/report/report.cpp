@@ -8,7 +8,7 @@
 
 #include "imu_batch/io/report/assets.hpp"
 #include "imu_batch/io/report/level_view.hpp"
-#include "imu_batch/io/results/summary_json.hpp"
+#include "imu_batch/io/report/page_text.hpp"
 #include "imu_batch/support/parallel.hpp"
 #include "imu_batch/support/statistics.hpp"
 
@@ -17,13 +17,6 @@ namespace {
 
 /// A series keeps at most about this many points, which bounds the page's size.
 constexpr std::size_t kPointsPerSeries = 1500;
-
-/// Without a "<", no text of a user's can end the script element that holds it.
-std::string script_text(const Json& json) {
-  std::string text;
-  for (const char c : json_text(json, -1)) text += c == '<' ? std::string("\\u003c") : std::string(1, c);
-  return text;
-}
 
 /// What the page needs to find each noise parameter in the summary, and to label it.
 Json noise_rows(const RunRecord& record) {
@@ -317,12 +310,9 @@ class Plots {
 }  // namespace
 
 std::string to_report_html(const RunRecord& record) {
-  return fmt::format(
-      "{}<script id=\"data\" "
-      "type=\"application/json\">{{\"summary\":{}{}}}</script>\n<script>{}</script>\n<script>{}</script>\n</"
-      "body>\n</html>\n",
-      report_assets::page(), script_text(summary_of(record)), Plots(record).members(),
-      report_assets::chart_library(), report_assets::script());
+  const std::string data =
+      fmt::format(R"({{"summary":{}{}}})", script_text(summary_of(record)), Plots(record).members());
+  return page_text(report_assets::page(), data, report_assets::script());
 }
 
 }  // namespace imu_batch
