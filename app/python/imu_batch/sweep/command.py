@@ -1,6 +1,7 @@
-"""Runs imu-batch over a grid of settings, and scores each run against ground truth.
+"""Runs imu-batch once on each dataset, or over a grid of settings, and compares the runs.
 
 examples:
+  imu-batch-sweep monday.bag tuesday.bag V1_02_medium
   imu-batch-sweep configs/sweep.yaml -o sweep-out
   imu-batch-sweep V1_01_easy V1_02_medium --grid priors.loss=dcs,cauchy --grid priors.position_sigma=log:1e-4:1e-2:5
 
@@ -15,17 +16,85 @@ import numpy as np
 import yaml
 from tqdm import tqdm
 
-from .grid import UsageError
+from .grid import Row, Sweep, UsageError
 from .jobs import earlier_outcome, make_jobs
 from .outputs import write_best, write_plot, write_table
-from .planning import SOURCE_KINDS, plan
-from .scoring import METRICS
+from .overview import table_text, write_page
+from .planning import OTHER_NAMES, SOURCE_KINDS, plan
+from .scoring import METRICS, TRUTH_METRICS, WITHHELD
 from .workers import outcomes
 
 
 def printable(text: object) -> str:
     """A file's name may hold an escape sequence, which must not reach the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in str(text))
+
+
+def complain(text: str) -> None:
+    print(printable(text), file=sys.stderr)
+
+
+def default_metric(jobs: list[Row]) -> str:
+    """The error against ground truth if every dataset that was solved has it, and else the withheld error."""
+    solved = {job["dataset"] for job in jobs if job["outcome"]["status"] == "ok"}
+    with_truth = {job["dataset"] for job in jobs if TRUTH_METRICS[0] in job["outcome"]}
+    return TRUTH_METRICS[0] if solved <= with_truth else WITHHELD
+
+
+def warn_of_other_withheld_rows(jobs: list[Row]) -> None:
+    counts: dict[str, set[int]] = {}
+    for job in jobs:
+        if "withheld_rows" in job["outcome"]:
+            counts.setdefault(job["dataset"], set()).add(job["outcome"]["withheld_rows"])
+    for dataset, seen in counts.items():
+        if len(seen) > 1:
+            complain(
+                f"warning: the settings withhold from {min(seen)} to {max(seen)} rows of {dataset}, so their withheld "
+                "errors are not strictly comparable. Keep the inputs and validation.block the same in all runs"
+            )
+
+
+def report_recordings(sweep: Sweep, jobs: list[Row], output: Path, shown: Path) -> int:
+    """Without a grid there is nothing to rank."""
+    for name in ("plot.png", "best.yaml"):
+        (output / name).unlink(missing_ok=True)
+    solved = sum(job["outcome"]["status"] == "ok" for job in jobs)
+    write_page(output / "report.html", sweep, jobs, f"{solved} of {len(jobs)} recordings are ok.")
+    print(printable(table_text(sweep, jobs)), flush=True)
+    for name, job in zip(sweep.dataset_names(), jobs, strict=True):
+        if job["outcome"]["status"] != "ok":
+            complain(f"{name}: {job['outcome']['reason']}")
+    print(f"Wrote results.csv to {printable(shown)}; {printable(shown / 'report.html')} links to each run's report")
+    return 0 if solved == len(jobs) else 3
+
+
+def report_grid(sweep: Sweep, jobs: list[Row], metric: str, output: Path, shown: Path) -> int:
+    errors = np.array([job["outcome"].get(metric, np.nan) for job in jobs])
+    solved = np.array([job["outcome"]["status"] == "ok" for job in jobs])
+    errors = np.where(solved, errors, np.nan).reshape(len(sweep.datasets), *map(len, sweep.grid.values()))
+    if failed := [job["outcome"]["reason"] for job in jobs if job["outcome"]["status"] != "ok"]:
+        complain(f"{len(failed)} failed; the first: {failed[0]}")
+    if metric == WITHHELD:
+        warn_of_other_withheld_rows(jobs)
+    write_plot(output / "plot.png", sweep, errors, metric)
+    means = errors.mean(axis=0).ravel()
+    if np.isnan(means).all():
+        problem = "no setting worked on every dataset"
+        if solved.reshape(len(sweep.datasets), -1).all(axis=0).any():
+            needs = "about ten seconds of rows" if metric == WITHHELD else f"ground truth, unlike --metric {WITHHELD}"
+            problem = f"no setting has a {metric} on every dataset. That metric needs {needs}"
+        (output / "best.yaml").unlink(missing_ok=True)
+        write_page(output / "report.html", sweep, jobs, f"No best setting: {problem}.")
+        complain(f"error: {problem}; see {shown / 'results.csv'}")
+        return 3
+    best = sweep.points()[np.nanargmin(means)]
+    write_best(output / "best.yaml", sweep, best)
+    verdict = f"Best: {', '.join(f'{key}={value}' for key, value in best.items())} ({metric} {np.nanmin(means):.4g})"
+    write_page(output / "report.html", sweep, jobs, verdict)
+    print(verdict)
+    print(f"The table and the plot are in {printable(shown / 'report.html')}")
+    print(f"Wrote results.csv, plot.png and best.yaml to {printable(shown)}")
+    return 0
 
 
 def run_sweep(options: argparse.Namespace) -> int:
@@ -41,25 +110,9 @@ def run_sweep(options: argparse.Namespace) -> int:
         job["outcome"] = outcome
 
     write_table(output / "results.csv", sweep, jobs)
-    errors = np.array([job["outcome"].get(options.metric, np.nan) for job in jobs])
-    errors[[job["outcome"]["status"] != "ok" for job in jobs]] = np.nan
-    errors = errors.reshape(len(sweep.datasets), *map(len, sweep.grid.values()))
-    failed = [job["outcome"]["reason"] for job in jobs if job["outcome"]["status"] != "ok"]
-    if failed:
-        print(f"{len(failed)} failed; the first: {printable(failed[0])}", file=sys.stderr)
-    write_plot(output / "plot.png", sweep, errors, options.metric)
-    means = errors.mean(axis=0).ravel()
-    if np.isnan(means).all():
-        (output / "best.yaml").unlink(missing_ok=True)
-        print(f"error: no setting worked on every dataset; see {printable(output / 'results.csv')}", file=sys.stderr)
-        return 3
-    best = sweep.points()[np.nanargmin(means)]
-    write_best(output / "best.yaml", sweep, best)
-    print(
-        f"Best: {', '.join(f'{key}={value}' for key, value in best.items())} ({options.metric} {np.nanmin(means):.4g})"
-    )
-    print(f"Wrote results.csv, plot.png and best.yaml to {printable(options.output)}")
-    return 0
+    if not sweep.grid:
+        return report_recordings(sweep, jobs, output, options.output)
+    return report_grid(sweep, jobs, options.metric or default_metric(jobs), output, options.output)
 
 
 def main() -> int:
@@ -76,13 +129,16 @@ def main() -> int:
         help="a,b,c or lin:FIRST:LAST:COUNT or log:FIRST:LAST:COUNT",
     )
     for kind in SOURCE_KINDS:
+        names = [f"--{name}" for name in (kind, *OTHER_NAMES.get(kind, ()))]
         parser.add_argument(
-            f"--{kind}", action="append", default=[], metavar="FILE", help="as for imu-batch, in each dataset's folder"
+            *names, action="append", default=[], metavar="FILE", help="as for imu-batch, in each dataset's folder"
         )
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="the same for all runs")
     parser.add_argument("-c", "--config", action="append", default=[], metavar="YAML", help="the same for all runs")
     parser.add_argument(
-        "--metric", choices=METRICS, default=METRICS[0], help="for the plot and the best run; default: the first"
+        "--metric",
+        choices=METRICS,
+        help="what a grid is ranked by; default: the first if all datasets have ground truth, and else the last",
     )
     for name in ("frame", "clock"):
         parser.add_argument(f"--output-{name}", metavar="NAME", help="as for imu-batch, the same for all runs")
@@ -94,7 +150,7 @@ def main() -> int:
     try:
         return run_sweep(parser.parse_args())
     except (UsageError, OSError, ImportError, ValueError, yaml.YAMLError) as error:
-        print(f"error: {printable(error)}", file=sys.stderr)
+        complain(f"error: {error}")
         return 1 if isinstance(error, OSError | ImportError) else 2
     except KeyboardInterrupt:
         print("interrupted; run the same command to resume", file=sys.stderr)

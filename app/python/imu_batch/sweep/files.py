@@ -11,6 +11,11 @@ def is_bag_file(path: Path) -> bool:
     return any(suffix.lower() in endings for suffix in path.suffixes) and path.suffix not in (".yaml", ".yml")
 
 
+def is_sweep_file(path: Path) -> bool:
+    """Any other file is a recording: a bag, a log, or a table that has both an IMU and fixes."""
+    return path.is_file() and not is_bag_file(path) and path.suffix.lower() not in (".csv", ".tsv")
+
+
 def dataset_files(dataset: Path, output: Path) -> list[Path]:
     """The tables, bags and YAML files at the depths at which imu-batch looks, which leaves the images out."""
     found = [dataset] + [path for pattern in ("*", "*/*", "mav0/*/*") for path in sorted(dataset.glob(pattern))]

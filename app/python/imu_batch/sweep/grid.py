@@ -28,6 +28,14 @@ class Sweep:
     grid: dict[str, list[str]]
     sources: list[tuple[str, str]] = field(default_factory=list)  # An option, and a file within each dataset.
 
+    def dataset_names(self) -> list[str]:
+        """The last two parts of each path, or as many more as tell the datasets apart."""
+        for depth in itertools.count(2):
+            names = [str(Path(*dataset.parts[-depth:])) for dataset in self.datasets]
+            if len(set(names)) == len(set(self.datasets)):
+                break
+        return names
+
     def points(self) -> list[Row]:
         return [dict(zip(self.grid, values, strict=True)) for values in itertools.product(*self.grid.values())]
 

@@ -5,12 +5,13 @@ import itertools
 import json
 import os
 import subprocess
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from .files import dataset_files, digest, write_whole
 from .grid import Row, Sweep
-from .scoring import score
+from .scoring import refusal, score
 
 
 def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
@@ -21,6 +22,8 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
         *sweep.configs,
     ]
     common = digest([Path(word) for word in named if isinstance(word, str) and os.path.isfile(word)])
+    # A grid has too many runs for anybody to read their reports.
+    quiet = ["--quiet", "--threads", "1", *(["--no-report"] if sweep.grid else [])]
     jobs = []
     for dataset in sweep.datasets:
         # One file may come with two options, as a pose graph does with --odometry and --loops.
@@ -31,7 +34,7 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
         for point in sweep.points():
             arguments = [str(dataset), *named_sources, *sweep.arguments(sweep.fixed | point)]
             folder = output / "runs" / hashlib.sha256(json.dumps(arguments).encode()).hexdigest()[:16]
-            command = [sweep.program, "run", *arguments, "-o", str(folder), "--no-report", "--quiet", "--threads", "1"]
+            command = [sweep.program, "run", *arguments, "-o", str(folder), *quiet]
             jobs.append(
                 {
                     "dataset": str(dataset),
@@ -39,7 +42,7 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
                     "command": command,
                     "cwd": os.getcwd(),
                     "folder": str(folder),
-                    "inputs": inputs,
+                    "inputs": inputs if sweep.grid else f"{inputs} with a report",
                 }
             )
     return jobs
@@ -57,15 +60,16 @@ def attempt(job: Row) -> tuple[Row, bool]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         running_mark(job).touch()
-        for name in ("result.json", "summary.json"):
+        for name in ("result.json", "summary.json", "report.html"):
             (folder / name).unlink(missing_ok=True)
+        start = time.monotonic()
         done = subprocess.run(job["command"], capture_output=True, text=True, errors="replace", cwd=job["cwd"])
         lasting = done.returncode in (2, 3)
-        said = " ".join(done.stderr.splitlines()[-1:]).removeprefix("error: ")
         # With --keep-untrusted, a run that the audit refuses has written its results.
-        if done.returncode and not (done.returncode == 3 and (folder / "summary.json").exists()):
-            raise RuntimeError(f"exit {done.returncode}: {said}")
-        outcome, lasting = score(folder, job["cwd"]), True
+        if done.returncode == 0 or (done.returncode == 3 and (folder / "summary.json").exists()):
+            outcome, lasting = score(folder, job["cwd"]), True
+        else:
+            outcome = refusal(done.returncode, done.stderr, time.monotonic() - start)
     except Exception as error:  # Whatever stops one run, evo's own errors included, becomes its row.
         outcome = {"status": "failed", "reason": str(error)}
     with suppress(OSError):

@@ -8,10 +8,13 @@ from pathlib import Path
 import yaml
 
 from .._program import programs_beside_package
-from .files import is_bag_file
+from .files import is_sweep_file
 from .grid import Sweep, UsageError, assignments, expand, flatten, source_section, spell
 
 SOURCE_KINDS = ("priors", "odometry", "heights", "velocities", "ranges", "anchors", "loops")
+OTHER_NAMES = {"priors": ("gnss", "poses")}
+# By each name that a sweep file may use, the option that it stands for.
+FILE_KEYS = {name: kind for kind in SOURCE_KINDS for name in (kind, *OTHER_NAMES.get(kind, ()))}
 NOISE_ENDINGS = (
     "_noise_density",
     "_random_walk",
@@ -32,16 +35,16 @@ def find_program(given: str | None) -> str:
 
 
 def read_sweep_file(path: Path, sweep: Sweep) -> None:
-    kinds = {"datasets": list, **dict.fromkeys(SOURCE_KINDS, list), "config": str, "set": dict, "grid": dict}
+    kinds = {"datasets": list, **dict.fromkeys(FILE_KEYS, list), "config": str, "set": dict, "grid": dict}
     # Text that was copied from a web page has no-break spaces.
     file = yaml.safe_load(path.read_bytes().replace("\N{NO-BREAK SPACE}".encode(), b" "))
     if not isinstance(file, dict) or not all(isinstance(value, kinds.get(key, ())) for key, value in file.items()):
         raise UsageError(
-            f"{path} may only have datasets, {', '.join(SOURCE_KINDS)} (lists), config (a path), "
+            f"{path} may only have datasets, {', '.join(FILE_KEYS)} (lists), config (a path), "
             "set and grid (both 'key: value' lines)"
         )
     sweep.datasets += [path.parent / str(dataset) for dataset in file.get("datasets", [])]
-    sweep.sources += [(f"--{kind}", str(name)) for kind in SOURCE_KINDS for name in file.get(kind, [])]
+    sweep.sources += [(f"--{kind}", str(name)) for key, kind in FILE_KEYS.items() for name in file.get(key, [])]
     sweep.configs += [str(path.parent / file["config"])] if "config" in file else []
     sweep.fixed |= {key: spell(value) for key, value in flatten(file.get("set", {})).items()}
     sweep.grid |= {key: expand(key, values) for key, values in flatten(file.get("grid", {})).items()}
@@ -50,7 +53,7 @@ def read_sweep_file(path: Path, sweep: Sweep) -> None:
 def plan(options: argparse.Namespace) -> Sweep:
     sweep = Sweep(find_program(options.program), [], [], {}, {})
     for path in options.inputs:
-        if path.is_file() and not is_bag_file(path):
+        if is_sweep_file(path):
             read_sweep_file(path.resolve(), sweep)
         else:
             sweep.datasets.append(path)
@@ -67,8 +70,8 @@ def plan(options: argparse.Namespace) -> Sweep:
     if options.keep_untrusted:
         sweep.fixed["output.keep_untrusted"] = "true"
     sweep.grid |= {key: expand(key, values) for key, values in assignments(options.grid).items()}
-    if not sweep.datasets or not sweep.grid:
-        raise UsageError("give at least one dataset and one --grid KEY=VALUES, or a sweep file with both")
+    if not sweep.datasets:
+        raise UsageError("no dataset is named; give its folder or file, or list it under `datasets` in the sweep file")
     # Naming a key of a source brings all its keys into the configuration.
     sections = {source_section(key) for key in sweep.grid} - {""}
     resolved = sweep.resolve({f"{section}input": "''" for section in sections} | sweep.fixed)

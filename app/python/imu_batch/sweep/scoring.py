@@ -1,12 +1,15 @@
-"""The errors of one finished run."""
+"""What one finished run gives for its row of the table."""
 
 import json
+import re
 from importlib.util import find_spec
 from pathlib import Path
 
 from .grid import Row
 
-METRICS = ("aligned_translation_m", "aligned_rotation_deg", "translation_m", "rotation_deg")
+TRUTH_METRICS = ("aligned_translation_m", "aligned_rotation_deg", "translation_m", "rotation_deg")
+WITHHELD = "withheld_position_m"
+METRICS = (*TRUTH_METRICS, WITHHELD)
 
 
 def errors_by_evo(truth_file: Path, layout: str, trajectory: Path) -> Row:
@@ -30,18 +33,55 @@ def errors_by_evo(truth_file: Path, layout: str, trajectory: Path) -> Row:
     return row
 
 
-def score(folder: Path, cwd: str) -> Row:
+def truth_errors(truth: Row, folder: Path, cwd: str) -> Row:
     """By evo. The program's own figures are the same, and serve where evo is missing or cannot read the truth."""
-    summary = json.loads((folder / "summary.json").read_text())
-    if "ground_truth" not in summary:
-        raise ValueError("there is no ground truth at the output times")
-    truth = summary["ground_truth"]
-    row = {"status": "ok", "seconds": summary["timing_s"]["total"], "warnings": len(summary["warnings"])}
-    failed = [check["message"] for check in summary.get("audit", []) if not check["passed"]]
-    if summary["status"] == "untrusted":
-        row |= {"status": "untrusted", "reason": "; ".join(failed)}
     if (layout := truth.get("evo_layout")) and find_spec("evo"):
-        return row | errors_by_evo(Path(cwd, truth["file"]), layout, folder / "trajectory.tum")
-    for prefix, alignment in (("", "unaligned"), ("aligned_", "aligned")):
-        row |= {prefix + name.replace("_rmse", ""): value for name, value in truth[alignment].items()}
-    return row
+        return errors_by_evo(Path(cwd, truth["file"]), layout, folder / "trajectory.tum")
+    return {
+        prefix + name.replace("_rmse", ""): value
+        for prefix, alignment in (("", "unaligned"), ("aligned_", "aligned"))
+        for name, value in truth[alignment].items()
+    }
+
+
+def withheld_error(summary: Row) -> Row:
+    """The RMS error at all withheld rows of the main source, rejected ones included. Ranges can be that source."""
+    if summary["priors"].get("kind") == "none":
+        ranges: Row = next((source for source in summary["sources"].values() if "anchors" in source), {})
+        found, key = ranges.get("validation", {}), "all_rows_rms"
+    else:
+        found, key = summary.get("validation", {}), "all_rows_rms_m"
+    return {WITHHELD: found[key], "withheld_rows": found["all_rows"]} if found.get("all_rows") else {}
+
+
+def score(folder: Path, cwd: str) -> Row:
+    summary = json.loads((folder / "summary.json").read_text())
+    failed = [check for check in summary.get("audit", []) if not check["passed"]]
+    row = {
+        "status": "ok",
+        "seconds": summary["timing_s"]["total"],
+        "warnings": len(summary["warnings"]),
+        "warning_texts": summary["warnings"],
+        "failed_checks": "; ".join(dict.fromkeys(f"{check['check']} ({check['source']})" for check in failed)),
+    }
+    if summary["status"] == "untrusted":
+        row |= {"status": "untrusted", "reason": "; ".join(check["message"] for check in failed)}
+    if "ground_truth" in summary:
+        row |= truth_errors(summary["ground_truth"], folder, cwd)
+    return row | withheld_error(summary)
+
+
+def refusal(code: int, standard_error: str, seconds: float) -> Row:
+    """The row of a run that wrote no summary, from what it printed."""
+    before, found, error = f"\n{standard_error}".partition("\nerror: ")
+    warnings = [line.removeprefix("warning: ") for line in before.splitlines() if line.startswith("warning: ")]
+    said = " ".join((error if found else "".join(before.splitlines()[-1:])).split())
+    check = re.search(r'the audit\'s check "(\w+)" of ([\w-]+)', said)
+    return {
+        "status": "failed",
+        "reason": f"exit {code}: {said}",
+        "seconds": seconds,
+        "warnings": len(warnings),
+        "warning_texts": warnings,
+        "failed_checks": f"{check[1]} ({check[2]})" if check else "",
+    }
