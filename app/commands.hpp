@@ -15,6 +15,7 @@ struct RunOptions {
 };
 
 void run(const RunOptions& options);
+void allan(const RunOptions& options);
 void inspect(const Request& request);
 void simulate_dataset(const Path& folder, const SimulationOptions& options);
 

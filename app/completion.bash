@@ -21,7 +21,7 @@ _imu_batch_kinds() {
 _imu_batch() {
   local program=$1 word=$2 previous=$3 command=run words
   case ${COMP_WORDS[1]} in
-    inspect | simulate | config) ((COMP_CWORD > 1)) && command=${COMP_WORDS[1]} ;;
+    inspect | allan | simulate | config) ((COMP_CWORD > 1)) && command=${COMP_WORDS[1]} ;;
   esac
   case $previous,${COMP_WORDS[COMP_CWORD]} in
     *,=) words=$(_imu_batch_values "$program" "$previous") ;;
@@ -37,7 +37,7 @@ _imu_batch() {
       words=$(_imu_batch_options "$program" "$command")
       ((COMP_CWORD > 1)) || words+=" --version"
       ;;
-    *) ((COMP_CWORD == 1)) && [[ -n $word ]] && words="run inspect simulate config" ;;
+    *) ((COMP_CWORD == 1)) && [[ -n $word ]] && words="run inspect allan simulate config" ;;
   esac
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")
 }
@@ -46,7 +46,7 @@ _imu_batch_sweep() {
   local word=$2 words
   case $3,$word in
     --set,* | --grid,*) _imu_batch_keys "${1%-sweep}" ;;
-    --metric,*) words="aligned_translation_m aligned_rotation_deg translation_m rotation_deg" ;;
+    --metric,*) words="aligned_translation_m aligned_rotation_deg translation_m rotation_deg withheld_position_m" ;;
     *,-*) words=$(_imu_batch_options "$1") ;;
   esac
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")

@@ -74,12 +74,7 @@ void add_sensor_option(CLI::App& command, Request& request, std::string_view opt
       ->allow_extra_args(false);
 }
 
-void add_inputs(CLI::App& command, Request& request) {
-  command
-      .add_option("DATASET", request.input.dataset,
-                  "A ROS bag, a log of PX4, ArduPilot or a phone, a EuRoC or TUM-VI folder, or one with "
-                  "imu.csv and priors.tum")
-      ->type_name("PATH");
+void add_imu(CLI::App& command, Request& request) {
   command
       .add_option_function<std::vector<Path>>(
           "--imu",
@@ -93,6 +88,15 @@ void add_inputs(CLI::App& command, Request& request) {
           "apart")
       ->type_name("INPUT")
       ->allow_extra_args(false);
+}
+
+void add_inputs(CLI::App& command, Request& request) {
+  command
+      .add_option("DATASET", request.input.dataset,
+                  "A ROS bag, a log of PX4, ArduPilot or a phone, a EuRoC or TUM-VI folder, or one with "
+                  "imu.csv and priors.tum")
+      ->type_name("PATH");
+  add_imu(command, request);
   command
       .add_option_function<std::vector<Path>>(
           "--priors,--gnss,--poses",
@@ -122,6 +126,13 @@ void add_inputs(CLI::App& command, Request& request) {
                 "Refuse input that would be repaired or reinterpreted");
 }
 
+void add_threads_and_quiet(CLI::App& command, RunOptions& options, int& threads) {
+  command.add_option("--threads", threads, "Default: all cores. The result is the same for any number")
+      ->check(CLI::Range(0, 4096).description(""))
+      ->type_name("N");
+  command.add_flag("-q,--quiet", options.quiet, "Print only warnings and errors");
+}
+
 void add_run(CLI::App& program, RunOptions& options, int& threads) {
   CLI::App& command = *program.add_subcommand("run", "Estimate a trajectory (the default)");
   Request& request = options.request;
@@ -149,14 +160,29 @@ void add_run(CLI::App& program, RunOptions& options, int& threads) {
   add_shorthand(command, request, "--no-report", "output.report", "false", "Skip report.html");
   add_shorthand(command, request, "--keep-untrusted", "output.keep_untrusted", "true",
                 "Write the results even if the audit refuses them");
-  command.add_option("--threads", threads, "Default: all cores. The result is the same for any number")
-      ->check(CLI::Range(0, 4096).description(""))
-      ->type_name("N");
-  command.add_flag("-q,--quiet", options.quiet, "Print only warnings and errors");
+  add_threads_and_quiet(command, options, threads);
   command.footer(kRunExamples);
   command.callback([&options, &threads] {
     const auto limit = limit_threads(threads);
     run(options);
+  });
+}
+
+void add_allan(CLI::App& program, RunOptions& options, int& threads) {
+  CLI::App& command = *program.add_subcommand("allan", "Find an IMU's noise from a log at rest");
+  command.add_option("LOG", options.request.input.dataset, "A table, a bag, a log or a dataset folder")
+      ->type_name("PATH");
+  command.add_option("-o,--output", options.output, "The output folder; default: allan-out")
+      ->type_name("DIR");
+  add_imu(command, options.request);
+  add_settings(command, options.request);
+  add_threads_and_quiet(command, options, threads);
+  command.footer(
+      "Examples:\n  imu-batch allan --imu at_rest.csv -o noise\n  imu-batch allan at_rest.bag --imu "
+      "/imu/data");
+  command.callback([&options, &threads] {
+    const auto limit = limit_threads(threads);
+    allan(options);
   });
 }
 
@@ -276,6 +302,8 @@ int dispatch(std::vector<std::string> words) {
   int threads = 0;
   SimulationOptions simulation;
   add_run(program, options, threads);
+  RunOptions allan_options{.request = {}, .output = "allan-out"};
+  add_allan(program, allan_options, threads);
   add_simulate(program, options.output, simulation);
   CLI::App& inspection =
       *program.add_subcommand("inspect", "Show what is understood of the input, without solving");

@@ -19,7 +19,8 @@ constexpr std::string_view kSensorKeys = "T_BS T_cam_imu T_imu_cam timeshift_cam
 constexpr std::string_view kDescriptiveKeys =
     "sensor_type comment rate_hz rostopic update_rate model time_offset T_i_b resolution camera_model "
     "intrinsics "
-    "distortion_model distortion_coefficients distortion_coeffs cam_overlaps T_cn_cnm1";
+    "distortion_model distortion_coefficients distortion_coeffs cam_overlaps T_cn_cnm1 "
+    "gyroscope_bias_instability accelerometer_bias_instability upper_bounds";
 
 /// Its first part, less Kalibr's name of the first sensor.
 std::string_view head_of(std::string_view key) {

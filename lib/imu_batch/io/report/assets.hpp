@@ -11,6 +11,9 @@ std::string_view widgets();
 /// report/page.html and its scripts: the report of a run.
 std::string_view page();
 std::string_view script();
+/// report/allan.html and report/allan.js
+std::string_view allan_body();
+std::string_view allan_script();
 /// Chart.js
 std::string_view chart_library();
 

@@ -66,11 +66,13 @@ function enableZoom(chart, frame, isMap) {
   canvas.ondblclick = () => show(chart, [], isMap);
 }
 
-function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugins = [], yType = "linear", yFromZero = false } = {}) {
+function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugins = [], yType = "linear", yFromZero = false, isLogLog = false } = {}) {
   const section = add(byId(parent), "div");
   add(section, "h2", title);
   const frame = add(section, "div", "", "plot");
   const axis = (text, type) => ({ type, title: { display: true, text }, ticks: { includeBounds: false, maxTicksLimit: 9 } });
+  const roundLabel = (value) => (/^[13]e/.test(value.toExponential(3).replace(".000", "")) ? value.toExponential(0) : "");
+  const decades = (text) => ({ ...axis(text, "logarithmic"), ticks: { autoSkip: false, maxRotation: 0, callback: roundLabel } });
   const chart = new Chart(add(frame, "canvas"), {
     type: "scatter",
     data: { datasets },
@@ -79,7 +81,8 @@ function plot(parent, title, [xLabel, yLabel], datasets, { isMap = false, plugin
       animation: false,
       maintainAspectRatio: false,
       onResize: (resized) => isMap && setTimeout(() => show(resized, [], true)),
-      scales: { x: axis(xLabel, "linear"), y: { ...axis(yLabel, yType), beginAtZero: yFromZero } },
+      scales: isLogLog ? { x: decades(xLabel), y: decades(yLabel) }
+        : { x: axis(xLabel, "linear"), y: { ...axis(yLabel, yType), beginAtZero: yFromZero } },
       plugins: {
         legend: {
           labels: { boxWidth: 14, filter: (item) => item.text },
