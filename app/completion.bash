@@ -46,7 +46,7 @@ _imu_batch_sweep() {
   local word=$2 words
   case $3,$word in
     --set,* | --grid,*) _imu_batch_keys "${1%-sweep}" ;;
-    --metric,*) words="aligned_translation_m aligned_rotation_deg translation_m rotation_deg withheld_position_m" ;;
+    --metric,*) words="aligned_translation_m aligned_rotation_deg translation_m rotation_deg withheld_position_m withheld_mean_m" ;;
     *,-*) words=$(_imu_batch_options "$1") ;;
   esac
   mapfile -t COMPREPLY < <(compgen -W "$words" -- "$word")

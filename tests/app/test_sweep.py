@@ -1,15 +1,20 @@
 import csv
 import os
+import re
 import signal
 import subprocess
 import sys
 import time
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
 
 import bag_writing as bags
-from harness import PROGRAM, ROOT, SHIPPED, TOOLS, call, imu_batch, summary
+import tracks
+from harness import PROGRAM, ROOT, SHIPPED, TOOLS, call, imu_batch, needs_recordings, recording, summary
+from imu_batch.sweep.grid import Sweep
+from imu_batch.sweep.plot import figure_of
 
 SWEEP = (sys.executable, ROOT / "scripts/sweep.py", "--program", PROGRAM)
 
@@ -213,4 +218,70 @@ def test_ground_truth_that_evo_cannot_read_gets_the_same_scores(tmp_path):
         (row,) = rows(out)
         assert summary(out / row["folder"])["ground_truth"]["evo_layout"] == layout
         scores[layout] = {key: float(value) for key, value in row.items() if key.endswith(("_m", "_deg"))}
-    assert len(scores[None]) == 4 and scores[None] == pytest.approx(scores["tum"], rel=1e-4)
+    assert len(scores[None]) == 6 and scores[None] == pytest.approx(scores["tum"], rel=1e-4)
+
+
+def test_without_a_grid_each_dataset_runs_once_and_the_page_links_to_its_report(dataset, tmp_path, out):
+    (dataset / "groundtruth.tum").unlink()
+    refused, empty = tmp_path / "<b>stretched", tmp_path / "empty"
+    imu_batch("simulate", "-o", refused, "--fault", "rescaled:0:1:1.3")
+    empty.mkdir()
+    done = call(*SWEEP, SHIPPED, dataset, refused, empty, "-o", out, code=3)
+    table = rows(out)
+    assert [row["status"] for row in table] == ["ok", "ok", "failed", "failed"]
+    assert [bool(row["aligned_translation_m"]) for row in table] == [True, False, False, False]
+    withheld = summary(out / table[1]["folder"])["validation"]["position_rms_m"]
+    assert float(table[1]["withheld_position_m"]) == pytest.approx(withheld, rel=0.02)
+    assert table[2]["failed_checks"] == "scale (priors)" and "no IMU log" in table[3]["reason"]
+    assert re.search(rf"dataset +ok +{1000 * float(table[1]['withheld_position_m']):.3g} mm", done.stdout)
+    page = (out / "report.html").read_text()
+    links = re.findall(r'href="(runs/.*?)"', page)
+    assert len(links) == 2 and all(link.endswith("report.html") and (out / link).exists() for link in links)
+    assert "<b>" not in page and not (out / "best.yaml").exists()
+    assert "2 done earlier, 0 to do" in call(*SWEEP, SHIPPED, dataset, "-o", out).stdout
+
+
+def test_without_ground_truth_a_setting_cannot_win_by_rejecting_more(dataset, out):
+    (dataset / "groundtruth.tum").unlink()
+    poses = tracks.read_tum(dataset / "priors.tum")
+    poses.positions[::7] += 0.3
+    tracks.write_tum(dataset / "poses.tum", poses)
+    grid = (dataset, "--poses", "poses.tum", "--grid", "priors.loss=none,dcs")
+    done = call(*SWEEP, *grid, "-o", out)
+    found = [summary(out / row["folder"])["validation"] for row in rows(out)]
+    assert "(withheld_position_m" in done.stdout and "priors.loss=dcs has the least mean error" in done.stderr
+    assert "Best: priors.loss=dcs" in call(*SWEEP, *grid, "--metric", "withheld_mean_m", "-o", out).stdout
+    assert found[0]["all_rows"] == found[1]["all_rows"] == found[0]["priors"] > found[1]["priors"]
+    # A seventh of the rows are 0.52 m off, and they count although the run rejects them.
+    assert found[1]["position_rms_m"] < 0.03
+    assert float(rows(out)[1]["withheld_position_m"]) == pytest.approx(0.52 / 7**0.5, rel=0.1)
+    assert "needs ground truth" in call(*SWEEP, *grid, "--metric", "translation_m", "-o", out, code=3).stderr
+
+
+def test_the_withheld_rows_stay_the_same_if_fewer_poses_lie_within_the_imu_log(dataset, out):
+    lines = (dataset / "imu.csv").read_text().splitlines()
+    (dataset / "imu.csv").write_text("\n".join(lines[:2] + lines[200:]) + "\n")
+    offsets = ("--set", "estimate.time_offset=false", "--grid", "calibration.time_offset=-0.06,0,0.06")
+    done = call(*SWEEP, dataset, *offsets, "--metric", "withheld_position_m", "--keep-untrusted", "-o", out)
+    found = [summary(out / row["folder"])["validation"] for row in rows(out)]
+    assert len({(one["first_stamp_ns"], one["all_rows"]) for one in found}) == 1
+    assert "Best: calibration.time_offset=0 " in done.stdout
+    blocks = ("--grid", "validation.block=1,3", "--metric", "withheld_position_m")
+    assert "not strictly comparable" in call(*SWEEP, SHIPPED, *blocks, "-o", out).stderr
+
+
+def test_one_diverged_run_stays_out_of_the_plot_s_scale():
+    errors = np.array([0.010, 0.012, 5e4, 0.011])
+    lines = figure_of(Sweep("", [SHIPPED], [], {}, {"a": list("1234")}), errors[None], "error").axes[0]
+    cells = figure_of(
+        Sweep("", [SHIPPED], [], {}, {"a": ["1", "2"], "b": ["1", "2"]}), errors.reshape(1, 2, 2), "error"
+    )
+    assert lines.get_ylim()[1] < 0.013 and cells.axes[0].images[0].get_clim() == (0.010, 0.012)
+    assert all("5e+04" in axes.texts[0].get_text() for axes in (lines, cells.axes[0]))
+
+
+@needs_recordings
+def test_two_real_recordings_without_ground_truth_are_two_rows(out):
+    call(*SWEEP, recording("tum-vi/room4"), recording("field/drone/recording.bag"), "-o", out)
+    assert [row["status"] for row in rows(out)] == ["ok", "ok"]
+    assert [float(row["withheld_position_m"]) for row in rows(out)] == pytest.approx([0.003, 0.015], rel=0.3)

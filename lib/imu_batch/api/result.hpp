@@ -171,10 +171,11 @@ struct Validation {
   double horizontal_rms = 0;
   double vertical_rms = 0;
   double rejected_share = 0;  ///< Of the rows in the blocks: those that are outliers, and so are not scored.
-  /// The number of rows in the blocks, outliers included, and their RMS error. Which rows these are depends
-  /// only on their stamps, so this figure can compare runs that have different settings.
+  /// The number of rows in the blocks, outliers included, with their RMS and their mean error. Which rows
+  /// these are depends only on their stamps, so these figures can compare runs that have different settings.
   std::size_t all_rows = 0;
   double all_rows_rms = 0;
+  double all_rows_mean = 0;
 };
 
 /// Whether the estimate uses something beyond the simplest model, such as a clock rate, and on what evidence.
@@ -353,6 +354,7 @@ struct EstimateSummary {
   bool earth_rotates = false;
   /// False if ranges alone define the world. Of the main source's fields, only gravity means anything then.
   bool has_priors = true;
+  std::vector<std::string> notes{};  ///< What is worth knowing about the run, but asks for no action.
 
   [[nodiscard]] std::size_t rejected() const { return count_rejected(priors); }
 };
@@ -376,6 +378,11 @@ struct TrackPoint {
   Eigen::Matrix<float, kStateSize, 1> sigma;
   float heading_sigma = 0;  ///< Of the rotation about the vertical, in rad.
   float height_sigma = 0;   ///< Of the position along the vertical, in m.
+
+  /// The root of the summed variances of the two horizontal axes, in m.
+  [[nodiscard]] float horizontal_sigma() const {
+    return std::sqrt(std::max(sigma.segment<3>(kPosition).squaredNorm() - height_sigma * height_sigma, 0.0F));
+  }
 };
 
 /// Root mean square errors against ground truth, as evo_ape computes them.

@@ -57,21 +57,22 @@ Sums score_poses(const JointModel& model, std::size_t source, const WithheldBloc
   return sums;
 }
 
-double squared_pose_errors(const JointModel& model, std::size_t source, const Prediction& predicted,
-                           const std::vector<std::size_t>& rows) {
+/// Rows whose position is unknown are left out.
+std::vector<double> position_errors(const JointModel& model, std::size_t source, const Prediction& predicted,
+                                    const std::vector<std::size_t>& rows) {
   const PoseFactors& factors = model.poses(source).factors();
   const Calibration calibration =
       model.calibration_variable(source).at(model.registry(), predicted.values).value;
   const PriorClock clock = model.clock_variable(source).at(model.registry(), predicted.values);
-  double squares = 0;
+  std::vector<double> errors;
   for (const std::size_t row : rows) {
     const PriorTerm& pose = factors.priors[row];
     if ((pose.unknown & kPositionAxes).any()) continue;
     const Vector6 error =
         factors.error(model.graph(), predicted.values, pose, at_prior(calibration, clock, pose.stamp));
-    squares += square(calibration.scale) * part3(error, kPosition).squaredNorm();
+    errors.push_back(calibration.scale * part3(error, kPosition).norm());
   }
-  return squares;
+  return errors;
 }
 
 /// What a withheld row would read on a straight line between the nearest sound rows of its channel outside
@@ -163,9 +164,10 @@ std::optional<Validation> withhold_blocks(const JointModel& model, const LoopMea
       },
       [&](const Prediction& predicted, const std::vector<std::size_t>& rows) {
         const auto misses = loops.misses(model.graph(), predicted.values, 0, loops.terms().size());
-        double sum = 0;
-        for (const std::size_t row : rows) sum += part3(misses[row].error, kPosition).squaredNorm();
-        return sum;
+        std::vector<double> errors;
+        errors.reserve(rows.size());
+        for (const std::size_t row : rows) errors.push_back(part3(misses[row].error, kPosition).norm());
+        return errors;
       });
   if (result)
     result->worst = {loops.odometry().placed(result->worst.begin),
@@ -192,7 +194,7 @@ std::optional<Validation> withhold_blocks(const JointModel& model, std::size_t s
         return score_poses(model, source, blocks, predicted, block);
       },
       [&](const Prediction& predicted, const std::vector<std::size_t>& rows) {
-        return squared_pose_errors(model, source, predicted, rows);
+        return position_errors(model, source, predicted, rows);
       });
   if (result) result->worst = {poses.placed(result->worst.begin), poses.placed(result->worst.end)};
   return result;
@@ -215,10 +217,11 @@ std::optional<Validation> withhold_blocks(const JointModel& model, const SensorM
       },
       [&](const Prediction& predicted, const std::vector<std::size_t>& rows) {
         const SensorFactors::Point there = factors.point_at(model.registry(), predicted.values);
-        double sum = 0;
+        std::vector<double> errors;
+        errors.reserve(rows.size());
         for (const std::size_t row : rows)
-          sum += factors.residual(there, predicted.values, factors.terms[row]).squaredNorm();
-        return sum;
+          errors.push_back(factors.residual(there, predicted.values, factors.terms[row]).norm());
+        return errors;
       });
   if (result) result->worst = result->worst.shifted(sensor.time_offset(model.registry(), model.values()));
   return result;

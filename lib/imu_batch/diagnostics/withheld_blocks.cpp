@@ -100,8 +100,7 @@ std::optional<WithheldBlocks::Prediction> WithheldBlocks::predict(const JointMod
 
 std::optional<Validation> WithheldBlocks::validate(
     const JointModel& model, const FactorSet& factors,
-    const std::function<Sums(const Prediction&, const Bracket&)>& score,
-    const SquaredErrors& squared_errors) const {
+    const std::function<Sums(const Prediction&, const Bracket&)>& score, const RowErrors& errors_of) const {
   const std::vector<Bracket> blocks = brackets();
   const std::optional<Prediction> prediction = blocks.empty() ? std::nullopt : predict(model, factors);
   if (!prediction) return std::nullopt;
@@ -134,10 +133,13 @@ std::optional<Validation> WithheldBlocks::validate(
   result.usual_nees = median(std::move(nees));
   result.worst = {stamps_[worst.before], stamps_[worst.after]};
   result.rejected_share = withheld(1) / withheld.sum();
-  result.all_rows = in_blocks_.size();
-  if (!in_blocks_.empty())
-    result.all_rows_rms =
-        std::sqrt(squared_errors(*prediction, in_blocks_) / static_cast<double>(in_blocks_.size()));
+  const std::vector<double> errors = errors_of(*prediction, in_blocks_);
+  result.all_rows = errors.size();
+  for (const double error : errors) {
+    result.all_rows_mean += error / static_cast<double>(errors.size());
+    result.all_rows_rms += square(error) / static_cast<double>(errors.size());
+  }
+  result.all_rows_rms = std::sqrt(result.all_rows_rms);
   return result;
 }
 

@@ -48,16 +48,16 @@ class WithheldBlocks {
            to_seconds(stamps_[block.after] - stamps_[block.before]);
   }
 
-  /// Gives the sum of the squared errors of these rows.
-  using SquaredErrors = std::function<double(const Prediction&, const std::vector<std::size_t>& rows)>;
+  /// Gives the size of each of these rows' errors.
+  using RowErrors =
+      std::function<std::vector<double>(const Prediction&, const std::vector<std::size_t>& rows)>;
 
-  /// Calls `score` on each block, in parallel, and `squared_errors` once on all rows of all blocks. Empty if
+  /// Calls `score` on each block, in parallel, and `errors_of` once on all rows of all blocks. Empty if
   /// the rows are too few for a block, or the rest does not determine the model. Its `worst` is on the
   /// source's clock.
   [[nodiscard]] std::optional<Validation> validate(
       const JointModel& model, const FactorSet& factors,
-      const std::function<Sums(const Prediction&, const Bracket&)>& score,
-      const SquaredErrors& squared_errors) const;
+      const std::function<Sums(const Prediction&, const Bracket&)>& score, const RowErrors& errors_of) const;
 
  private:
   [[nodiscard]] std::vector<Bracket> brackets() const;

@@ -21,7 +21,7 @@ from .jobs import earlier_outcome, make_jobs
 from .outputs import write_best, write_plot, write_table
 from .overview import table_text, write_page
 from .planning import OTHER_NAMES, SOURCE_KINDS, plan
-from .scoring import METRICS, TRUTH_METRICS, WITHHELD
+from .scoring import METRICS, TRUTH_METRICS, WITHHELD, WITHHELD_MEAN
 from .workers import outcomes
 
 
@@ -42,14 +42,14 @@ def default_metric(jobs: list[Row]) -> str:
 
 
 def warn_of_other_withheld_rows(jobs: list[Row]) -> None:
-    counts: dict[str, set[int]] = {}
+    seen: dict[str, set[tuple[int, ...]]] = {}
     for job in jobs:
         if "withheld_rows" in job["outcome"]:
-            counts.setdefault(job["dataset"], set()).add(job["outcome"]["withheld_rows"])
-    for dataset, seen in counts.items():
-        if len(seen) > 1:
+            seen.setdefault(job["dataset"], set()).add(tuple(job["outcome"]["withheld_rows"]))
+    for dataset, layouts in seen.items():
+        if len(layouts) > 1:
             complain(
-                f"warning: the settings withhold from {min(seen)} to {max(seen)} rows of {dataset}, so their withheld "
+                f"warning: the settings withhold different rows of {dataset}, so their withheld "
                 "errors are not strictly comparable. Keep the inputs and validation.block the same in all runs"
             )
 
@@ -68,20 +68,41 @@ def report_recordings(sweep: Sweep, jobs: list[Row], output: Path, shown: Path) 
     return 0 if solved == len(jobs) else 3
 
 
+def errors_of(sweep: Sweep, jobs: list[Row], metric: str) -> np.ndarray:
+    """With an axis for the datasets and one for each key. A run that is not ok has NaN."""
+    errors = [job["outcome"].get(metric, np.nan) if job["outcome"]["status"] == "ok" else np.nan for job in jobs]
+    return np.reshape(errors, (len(sweep.datasets), *map(len, sweep.grid.values())))
+
+
+def setting_text(point: Row) -> str:
+    return ", ".join(f"{key}={value}" for key, value in point.items())
+
+
+def warn_if_outliers_decide(sweep: Sweep, jobs: list[Row], best: int) -> None:
+    """A few large outliers make up most of an RMS error, which then favours a setting that leans toward them."""
+    clearly_worse = 1.1
+    means = errors_of(sweep, jobs, WITHHELD_MEAN).mean(axis=0).ravel()
+    if means[best] > clearly_worse * np.nanmin(means):
+        complain(
+            f"warning: a few large errors decide this ranking. {setting_text(sweep.points()[np.nanargmin(means)])} has "
+            f"the least mean error, {np.nanmin(means):.3g} m against {means[best]:.3g} m. If the measurements have "
+            f"outliers, rank by that with --metric {WITHHELD_MEAN}"
+        )
+
+
 def report_grid(sweep: Sweep, jobs: list[Row], metric: str, output: Path, shown: Path) -> int:
-    errors = np.array([job["outcome"].get(metric, np.nan) for job in jobs])
+    errors = errors_of(sweep, jobs, metric)
     solved = np.array([job["outcome"]["status"] == "ok" for job in jobs])
-    errors = np.where(solved, errors, np.nan).reshape(len(sweep.datasets), *map(len, sweep.grid.values()))
     if failed := [job["outcome"]["reason"] for job in jobs if job["outcome"]["status"] != "ok"]:
         complain(f"{len(failed)} failed; the first: {failed[0]}")
-    if metric == WITHHELD:
+    if metric not in TRUTH_METRICS:
         warn_of_other_withheld_rows(jobs)
     write_plot(output / "plot.png", sweep, errors, metric)
     means = errors.mean(axis=0).ravel()
     if np.isnan(means).all():
         problem = "no setting worked on every dataset"
         if solved.reshape(len(sweep.datasets), -1).all(axis=0).any():
-            needs = "about ten seconds of rows" if metric == WITHHELD else f"ground truth, unlike --metric {WITHHELD}"
+            needs = f"ground truth, unlike --metric {WITHHELD}" if metric in TRUTH_METRICS else "ten seconds of rows"
             problem = f"no setting has a {metric} on every dataset. That metric needs {needs}"
         (output / "best.yaml").unlink(missing_ok=True)
         write_page(output / "report.html", sweep, jobs, f"No best setting: {problem}.")
@@ -89,7 +110,9 @@ def report_grid(sweep: Sweep, jobs: list[Row], metric: str, output: Path, shown:
         return 3
     best = sweep.points()[np.nanargmin(means)]
     write_best(output / "best.yaml", sweep, best)
-    verdict = f"Best: {', '.join(f'{key}={value}' for key, value in best.items())} ({metric} {np.nanmin(means):.4g})"
+    if metric == WITHHELD:
+        warn_if_outliers_decide(sweep, jobs, int(np.nanargmin(means)))
+    verdict = f"Best: {setting_text(best)} ({metric} {np.nanmin(means):.4g})"
     write_page(output / "report.html", sweep, jobs, verdict)
     print(verdict)
     print(f"The table and the plot are in {printable(shown / 'report.html')}")
@@ -138,7 +161,7 @@ def main() -> int:
     parser.add_argument(
         "--metric",
         choices=METRICS,
-        help="what a grid is ranked by; default: the first if all datasets have ground truth, and else the last",
+        help="what a grid is ranked by; default: the first if all datasets have ground truth, and else " + WITHHELD,
     )
     for name in ("frame", "clock"):
         parser.add_argument(f"--output-{name}", metavar="NAME", help="as for imu-batch, the same for all runs")

@@ -10,14 +10,16 @@ import yaml
 from .files import write_whole
 from .grid import Row, Sweep, flatten, source_section
 from .plot import figure_of
-from .scoring import TRUTH_METRICS, WITHHELD
+from .scoring import TRUTH_METRICS, WITHHELD, WITHHELD_MEAN
 
 
 def write_table(path: Path, sweep: Sweep, jobs: list[Row]) -> None:
     text = io.StringIO()
     # New columns go last, because scripts may count them.
     columns = ["dataset", *sweep.grid, "status", "reason", *TRUTH_METRICS, "warnings", "seconds", "folder"]
-    table = csv.DictWriter(text, [*columns, WITHHELD, "failed_checks"], extrasaction="ignore", lineterminator="\n")
+    table = csv.DictWriter(
+        text, [*columns, WITHHELD, WITHHELD_MEAN, "failed_checks"], extrasaction="ignore", lineterminator="\n"
+    )
     table.writeheader()
     table.writerows(
         {"dataset": job["dataset"], **job["point"], **job["outcome"], "folder": job["folder"]} for job in jobs

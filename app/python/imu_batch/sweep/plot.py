@@ -56,10 +56,10 @@ def figure_of(sweep: Sweep, errors: np.ndarray, metric: str) -> Figure:
     axes = figure.subplots()
     if len(keys) == 1:
         draw_lines(axes, sweep.dataset_names(), errors)
-        axes.set_ylabel(f"RMS {metric}")
+        axes.set_ylabel(metric)
     else:
         cells = np.fmin.reduce(errors.mean(axis=0).reshape(*errors.shape[1:3], -1), axis=2)
-        draw_map(figure, axes, cells, f"RMS {metric}, mean over datasets")
+        draw_map(figure, axes, cells, f"{metric}, mean over datasets")
         axes.set(ylabel=keys[1], yticks=range(cells.shape[1]), yticklabels=sweep.grid[keys[1]])
     across = sweep.grid[keys[0]]
     axes.set(xlabel=keys[0], xticks=range(len(across)), xticklabels=across)

@@ -9,7 +9,8 @@ from .grid import Row
 
 TRUTH_METRICS = ("aligned_translation_m", "aligned_rotation_deg", "translation_m", "rotation_deg")
 WITHHELD = "withheld_position_m"
-METRICS = (*TRUTH_METRICS, WITHHELD)
+WITHHELD_MEAN = "withheld_mean_m"
+METRICS = (*TRUTH_METRICS, WITHHELD, WITHHELD_MEAN)
 
 
 def errors_by_evo(truth_file: Path, layout: str, trajectory: Path) -> Row:
@@ -45,13 +46,17 @@ def truth_errors(truth: Row, folder: Path, cwd: str) -> Row:
 
 
 def withheld_error(summary: Row) -> Row:
-    """The RMS error at all withheld rows of the main source, rejected ones included. Ranges can be that source."""
+    """The errors at all withheld rows of the main source, rejected ones included. Ranges can be that source."""
     if summary["priors"].get("kind") == "none":
         ranges: Row = next((source for source in summary["sources"].values() if "anchors" in source), {})
-        found, key = ranges.get("validation", {}), "all_rows_rms"
+        found, unit = ranges.get("validation", {}), ""
     else:
-        found, key = summary.get("validation", {}), "all_rows_rms_m"
-    return {WITHHELD: found[key], "withheld_rows": found["all_rows"]} if found.get("all_rows") else {}
+        found, unit = summary.get("validation", {}), "_m"
+    if not found.get("all_rows"):
+        return {}
+    errors = {WITHHELD: found[f"all_rows_rms{unit}"], WITHHELD_MEAN: found[f"all_rows_mean{unit}"]}
+    # The number of rows, and a block's length in ms, tell whether two runs have withheld the same.
+    return errors | {"withheld_rows": [found["all_rows"], round(1000 * found["block_s"])]}
 
 
 def score(folder: Path, cwd: str) -> Row:

@@ -168,7 +168,8 @@ Json validation_json(const Validation& found, bool has_attitude) {
           {"position_nees", found.position_nees},
           {"interpolation_rms_m", found.interpolation_rms},
           {"all_rows", found.all_rows},
-          {"all_rows_rms_m", found.all_rows_rms}};
+          {"all_rows_rms_m", found.all_rows_rms},
+          {"all_rows_mean_m", found.all_rows_mean}};
 }
 
 void add_receiver(const std::optional<ReceiverResult>& receiver, Json& source) {
@@ -269,7 +270,8 @@ Json sensor_json(const SourceSummary& source, const SensorResult& sensor, const 
                         {"vertical_rms_m", sensor.is_vertical ? Json(found.vertical_rms) : Json()},
                         {"rejected_share", found.rejected_share},
                         {"all_rows", found.all_rows},
-                        {"all_rows_rms", found.all_rows_rms}};
+                        {"all_rows_rms", found.all_rows_rms},
+                        {"all_rows_mean", found.all_rows_mean}};
   return json;
 }
 
@@ -328,7 +330,7 @@ void require_finite(const Json& json) {
   if (json.is_number_float() && !std::isfinite(json.get<double>())) {
     throw estimate_error(
         "a figure of the summary is not finite, so nothing was written; a noise value or an input is likely "
-        "extreme");
+        "extreme, so check any noise that you stated, and the inputs' units");
   }
   if (!json.is_structured()) return;
   for (const Json& inner : json) require_finite(inner);
@@ -396,6 +398,7 @@ Json summary_of(const RunRecord& record) {
         source.sensor ? sensor_json(source, *source.sensor, estimate, extent) : source_json(source, extent);
   }
   summary["unused"] = record.run.unused;
+  summary["notes"] = estimate.notes;
   if (const auto& origin = record.run.settings.world_origin)
     summary["world"]["origin"] = {origin->latitude, origin->longitude, origin->height};
   if (summary.contains("world")) summary["world"]["earth"] = estimate.earth_rotates ? "rotating" : "flat";
