@@ -1,6 +1,5 @@
 """report.html, as headless Chromium shows it."""
 
-import html
 import json
 import re
 import shutil
@@ -11,7 +10,8 @@ from scipy.spatial.transform import Rotation
 
 import bag_writing as bags
 import tracks
-from harness import SHIPPED, call, imu_batch, summary
+from browser import in_chromium
+from harness import SHIPPED, imu_batch, summary
 
 # Appended to a copy of the page: zooms the first plot over time as a mouse would, and writes down what it sees.
 PROBE = """<script>
@@ -46,26 +46,6 @@ document.body.appendChild(note);
 </script>"""
 
 
-def in_chromium(page):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if not browser:
-        pytest.skip("Chromium is not installed")
-    copy = page.with_name("probed.html")
-    copy.write_text(page.read_text() + PROBE)
-    flags = [
-        "--headless",
-        "--no-sandbox",
-        "--disable-gpu",
-        "--disable-dev-shm-usage",
-        "--disable-background-networking",
-    ]
-    done = call(
-        browser, *flags, "--window-size=1300,900", "--enable-logging=stderr", "--dump-dom", copy.as_uri(), timeout=120
-    )
-    assert "Uncaught" not in done.stderr
-    return json.loads(html.unescape(re.search(r'<pre id="seen">(.*?)</pre>', done.stdout, re.S)[1]))
-
-
 def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
     priors = tracks.read_tum(dataset / "priors.tum")
     priors.positions[::8] += 1
@@ -73,7 +53,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
     name.parent.mkdir()
     tracks.write_tum(name, priors[(priors.seconds < 12.05) | (priors.seconds > 14)])
     imu_batch(dataset, "--priors", name, "-o", out)
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     assert (
         seen["text"].index("Solved, with 1 warning")
         < seen["text"].index("rejected as outliers")
@@ -89,7 +69,7 @@ def test_the_page_draws_zooms_and_keeps_names_as_text(dataset, out):
 def test_events_are_shaded_and_listed(tmp_path, out):
     imu_batch("simulate", "-o", tmp_path / "sim", "--fault", "frozen:5", "--fault", "clock_step:20")
     imu_batch(tmp_path / "sim", "-o", out)
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     assert {"imu_frozen", "clock_step"} <= set(seen["legends"])
     assert seen["text"].index("Events") < seen["text"].rindex("from 5.0 s to 7.0 s")
     assert dict(seen["lanes"])["imu_frozen"] == [pytest.approx([5 / 30, 2 / 30], abs=0.003)]
@@ -121,7 +101,7 @@ def test_the_page_shows_every_source(tmp_path, out):
     imu_batch("simulate", "-o", tmp_path, "--source", "visual", "--source", "gnss", "--fault", "visual.restart")
     priors = "--priors", tmp_path / "priors.tum", "--priors", tmp_path / "gnss.tum"
     imu_batch(tmp_path, *priors, "--odometry", tmp_path / "visual.tum", "-o", out)
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     for name in ("visual", "gnss"):
         assert name in seen["text"]
         assert any(name in label and count > 20 for label, count in seen["points"].items())
@@ -141,11 +121,11 @@ def test_the_page_shows_every_source(tmp_path, out):
 def test_the_page_draws_the_anchors_and_the_loops(tmp_path, out):
     imu_batch("simulate", "-o", tmp_path, "--source", "visual", "--source", "loops", "--source", "ranges")
     imu_batch(tmp_path, "--ranges", tmp_path / "ranges.csv", "--anchors", tmp_path / "anchors.csv", "-o", out)
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     assert seen["points"]["anchors"] == 6 and "priors" not in seen["points"]
     assert "Ranges that were withheld" in seen["text"]
     imu_batch(tmp_path, "--odometry", tmp_path / "visual.tum", "--loops", tmp_path / "loops.csv", "-o", out)
-    seen, loops = in_chromium(out / "report.html"), summary(out)["sources"]["loops"]
+    seen, loops = in_chromium(out / "report.html", PROBE), summary(out)["sources"]["loops"]
     # Each loop has its two ends, and a gap after them.
     assert seen["points"]["rejected loops"] == 3 * loops["rejected"] > 0
     assert seen["points"]["loops"] == 3 * (loops["rows"] - loops["rejected"])
@@ -155,7 +135,7 @@ def test_the_page_opens_with_the_verdict_and_its_times_are_those_of_the_events(d
     priors = tracks.read_tum(dataset / "priors.tum")
     late = tracks.write_tum(dataset / "late.tum", priors[(priors.seconds > 6) & (abs(priors.seconds - 16) > 1)])
     imu_batch(dataset, "--priors", late, "-o", out)
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     found = summary(out)["validation"]
     parts = (f"predicted to {1000 * found['position_rms_m']:.3g} mm", f"NEES {found['position_nees']:.2f}")
     places = [seen["text"].index(part) for part in (*parts, "Events", "Sources", "Path from above")]
@@ -165,7 +145,7 @@ def test_the_page_opens_with_the_verdict_and_its_times_are_those_of_the_events(d
     assert dict(seen["shaded"])["no priors"] == [pytest.approx([15, 2], abs=0.25)]
 
     imu_batch(dataset, "--set", "validation.enabled=false", "-o", out)
-    assert "not checked by prediction" in in_chromium(out / "report.html")["text"]
+    assert "not checked by prediction" in in_chromium(out / "report.html", PROBE)["text"]
 
 
 def test_the_page_has_height_attitude_and_sigmas_in_a_world_with_y_up(dataset, out):
@@ -186,7 +166,7 @@ def test_the_page_has_height_attitude_and_sigmas_in_a_world_with_y_up(dataset, o
     assert np.mean((errors[:, :, 1] / errors[:, :, 2]) ** 2) == pytest.approx(1, abs=0.5)
     assert data["truthErrors"] == pytest.approx(data["usualSigmas"], rel=0.35)
 
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     assert {"height", "roll", "pitch", "heading", "horizontal", "vertical", "tilt"} <= set(seen["legends"])
     assert re.search(r"mm horizontally and [\d.]+ mm vertically", seen["text"][:200])
     assert dict(zip(*seen["sources"][:2], strict=True))["position noise"] == "" and "accelerometer 0.00" in seen["text"]
@@ -198,5 +178,5 @@ def test_the_names_of_topics_stay_text(tmp_path, out):
     messages = bags.pose_messages(poses, topic=names[0]) + bags.pose_messages(poses[:5], topic=names[1])
     bag = bags.write_mcap(tmp_path / "a.mcap", bags.imu_messages(stamps, readings) + messages)
     imu_batch(bag, "-o", out)
-    seen = in_chromium(out / "report.html")
+    seen = in_chromium(out / "report.html", PROBE)
     assert all(name in seen["text"] for name in names) and seen["images"] == seen["requests"] == 0

@@ -81,7 +81,7 @@ def options_of(*command):
 
 
 SWEEP = (sys.executable, ROOT / "scripts/sweep.py")
-COMMANDS = ("run", "inspect", "simulate", "config")
+COMMANDS = ("run", "inspect", "allan", "simulate", "config")
 
 
 def test_the_man_pages_have_every_option():

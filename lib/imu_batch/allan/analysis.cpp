@@ -67,10 +67,12 @@ void warn_of_upper_bounds(const AllanResult& result, int sensor, Warnings& warni
     if (result.sensors.at(sensor).at(term).is_upper_bound) names.push_back(kNoiseTermNames.at(term));
   }
   if (names.empty()) return;
+  const std::string listed = fmt::format("{}{}{}", fmt::join(names.begin(), names.end() - 1, ", "),
+                                         names.size() > 1 ? " and " : "", names.back());
   warnings.push_back(fmt::format(
       "the log is too short for the {}'s {}: it has averaging times up to {:.3g} s. imu_noise.yaml has {} "
       "instead. Record for longer without a disturbance; a random walk can need many hours",
-      kImuSensorNames.at(sensor), fmt::join(names, " and "), result.taus.back(),
+      kImuSensorNames.at(sensor), listed, result.taus.back(),
       names.size() == 1 ? "an upper bound" : "upper bounds"));
 }
 

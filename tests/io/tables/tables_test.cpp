@@ -1,5 +1,7 @@
 #include <fmt/ranges.h>
 
+#include <fstream>
+
 #include "imu_batch/io/tables/sensor_tables.hpp"
 #include "imu_batch/simulation/simulate.hpp"
 #include "support/checks.hpp"
@@ -86,6 +88,34 @@ class Tables : public testing::Test {
   Warnings warnings_;
   bool strict_ = false;
 };
+
+TEST_F(Tables, AFileThatIsReadInPiecesGivesTheSameSamplesAndMessages) {
+  const Path path = Path(testing::TempDir()) / "pieces.csv";
+  const auto read = [&path](std::size_t piece_bytes, bool is_cut) {
+    TableOptions options;
+    Warnings said;
+    const std::string failure = failure_of([&] {
+      std::string text = read_first_piece(path, kTableLimits, piece_bytes, options.further);
+      for (const ImuSample& s : parse_imu("imu.csv", std::move(text), options, said).data.samples)
+        said.push_back(fmt::format("{} {} {}", s.stamp, s.gyro.x(), s.accel.z()));
+    });
+    EXPECT_EQ(static_cast<bool>(options.further.next), is_cut);
+    said.push_back(failure);
+    return said;
+  };
+  const std::string clean = "t,gx,gy,gz,ax,ay,az\n" + imu_rows("{0},{2},{3},{4},{5},{6},{7:.9f}\n");
+  const std::string repeated = clean.substr(20, clean.find('\n', 20) - 20);
+  for (const std::string& text :
+       {clean, replaced(clean, "\n", "\r\n"), clean.substr(0, clean.size() - 4), clean + "mean,0.1\n",
+        inserted(clean, 900, repeated), inserted(clean, 1000, "1,2,oops")}) {
+    std::ofstream(path, std::ios::binary) << text;
+    EXPECT_EQ(read(20'000, true), read(text.size(), false));
+  }
+  EXPECT_THAT(read(20'000, true).back(), testing::HasSubstr("line 1000"));
+  std::ofstream(path, std::ios::binary) << as_utf16(clean, false);
+  EXPECT_EQ(read(20'000, false).size(), recording_.imu.samples.size() + 1);
+  std::filesystem::remove(path);
+}
 
 TEST_F(Tables, EncodingsSeparatorsAndTitlesChangeNothing) {
   const std::string header =

@@ -9,7 +9,8 @@ function deviationsOf(rows, i) {
 Object.assign(byId("verdict"), { textContent: `${data.input} is at rest for ${data.rest}.`, className: data.warnings.length ? "check" : "" });
 for (const warning of data.warnings) add(byId("warnings"), "li", warning);
 for (const { name, unit, terms, axes } of data.sensors) {
-  table(name, `The ${name}'s noise`, ["", "all axes", "x", "y", "z", "unit"], terms);
+  table(name, `The ${name}'s noise`, ["", "all axes", "x", "y", "z"],
+    terms.map(([term, ...cells]) => [`${term}\n${cells.pop()}`, ...cells.map((cell) => cell.replace(" +- ", "\n± "))]));
   plot(name, `The ${name}'s Allan deviation`, ["averaging time [s]", `deviation [${unit}]`], axes.flatMap(deviationsOf), { isLogLog: true });
 }
 const MOST_STRETCHES = 50;
