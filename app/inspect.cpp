@@ -5,6 +5,7 @@
 #include "imu_batch/io/bags/topic_choice.hpp"
 #include "imu_batch/io/datasets/input_name.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
+#include "imu_batch/io/datasets/source_files.hpp"
 #include "imu_batch/screening/clock_tracking.hpp"
 #include "imu_batch/screening/imu_gaps.hpp"
 #include "imu_batch/screening/imu_screening.hpp"
@@ -73,7 +74,7 @@ void add_findings(const std::string& name, const PriorTrack& track, const Alignm
 }
 
 /// The checks that a run starts with. What would stop a run is one more suspicion here.
-void check_physics(SensorLogs& logs, Findings& findings) {
+void check_physics(SensorLogs& logs, const std::string& main_name, Findings& findings) {
   try {
     if (logs.sources[kWorldSource].track.rows.empty() && !has_ranges(logs)) {
       if (logs.imu.samples.size() > 1) screen_imu(logs.imu, logs.options, findings.suspicions);
@@ -91,8 +92,10 @@ void check_physics(SensorLogs& logs, Findings& findings) {
       add_findings(source.name == kMainSource ? "" : source.name, source.track, alignments[k], findings);
     }
   } catch (const Error& error) {
-    findings.suspicions.push_back(fmt::format("a run would stop: {}", error.what()));
+    findings.suspicions.push_back(
+        fmt::format("a run would stop: {}", with_main_source_named(main_name, error.what())));
   }
+  for (std::string& suspicion : findings.suspicions) suspicion = with_main_source_named(main_name, suspicion);
 }
 
 void print_findings(Findings findings, const ImuLog& imu) {
@@ -171,7 +174,7 @@ void inspect(const Request& request) {
   }
   SensorLogs logs = as_sensor_logs(std::move(recording), std::move(sources), run.settings.estimator,
                                    std::move(sensors), std::move(loops));
-  if (imu_span) check_physics(logs, findings);
+  if (imu_span) check_physics(logs, main_source_name(run), findings);
   print_findings(std::move(findings), logs.imu);
 }
 

@@ -349,7 +349,7 @@ int main(int argc, char** argv) {
     std::fprintf(stderr, "error: %s\n", imu_batch::printable_lines(error.what()).c_str());
     return static_cast<int>(error.kind());
   } catch (const std::bad_alloc&) {
-    std::fputs("error: out of memory; thin the priors, or split the recording\n", stderr);
+    std::fputs("error: out of memory; keep fewer poses, or split the recording\n", stderr);
   } catch (const std::exception& error) {
     std::fprintf(stderr, "error: %s\n", imu_batch::printable_lines(error.what()).c_str());
   }

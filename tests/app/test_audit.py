@@ -47,7 +47,7 @@ def test_python_returns_an_untrusted_result_when_asked(stretched):
     with pytest.warns(package.EstimateWarning) as told:
         result = package.estimate(stretched, keep_untrusted=True)
     assert result.summary["status"] == "untrusted"
-    assert any("untrusted: the priors move" in str(warning.message) for warning in told)
+    assert any("untrusted: its positions move" in str(warning.message) for warning in told)
 
 
 def test_a_sweep_scores_an_untrusted_run_and_never_prefers_it(stretched, out):

@@ -111,7 +111,7 @@ TEST(Heights, DepthsThatAreGivenAsHeightsAreNoticed) {
   const SimulationOptions scene = flight(3);
   Sensor sensor = barometer(scene);
   for (SensorRow& row : sensor.rows) row.values *= -1;
-  EXPECT_THAT(Flown(scene, {sensor}).warnings, testing::Contains(HasSubstr("check its sign")));
+  EXPECT_THAT(Flown(scene, {sensor}).warnings, testing::Contains(HasSubstr("Check its sign")));
 }
 
 TEST(Heights, AWrongFixedSigmaIsAWarningThatSuggestsABetterOne) {

@@ -33,7 +33,7 @@ TEST(RepeatedValues, OfAPlatformAtRestStay) {
 
 TEST(RepeatedValues, OfOneCoordinateCostOnlyThatOne) {
   const Trial trial = trial_of(faulty_scene({FaultKind::zero_height, 20, 5, -600}));
-  EXPECT_THAT(trial.warnings, testing::ElementsAre(HasSubstr("the z coordinate of 50 priors never changes")));
+  EXPECT_THAT(trial.warnings, testing::ElementsAre(HasSubstr("the z coordinate of 50 rows never changes")));
   const Matrix15& within = trial.states[225].covariance;
   EXPECT_GT(within(kPosition + 2, kPosition + 2), 2 * within(kPosition, kPosition));
   EXPECT_LT(trial.rms(kPosition), 0.012);

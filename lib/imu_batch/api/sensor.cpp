@@ -7,17 +7,20 @@
 namespace imu_batch {
 
 void check_rows(const Sensor& sensor) {
-  if (!sensor.model) throw input_error("{}: it has no model", sensor.name);
+  if (!sensor.model) throw input_error("{}: it has no model; give it a SensorModel", sensor.name);
   const std::vector<SensorRow>& rows = sensor.rows;
   std::vector<Stamp> latest(std::max<std::size_t>(sensor.model->describe().channels.size(), 1), -kMaxStamp);
   for (std::size_t k = 0; k < rows.size(); ++k) {
     if (rows[k].channel < 0 || rows[k].channel >= std::ssize(latest))
-      throw input_error("{}: row {} is of channel {}, which its model does not have", sensor.name, k,
-                        rows[k].channel);
+      throw input_error(
+          "{}: row {} is of channel {}, which its model does not have; list that channel in the model's "
+          "description",
+          sensor.name, k, rows[k].channel);
     const bool rises = rows[k].stamp > std::exchange(latest[rows[k].channel], rows[k].stamp) &&
                        (k == 0 || rows[k].stamp >= rows[k - 1].stamp);
     if (!rows[k].values.allFinite() || !rises)
-      throw input_error("{}: row {} is not finite, or its stamp does not rise", sensor.name, k);
+      throw input_error("{}: row {} is not finite, or its stamp does not rise; mend or remove that row",
+                        sensor.name, k);
   }
 }
 

@@ -7,7 +7,7 @@
 namespace imu_batch {
 
 std::string of_source(const std::string& name, std::string text) {
-  if (name.empty()) return text;
+  if (name.empty()) return of_source(std::string(kMainSource), std::move(text));
   const std::string own = name == kMainSource ? "" : "sources." + name + ".";
   for (const std::string_view section : {" priors.", " calibration.", " estimate."}) {
     for (std::size_t at = text.find(section); at != std::string::npos && !own.empty();
@@ -23,8 +23,13 @@ std::string key_prefix(const std::string& name) {
   return name.empty() || name == kMainSource ? "priors." : "sources." + name + ".";
 }
 
+std::string with_main_source_named(const std::string& name, std::string text) {
+  const std::string prefix = fmt::format("{}: ", kMainSource);
+  if (text.starts_with(prefix)) text.replace(0, prefix.size(), name.empty() ? "" : name + ": ");
+  return text;
+}
+
 void on_behalf_of(const std::string& name, Warnings& warnings, const std::function<void(Warnings&)>& work) {
-  if (name.empty()) return work(warnings);
   Warnings own;
   const auto pass_on = [&] {
     for (const std::string& warning : own) warnings.push_back(of_source(name, warning));

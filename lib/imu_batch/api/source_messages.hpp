@@ -9,11 +9,15 @@ namespace imu_batch {
 /// What the keys of the source of this name start with: "priors." or "sources.NAME.".
 std::string key_prefix(const std::string& name);
 
-/// A text that speaks of "the priors", for the source of this name. With an empty name it stays as it is.
+/// Puts a source's name before a message about it, and turns the keys in the message into that source's. For
+/// example, "set priors.planar" becomes "odom: set sources.odom.planar". An empty name is the main source's.
 std::string of_source(const std::string& name, std::string text);
 
-/// Runs work that speaks of "the priors", for the source of this name. Its warnings and its error get
-/// that name, and the keys in them become that source's. With an empty name they stay as they are.
+/// The estimator calls the main source "priors". This gives a message about it the user's name instead, or
+/// none if `name` is empty.
+std::string with_main_source_named(const std::string& name, std::string text);
+
+/// Runs work on one source, and passes its warnings and its error through `of_source`.
 void on_behalf_of(const std::string& name, Warnings& warnings, const std::function<void(Warnings&)>& work);
 
 }  // namespace imu_batch

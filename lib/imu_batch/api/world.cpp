@@ -11,11 +11,12 @@ std::optional<Earth> earth_of(const PriorTrack& track, const EstimatorOptions& o
   const bool has_gravity = !options.calibration.gravity.isZero(0);
   if (options.earth == EarthModel::rotating && !origin) {
     throw input_error(
-        "world.earth=rotating needs a place on the Earth; give geodetic fixes, or priors that count east, "
-        "north and up together with --set world.origin=[LATITUDE,LONGITUDE,HEIGHT]");
+        "world.earth=rotating needs a place on the Earth; give fixes with latitudes and longitudes, or "
+        "positions in east, north and up together with --set world.origin=[LATITUDE,LONGITUDE,HEIGHT]");
   }
   if (options.earth == EarthModel::rotating && !has_gravity)
-    throw input_error("world.earth=rotating needs gravity, and this IMU log has none in it");
+    throw input_error(
+        "world.earth=rotating needs gravity, and this IMU log has none in it; use world.earth=flat");
   if (options.earth == EarthModel::flat || !origin || !has_gravity) return std::nullopt;
   return Earth(*origin, start);
 }

@@ -78,8 +78,9 @@ Eigen::MatrixXd spread_along(const Eigen::MatrixXd& basis, const Eigen::MatrixXd
 
 Error no_scale() {
   return estimate_error(
-      "the scale cannot be estimated: the IMU and the priors share no changes of acceleration. "
-      "The rig was at rest or moved steadily, or the files are from different recordings");
+      "the scale cannot be estimated: this source and the IMU share no changes of acceleration. The rig was "
+      "at rest or moved steadily, or the files are from different recordings. Use a recording with livelier "
+      "motion, or state calibration.scale");
 }
 
 }  // namespace
@@ -337,23 +338,25 @@ void CalibrationChoice::warn(Warnings& warnings) const {
     const QuantityRule& rule = kRules.at(q);
     if (known.has_stated_sigma && !known.agrees && free_.at(q).cols() > 0) {
       warnings.push_back(
-          fmt::format("the data rule out the given {} with its calibration.{}_sigma; theirs is used",
+          fmt::format("the data rule out the given {} with its calibration.{}_sigma, so the estimated value "
+                      "is used instead. Check the value that you stated, or raise that sigma",
                       kQuantityNames.at(q), rule.sigma_key));
     }
     const bool partly = status_.at(q) == CalibrationStatus::partly_held;
     if (known.has_stated_sigma || (!partly && status_.at(q) != CalibrationStatus::held)) continue;
     warnings.push_back(fmt::format(
-        "the motion does not reveal {}the {}, which is held at its given value{}, {}. Revealing it needs {}; "
-        "or state it, with calibration.{}_sigma",
-        partly ? "all of " : "", kQuantityNames.at(q), partly ? " in the unobservable direction" : "",
+        "the motion does not reveal {}the {}, so it is held at its given value{}, {}. Estimating it needs "
+        "{}. If you know it, state it, and give its uncertainty as calibration.{}_sigma",
+        partly ? "all of " : "", kQuantityNames.at(q), partly ? " in the direction that is not revealed" : "",
         known.is_exact ? std::string("and counted as exact")
                        : fmt::format("with a sigma of {} {} in the covariances", known.sigma, rule.unit),
         rule.needs, rule.sigma_key));
   }
   if (vague_gravity_) {
     warnings.emplace_back(
-        "the motion does not reveal the gravity direction well, but the given one is ruled out; it is taken "
-        "from the accelerometer, bias and all. State calibration.gravity or calibration.imu_T_sensor");
+        "the motion does not reveal the gravity direction well, but it rules out the given one. The "
+        "direction is taken from the accelerometer, so that sensor's bias tilts the result. State "
+        "calibration.gravity or calibration.imu_T_sensor");
   }
 }
 
@@ -363,11 +366,11 @@ CalibrationResult CalibrationChoice::result(const CalibrationSpace& solved,
   warn(warnings);
   const CalibrationSpace::Point point = solved.at(coordinates);
   if (has_odd_lever_arm(point.value)) {
-    warnings.push_back(
-        fmt::format("the lever arm comes out as {:.1f} m. If it is that long, use --set "
-                    "estimate.extrinsic=true; if not, it "
-                    "stands in for errors of the priors, and needs --set estimate.extrinsic=false",
-                    point.value.imu_T_sensor.position.norm()));
+    warnings.push_back(fmt::format(
+        "the lever arm comes out as {:.1f} m, which is unusually long. If the sensor is that far from the "
+        "IMU, use --set estimate.extrinsic=true. If not, errors of this source have been taken for a lever "
+        "arm and the IMU's position is that far off, so use --set estimate.extrinsic=false",
+        point.value.imu_T_sensor.position.norm()));
   }
   // The doubted directions may follow the free ones.
   const int free = space({}).size();

@@ -68,8 +68,9 @@ bool bound_intrinsics(JointModel& model, const Eigen::MatrixXd& global_covarianc
   }
   model.set_basis(id, Eigen::MatrixXd(kIntrinsicsSize, 0));
   warnings.push_back(
-      fmt::format("the IMU's gains or axes would have to be {:.0f}% off to fit the priors, so they are held "
-                  "as given. If that is real, use --set estimate.imu_intrinsics=true",
+      fmt::format("the IMU's gains or axes would have to be {:.0f}% off to fit the other sensors, so they "
+                  "are held as given, and the noise takes up the difference. Check the IMU's range setting "
+                  "and the positions' scale. If the error is real, use --set estimate.imu_intrinsics=true",
                   100 * error));
   return true;
 }
@@ -121,12 +122,13 @@ IntrinsicsResult intrinsics_result(const JointModel& model, const Covariance& co
     Eigen::Index axis = 0;
     const Vector3 errors = (matrix.diagonal().array() - 1).abs();
     if ((errors - 3 * sigmas.diagonal()).maxCoeff(&axis) < kIntrinsics.implausible_gain_error) return;
-    warnings.push_back(fmt::format(
-        "the {}'s {} axis has a gain of {:.3f}, more than an uncalibrated sensor is off; check {}", name,
-        "xyz"[axis], matrix(axis, axis), cause));
+    warnings.push_back(
+        fmt::format("the {}'s {} axis has a gain of {:.3f}, which is further off than an uncalibrated sensor "
+                    "usually is. The result is corrected for it, but check {}",
+                    name, "xyz"[axis], matrix(axis, axis), cause));
   };
   judge("accelerometer", found.accelerometer, result.accelerometer_sigma,
-        "its range setting, and the priors' scale");
+        "its range setting, and the positions' scale");
   judge("gyroscope", found.gyroscope, result.gyroscope_sigma, "its range setting");
   return result;
 }

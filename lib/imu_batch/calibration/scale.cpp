@@ -74,13 +74,13 @@ Findings check_scale(JointModel& model, std::size_t source) {
     return {};
   if (probe->step > kScale.reversed_step) {
     return {{Outcome::refused,
-             "the priors move against what the accelerometer measured: an axis is mirrored, or "
-             "calibration.gravity is wrong and held fixed"}};
+             "its positions move against what the accelerometer measured, so the result would be wrong. "
+             "Check both for a mirrored axis, and any calibration.gravity that is held fixed"}};
   }
   // The residual is linear in one over the scale.
   const std::string finding = fmt::format(
-      "the priors move {:.3f} times as far as the IMU says: their scale is not metric. Estimate it with "
-      "--set estimate.scale=true",
+      "its positions move {:.3f} times as far as the IMU says, so their scale is not metric, and the result "
+      "has that error too. Estimate it with --set estimate.scale=true",
       1 - probe->step);
   if (std::abs(probe->step) > kScale.fatal_step)
     return {{Outcome::refused, finding + ", unless an axis is mirrored"}};

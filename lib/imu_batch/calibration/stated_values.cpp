@@ -48,9 +48,10 @@ void warn_of_overruled_values(const EstimatorOptions& stated, const CalibrationR
   if (is_claimed(stated.estimate_time_offset, sigmas.time_offset, kTimeOffset, 1) &&
       is_overruled(Vector<1>(offset_miss), Vector<1>(found.time_offset_sigma), kRefinement.time_offset,
                    Alternative::unexpected_time_offset)) {
-    warnings.push_back(fmt::format(
-        "the data reject the stated time offset of {:.4f} s, and {:.4f} s is used; it is t_imu - t_sensor",
-        to_seconds(stated.calibration.time_offset), to_seconds(found.value.time_offset)));
+    warnings.push_back(
+        fmt::format("the data reject the stated time offset of {:.4f} s, and {:.4f} s is used; check its "
+                    "sign, which is that of t_imu - t_sensor",
+                    to_seconds(stated.calibration.time_offset), to_seconds(found.value.time_offset)));
   }
   const bool has_gravity =
       found.status[kGravityDirection] != CalibrationStatus::given && !found.value.gravity.isZero(0);
@@ -58,9 +59,10 @@ void warn_of_overruled_values(const EstimatorOptions& stated, const CalibrationR
   if (has_gravity && is_claimed(stated.estimate_gravity, sigmas.gravity, kGravityVector, 3) &&
       is_overruled(Vector<1>(tilt), Vector<1>(found.gravity_sigma.norm() / found.value.gravity.norm()),
                    kRefinement.gravity, Alternative::unexpected_gravity)) {
-    warnings.push_back(fmt::format(
-        "the data reject the stated direction of gravity; the one that is used is {:.1f} deg from it",
-        tilt / kDegree));
+    warnings.push_back(
+        fmt::format("the data reject the stated direction of gravity; the one that is used is {:.1f} deg "
+                    "from it. Check calibration.gravity, which points down, or leave it out",
+                    tilt / kDegree));
   }
 }
 

@@ -83,9 +83,12 @@ Named& entry_of(std::vector<Named>& entries, const std::string& name, std::strin
   const auto found =
       std::find_if(entries.begin(), entries.end(), [&](const Named& one) { return one.name == name; });
   if (found != entries.end()) return *found;
-  if (!is_source_name(name)) throw input_error("'{}' cannot be the name of a {}", excerpt(name), what);
+  if (!is_source_name(name))
+    throw input_error(
+        "'{}' cannot be the name of a {}; use letters, digits, _ and -, and none of imu, sensor and priors",
+        excerpt(name), what);
   if (entries.size() == kMostSources)
-    throw input_error("more than the limit of {} further {}s", kMostSources, what);
+    throw input_error("there are more than the limit of {} further {}s; leave some out", kMostSources, what);
   return entries.emplace_back(Named{name});
 }
 

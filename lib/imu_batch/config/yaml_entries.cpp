@@ -24,7 +24,8 @@ class Flattener {
   Entries run(const std::vector<YAML::Node>& documents) && {
     for (const YAML::Node& root : documents) {
       if (!root.IsMap() && !root.IsNull())
-        throw input_error("{} is not a YAML file of 'key: value' lines", name_);
+        throw input_error("{} is not a YAML file of 'key: value' lines; `imu-batch config` prints an example",
+                          name_);
       walk_map(root, "", 0);
     }
     return std::move(entries_);
@@ -35,8 +36,10 @@ class Flattener {
   void count(int depth, std::size_t bytes) {
     work_ += bytes + 1;
     if (depth > kMaxYamlDepth || work_ > 2 * kMaxYamlBytes) {
-      throw input_error("{} is nested deeper than the limit of {} levels, or its aliases expand too far",
-                        name_, kMaxYamlDepth);
+      throw input_error(
+          "{} is nested deeper than the limit of {} levels, or its aliases expand too far; write it with "
+          "plain keys",
+          name_, kMaxYamlDepth);
     }
   }
 

@@ -35,12 +35,14 @@ const EstimatorOptions& options_of(const JointModel& model, std::size_t source) 
 
 Findings check_drift(const std::optional<DriftResult>& drift, bool was_tuned) {
   if (!drift || !(drift->is_default[0] || drift->is_default[1])) return {};
-  return {{Outcome::doubtful,
-           fmt::format("{}, so the default holds{}, and the covariances grow with that. State it with "
-                       "priors.position_drift and priors.rotation_drift",
-                       was_tuned ? "the data cannot tell how fast the odometry drifts"
-                                 : "the odometry's drift is neither given nor tuned",
-                       was_tuned ? " unless the IMU shows more" : "")}};
+  return {
+      {Outcome::doubtful,
+       fmt::format(
+           "{}, so the default holds{}. The covariances grow at that assumed rate, and may be too large or "
+           "too small. If you know the drift, state it with priors.position_drift and priors.rotation_drift",
+           was_tuned ? "the data cannot tell how fast the odometry drifts"
+                     : "the odometry's drift is neither given nor tuned",
+           was_tuned ? " unless the IMU shows more" : "")}};
 }
 
 }  // namespace

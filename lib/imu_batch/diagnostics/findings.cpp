@@ -45,10 +45,14 @@ void Auditor::note(Question question, const std::string& source, const Findings&
   }
 }
 
+void Auditor::remark(const std::string& text) {
+  if (std::find(remarks_.begin(), remarks_.end(), text) == remarks_.end()) remarks_.push_back(text);
+}
+
 void enforce(const Audit& audit, Stamp origin) {
   for (const Check& check : audit) {
     if (check.outcome != Outcome::refused) continue;
-    throw estimate_error("{} (the audit's check \"{}\" of {}, from {:.1f} s to {:.1f} s)", check.message,
+    throw estimate_error("{} ({} \"{}\" of {}, from {:.1f} s to {:.1f} s)", check.message, kAuditsCheck,
                          check.name, check.source, to_seconds(check.span.begin - origin),
                          to_seconds(check.span.end - origin));
   }

@@ -5,7 +5,7 @@
 
 namespace imu_batch {
 
-/// What a check has found amiss. It speaks of "the priors", whichever source it is about.
+/// What a check has found amiss. The Auditor adds the source's name to its message.
 struct Finding {
   Outcome outcome = Outcome::doubtful;
   std::string message;
@@ -48,14 +48,22 @@ class Auditor {
   /// `source` is a source's name, kImuSource or kAllSources. An earlier pass of the same question gives way.
   void note(Question question, const std::string& source, const Findings& findings);
 
+  /// For a finding that the user cannot act on. It fails no check and gives no warning.
+  void remark(const std::string& text);
+  [[nodiscard]] const std::vector<std::string>& remarks() const { return remarks_; }
+
  private:
   Audit& audit_;
   Warnings& warnings_;
   Span whole_;
+  std::vector<std::string> remarks_;
 };
 
 inline const std::string kImuSource = "imu";
 inline const std::string kAllSources = "all";
+
+/// The words by which a refusal of the audit can be told from other errors.
+constexpr std::string_view kAuditsCheck = "the audit's check";
 
 /// Throws the first refusal, with its check, its source and its time. Times count from `origin`.
 void enforce(const Audit& audit, Stamp origin);

@@ -34,7 +34,8 @@ Findings check_convergence(const SolverSummary& solver, const EstimatorOptions& 
   const bool has_own_budget = options.solver.max_iterations != SolverOptions{}.max_iterations ||
                               options.solver.tolerance != SolverOptions{}.tolerance;
   if (has_own_budget || fixes_noise(options))
-    return {{Outcome::doubtful, finding + "; raise solver.max_iterations"}};
+    return {{Outcome::doubtful,
+             finding + ", so the trajectory and its covariances may be off. Raise solver.max_iterations"}};
   return {{Outcome::refused, finding + ", which usually means that the inputs contradict each other. See "
                                        "where with --keep-untrusted, or raise solver.max_iterations"}};
 }

@@ -41,7 +41,7 @@ SensorNoise sensor_noise(const JointModel& model, NoiseValue white, NoiseValue w
 
 std::string noise_finding(const SensorNoise& noise) {
   return fmt::format(
-      "the IMU and the priors agree only with {} near {:.2g}, which takes all that the sensor measured for "
+      "the IMU agrees with the other sensors only with {} near {:.2g}, which treats all that it measured as "
       "noise",
       kNoiseKeys.at(noise.value), noise.level);
 }
@@ -70,11 +70,11 @@ Findings check_imu_noise(const JointModel& model, bool motions_match) {
   // A gain that is real then goes into the bias's walk and the lever arm. Errors of the priors that only
   // looked like one go into the white noise, and do no such harm.
   if (accel.is_excessive && gains_were_ruled_out(model) && accel.value == kAccelWalk && !is_pinned) {
-    return {{Outcome::refused,
-             fmt::format(
-                 "with its gains held, the IMU agrees with the priors only with {} near {:.2g}. Check the "
-                 "accelerometer's range setting, or use --set estimate.imu_intrinsics=true",
-                 kNoiseKeys.at(accel.value), accel.level)}};
+    return {
+        {Outcome::refused,
+         fmt::format("with its gains held, the IMU agrees with the other sensors only with {} near {:.2g}. "
+                     "Check the accelerometer's range setting, or use --set estimate.imu_intrinsics=true",
+                     kNoiseKeys.at(accel.value), accel.level)}};
   }
   Findings findings;
   for (const SensorNoise& noise : {gyro, accel}) {
@@ -82,17 +82,19 @@ Findings check_imu_noise(const JointModel& model, bool motions_match) {
     const std::string finding = noise_finding(noise);
     const bool is_gyro = noise.value == gyro.value;
     if (is_pinned) {
-      findings.push_back({Outcome::doubtful, finding + "; a pinned noise value is likely too small"});
+      findings.push_back(
+          {Outcome::doubtful,
+           finding + "; a pinned noise value is likely too small, so raise it or let tuning find it"});
     } else if (noise.value == kGyroWalk && has_attitudes) {
       findings.push_back({Outcome::doubtful,
-                          finding +
-                              ": the priors' attitudes wander as an odometry's do, so the gyroscope bias is "
-                              "unreliable; if they are one, give them with --odometry"});
+                          finding + ". The poses' attitudes drift as an odometry's do, so the gyroscope bias "
+                                    "is unreliable. If the poses are odometry, give them with --odometry"});
     } else if (!is_gyro && gyro.explains_nothing) {
-      findings.insert(findings.begin(),
-                      {Outcome::refused,
-                       finding + ", and the gyroscope fits no better. The files are likely from different "
-                                 "recordings, or their clocks are far apart"});
+      findings.insert(
+          findings.begin(),
+          {Outcome::refused,
+           finding + ", and the gyroscope fits no better. The files are likely from different recordings, or "
+                     "their clocks are far apart; compare their spans with `imu-batch inspect`"});
     } else {
       findings.push_back(
           {motions_match ? Outcome::doubtful : Outcome::refused,
@@ -107,8 +109,8 @@ Findings check_imu_noise(const JointModel& model, bool motions_match) {
 Findings check_gains_under_fixed_noise(const JointModel& model) {
   if (!gains_were_ruled_out(model) || !has_fixed_noise(model)) return {};
   return {{Outcome::untrusted,
-           "under the pinned noise the priors do not follow what the IMU measured, so its pose and the "
-           "calibration may be metres off. Let tuning find that value"}};
+           "with the pinned noise value, the other sensors do not follow what the IMU measured, so the IMU's "
+           "pose and the calibration may be metres off. Let tuning find that value"}};
 }
 
 Findings check_mean_bias(const EstimateSummary& summary, const EstimatorOptions& options) {
@@ -117,11 +119,11 @@ Findings check_mean_bias(const EstimateSummary& summary, const EstimatorOptions&
   if (!options.estimate_noise || sigmas <= kImuChecks.implausible_bias_sigmas) return {};
   return {
       {Outcome::refused,
-       fmt::format(
-           "the IMU and the priors agree only with an accelerometer bias of {:.1f} m/s^2; if that is real, "
-           "raise imu.accelerometer_bias_sigma. Otherwise it stands for a part of gravity: check the "
-           "accelerometer's range and for a mirrored axis, and any calibration.gravity that is held fixed",
-           bias.norm())}};
+       fmt::format("the IMU agrees with the other sensors only with an accelerometer bias of {:.1f} m/s^2. "
+                   "If that is real, raise imu.accelerometer_bias_sigma. Otherwise a part of gravity has "
+                   "been taken for a bias, and the attitude is wrong. Check the accelerometer for a wrong "
+                   "range or a mirrored axis, and any calibration.gravity that is held fixed",
+                   bias.norm())}};
 }
 
 }  // namespace imu_batch

@@ -47,8 +47,10 @@ SourceSummary summarize_loops(const JointModel& model, const LoopMeasurement& lo
                     closures.name, sigma));
   }
   if (summary.priors_outside > 0) {
-    warnings.push_back(fmt::format("{}: {} of {} loops have a time outside the estimate, and are left out",
-                                   closures.name, summary.priors_outside, closures.rows.size()));
+    warnings.push_back(
+        fmt::format("{}: {} of {} loops have a time outside the estimate, and are left out, so they correct "
+                    "no drift. Check that the loops are on the odometry's clock",
+                    closures.name, summary.priors_outside, closures.rows.size()));
   }
   return summary;
 }

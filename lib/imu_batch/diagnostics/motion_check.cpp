@@ -64,9 +64,9 @@ Findings check_motion(const JointModel& model, const Covariance& covariance, std
   }
   const Match match = match_correspondences(pairs, Matrix3::Identity());
   if (has_own_motion(pairs, match.imu_spread)) {
-    return {
-        {Outcome::refused,
-         "it moves in a way that the IMU and the other sources do not: it is likely from another recording"}};
+    return {{Outcome::refused,
+             "it moves in a way that the IMU and the other sources do not, so it is likely from another "
+             "recording. Check the file, or run without it"}};
   }
   const bool has_moved = match.imu_spread > kMotionCheck.moving_sigmas * median(std::move(sigmas));
   if (!has_moved || match.gain > kMotionCheck.least_gain ||
@@ -75,8 +75,8 @@ Findings check_motion(const JointModel& model, const Covariance& covariance, std
   return {
       {Outcome::refused,
        fmt::format(
-           "it follows {:.0f}% of the motion that the IMU and the other sources agree on: it is likely from "
-           "another recording, or needs calibration.time_offset",
+           "it follows {:.0f}% of the motion that the IMU and the other sources agree on, so it is likely "
+           "from another recording or on another clock. Run without it, or state calibration.time_offset",
            100 * match.gain)}};
 }
 

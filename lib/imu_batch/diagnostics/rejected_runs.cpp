@@ -37,8 +37,7 @@ Events runs_among(const std::vector<PriorFit>& fits, const SourceSummary& source
       const std::string turn = median(turns) > 0 ? fmt::format(" and {:.2g} degrees", median(turns)) : "";
       events.push_back({EventKind::priors_rejected, span,
                         fmt::format("{} {} are off by about {:.2g} {}{}", errors.size(), rows, median(errors),
-                                    source.sensor ? source.sensor->unit : "m", turn),
-                        source.name});
+                                    source.sensor ? source.sensor->unit : "m", turn)});
     }
     first = last;
   }
@@ -48,7 +47,7 @@ Events runs_among(const std::vector<PriorFit>& fits, const SourceSummary& source
 }  // namespace
 
 Events rejected_runs(const SourceSummary& source) {
-  if (!source.sensor) return runs_among(source.priors, source, "priors");
+  if (!source.sensor) return runs_among(source.priors, source, "rows");
   const SensorResult& sensor = *source.sensor;
   if (sensor.channels.empty())
     return runs_among(source.priors, source, sensor.loops.empty() ? "rows" : "loops");

@@ -37,15 +37,16 @@ Findings check_rivals(const JointModel& model, const Covariance& covariance, std
     }
     if (!span) continue;
     const Stamp origin = model.imu_log().span().begin;
-    findings.push_back({Outcome::doubtful,
-                        fmt::format("the data are explained {} if {}. The trajectory may then be off by "
-                                    "{:.2g} m and {:.2g} degrees, so the "
-                                    "covariances are widened from {:.1f} s to {:.1f} s",
-                                    rival.log_odds >= kDecisiveLogOdds ? "better" : "about as well",
-                                    rival.fault, std::sqrt(most(1) / rival.probability()),
-                                    std::sqrt(most(0) / rival.probability()) / kDegree,
-                                    to_seconds(span->begin - origin), to_seconds(span->end - origin)),
-                        span});
+    findings.push_back(
+        {Outcome::doubtful,
+         fmt::format("the data are explained {} if {}. The trajectory may then be off by {:.2g} m and {:.2g} "
+                     "degrees, so the covariances are widened from {:.1f} s to {:.1f} s. Check whether this "
+                     "source can have that fault; if so, mend it or cut that part out",
+                     rival.log_odds >= kDecisiveLogOdds ? "better" : "about as well", rival.fault,
+                     std::sqrt(most(1) / rival.probability()),
+                     std::sqrt(most(0) / rival.probability()) / kDegree, to_seconds(span->begin - origin),
+                     to_seconds(span->end - origin)),
+         span});
   }
   return findings;
 }

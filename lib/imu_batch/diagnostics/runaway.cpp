@@ -95,11 +95,9 @@ Findings check_runaway(const JointModel& model, const Covariance& covariance) {
     return to_seconds(model.graph().stamps[i] - model.imu_log().span().begin);
   };
   return {{Outcome::doubtful,
-           fmt::format("from {:.1f} s to {:.1f} s the priors accelerate by {:.2g} m/s^2 that the IMU did not "
-                       "feel, and the "
-                       "trajectory follows them. Unless the accelerometer's bias jumps there, they run away: "
-                       "cut them off "
-                       "before",
+           fmt::format("from {:.1f} s to {:.1f} s the measured positions accelerate by {:.2g} m/s^2 that the "
+                       "IMU did not feel, and the trajectory follows them. Unless the accelerometer's bias "
+                       "jumps there, the positions are wrong from then on, so cut them off before that time",
                        seconds(found.begin), seconds(found.end - 1), size),
            Span{model.graph().stamps[found.begin], model.graph().stamps[found.end - 1]}}};
 }

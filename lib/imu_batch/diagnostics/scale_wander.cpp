@@ -157,9 +157,9 @@ Findings check_scale_wander(const JointModel& model, std::size_t source, const s
   };
   return {
       {Outcome::doubtful,
-       fmt::format("the priors' scale wanders: they move {:.2f} times as far as the IMU at {:.1f} s, and "
-                   "{:.2f} times at {:.1f} s. The trajectory keeps that error, and the covariances lack it; "
-                   "estimate the scale of shorter parts",
+       fmt::format("its scale wanders: its positions move {:.2f} times as far as the IMU at {:.1f} s, and "
+                   "{:.2f} times at {:.1f} s. The trajectory keeps that error, and the covariances do not "
+                   "include it. Give the poses with --odometry, or run shorter parts of the recording",
                    least->value, seconds(*least), most->value, seconds(*most))}};
 }
 

@@ -77,11 +77,12 @@ std::optional<Finding> check_slow_error(const JointModel& model, const SensorMea
   std::vector<double> readings;
   for (const SensorTerm& term : sensor.factors().terms) readings.push_back(term.values->norm());
   const bool is_fatal = sigma > kFatalShare * median(std::move(readings));
-  return Finding{is_fatal ? unsupported(model.options()) : Outcome::doubtful,
-                 fmt::format("its rows agree with each other and with the IMU only with a slow error of "
-                             "{0:.2g} {1}; check that no two {2}s are mixed "
-                             "up, and each {2}'s place",
-                             sigma, description.unit, description.channel_kind)};
+  return Finding{
+      is_fatal ? unsupported(model.options()) : Outcome::doubtful,
+      fmt::format(
+          "its rows agree with each other and with the IMU only with a slow error of {0:.2g} {1}, so the "
+          "trajectory may be off by as much. Check that no two {2}s are mixed up, and each {2}'s place",
+          sigma, description.unit, description.channel_kind)};
 }
 
 Findings check_model(const JointModel& model, const SensorMeasurement& sensor,
@@ -92,9 +93,10 @@ Findings check_model(const JointModel& model, const SensorMeasurement& sensor,
   Findings findings;
   if (is_absorbed(model, sensor, point) ||
       is_made_up_for(model, factors, std::span(factors.channel_parameters[0]).first(shared))) {
-    findings.push_back({Outcome::doubtful,
-                        "it does not follow the motion that the IMU and the other sources agree on as its "
-                        "model expects; check its sign, its unit and its clock"});
+    findings.push_back(
+        {Outcome::doubtful,
+         "it does not follow the motion that the IMU and the other sources agree on as its model expects, so "
+         "it helps little and may distort the result. Check its sign, its unit and its clock"});
   }
   if (const std::optional<Finding> finding = check_slow_error(model, sensor)) findings.push_back(*finding);
   std::vector<int> balance(description.channels.size());  // The accepted rows, less the rejected ones.
@@ -105,9 +107,9 @@ Findings check_model(const JointModel& model, const SensorMeasurement& sensor,
         !is_made_up_for(model, factors, std::span(factors.channel_parameters[k]).subspan(shared)))
       continue;
     findings.push_back(
-        {Outcome::doubtful,
-         fmt::format("most rows of {0} {1} disagree with the others; check that {0}'s name and place",
-                     description.channel_kind, description.channels[k].name)});
+        {Outcome::doubtful, fmt::format("most rows of {0} {1} disagree with the others, so they help little. "
+                                        "Check that {0}'s name and place",
+                                        description.channel_kind, description.channels[k].name)});
   }
   return findings;
 }
@@ -120,7 +122,10 @@ SourceSummary summarize_sensor(const JointModel& model, const Covariance& covari
   const SensorDescription& description = sensor.description();
   const std::string& name = sensor.sensor().name;
   if (factors.terms.empty())
-    throw input_error("{}: none of its rows lies between the first and the last pose or position", name);
+    throw input_error(
+        "{}: none of its rows lies between the first and the last pose or position; check its clock, or run "
+        "without it",
+        name);
   SourceSummary summary{.name = name,
                         .has_attitude = false,
                         .calibration = calibration_of(model, covariance, sensor),

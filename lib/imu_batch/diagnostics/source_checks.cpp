@@ -53,20 +53,22 @@ std::optional<Finding> leaves_positions(const SourceSummary& summary, const Esti
                        kSourceChecks.detached_extent_share * extent))
     return std::nullopt;
   if (has_peers) {
-    return Finding{Outcome::doubtful, fmt::format("the priors wander by {:.2f} m about the path that the IMU "
-                                                  "and the other sources agree on, so that "
-                                                  "path's place in the world is poorly known",
-                                                  error)};
+    return Finding{Outcome::doubtful,
+                   fmt::format("its positions wander by {:.2f} m about the path that the IMU and the other "
+                               "sources agree on, so that path's place in the world is poorly known; check "
+                               "this source's quality, and give it with --odometry if it drifts",
+                               error)};
   }
   const bool is_far = error > kSourceChecks.unrelated_extent_share * extent ||
                       (fixes_noise(options) && error > kSourceChecks.far_with_fixed_noise);
   return Finding{
       is_far ? unsupported(options) : Outcome::doubtful,
       fmt::format(
-          "the trajectory that the IMU supports lies {:.2f} m from the priors, which move by {:.1f} m. {}",
+          "the trajectory that the IMU supports lies {:.2f} m from its positions, which move by {:.1f} m. {}",
           error, extent,
-          fixes_noise(options) ? "A noise value that is fixed is the likely cause"
-                               : "Check their scale (estimate.scale), their clock, and for a mirrored axis")};
+          fixes_noise(options)
+              ? "A noise value that is fixed is the likely cause; raise it, or let tuning find it"
+              : "Check their scale (estimate.scale) and their clock, and look for a mirrored axis")};
 }
 
 }  // namespace
@@ -79,12 +81,15 @@ Findings check_rejected_share(const std::vector<PriorFit>& priors, const Estimat
   if (is_fatal && !fixes_noise(options)) {
     return {
         {Outcome::refused,
-         fmt::format("{:.0f}% of the priors disagree with the IMU, so nothing says which of the two is right",
-                     100 * share)}};
+         fmt::format(
+             "{:.0f}% of its rows disagree with the IMU, which is too many to tell which of the two is "
+             "right. Check that both are of one recording, and see where they disagree with --keep-untrusted",
+             100 * share)}};
   }
-  return {
-      {is_fatal ? Outcome::untrusted : Outcome::doubtful,
-       fmt::format("{} of {} priors were rejected as outliers; see outliers.csv", rejected, priors.size())}};
+  return {{is_fatal ? Outcome::untrusted : Outcome::doubtful,
+           fmt::format("{} of {} rows were rejected as outliers, so the trajectory rests on the IMU and the "
+                       "other rows there. Check their times in outliers.csv",
+                       rejected, priors.size())}};
 }
 
 Findings check_rejected_loops(const std::vector<PriorFit>& loops) {
@@ -114,10 +119,9 @@ Findings check_ends(const std::vector<PriorFit>& priors, Stamp time_offset, cons
     if (to_seconds(end.length()) <= kSourceChecks.longest_rejected_end * to_seconds(all.length())) continue;
     findings.push_back(
         {unsupported(options),
-         fmt::format(
-             "all priors of the {} {:.1f} s disagree with the IMU, and nothing beyond them says which "
-             "of the two is right. Look at both inputs there, or cut that part off",
-             end.begin == all.begin ? "first" : "last", to_seconds(end.length())),
+         fmt::format("all its rows of the {} {:.1f} s disagree with the IMU, and nothing beyond them says "
+                     "which of the two is right. Look at both inputs there, or cut that part off",
+                     end.begin == all.begin ? "first" : "last", to_seconds(end.length())),
          end.shifted(time_offset)});
   }
   return findings;
@@ -131,9 +135,10 @@ Findings check_distance(const SourceSummary& source, const EstimatorOptions& opt
       attitude.sigma.z() * std::sqrt(attitude.correlated_share) > kSourceChecks.wandering_attitude) {
     findings.push_back(
         {Outcome::doubtful,
-         fmt::format("the priors' attitudes wander by {:.0f} degrees from those that the IMU supports; check "
-                     "priors.quaternion_order, and the gyroscope for a mirrored axis",
-                     attitude.sigma.z() / kDegree)});
+         fmt::format(
+             "its attitudes wander by {:.0f} degrees from those that the IMU supports, so the result's "
+             "attitude is unreliable. Check priors.quaternion_order, and the gyroscope for a mirrored axis",
+             attitude.sigma.z() / kDegree)});
   }
   // A rig that stands has no path to leave, and the height of planar poses is left on purpose.
   const bool has_path = source.calibration.status[kClockOffset] != CalibrationStatus::held &&
@@ -157,11 +162,12 @@ Findings check_prediction(const SourceSummary& source, const EstimatorOptions& o
       found.position_rms, std::sqrt(found.position_nees), to_seconds(found.worst.begin - origin),
       to_seconds(found.worst.end - origin));
   if (found.usual_nees > kSourceChecks.fatal_nees && found.position_rms > found.interpolation_rms) {
-    return {
-        {unsupported(options),
-         fmt::format("{}; interpolation misses them by {:.3g} m, so the IMU does not describe this motion",
-                     finding, found.interpolation_rms),
-         found.worst}};
+    return {{unsupported(options),
+             fmt::format(
+                 "{}; interpolation misses them by {:.3g} m, so the IMU does not describe this motion. Check "
+                 "that the IMU is rigidly fixed to this sensor, and that both files are of one recording",
+                 finding, found.interpolation_rms),
+             found.worst}};
   }
   return {{Outcome::doubtful, finding + "; the covariances are too small, so look at both inputs there",
            found.worst}};

@@ -125,7 +125,8 @@ class NoiseModelChoice {
       return;
     messages_.warnings.emplace_back(
         "the odometry agrees with the IMU better than the IMU's noise allows, so it has likely used the same "
-        "IMU. If the IMU is that good, state its noise");
+        "IMU. The IMU's noise is therefore not lowered to match, and the odometry keeps the default drift. "
+        "If the IMU is that good, state its noise");
     model_.restore_noise(fits_.untuned());
     for (const NoiseValue value : {kGyroNoise, kAccelNoise})
       model_.registry()[model_.imu().factors().noise.at(value)].lowest_level = expected(value);

@@ -38,7 +38,8 @@ OutputPlacement::OutputPlacement(const JointModel& model, const OutputOptions& o
     part3(stated_sigmas_, kLeverArm).setConstant(options.mounting.lever_arm_sigma);
   } else if (options.frame == OutputFrame::vehicle) {
     const auto* wheels = model.find<WheeledMotion>();
-    if (wheels == nullptr) throw input_error("the vehicle's frame needs motion.wheeled");
+    if (wheels == nullptr)
+      throw input_error("the vehicle's frame needs motion.wheeled; add --set motion.wheeled=true");
     const WheeledMotion::VehicleFrame vehicle = wheels->vehicle_frame(model.graph(), model.values());
     calibration_.imu_T_sensor = vehicle.imu_T_vehicle;
     depend_on(kMounting, 0, vehicle.by_border);

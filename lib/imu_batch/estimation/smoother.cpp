@@ -24,7 +24,8 @@ Smoother::Smoother(const JointModel& model, const Covariance& covariance, const 
   for (const JointModel::Jump& jump : model.followed_jumps()) jumps_.emplace_back(jump.stamp, jump.size);
   if (!options.align_gravity) return;
   if (calibration_.value.gravity.isZero(0))
-    throw input_error("--align-gravity needs gravity, and this IMU log has none in it");
+    throw input_error(
+        "--align-gravity needs gravity, and this IMU log has none in it; run without that option");
   output_R_world_ = so3::between(calibration_.value.gravity, -Vector3::UnitZ());
   // In m. That far away, gravity points elsewhere by more than its direction is known to, so the origin is
   // only that of a map's coordinates.

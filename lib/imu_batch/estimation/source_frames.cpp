@@ -46,7 +46,10 @@ std::optional<Frame> given_frame(const JointModel& model, const std::vector<Alig
   const std::optional<Pose>& given = model.poses(source).options().world_T_frame;
   if (!given) return std::nullopt;
   if (model.source(kWorldSource).options.estimate_scale)
-    throw input_error("sources.{}.world_T_frame needs a world of known scale", model.name(source));
+    throw input_error(
+        "sources.{}.world_T_frame needs a world of known scale; leave it out, or make a metric source the "
+        "first one",
+        model.name(source));
   const auto origin = [&](std::size_t k) {
     return Vector3(alignments[k].calibration.scale * model.calibration_variable(k).origin());
   };

@@ -167,7 +167,9 @@ void warn_of_priors_outside(const JointModel& model, std::size_t source, Warning
     return;
   on_behalf_of(model.name(source), warnings, [&](Warnings& own) {
     own.push_back(
-        fmt::format("{} of {} priors lie outside the IMU's span and are left out", outside, priors));
+        fmt::format("{} of {} rows lie outside the IMU's span and are left out, so the trajectory does not "
+                    "cover their times. If it should, compare the spans with `imu-batch inspect`",
+                    outside, priors));
   });
 }
 
@@ -303,7 +305,8 @@ SolvedModel validate(SolvedModel solved, const Messages& messages) {
   for (const SourceSummary& source : solved.sources) {
     const Events rejected = rejected_runs(source);
     // Outliers are no repair, so `strict` lets them be.
-    report_events(rejected, imu.span().begin, false, messages.warnings);
+    on_behalf_of(source.name, messages.warnings,
+                 [&](Warnings& own) { report_events(rejected, imu.span().begin, false, own); });
     add(rejected, source.name);
     if (source.sensor) continue;
     Events steps = clock_events(source.clock.value, source.calibration.value.time_offset);

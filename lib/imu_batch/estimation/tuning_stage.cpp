@@ -25,28 +25,29 @@ struct TuningStageThresholds {
 };
 constexpr TuningStageThresholds kTuningStage;
 
-Findings check_settling(const FitResult& result) {
+void audit_settling(const FitResult& result, Auditor& auditor) {
+  Findings findings;
   if (!result.noise_has_settled) {
-    return {{Outcome::doubtful,
-             "the noise values did not settle, so the covariances are unreliable: the IMU and the priors "
-             "disagree in a way that noise does not explain"}};
+    findings = {{Outcome::doubtful,
+                 "the noise values did not settle, so the covariances are unreliable. The IMU and the other "
+                 "sensors disagree in a way that noise does not explain. Look for where in the residuals of "
+                 "report.html, and give poses that drift with --odometry"}};
+  } else if (!result.links_have_settled) {
+    auditor.remark(
+        "the IMU gets less weight where the other sensors contradict it, and some of those weights were "
+        "still changing when tuning ended");
   }
-  if (result.links_have_settled) return {};
-  return {{Outcome::doubtful,
-           "the search for stretches in which the IMU is wrong reached its limit of rounds; some may still "
-           "count too much. If the priors are odometry, which jumps, give them with --odometry"}};
+  auditor.note(Question::convergence, kAllSources, findings);
 }
 
 Findings check_lever_arm(const Initialized& start, std::size_t source, const FitResult& tuning) {
   const Calibration found = start.model.calibration(source);
   if (tuning.noise_has_settled || !start.calibrations[source].choice().has_odd_lever_arm(found)) return {};
-  return {
-      {Outcome::refused,
-       fmt::format(
-           "the IMU and the priors agree only with a lever arm of {:.1f} m, and with no steady noise. The "
-           "priors likely drift, or their scale wanders; give poses with --odometry, or follow them as they "
-           "are with --set estimate.extrinsic=false",
-           found.imu_T_sensor.position.norm())}};
+  return {{Outcome::refused,
+           fmt::format("this source agrees with the IMU only with a lever arm of {:.1f} m, and the noise "
+                       "values do not settle. It likely drifts, or its scale wanders. Give poses with "
+                       "--odometry, or follow them as they are with --set estimate.extrinsic=false",
+                       found.imu_T_sensor.position.norm())}};
 }
 
 /// Runs `work`, and counts all its time as tuning, the solves and integrations within it included.
@@ -98,7 +99,7 @@ int tune_and_audit(Initialized& start, Auditor& auditor, const Messages& message
       check_imu_noise(model, std::all_of(start.alignments.begin(), start.alignments.end(), matches)));
   for (std::size_t k = 0; k < model.sources(); ++k)
     auditor.note(Question::lever_arm, model.name(k), check_lever_arm(start, k, tuning));
-  auditor.note(Question::convergence, kAllSources, check_settling(tuning));
+  audit_settling(tuning, auditor);
   return tuning.noise_steps;
 }
 
@@ -141,7 +142,7 @@ int tune_on_denser_rows(Initialized& start, Auditor& auditor, const Messages& me
     model.poses(0).select(set.priors);
     model.restart(true);
     const FitResult result = tune_and_choose(start, messages, /*seeks_faults=*/false);
-    auditor.note(Question::convergence, kAllSources, check_settling(result));
+    audit_settling(result, auditor);
     steps = result.noise_steps;
   });
   return steps;
@@ -160,7 +161,7 @@ void extend_to_all_rows(Initialized& start, Auditor& auditor, const Messages& me
   start.alignments[kWorldSource] = {};  // Its dead reckoning is as long as the log.
   FitOptions options = fit_options(model, Precision::rough, messages.warnings);
   options.weighs_links = model.options().varying_noise;
-  auditor.note(Question::convergence, kAllSources, check_settling(fit(model, options)));
+  audit_settling(fit(model, options), auditor);
   TrialFits fits(start, messages);
   if (!mend_faults(start, fits)) return;
   if (std::optional<Rival> rival = find_rival(model)) model.rivals.push_back(std::move(*rival));
@@ -196,6 +197,7 @@ Tuned tune(Initialized start, const Messages& messages) {
     const bool has_widened = widening > 1;
     const int denser_steps = has_widened ? 0 : tune_on_denser_rows(start, auditor, messages);
     summary.tuning_iterations += denser_steps;
+    summary.notes = auditor.remarks();
     messages.progress("solving", 0.3);
     if (denser_steps > 0 || (has_groups && widening > kTuningStage.widening_worth_regrouping)) {
       select_all_rows(model);

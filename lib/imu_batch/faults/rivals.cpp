@@ -92,7 +92,7 @@ std::string describe(const SourceFault& fault, const JointModel& model, std::siz
       return fmt::format("the sensor turns on its mount by {:.0f} degrees",
                          part3(fault.size, kFaultMounting).norm() / kDegree);
     case FaultShape::clock:
-      return fmt::format("the priors' clock steps by {:.3f} s", fault.size(kFaultDelay));
+      return fmt::format("its clock steps by {:.3f} s", fault.size(kFaultDelay));
     case FaultShape::scale:
       return fmt::format("the positions' scale changes by {:.0f}%", 100 * fault.size(kFaultStretch));
     case FaultShape::smoothing:
@@ -104,7 +104,7 @@ std::string describe(const SourceFault& fault, const JointModel& model, std::siz
     case FaultShape::drift:
       return "the positions begin to drift";
     case FaultShape::blank:
-      return "the priors say nothing";
+      return "its rows carry no information";
   }
   return {};
 }
@@ -180,7 +180,7 @@ std::vector<Rival> unsupported_runs(const JointModel& model) {
     if (first > 0) moves.front().change.setZero();
     if (end < count) moves.back().change.setZero();
     rivals.push_back({kWorldSource,
-                      fmt::format("the {} rejected prior(s) from {:.1f} s on are right", end - first,
+                      fmt::format("the {} rejected row(s) from {:.1f} s on are right", end - first,
                                   seconds_of(factors.priors[first].stamp, model, kWorldSource)),
                       0,
                       moves,
@@ -206,7 +206,7 @@ std::vector<Rival> other_centres(const JointModel& model) {
   }
   if (skew.isZero(0)) return {};
   const std::vector<Rival::Move> moves{{model.span().begin, skew}, {model.span().end, skew}};
-  Rival rival{kWorldSource, "a part of the positions, here and there, are off to one side", 0, moves,
+  Rival rival{kWorldSource, "scattered positions are all off to one side", 0, moves,
               std::vector(model.sources(), moves)};
   rival.lengthen(kRivals.rough_shape);
   return {rival};

@@ -77,8 +77,9 @@ std::optional<Bearing> gyrocompass(JointModel& model, const Vector3& up, double 
 /// Nothing else would keep the estimate from spinning about the vertical.
 void leave_heading_open(JointModel& model, double density, Warnings& warnings) {
   warnings.emplace_back(
-      "the motion does not reveal the heading, which is arbitrary, as its covariance says; with positions "
-      "alone that needs changes of acceleration");
+      "the motion does not reveal the heading, so the heading is arbitrary, and its covariance says so. With "
+      "positions alone, the platform has to speed up, brake or turn. Record such motion, or add poses or a "
+      "second antenna");
   model.open_heading_variance = square(std::numbers::pi) / 3;
   if (density == 0) return;
   const Span whole = model.imu_log().span();

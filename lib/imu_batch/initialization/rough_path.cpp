@@ -56,7 +56,10 @@ RoughPath path_of(const ImuLog& imu, const PriorTrack& track, const Alignment& a
     keyframes.push_back(stamp);
     terms.push_back({0, prior->stamp, {prior->pose.rotation, prior->pose.position - origin}});
   }
-  if (keyframes.size() < 2) throw estimate_error("fewer than two of its priors lie within the IMU's span");
+  if (keyframes.size() < 2)
+    throw estimate_error(
+        "fewer than two of its rows lie within the IMU's span; compare the spans with `imu-batch inspect`, "
+        "or run without it");
   FactorGraph graph;
   graph.stamps = state_times(imu, keyframes);
   for (std::size_t k = 0; k < terms.size(); ++k) terms[k].state = graph.nearest_state(keyframes[k]);

@@ -67,8 +67,10 @@ std::vector<Stamp> PoseMeasurement::keyframes(const FactorGraph& graph, const Va
     stamps.push_back(stamp);
   }
   if (used_.size() < 2) {
-    throw input_error("fewer than two priors ({}) lie within the IMU's span ({})",
-                      track_.span().shifted(placed_offset()).text(), covered.text());
+    throw input_error(
+        "fewer than two poses or positions ({}) lie within the IMU's span ({}); check that they are of one "
+        "recording, or state calibration.time_offset",
+        track_.span().shifted(placed_offset()).text(), covered.text());
   }
   // The likelihoods of a smooth error and of a rough one would differ by more than groups leave exact, and so
   // would those of two rates of drift.

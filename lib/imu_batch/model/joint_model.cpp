@@ -24,8 +24,8 @@ constexpr ExtensionThresholds kExtension;
 
 Error undetermined() {
   return estimate_error(
-      "the priors do not determine the trajectory: they are too few or disagree with the IMU, or a noise "
-      "value is extreme");
+      "the measurements do not determine the trajectory: they are too few or disagree with the IMU, or a "
+      "noise value is extreme. Check the inputs with `imu-batch inspect`, and any noise that you stated");
 }
 
 JointModel::JointModel(std::shared_ptr<const ImuLog> imu, std::shared_ptr<const EstimatorOptions> options,

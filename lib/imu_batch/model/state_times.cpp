@@ -33,8 +33,10 @@ std::vector<Stamp> state_times(const ImuLog& imu, const std::vector<Stamp>& keyf
     if (!last && std::min(span.length(), keyframes.back() - keyframe) < kMinStateSpacing) continue;
     const Stamp pieces = pieces_needed(imu, span);
     if (stamps.size() + static_cast<std::size_t>(pieces) > kMaxStates) {
-      throw input_error("the priors need more than the limit of {} states; thin them or split the recording",
-                        kMaxStates);
+      throw input_error(
+          "the poses or positions need more than the limit of {} states; keep fewer of them, or split the "
+          "recording",
+          kMaxStates);
     }
     for (Stamp piece = 1; piece < pieces; ++piece)
       stamps.push_back(span.begin + span.length() / pieces * piece);

@@ -156,13 +156,14 @@ Events rejected_imu_stretches(const JointModel& model, Warnings& warnings) {
     }
     events.push_back({EventKind::imu_rejected,
                       {stretch.stamp, stretch.end},
-                      fmt::format("the {} disagrees with the priors before and after",
+                      fmt::format("the {} disagrees with the other sensors before and after",
                                   has_turned ? "gyroscope" : "accelerometer")});
   }
   if (!jumps.empty()) {
     warnings.push_back(
         fmt::format("{} jump(s) of the priors that the IMU did not feel; the trajectory jumps with them. The "
-                    "first: {:.2g} m at {:.1f} s",
+                    "first: {:.2g} m at {:.1f} s. If these poses drift and are corrected now and then, give "
+                    "them with --odometry",
                     jumps.size(), jumps[0].second, to_seconds(jumps[0].first)));
   }
   return events;

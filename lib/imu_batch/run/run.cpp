@@ -4,6 +4,7 @@
 #include "imu_batch/calibration/stated_values.hpp"
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/io/datasets/rig_frames.hpp"
+#include "imu_batch/io/datasets/source_files.hpp"
 #include "imu_batch/io/report/report.hpp"
 #include "imu_batch/io/results/calibration_files.hpp"
 #include "imu_batch/io/results/further_files.hpp"
@@ -127,7 +128,9 @@ void Run::record_estimate() {
   record_.has_attitude = estimator_->track_of(0).has_attitude;
   record_.estimate = estimator_->summary();
   record_.timing = estimator_->timing();
-  warn_of_overruled_values(settings.estimator, record_.estimate.calibration, record_.warnings);
+  on_behalf_of({}, record_.warnings, [&](Warnings& own) {
+    warn_of_overruled_values(settings.estimator, record_.estimate.calibration, own);
+  });
   for (std::size_t k = 0; k < settings.sources.size() && !settings.sources[k].has_loops(); ++k) {
     on_behalf_of(settings.sources[k].name, record_.warnings, [&](Warnings& own) {
       warn_of_overruled_values(settings.sources[k].options, record_.estimate.sources.at(k).calibration, own);
@@ -165,19 +168,39 @@ void Run::choose_times(OutputTimes requested) {
   }
   std::erase_if(times_, [&](Stamp stamp) { return !span.contains(stamp); });
   if (times_.empty()) {
-    throw input_error("none of the output times ({}) lies within the estimate, {} on the output's clock",
-                      settings.output_times.string(), span.text());
+    throw input_error(
+        "none of the output times ({}) lies within the estimate, {} on the output's clock; check their unit, "
+        "and choose their clock with --output-clock",
+        settings.output_times.string(), span.text());
   }
   if (times_.size() > kMaxOutputTimes)
     throw input_error("more than the limit of {} output times; give a file of fewer", kMaxOutputTimes);
   if (times_.size() < count) {
     record_.warnings.push_back(
-        fmt::format("{} of {} output times lie outside the estimate ({}) and are left out",
+        fmt::format("{} of {} output times lie outside the estimate ({}) and are left out; if that is not "
+                    "expected, check their clock against --output-clock",
                     count - times_.size(), count, span.text()));
   }
 }
 
 void Run::solve(const Progress& progress) {
+  std::string name = main_source_name(record_.run);
+  // For the only source, that name would tell nothing.
+  if (name == kMainSource && record_.run.settings.sources.empty()) name.clear();
+  const auto name_main_source = [&] {
+    for (std::string& warning : record_.warnings) warning = with_main_source_named(name, warning);
+    for (Check& check : record_.estimate.audit) check.message = with_main_source_named(name, check.message);
+  };
+  try {
+    estimate(progress);
+  } catch (const Error& error) {
+    name_main_source();
+    throw Error(error.kind(), with_main_source_named(name, error.what()));
+  }
+  name_main_source();
+}
+
+void Run::estimate(const Progress& progress) {
   const Settings& settings = record_.run.settings;
   progress("reading", 0);
   Inputs inputs = read_inputs();

@@ -47,6 +47,7 @@ class Run {
 
  private:
   struct Inputs;
+  void estimate(const Progress& progress);
   Inputs read_inputs();
   void record_estimate();
   void choose_times(OutputTimes requested);

@@ -123,7 +123,7 @@ class AnchorPlacement {
     if (!std::isfinite(fits[chosen].miss))
       throw input_error(
           "{}: none of its ranges to anchors with places lies between the first and the last pose or "
-          "position",
+          "position; check its clock, or run without it",
           sensor.name);
     return {readings[chosen], fits[chosen].a_T_b};
   }

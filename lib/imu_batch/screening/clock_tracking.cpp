@@ -312,16 +312,18 @@ PriorClock track_clock(const ImuAndTrack& recording, const Alignment& alignment,
     add_suggested_steps(clock.steps, rows, options.kind, tracker ? &*tracker : nullptr);
   if (tracker) clock.rate = tracker->rate();
   if (clock.rate != 0 && !estimates_clock_rate(options)) {
-    warnings.push_back(fmt::format(
-        "the two clocks part by {:.0f} ppm, which is not corrected; use --set estimate.clock_rate=true",
-        1e6 * clock.rate));
+    warnings.push_back(
+        fmt::format("its clock and the IMU's drift apart by {:.0f} ppm. That is not corrected, so the errors "
+                    "grow toward both ends of the recording. Use --set estimate.clock_rate=true",
+                    1e6 * clock.rate));
     clock.rate = 0;
   }
   if (clock.steps.size() > kClockTracking.most_steps) {
     // In an odometry they are its own errors, such as a wheel's slips, which its noise takes up.
     if (options.kind == SourceKind::absolute) {
       warnings.push_back(fmt::format(
-          "the time offset changes more often than the limit of {} times; none of the changes is corrected",
+          "the time offset changes more often than the limit of {} times; none of the changes is corrected, "
+          "so they count as noise. Stamp both sensors with one clock, or run shorter parts",
           kClockTracking.most_steps));
     }
     clock.steps.clear();
@@ -335,8 +337,8 @@ Events clock_events(const PriorClock& clock, Stamp time_offset) {
     const Stamp stamp = step.stamp + time_offset + clock.correction(step.stamp);
     events.push_back({EventKind::clock_step,
                       {stamp, stamp},
-                      fmt::format("the priors' clock is set {} by {:.3f} s",
-                                  step.size > 0 ? "forward" : "back", std::abs(to_seconds(step.size)))});
+                      fmt::format("its clock is set {} by {:.3f} s", step.size > 0 ? "forward" : "back",
+                                  std::abs(to_seconds(step.size)))});
   }
   return events;
 }

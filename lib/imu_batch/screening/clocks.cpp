@@ -25,7 +25,7 @@ Span shifted_priors(const ImuAndTrack& recording, const EstimatorOptions& option
 }
 
 std::string apart_finding(const ImuAndTrack& recording, const EstimatorOptions& options) {
-  return fmt::format("the IMU ({}) and the priors ({}) do not overlap in time", recording.imu.span().text(),
+  return fmt::format("the IMU ({}) and this source ({}) do not overlap in time", recording.imu.span().text(),
                      shifted_priors(recording, options).text());
 }
 
@@ -67,8 +67,8 @@ bool do_overlap(const ImuAndTrack& recording, const EstimatorOptions& options) {
   const Stamp overlap = recording.imu.span().overlap(shifted_priors(recording, options));
   if (overlap > static_cast<Stamp>(kMaxStates) * kMaxStateSpacing) {
     throw input_error(
-        "the IMU and the priors overlap for {:.0f} s, which needs more than the limit of {} states; "
-        "look for a stray stamp, or split the recording",
+        "the IMU and this source overlap for {:.0f} s, which needs more than the limit of {} states; look "
+        "for a stray stamp, or split the recording",
         to_seconds(overlap), kMaxStates);
   }
   return overlap > 0;

@@ -208,8 +208,8 @@ bool join_frames(const ImuAndTrack& recording, const Alignment& alignment, const
   const std::vector<Break> breaks = BreakFinder(jumps, recording.imu, alignment, options).run();
   if (options.kind == SourceKind::absolute && breaks.size() > kFrameBreaks.most_breaks) {
     warnings.push_back(
-        fmt::format("the poses jump for good {} times, which are too many to join; if they are odometry, "
-                    "give them with --odometry",
+        fmt::format("the poses jump for good {} times, which are too many to join, so the trajectory follows "
+                    "the jumps or rejects the poses. If they are odometry, give them with --odometry",
                     breaks.size()));
     return false;
   }

@@ -193,8 +193,7 @@ class GuideAlignment {
       try {
         alignment = align_track({logs_.imu, guide_.track}, guide_.options, solve_, own);
       } catch (const Error& error) {
-        throw Error(error.kind(),
-                    fmt::format("with the positions that its ranges give as priors, {}", error.what()));
+        throw Error(error.kind(), fmt::format("with the positions that its ranges give, {}", error.what()));
       }
     });
     alignment.anchor_decisions = std::move(decisions);

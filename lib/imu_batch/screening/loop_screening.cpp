@@ -14,7 +14,9 @@ std::size_t odometry_of(const LoopClosures& loops, const std::vector<Source>& so
   if (found.size() == 1) return found[0];
   const std::string key = key_prefix(loops.name) + "odometry";
   if (!loops.odometry.empty())
-    throw input_error("{} is '{}', but no odometry has that name", key, loops.odometry);
+    throw input_error(
+        "{} is '{}', but no odometry has that name; an odometry is named after its file or topic", key,
+        loops.odometry);
   if (found.empty())
     throw input_error(
         "{}: loops are relative poses of an odometry's sensor, and there is no odometry; give it with "

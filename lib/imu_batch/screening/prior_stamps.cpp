@@ -41,10 +41,11 @@ void regularize_stamps(PriorTrack& priors, Warnings& warnings) {
     const Stamp stamp = std::clamp(clock.samples[k].stamp, rows[k - 1].stamp + 1, latest);
     furthest = std::max(furthest, std::abs(stamp - std::exchange(rows[k].stamp, stamp)));
   }
-  warnings.push_back(fmt::format(
-      "the priors have a host's stamps, which jitter or come in bursts by up to {:.3g} ms; they are "
-      "put on the sensor's own regular clock",
-      1e3 * to_seconds(furthest)));
+  warnings.push_back(
+      fmt::format("the priors have a host's stamps, that is, times of arrival, which jitter or come in "
+                  "bursts by up to {:.3g} ms. They are replaced by evenly spaced times, which the output has "
+                  "too. If you can, record the sensor's own stamps",
+                  1e3 * to_seconds(furthest)));
 }
 
 }  // namespace imu_batch

@@ -150,7 +150,7 @@ class ReadingChoice {
   void adopt_winner() {
     const Candidate& winner = candidates_[0];
     const Candidate& second = candidates_[1];
-    const std::string finding = "the IMU and the priors agree far better if " + winner.proposal.finding();
+    const std::string finding = "the IMU and this source agree far better if " + winner.proposal.finding();
     // The other axes may be mirrored too, where the motion does not show it, so this one is not corrected.
     if (winner.proposal.has(Alternative::reversed_gyroscope_axis))
       throw estimate_error("{}. If the log is so, state it with --set {}", finding,
@@ -162,8 +162,8 @@ class ReadingChoice {
     if (winner.proposal.frees_scale()) {
       const double gain = options_.calibration.scale / winner.solved.value().calibration.scale;
       throw estimate_error(
-          "the priors move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with --set "
-          "{}, or state priors.position_unit",
+          "its positions move {:.3g} times as far as the IMU: their scale is not metric. Estimate it with "
+          "--set {}, or state priors.position_unit",
           gain, winner.proposal.setting());
     }
     reinterpret(options_, warnings_, finding, winner.proposal.setting());
@@ -181,7 +181,7 @@ class ReadingChoice {
     if (!turns_gravity(as_read) || rival == candidates_.end()) return;
     const Vector3 gravity = as_read.solved.value().calibration.gravity;
     const std::string finding = fmt::format(
-        "the IMU and the priors agree as well if {} as if gravity points another way than given; settle it "
+        "the IMU and this source agree as well if {} as if gravity points another way than given; settle it "
         "with --set {}, or with --set calibration.gravity=[{:.2f},{:.2f},{:.2f}]",
         rival->proposal.finding(), rival->proposal.setting(), gravity.x(), gravity.y(), gravity.z());
     // The solved evidence has tied, so the odds beforehand decide, which the cost of a proposal includes.

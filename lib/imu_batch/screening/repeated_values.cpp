@@ -93,7 +93,8 @@ void leave_out(const std::vector<Repeat>& held, std::vector<Row>& rows, Stamp or
   }
   rows.resize(kept);
   warnings.push_back(
-      fmt::format("{} of {} rows only repeat the one before, and are left out. The first is at {:.1f} s",
+      fmt::format("{} of {} rows only repeat the one before, and are left out, so the IMU bridges them. The "
+                  "first is at {:.1f} s. If they are many, check whether the sensor lost track there",
                   all - kept, all, to_seconds(first - origin)));
 }
 
@@ -142,7 +143,7 @@ void find_held_part(const ImuAndTrack& recording, const Changes& changes, const 
     recording.priors.events.push_back(
         {EventKind::priors_unknown,
          Span{rows[before + 1].stamp, rows[repeat.last].stamp}.shifted(time_offset),
-         fmt::format("the {} of {} priors never changes", name, repeat.last - before)});
+         fmt::format("the {} of {} rows never changes", name, repeat.last - before)});
   }
 }
 

@@ -43,8 +43,10 @@ Error unrelated(const ImuAndTrack& recording, const EstimatorOptions& options, s
     return estimate_error("{}: the time offset is outside the range tried. The motions match with --set {}",
                           finding, offset_setting(*found));
   }
-  return estimate_error("{}: the files are likely from different recordings, or an axis is mirrored",
-                        finding);
+  return estimate_error(
+      "{}: the files are likely from different recordings, or an axis is mirrored. Compare their spans with "
+      "`imu-batch inspect`, and check that both frames are right-handed",
+      finding);
 }
 
 /// Noise in the priors does not bias a match's gain, so a gain far from one is a real disagreement.
@@ -59,16 +61,16 @@ void check_turning(const ImuAndTrack& recording, const EstimatorOptions& options
   const bool no_rotation_fits = rates.gain < 1 - chance;
   if (rates.mirrored && are_related && no_rotation_fits) {
     throw estimate_error(
-        "the gyroscope and the priors turn alike only in a mirror: an axis of one of them is mirrored "
-        "(left-handed)");
+        "the gyroscope and the poses turn alike only in a mirror: an axis of one of them is mirrored "
+        "(left-handed). Change the sign of that axis in its file");
   }
   // Wheels that skid turn by another angle than they count.
   const bool may_skid =
       are_related && options.conventions.planar == true && options.kind == SourceKind::odometry;
   if (!may_skid && std::abs(rates.gain - 1) > std::max(kAgreement.turning_gain_error, chance)) {
-    throw unrelated(recording, options,
-                    fmt::format("the priors follow {:.0f}% of the turning that the gyroscope measured",
-                                100 * rates.gain));
+    throw unrelated(
+        recording, options,
+        fmt::format("the poses follow {:.0f}% of the turning that the gyroscope measured", 100 * rates.gain));
   }
 }
 
@@ -84,15 +86,14 @@ void check_accelerations(const ImuAndTrack& recording, const EstimatorOptions& o
   const bool is_conclusive = is_dense && recording.imu.gaps.empty() &&
                              motion.gain_sigma * options.calibration.scale < kAgreement.vague_gain;
   if (is_conclusive && is_clear(alignment.activity.accelerometer) && gain < kAgreement.unrelated_gain)
-    throw unrelated(recording, options,
-                    "the priors' positions do not follow what the accelerometer measured");
+    throw unrelated(recording, options, "its positions do not follow what the accelerometer measured");
 }
 
 }  // namespace
 
 void require_rows(const ImuAndTrack& recording) {
   if (recording.imu.samples.size() < 2 || recording.priors.rows.size() < 2) {
-    throw input_error("at least two IMU samples and two priors are needed; there are {} and {}",
+    throw input_error("at least two IMU samples and two poses or positions are needed; there are {} and {}",
                       recording.imu.samples.size(), recording.priors.rows.size());
   }
 }
@@ -103,7 +104,8 @@ void screen_track(const ImuAndTrack& recording, EstimatorOptions& options, Warni
     regularize_stamps(recording.priors, warnings);
   }
   if (options.conventions.inverted == true && !recording.priors.has_attitude)
-    throw input_error("priors.inverted needs poses, but the priors are positions alone");
+    throw input_error(
+        "priors.inverted needs poses, but this source has positions alone; remove that setting");
   apply_certain(Hypothesis::File::priors, {recording.imu, recording.priors, options}, warnings);
   if (options.kind == SourceKind::odometry && !recording.priors.has_attitude)
     throw input_error(
@@ -135,8 +137,9 @@ Alignment align_track(const ImuAndTrack& recording, EstimatorOptions& options, c
   check_turning(recording, options, alignment);
   if (alignment.accelerating.mirrored) {
     throw estimate_error(
-        "the accelerometer and the priors move alike only in a mirror: an axis of one of them is mirrored, "
-        "or the accelerometer's sign is reversed (imu.accelerometer_reversed)");
+        "the accelerometer and the positions move alike only in a mirror: an axis of one of them is "
+        "mirrored, or the accelerometer's sign is reversed. Change the sign of that axis in its file, or use "
+        "--set imu.accelerometer_reversed=true");
   }
   if (!options.estimate_scale) check_accelerations(recording, options, alignment);
   alignment.screening_seconds = seconds;

@@ -88,7 +88,8 @@ void share_world(const Source& world, Source& source, Warnings& warnings) {
   }
   warnings.push_back(
       fmt::format("{}: its heights differ from the main source's by {:.0f} m, as those of another datum do, "
-                  "so its frame is estimated",
+                  "such as sea level against the ellipsoid. Its frame is estimated, so it does not help to "
+                  "place the trajectory on the Earth. Convert both to one datum if you can",
                   source.name, above));
 }
 

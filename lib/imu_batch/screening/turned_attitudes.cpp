@@ -104,7 +104,7 @@ class TurnFinder {
     }
     track_.events.push_back(
         {EventKind::priors_unknown, span,
-         fmt::format("the attitude of {} priors is turned by {:.0f} degrees", end - first, turn / kDegree)});
+         fmt::format("the attitude of {} poses is turned by {:.0f} degrees", end - first, turn / kDegree)});
   }
 
   PriorTrack& track_;

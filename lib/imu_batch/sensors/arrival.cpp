@@ -177,7 +177,9 @@ void make_stamps_rise(ImuLog& log) {
   separate_shared_stamps(samples);
   std::stable_sort(samples.begin(), samples.end(), std::not_fn(is_no_earlier));
   samples.erase(std::unique(samples.begin(), samples.end(), is_no_earlier), samples.end());
-  if (samples.size() < 2) throw input_error("all IMU samples have one stamp");
+  if (samples.size() < 2)
+    throw input_error(
+        "all IMU samples have one stamp; check which column has the time, and that it has enough digits");
 }
 
 Vector3 reading_at(const std::vector<ImuSample>& samples, Stamp stamp, Vector3 ImuSample::*sensor) {

@@ -8,32 +8,48 @@ struct KindWords {
   std::string_view source;
   std::string_view counted;  ///< Follows a number.
   std::string_view remedy;
+  std::string_view advice;  ///< What it means for the result, and what the user can do.
 };
 
 /// By EventKind.
 constexpr std::array<KindWords, 15> kKindWords{{
-    {"imu_gap", "imu", "gap(s) in the IMU log", "bridged with inflated uncertainty"},
-    {"imu_clipped", "imu", "clipped stretch(es) in the IMU log",
-     "continued beyond the range, with inflated uncertainty"},
-    {"imu_spike", "imu", "corrupt sample(s) in the IMU log", "replaced from the neighbouring samples"},
-    {"imu_frozen", "imu", "frozen stretch(es) in the IMU log", "bridged like a gap"},
-    {"imu_interpolated", "imu", "interpolated stretch(es) in the IMU log", "bridged like a gap"},
-    {"imu_stamps", "imu", "stretch(es) of the IMU log with a host's stamps",
-     "put on the sensor's own regular clock"},
-    {"imu_rejected", "imu", "stretch(es) in which the priors overrule the IMU",
-     "bridged with inflated uncertainty"},
-    {"clock_step", "priors", "step(s) of the priors' clock", "taken out of the priors' stamps"},
-    {"priors_rejected", "priors", "run(s) of rejected priors", "bridged by the IMU; see outliers.csv"},
+    {"imu_gap", "imu", "gap(s) in the IMU log", "bridged by interpolation",
+     "The covariances are larger there. If the gaps are long, check the logger for dropped messages"},
+    {"imu_clipped", "imu", "clipped stretch(es) in the IMU log", "extrapolated beyond the sensor's range",
+     "The covariances are larger there. Record with a wider range if you can"},
+    {"imu_spike", "imu", "corrupt sample(s) in the IMU log", "replaced from the neighbouring samples",
+     "A few do no harm. If there are many, check the IMU's connection"},
+    {"imu_frozen", "imu", "frozen stretch(es) in the IMU log", "bridged like a gap",
+     "The covariances are larger there. Check whether the driver repeats old samples"},
+    {"imu_interpolated", "imu", "interpolated stretch(es) in the IMU log", "bridged like a gap",
+     "The covariances are larger there. Use the raw log if you have it"},
+    {"imu_stamps", "imu", "stretch(es) of the IMU log with uneven or misplaced stamps",
+     "given evenly spaced times",
+     "The output is on that mended clock. If you can, record the IMU's own stamps"},
+    {"imu_rejected", "imu", "stretch(es) in which the other sensors contradict the IMU",
+     "bridged with less weight on the IMU",
+     "The covariances are larger there. Check whether the IMU was knocked or came loose"},
+    {"clock_step", "priors", "step(s) of its clock", "taken out of its stamps",
+     "The result is corrected. To avoid them, do not let the computer set its time while it records"},
+    {"priors_rejected", "priors", "run(s) of rejected rows", "bridged by the IMU",
+     "The covariances are larger there. Check in outliers.csv whether the sensor was disturbed at those "
+     "times"},
     {"frame_break", "priors", "restart(s) or lasting jump(s) of the poses' frame",
-     "joined to the first frame through the IMU"},
-    {"standstill", "motion", "", ""},
+     "joined to the first frame through the IMU",
+     "The covariances after it include the error of that join. If the poses drift too, give them with "
+     "--odometry"},
+    {"standstill", "motion", "", "", ""},
     {"mounting_step", "priors", "lasting turn(s) of the sensor on its mount",
-     "taken out of its later attitudes"},
-    {"imu_wrapped", "imu", "stretch(es) in which the IMU's readings overflow their range", "unwrapped"},
-    {"priors_unknown", "priors", "stretch(es) in which a part of the priors says nothing",
-     "used without that part"},
+     "taken out of its later attitudes",
+     "The reported mounting is the one from before the turn. Check that both sensors are firmly fixed"},
+    {"imu_wrapped", "imu", "stretch(es) in which the IMU's readings overflow their range", "unwrapped",
+     "The readings are restored. Record with a wider range if you can"},
+    {"priors_unknown", "priors", "stretch(es) in which a part of its rows is stuck or wrong",
+     "used without that part",
+     "The IMU fills in that part, with larger covariances. Check the sensor's tracking at those times"},
     {"position_step", "priors", "jump(s) of the priors that the IMU did not feel",
-     "followed by the trajectory"},
+     "followed by the trajectory",
+     "The covariances cover both sides of the jump. If you know which side is right, cut the other off"},
 }};
 
 const KindWords& words_of(EventKind kind) { return kKindWords.at(static_cast<std::size_t>(kind)); }
@@ -69,8 +85,9 @@ void report_events(Events events, Stamp origin, bool strict, Warnings& warnings)
     const auto is_of_kind = [&words](const Event& event) { return event.name() == words.name; };
     const auto first = std::find_if(events.begin(), events.end(), is_of_kind);
     if (first == events.end()) continue;
-    warnings.push_back(fmt::format("{} {}, {}. The first: {}", std::count_if(first, events.end(), is_of_kind),
-                                   words.counted, words.remedy, first->message(origin)));
+    warnings.push_back(fmt::format("{} {}, {}. The first: {}. {}",
+                                   std::count_if(first, events.end(), is_of_kind), words.counted,
+                                   words.remedy, first->message(origin), words.advice));
   }
 }
 

@@ -46,8 +46,8 @@ using Events = std::vector<Event>;
 
 void sort_by_time(Events& events);
 
-/// Adds one warning for each kind of fault, with the count, the first event and the remedy. Under `strict` it
-/// throws at the first event instead.
+/// Adds one warning for each kind of fault, with the count, the first event, the remedy and advice. Under
+/// `strict` it throws at the first event instead.
 void report_events(Events events, Stamp origin, bool strict, Warnings& warnings);
 
 }  // namespace imu_batch

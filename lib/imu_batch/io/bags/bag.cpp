@@ -30,7 +30,7 @@ void open_bag_file(const Path& path, const std::function<void(const BagFile&, co
                      [&](const Container& known) { return bytes.peek().starts_with(known.magic); });
     use({path, bytes, codec != nullptr}, container != kContainers.end() ? container : nullptr);
   } catch (const BagFault& fault) {
-    throw input_error("{} is damaged at its start: {}", path.string(), fault.what());
+    throw input_error("{} is damaged at its start: {}; copy it again", path.string(), fault.what());
   }
 }
 
@@ -91,7 +91,8 @@ std::vector<Path> listed_files(const Path& folder) {
   }
   for (const Path& file : files) {
     if (!std::filesystem::exists(file, none))
-      throw input_error("{} lists {}, which is missing", metadata.string(), file.filename().string());
+      throw input_error("{} lists {}, which is missing; copy the whole folder, or name one of its files",
+                        metadata.string(), file.filename().string());
   }
   return files;
 }
@@ -129,7 +130,9 @@ Bag read_bag(const Path& path, const BagQuery& query) {
       if (container != nullptr) return container->read(file, collector);
       const bool was_just_begun = files.size() > 1 && part == files.back() && file.bytes.peek().empty();
       if (!was_just_begun)
-        throw input_error("{} is no ROS 1 bag of version 2.0, MCAP or SQLite file", part.string());
+        throw input_error(
+            "{} is no ROS 1 bag of version 2.0, MCAP or SQLite file; check that it was copied whole",
+            part.string());
       collector.note_cut(part);
     });
   }

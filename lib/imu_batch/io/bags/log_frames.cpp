@@ -94,8 +94,9 @@ void read_log_frames(const BagFile& file, LogFormat& format, Collector& collecto
       window.advance(std::max<std::size_t>(size, 1));
     }
   } catch (const BagFault& fault) {
-    throw input_error("{} is a damaged log, in the message at byte {}: {}", file.path.string(),
-                      window.position(), fault.what());
+    throw input_error(
+        "{} is a damaged log, in the message at byte {}: {}; download it from the autopilot again",
+        file.path.string(), window.position(), fault.what());
   }
   // A writer that lost its power leaves a part of a message, or the rest of a block of the card. More than
   // this many bytes are counted as a corrupt stretch too.

@@ -243,7 +243,8 @@ class PhoneReader {
     const Header& header = table.header();
     Columns columns = header.geodetic();
     if (columns.empty())
-      throw input_error("{} has no columns named latitude and longitude", table.table().name());
+      throw input_error("{} has no columns named latitude and longitude; export it with its header line",
+                        table.table().name());
     std::vector<std::optional<std::size_t>> places;
     for (const std::optional<std::size_t> column :
          {header.find({"altitudewgs84", "altitude", "height"}), header.find({"horizontalaccuracy"}),
@@ -271,7 +272,9 @@ class PhoneReader {
   /// Both loggers have it in hPa. phyphox on iOS calls it X.
   void read_pressure(const NamedTable& table, Topic& topic) {
     const std::optional<std::size_t> column = table.header().find({"pressure", "x"});
-    if (!column) throw input_error("{} has no column named pressure", table.table().name());
+    if (!column)
+      throw input_error("{} has no column named pressure; export it with its header line",
+                        table.table().name());
     topic.rows = read_rows(table, {*column}, topic);
     const std::string unit = table.header().unit(*column);
     for (double& value : topic.rows.values) value *= unit == "pa" ? 1 : unit == "kpa" ? 1000 : 100;

@@ -54,8 +54,10 @@ void read_records(const BagFile& file, std::uint64_t sound_until, const RecordRe
     const bool ran_out = dynamic_cast<const CutOff*>(&fault) != nullptr;
     const bool met_zeros = dynamic_cast<const NoRecord*>(&fault) != nullptr;
     if (start < sound_until || !(ran_out || (met_zeros && has_only_zeros(file.bytes)))) {
-      throw input_error("{} is a damaged ROS bag, in the record at byte {}{}: {}", file.path.string(), start,
-                        file.is_compressed ? " of what it unpacks to" : "", fault.what());
+      throw input_error(
+          "{} is a damaged ROS bag, in the record at byte {}{}: {}; copy it again, or rewrite it with the "
+          "tool that recorded it",
+          file.path.string(), start, file.is_compressed ? " of what it unpacks to" : "", fault.what());
     }
     collector.note_cut(file.path);
   }

@@ -26,7 +26,9 @@ Repairs checked_messages(const std::string& name, const Topic& topic, const Tabl
                  warnings);
   }
   if (!topic.other_frame.empty()) {
-    repairs.warn(fmt::format("its frames change, as to '{}', so it may mix two sensors", topic.other_frame),
+    repairs.warn(fmt::format("its frames change, as to '{}', so it may mix two sensors. If so, the result is "
+                             "wrong; keep the messages of one frame",
+                             topic.other_frame),
                  warnings);
   }
   return repairs;

@@ -22,11 +22,14 @@ ZipArchive::ZipArchive(Path path) : path_(std::move(path)), handle_(unzOpen64(pa
     unz_file_info64 info{};
     if (status != UNZ_OK || unzGetCurrentFileInfo64(handle_.get(), &info, name.data(), name.size(), nullptr,
                                                     0, nullptr, 0) != UNZ_OK)
-      throw input_error("{} is a damaged zip archive: entry {} of its directory cannot be read",
-                        path_.string(), count + 1);
+      throw input_error(
+          "{} is a damaged zip archive: entry {} of its directory cannot be read; copy it again",
+          path_.string(), count + 1);
     if (++count > kBagLimits.archived_files || files_.size() > kBagLimits.channels) {
-      throw input_error("{} has more than the limit of {} files, or of {} tables", path_.string(),
-                        kBagLimits.archived_files, kBagLimits.channels);
+      throw input_error(
+          "{} has more than the limit of {} files, or of {} tables; unpack it, and give the folder of one "
+          "recording",
+          path_.string(), kBagLimits.archived_files, kBagLimits.channels);
     }
     std::string own = printable(std::string_view(name).substr(0, info.size_filename));
     std::replace(own.begin(), own.end(), '\\', '/');
@@ -59,15 +62,16 @@ std::string ZipArchive::text(const std::string& name) const {
   const std::string place = fmt::format("{}:{}", path_.string(), name);
   if (file.is_encrypted) throw input_error("{} is encrypted; unpack the archive, and give the folder", place);
   if (unzSetOffset64(handle_.get(), file.offset) != UNZ_OK || unzOpenCurrentFile(handle_.get()) != UNZ_OK)
-    throw input_error("{} is damaged, or is packed by another method than deflate", place);
+    throw input_error(
+        "{} is damaged, or is packed by another method than deflate; unpack it, and give the folder", place);
   // The library gives no more bytes than the directory says, and compares the checksum once it has given all.
   std::uint64_t given = 0;
   const auto read = [&](std::string& block) {
     const int count = unzReadCurrentFile(handle_.get(), block.data(), static_cast<unsigned>(block.size()));
     if (count < 0 || (count == 0 && given != file.size))
-      throw input_error("{} is damaged: it cannot be unpacked", place);
+      throw input_error("{} is damaged: it cannot be unpacked; copy it again", place);
     if (count == 0 && unzCloseCurrentFile(handle_.get()) != UNZ_OK)
-      throw input_error("{} is damaged: its checksum is wrong", place);
+      throw input_error("{} is damaged: its checksum is wrong; copy it again", place);
     given += static_cast<std::size_t>(count);
     return static_cast<std::size_t>(count);
   };

@@ -263,12 +263,12 @@ DatasetFiles locate_files(const InputPaths& given) {
   const Path& root = given.dataset;
   std::error_code ignored;
   if (!root.empty() && !std::filesystem::is_directory(root, ignored)) {
-    if (!is_present(root)) throw input_error("the dataset folder {} does not exist", root.string());
+    if (!is_present(root))
+      throw input_error("the dataset folder {} does not exist; check the path", root.string());
     read_text(root, kTableLimits);  // Names a bag or an archive as what it is.
     throw input_error(
         "{} is a file, but DATASET is a folder, a bag, an autopilot's or a phone's log, or a table with both "
-        "an IMU's columns and fixes; give "
-        "other files with --imu and --priors",
+        "an IMU's columns and fixes; give other files with --imu, and with --gnss or --poses",
         root.string());
   }
   const auto choose = [&root](const Path& path, std::initializer_list<const char*> names) {
@@ -301,12 +301,14 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
   if (files.has_world()) return;
   if (!files.ground_truth.empty()) {
     throw input_error(
-        "no file of priors {}, only ground truth, which is not used unasked; to use it, pass --priors {}",
+        "no file of priors (GNSS fixes or poses) {}, only ground truth, which is not used unless you ask; to "
+        "use it, pass --priors {}",
         where, files.ground_truth.string());
   }
   throw input_error(
-      "no file of priors {}; give a dataset folder with priors.tum, vicon0, mocap0, leica0 or gt_imu.csv, or "
-      "--priors FILE or --odometry FILE, or --ranges FILE with --anchors FILE{}",
+      "no file of priors {}, and an IMU alone gives no trajectory. Give --gnss FILE, --poses FILE or "
+      "--odometry FILE, or --ranges FILE with --anchors FILE, or a dataset folder with priors.tum, vicon0, "
+      "mocap0, leica0 or gt_imu.csv{}",
       where, likely_sources(given.dataset, files.imu));
 }
 

@@ -63,10 +63,14 @@ std::shared_ptr<const MappedTable> Bags::table(const InputName& input, const Fie
   if (!bag->tables.contains(mapped)) bag = open_again(input.file);
   const std::string name = input.file.string() + ":" + printable(mapped.topic);
   if (!bag->tables.contains(mapped))
-    throw input_error("{} is no topic with messages of its own, so it has no fields to name", name);
+    throw input_error(
+        "{} is no topic with messages of its own, so it has no fields to name; `imu-batch inspect` lists the "
+        "topics",
+        name);
   const MappedTable& table = bag->tables.at(mapped);
   if (!table.problem.empty()) throw input_error("the fields of {} cannot be read: {}", name, table.problem);
-  if (table.text.empty()) throw input_error("{} has no messages with those fields", name);
+  if (table.text.empty())
+    throw input_error("{} has no messages with those fields; `imu-batch inspect` lists its fields", name);
   return {bag, &table};
 }
 
@@ -75,7 +79,9 @@ void Bags::report_damage(bool strict, Warnings& warnings) const {
     if (!bag->damage.empty()) {
       const std::string finding = fmt::format("{} has {}", printable(bag->path.string()), bag->damage);
       if (strict) throw input_error("{}; --strict refuses what would be skipped", finding);
-      warnings.push_back(finding + "; the messages there are skipped");
+      warnings.push_back(
+          finding +
+          "; the messages there are skipped, which leaves a gap. If that matters, download the log again");
     }
     for (const Path& file : bag->cut_files) {
       const std::string finding =

@@ -130,8 +130,8 @@ Parsed<PriorTrack> read_track(const Resolved& run, const SourceSettings& source,
   TableText table = table_of(run, input, source.fields, options, warnings);
   Parsed<PriorTrack> parsed = parse_poses(table.name, std::move(table.text), options, warnings);
   if (!source.times.empty() && !has_used_times)
-    warnings.push_back(
-        fmt::format("{} has times of its own, so priors.times is not used", input.file.string()));
+    warnings.push_back(fmt::format(
+        "{} has times of its own, so priors.times is not used; remove that setting", input.file.string()));
   return parsed;
 }
 
@@ -217,7 +217,9 @@ TableOptions imu_options(const Settings& settings, const InputName& input, std::
 ImuHalf read_imu_half(const Resolved& run, const Path& path, Warnings& warnings,
                       std::vector<std::string>* unused) {
   if (array_of(run, path) != nullptr)
-    throw input_error("{} is an array, which must hold both sensors of the IMU", path.string());
+    throw input_error(
+        "{} is an array, which must hold both sensors of the IMU; join the two into one array of six columns",
+        path.string());
   const InputName input(path);
   TableOptions options = imu_options(run.settings, input, unused);
   if (const auto topic = topic_of(run, input, run.settings.imu_fields))
@@ -232,7 +234,8 @@ Parsed<ImuLog> read_imu(const Resolved& run, Warnings& warnings, std::vector<std
   const Settings& settings = run.settings;
   if (!settings.input.accelerometer.empty()) {
     if (is_same_input(run.files.imu, settings.input.accelerometer))
-      throw input_error("{} is given as both the gyroscope and the accelerometer", run.files.imu.string());
+      throw input_error("{} is given as both the gyroscope and the accelerometer; give it once",
+                        run.files.imu.string());
     ImuHalf first = read_imu_half(run, run.files.imu, warnings, unused);
     ImuHalf second = read_imu_half(run, settings.input.accelerometer, warnings, unused);
     return join_halves(std::move(first), std::move(second), settings.estimator.strict, warnings);

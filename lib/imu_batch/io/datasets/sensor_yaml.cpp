@@ -59,8 +59,10 @@ StatedSensor stated_sensor(const Entries& file, const std::string& name, const P
   } else if (const std::optional<Pose> imu_T_cam = find_pose(file, "T_imu_cam", camera)) {
     sensor.imu_T_sensor = *imu_T_cam;
   } else {
-    throw input_error("{} has neither T_BS (a EuRoC sensor.yaml) nor {}'s T_cam_imu (a Kalibr camchain)",
-                      name, excerpt(camera));
+    throw input_error(
+        "{} has neither T_BS (a EuRoC sensor.yaml) nor {}'s T_cam_imu (a Kalibr camchain); give a file with "
+        "one of them, or state calibration.imu_T_sensor",
+        name, excerpt(camera));
   }
   if (const Entry* shift = find_entry(file, camera, "timeshift_cam_imu"))
     read_value(*shift, setting::seconds(sensor.time_offset.emplace()));

@@ -18,7 +18,9 @@ bool may_share_file(const SourceSettings& source) { return comes_with_fixes(sour
 /// of another kind.
 void settle_keys(SourceSettings& source, const Path& main) {
   if (!kind_has_anchors(source.sensor_kind) && !source.anchors.empty())
-    throw input_error("sources.{} has anchors, but is not of the kind range", source.name);
+    throw input_error(
+        "sources.{} has anchors, but is not of the kind range; remove its anchors, or set its kind",
+        source.name);
   if (!source.has_loops()) return;
   const Noise& noise = source.options.noise;
   if (noise.position.sigma != Noise{}.position.sigma && source.loop_position_sigma == 0)
@@ -45,6 +47,16 @@ std::string source_name(const Path& file, const std::vector<std::string>& taken)
   for (int number = 2; std::find(taken.begin(), taken.end(), name) != taken.end(); ++number)
     name = fmt::format("{}_{}", stem, number);
   return name;
+}
+
+std::string main_source_name(const Resolved& run) {
+  if (const SourceSettings* ranges = run.settings.with_anchors();
+      ranges != nullptr && run.files.priors.empty())
+    return ranges->name;
+  std::vector<std::string> taken{"imu"};
+  for (const SourceSettings& source : run.settings.sources) taken.push_back(source.name);
+  const std::string name = source_name(run.files.priors, {});
+  return name == source_name(run.files.priors, taken) ? name : std::string(kMainSource);
 }
 
 void add_sources(Settings& settings, const Request& request) {
@@ -103,7 +115,8 @@ void check_sources(Settings& settings, const Path& main) {
     if ((is_same_input(source.input, main) && source.fields == settings.priors_fields &&
          !may_share_file(source)) ||
         std::any_of(settings.sources.begin(), settings.sources.end(), is_repeated_by))
-      throw input_error("{} is given twice, which would count its evidence twice", source.input.string());
+      throw input_error("{} is given twice, which would count its evidence twice; give it once",
+                        source.input.string());
   }
 }
 

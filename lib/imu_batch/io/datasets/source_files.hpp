@@ -19,4 +19,8 @@ void check_sources(Settings& settings, const Path& main);
 /// ranges, wherever those have no value of their own.
 void pass_calibration_to_ranges(Settings& settings);
 
+/// What messages call the main source: like any other, it is named after its file or topic. Where ranges
+/// define the world, it is their name.
+std::string main_source_name(const Resolved& run);
+
 }  // namespace imu_batch

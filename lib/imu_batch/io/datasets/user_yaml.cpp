@@ -82,8 +82,8 @@ void UserYaml::report(bool has_pose_in_use, Resolved& run) const {
         fmt::format("{}: {}, which no estimate depends on", path_.string(), fmt::join(descriptive, ", ")));
   if (unknown.empty()) return;
   const bool has_pose = std::find(unknown.begin(), unknown.end(), "T_BS") != unknown.end();
-  run.warnings.push_back(fmt::format("{}: these keys are not used: {}{}", path_.string(),
-                                     fmt::join(unknown, ", "),
+  run.warnings.push_back(fmt::format("{}: check the spelling, since these keys are not used: {}{}",
+                                     path_.string(), fmt::join(unknown, ", "),
                                      has_pose ? "; the IMU's T_BS counts only beside a source's" : ""));
 }
 

@@ -238,15 +238,9 @@ class Plots {
       return across(part3(track[i].sigma, kRotation), track[i].heading_sigma) / kDegree;
     });
     put_series("headingSigma", [&](std::size_t i) { return track[i].heading_sigma / kDegree; });
-    std::vector<double> horizontal;
-    std::vector<double> vertical;
-    for (const TrackPoint& point : track) {
-      horizontal.push_back(across(part3(point.sigma, kPosition), point.height_sigma));
-      vertical.push_back(point.height_sigma);
-    }
-    put_series("horizontalSigma", [&](std::size_t i) { return horizontal[i]; });
-    put_series("verticalSigma", [&](std::size_t i) { return vertical[i]; });
-    put("usualSigmas", script_text({median(std::move(horizontal)), median(std::move(vertical))}));
+    put_series("horizontalSigma", [&](std::size_t i) { return track[i].horizontal_sigma(); });
+    put_series("verticalSigma", [&](std::size_t i) { return track[i].height_sigma; });
+    put("usualSigmas", script_text(record_.usual_position_sigmas()));
   }
 
   void add_residuals() {

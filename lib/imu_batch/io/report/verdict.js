@@ -115,6 +115,7 @@ function showSources() {
   add(byId("sources"), "p", [
     `The IMU's white noise: ${density("accelerometer", "m/s²", "imu_translation")}; ${density("gyroscope", "rad/s", "imu_rotation")}.`,
     "A residual of 1 says that the noise beside it is right.",
+    ...summary.notes.map((line) => `Note: ${line}`),
     ...summary.unused.map((line) => `Unused: ${line}`),
   ].join("\n"), "note");
 }

@@ -79,8 +79,8 @@ void check_exports(const Settings& settings) {
   for (const ExportedFile& file : exports_of(settings)) {
     if (!file.needs_earth || settings.world_origin) continue;
     throw input_error(
-        "--export {} needs a geodetic world; give fixes with latitudes and longitudes, or priors that count "
-        "east, north and up together with --set world.origin=[LATITUDE,LONGITUDE,HEIGHT]",
+        "--export {} needs a geodetic world; give fixes with latitudes and longitudes, or positions in east, "
+        "north and up together with --set world.origin=[LATITUDE,LONGITUDE,HEIGHT]",
         file.format);
   }
 }

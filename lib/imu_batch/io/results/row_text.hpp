@@ -97,7 +97,8 @@ class RowText {
     const auto [end, error] = std::to_chars(cell.data() + 1, cell.data() + cell.size(), value, format...);
     if (!std::isfinite(value) || error != std::errc{}) {
       throw estimate_error(
-          "the estimate is not finite, so nothing was written; a noise value or an input is likely extreme");
+          "the estimate is not finite, so nothing was written; a noise value or an input is likely extreme, "
+          "so check any noise that you stated, and the inputs' units");
     }
     text_.append(cell.data(), static_cast<std::size_t>(end - cell.data()));
   }

@@ -19,4 +19,14 @@ Extent extent_of(const LoopClosures& loops) {
   return Extent::of(rows, {});
 }
 
+std::array<double, 2> RunRecord::usual_position_sigmas() const {
+  std::vector<double> horizontal;
+  std::vector<double> vertical;
+  for (const TrackPoint& point : track) {
+    horizontal.push_back(point.horizontal_sigma());
+    vertical.push_back(point.height_sigma);
+  }
+  return {median(std::move(horizontal)), median(std::move(vertical))};
+}
+
 }  // namespace imu_batch

@@ -68,6 +68,8 @@ struct RunRecord {
     const Vector3& gravity = estimate.calibration.value.gravity;
     return gravity.isZero(0) ? Vector3::UnitZ() : Vector3(output_R_world * -gravity.normalized());
   }
+  /// The medians of the output positions' (horizontal, vertical) sigmas, in m.
+  [[nodiscard]] std::array<double, 2> usual_position_sigmas() const;
   /// Undoes `--align-gravity`.
   [[nodiscard]] Vector3 in_world(const Vector3& position) const {
     return pivot + output_R_world.conjugate() * (position - pivot);

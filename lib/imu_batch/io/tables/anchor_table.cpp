@@ -41,8 +41,10 @@ AnchorColumns columns_by_place(const std::string& where, std::size_t count) {
   if (count == 4) return {};
   if (count == 5) return {.sigmas = {4}};
   if (count == 7) return {.sigmas = {4, 5, 6}};
-  throw input_error("{}: it is no header like anchor,x,y,z, and has {} columns where 4, 5 or 7 are expected",
-                    where, count);
+  throw input_error(
+      "{}: it is no header like anchor,x,y,z, and has {} columns where 4, 5 or 7 are expected; write each "
+      "row as anchor,x,y,z",
+      where, count);
 }
 
 /// `where` is the row's place, for messages.
@@ -52,11 +54,13 @@ RangeAnchor anchor_in(const Cells& cells, const AnchorColumns& columns, bool dec
     if (column >= cells.size() || cells[column].empty()) return std::numeric_limits<double>::quiet_NaN();
     const std::optional<double> value = parse_number(cells[column], decimal_comma);
     if (!value || std::abs(*value) > kLargestCoordinate)
-      throw input_error("{}: '{}' in column {} is not a length", where, excerpt(cells[column]), column + 1);
+      throw input_error("{}: '{}' in column {} is not a length; mend that row", where, excerpt(cells[column]),
+                        column + 1);
     return columns.metres * *value;
   };
   RangeAnchor anchor{columns.name < cells.size() ? anchor_name(cells[columns.name]) : ""};
-  if (anchor.name.empty()) throw input_error("{}: the anchor has no name", where);
+  if (anchor.name.empty())
+    throw input_error("{}: the anchor has no name; give it the one that the ranges use", where);
   const Vector3 place(number(columns.place[0]), number(columns.place[1]), number(columns.place[2]));
   if (place.array().isNaN().all()) return anchor;
   if (place.hasNaN()) throw input_error("{}: the anchor needs all of x, y and z, or none of them", where);
@@ -104,9 +108,10 @@ std::vector<RangeAnchor> parse_anchors(const std::string& name, std::string_view
     RangeAnchor anchor = anchor_in(cells, *columns, dialect.decimal_comma, where);
     if (std::any_of(anchors.begin(), anchors.end(),
                     [&](const RangeAnchor& known) { return known.name == anchor.name; }))
-      throw input_error("{}: the anchor '{}' is listed twice", where, anchor.name);
+      throw input_error("{}: the anchor '{}' is listed twice; remove one", where, anchor.name);
     if (anchors.size() == kMostListedAnchors)
-      throw input_error("{} has more than the limit of {} anchors", name, kMostListedAnchors);
+      throw input_error("{} has more than the limit of {} anchors; list only those that are in view", name,
+                        kMostListedAnchors);
     anchors.push_back(std::move(anchor));
   }
   if (anchors.empty())

@@ -48,8 +48,8 @@ void require_nanoseconds(const std::string& name, const std::vector<Row>& rows) 
 
 void warn_of_layout(const std::string& name, const TableOptions& options, Warnings& warnings) {
   if (!options.columns.empty() || options.time.unit.value_or(1) != 1)
-    warnings.push_back(name +
-                       " has a fixed layout, so the settings of its columns and time unit are not used");
+    warnings.push_back(
+        name + " has a fixed layout, so the settings of its columns and time unit are not used; remove them");
 }
 
 }  // namespace

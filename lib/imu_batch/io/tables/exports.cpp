@@ -67,7 +67,9 @@ const Body& chosen_body(const std::vector<Body>& bodies, const std::string& want
 
 double frame_rate(std::string_view cell, const std::string& file) {
   const double rate = parse_number(cell).value_or(0);
-  if (!(rate > 0 && rate < 1e6)) throw input_error("{}: '{}' is no frame rate", file, excerpt(cell));
+  if (!(rate > 0 && rate < 1e6))
+    throw input_error("{}: '{}' is no frame rate; export the file again, with its header", file,
+                      excerpt(cell));
   return rate;
 }
 

@@ -98,7 +98,8 @@ Parsed<ImuLog> join_halves(ImuHalf first, ImuHalf second, bool strict, Warnings&
     }
     if (covered.size() < all.size()) {
       Repairs(own->name, strict)
-          .warn(fmt::format("{} sample(s) at times when {} has none are left out",
+          .warn(fmt::format("{} sample(s) at times when {} has none are left out, which leaves a gap or a "
+                            "shorter log; check that both were recorded throughout",
                             all.size() - covered.size(), other->name),
                 warnings);
     }

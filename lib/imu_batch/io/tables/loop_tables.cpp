@@ -105,14 +105,16 @@ LoopRows loops_of_g2o(const std::string& name, std::string_view text, const Tabl
         name);
   }
   if (!ranks.empty() && ranks.size() != times.size())
-    throw input_error("{} has {} vertices, but its file of times has {}", name, ranks.size(), times.size());
+    throw input_error("{} has {} vertices, but its file of times has {}; give one time for each vertex", name,
+                      ranks.size(), times.size());
   std::size_t count = 0;
   for (auto& [vertex, rank] : ranks) rank = count++;
 
   for (const GraphEdge& edge : edges) {
     const auto rank_of = [&](std::size_t vertex) {
       if (ranks.empty() ? vertex >= times.size() : !ranks.contains(vertex))
-        throw input_error("{}: the vertex {} has no time", list.repairs().place(edge.line), vertex);
+        throw input_error("{}: the vertex {} has no time; add it to the file of times",
+                          list.repairs().place(edge.line), vertex);
       return ranks.empty() ? vertex : ranks.at(vertex);
     };
     const auto [from, to] = std::pair(rank_of(edge.vertices[0]), rank_of(edge.vertices[1]));
@@ -207,7 +209,8 @@ LoopRows loops_of_array(const std::string& name, const StampedArray& array, cons
   for (std::size_t row = 0; row < array.stamps.size(); ++row) {
     const std::span<const double> values = array.values.subspan(row * kColumns, kColumns);
     if (!(std::abs(values[0]) < static_cast<double>(kMaxStamp)))
-      throw input_error("{}: its two stamps are too far apart", list.repairs().place(row));
+      throw input_error("{}: its two stamps are too far apart; mend or remove that row",
+                        list.repairs().place(row));
     list.add(array.stamps[row] + std::llround(values[0]), array.stamps[row], values.subspan(1), row);
   }
   return std::move(list).finish("loops; an array", warnings);

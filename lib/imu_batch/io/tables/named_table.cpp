@@ -94,11 +94,12 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
                                         : Header(name, options.columns)) {
   if (export_) what_ = export_->what;
   if (!export_ && !options.body.empty())
-    throw input_error("{} is no bag or export of motion capture, so it has no '{}'", name,
-                      excerpt(options.body));
+    throw input_error(
+        "{} is no bag or export of motion capture, so it has no '{}'; give the file's name alone", name,
+        excerpt(options.body));
   if (options.columns.size() > shapes_.width())
-    throw input_error("{} has {} columns, but {} names {}", name, shapes_.width(), key(),
-                      options.columns.size());
+    throw input_error("{} has {} columns, but {} names {}; name each column once", name, shapes_.width(),
+                      key(), options.columns.size());
   if (header_.size() == 0 && sensor == Sensor::priors && is_colmap(table_))
     throw input_error("{} is {}", name, kColmapImages);
   if (const auto known = header_.size() == 0 ? recognise_columns(table_, shapes_) : std::nullopt) {
@@ -171,10 +172,13 @@ bool NamedTable::find_named_time() {
                         (found->kind == TimeKind::number || shapes_.is_zero(found->second));
   if (is_unset && clock) {
     found = {TimeKind::number, *clock};
-    doubt_ = "the messages' own stamps are zero, so their times of arrival are used";
+    doubt_ =
+        "the messages' own stamps are zero, so their times of arrival are used, which adds the delay of "
+        "their transport as noise";
   } else if (found && found->first == clock && header_.find({"headerstampsecs", "headerstampsec"})) {
     doubt_ =
-        "the messages' own stamps are not whole seconds and their parts, so their times of arrival are used";
+        "the messages' own stamps are not whole seconds and their parts, so their times of arrival are used, "
+        "which adds the delay of their transport as noise";
   }
   if (const std::optional<std::size_t> counter = found ? std::nullopt : counter_of(header_)) {
     frame_rate_ = rate_in(header_.text(*counter));
@@ -296,7 +300,8 @@ Rows NamedTable::read(const Columns& columns, Repairs& repairs, Warnings& warnin
   if (frame_rate_ > 0) stamp_frames(rows);
   if (!is_timeless) return rows;
   if (stamps.size() != rows.size())
-    throw input_error("{} has {} rows, but its file of times has {}", name, rows.size(), stamps.size());
+    throw input_error("{} has {} rows, but its file of times has {}; give one time for each row", name,
+                      rows.size(), stamps.size());
   for (std::size_t k = 0; k < rows.size(); ++k) rows.times[k] = {stamps[k]};
   rows.time_unit = 1;
   return rows;

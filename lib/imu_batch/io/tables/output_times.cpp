@@ -114,8 +114,11 @@ void warn_of_lost_row(const Table& table, const Repairs& repairs, Warnings& warn
   if (table.preamble().empty()) return;
   const std::string& above = table.preamble().front();
   if (!above.starts_with('#') && above.find(table.dialect().separator) != std::string::npos)
-    repairs.warn(fmt::format("the line '{}' has no stamp, so it is taken for a header", excerpt(above)),
-                 warnings);
+    repairs.warn(
+        fmt::format(
+            "the line '{}' has no stamp, so it is taken for a header; if it is not one, give it a stamp",
+            excerpt(above)),
+        warnings);
 }
 
 void refuse_decimal_comma(const Table& table, const Header& header) {

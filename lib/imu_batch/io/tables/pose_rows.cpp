@@ -209,7 +209,9 @@ std::pair<PriorTrack, Stamp> track_from_rows(const PoseRows& poses, const TableO
     has_heights = !std::isnan(rows[i][2]) && (rows[i][0] != 0 || rows[i][1] != 0);
   const std::vector<std::size_t> usable =
       poses.is_geodetic ? placed_rows(rows, has_heights, repairs) : tracked_rows(poses, repairs);
-  if (poses.is_geodetic && usable.empty()) throw input_error("{} has no valid fix", repairs.file());
+  if (poses.is_geodetic && usable.empty())
+    throw input_error("{} has no valid fix; check that the receiver had one, and the file's quality flags",
+                      repairs.file());
   Timeline timeline = order_by_time(rows, usable, poses.time_unit, options.time, repairs);
   if (poses.is_geodetic) leave_out_cached_fixes(rows, timeline, repairs);
 
@@ -235,7 +237,8 @@ std::pair<PriorTrack, Stamp> track_from_rows(const PoseRows& poses, const TableO
   if (poses.is_geodetic) to_east_north_up(track, options.origin, has_heights);
   if (!has_heights)
     warnings.push_back(repairs.file() +
-                       " has no heights, so the track is taken to be level, at that of world.origin");
+                       " has no heights, so the track is taken to be level, at that of world.origin. The "
+                       "result's heights then mean nothing; log the heights too, if you can");
   repairs.report(warnings);
   return {std::move(track), timeline.unit};
 }

@@ -73,7 +73,9 @@ SensorRows sensor_from_rows(const Rows& rows, const SensorKind& kind, const Sens
     add_by_channel(timeline, rows, channels, repairs, result);
   }
   const auto require_rows = [&] {
-    if (result.data.size() < 2) throw input_error("{} has fewer than two usable rows", repairs.file());
+    if (result.data.size() < 2)
+      throw input_error("{} has fewer than two usable rows; check the file, or run without it",
+                        repairs.file());
   };
   require_rows();
   try {

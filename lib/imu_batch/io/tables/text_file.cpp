@@ -127,12 +127,15 @@ class LineWatch {
       const std::size_t end = std::min(block.find(line_end, at), block.size());
       length_ += end - at;
       if (length_ > kMaxLineLength) {
-        throw input_error("{}, line {}: longer than the limit of {} bytes", name_, line_, kMaxLineLength);
+        throw input_error(
+            "{}, line {}: longer than the limit of {} bytes; a table needs one row on each line", name_,
+            line_, kMaxLineLength);
       }
       if (end == block.size()) break;
       at = end + 1;
     }
-    if (line_ > most_ + 1) throw input_error("{} has more than the limit of {} lines", name_, most_);
+    if (line_ > most_ + 1)
+      throw input_error("{} has more than the limit of {} lines; split the recording", name_, most_);
   }
 
  private:
@@ -260,7 +263,9 @@ std::string read_text_blocks(const std::string& name, std::uintmax_t size,
     if (bytes.empty()) has_lines = !is_nmea_among_binary(part);
     if (bytes.empty() && has_lines) refuse_other_formats(part, name, limits.allows_g2o);
     if (std::max<std::uintmax_t>(size, bytes.size() + count) > limits.bytes)
-      throw input_error("{} is larger than the limit of {} bytes", name, limits.bytes);
+      throw input_error(
+          "{} is larger than the limit of {} bytes; check that it is the right file, or split the recording",
+          name, limits.bytes);
     if (has_lines) watch.see(part);
     if (bytes.empty()) bytes.reserve(size);
     bytes += part;

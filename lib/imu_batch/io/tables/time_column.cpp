@@ -110,7 +110,9 @@ std::vector<Stamp> times_from_rows(const Rows& rows, std::string_view header_uni
 Timeline stamp_rows(const Rows& rows, const std::vector<std::size_t>& usable, std::string_view header_unit,
                     const TimeHints& hints, const Repairs& repairs) {
   if (usable.empty())
-    throw input_error("{} has no usable row: all are NaN, zero or incomplete", repairs.file());
+    throw input_error(
+        "{} has no usable row: all are NaN, zero or incomplete; check that the sensor was recorded",
+        repairs.file());
   const std::optional<Stamp> known = rows.time_unit ? rows.time_unit : hints.unit;
   Timeline timeline{known ? *known : choose_unit(rows, usable, header_unit, hints.near), {}};
   timeline.rows.reserve(usable.size());
