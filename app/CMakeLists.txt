@@ -8,7 +8,7 @@ add_library(imu_batch_version STATIC ${version_source})
 add_dependencies(imu_batch_version imu_batch_commit)
 set_target_properties(imu_batch_version PROPERTIES UNITY_BUILD OFF)
 
-add_executable(imu-batch main.cpp run.cpp allan.cpp heap.cpp inspect.cpp simulate.cpp terminal.cpp)
+add_executable(imu-batch main.cpp run.cpp allan.cpp heap.cpp inspect.cpp simulate.cpp terminal.cpp verdict.cpp)
 target_link_libraries(imu-batch PRIVATE imu_batch_core imu_batch_version CLI11::CLI11 glog::glog)
 # These files only parse the arguments and print, and optimising CLI11 would take long.
 target_compile_options(imu-batch PRIVATE $<$<CONFIG:Release>:-O1>)

@@ -2,6 +2,7 @@
 
 #include "imu_batch/io/datasets/inputs.hpp"
 #include "imu_batch/io/results/further_files.hpp"
+#include "verdict.hpp"
 
 #include <fmt/ranges.h>
 #include <unistd.h>
@@ -22,9 +23,29 @@ void print_line(std::string_view name, CalibrationStatus status, const std::stri
       status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
 }
 
-void print_placement(const CalibrationResult& result) {
-  print_line(kQuantityNames[kMountingLever], result.status[kMountingLever],
-             triple(result.value.imu_T_sensor.position, 4) + " m", result.lever_sigma.maxCoeff());
+/// For a quantity with three axes, of which the motion may reveal only some. `axis_is` leads up to their
+/// names, as in "along the IMU's". `has_moved` says whether the value differs from the given one.
+void print_vector_line(Quantity quantity, const CalibrationResult& result, const std::string& text,
+                       const Vector3& sigmas, std::string_view axis_is, bool has_moved) {
+  const std::string_view name = kQuantityNames.at(quantity);
+  if (result.status.at(quantity) != CalibrationStatus::partly_held)
+    return print_line(name, result.status.at(quantity), text, sigmas.maxCoeff());
+  std::vector<char> axes;
+  for (int axis = 0; axis < 3; ++axis) {
+    if (2 * sigmas(axis) >= sigmas.maxCoeff()) axes.push_back("xyz"[axis]);
+  }
+  say("  {:<20}{} ({} the motion does not reveal it {} {}{})\n", name, text,
+      has_moved ? "estimated in part:" : "as given: the data agree, but", axis_is, fmt::join(axes, " and "),
+      has_moved ? ", where it stays as given" : "");
+}
+
+/// Whether two values differ by more than the terminal shows.
+bool differ(const Vector3& a, const Vector3& b) { return (a - b).norm() > 5e-5; }
+
+void print_placement(const CalibrationResult& result, const Calibration& given) {
+  const Vector3& lever = result.value.imu_T_sensor.position;
+  print_vector_line(kMountingLever, result, triple(lever, 4) + " m", result.lever_sigma, "along the IMU's",
+                    differ(lever, given.imu_T_sensor.position));
   print_line(kQuantityNames[kClockOffset], result.status[kClockOffset],
              fmt::format("{:.5f} s", to_seconds(result.value.time_offset)), result.time_offset_sigma);
 }
@@ -33,19 +54,17 @@ void print_placement(const CalibrationResult& result) {
 void print_sensor(const CalibrationResult& result, const ClockResult& clock, const Calibration& given,
                   bool has_attitude) {
   const Calibration& value = result.value;
-  const auto line = [&](Quantity quantity, const std::string& text, double sigma) {
-    print_line(kQuantityNames.at(quantity), result.status.at(quantity), text, sigma);
-  };
   if (has_attitude) {
-    line(kMountingRotation,
-         fmt::format("{:.2f} deg from the given",
-                     value.imu_T_sensor.rotation.angularDistance(given.imu_T_sensor.rotation) / kDegree),
-         result.rotation_sigma.maxCoeff() / kDegree);
+    const Vector3 turn = so3::log(given.imu_T_sensor.rotation.conjugate() * value.imu_T_sensor.rotation);
+    print_vector_line(kMountingRotation, result,
+                      fmt::format("{:.2f} deg from the given", turn.norm() / kDegree),
+                      result.rotation_sigma / kDegree, "about the sensor's", differ(turn, Vector3::Zero()));
   }
-  print_placement(result);
+  print_placement(result, given);
   const std::string shift =
       result.scale_shift > 0 ? fmt::format(", {:.2f}% above its optimum", 100 * result.scale_shift) : "";
-  line(kMetricScale, fmt::format("{:.5g} m per unit{}", value.scale, shift), result.scale_sigma);
+  print_line(kQuantityNames[kMetricScale], result.status[kMetricScale],
+             fmt::format("{:.5g} m per unit{}", value.scale, shift), result.scale_sigma);
   print_line("clock rate", clock.rate_status, fmt::format("{:.1f} ppm", 1e6 * clock.value.rate),
              1e6 * clock.rate_sigma);
 }
@@ -60,11 +79,6 @@ void print_drift(const std::optional<DriftResult>& drift) {
   }
 }
 
-std::string length_text(double metres) {
-  return metres < 0.9995 ? fmt::format("{:.{}f} mm", 1000 * metres, metres < 0.01 ? 1 : 0)
-                         : fmt::format("{:.2f} m", metres);
-}
-
 std::string validation_text(const Validation& found) {
   return fmt::format("withheld {:.3g} s blocks are predicted to {}, NEES {:.1f}; interpolation gives {}",
                      to_seconds(found.block), length_text(found.position_rms), found.position_nees,
@@ -72,9 +86,9 @@ std::string validation_text(const Validation& found) {
 }
 
 /// Its parameters and its noise are printed with the further ones.
-void print_without_poses(const SourceSummary& source, const SensorResult& sensor) {
+void print_without_poses(const SourceSummary& source, const SensorResult& sensor, const Calibration& given) {
   const std::string& unit = sensor.unit;
-  if (sensor.loops.empty()) print_placement(source.calibration);
+  if (sensor.loops.empty()) print_placement(source.calibration, given);
   if (const auto& found = source.validation) {
     say("  withheld {:.3g} s blocks are predicted to {:.3g} {}, NEES {:.1f}; {} gives {:.3g}\n",
         to_seconds(found->block), found->position_rms, unit, found->position_nees,
@@ -88,7 +102,7 @@ void print_source(const SourceSummary& source, const SourceSettings& settings, c
       : source.has_attitude ? ""
                             : ", positions only",
       count_rejected(source.priors));
-  if (source.sensor) return print_without_poses(source, *source.sensor);
+  if (source.sensor) return print_without_poses(source, *source.sensor, settings.options.calibration);
   print_sensor(source.calibration, source.clock, settings.options.calibration, source.has_attitude);
   for (int half = 1; half >= (source.has_attitude ? 0 : 1); --half) {
     say("  {:<20}{:.2e} {}; residual {:.2f}\n", half == 1 ? "position sigma" : "rotation sigma",
@@ -105,8 +119,9 @@ void print_calibration(const RunRecord& record) {
   if (record.estimate.has_priors)
     print_sensor(result, record.estimate.clock, record.run.settings.estimator.calibration,
                  record.has_attitude);
-  print_line(kQuantityNames[kGravityDirection], result.status[kGravityDirection],
-             triple(result.value.gravity, 3) + " m/s^2", result.gravity_sigma.maxCoeff());
+  print_vector_line(kGravityDirection, result, triple(result.value.gravity, 3) + " m/s^2",
+                    result.gravity_sigma, "along the world's",
+                    differ(result.value.gravity, record.run.settings.estimator.calibration.gravity));
   const IntrinsicsResult& imu = record.estimate.intrinsics;
   print_line("gyroscope gains", imu.status, triple(imu.value.gyroscope.diagonal(), 4),
              imu.gyroscope_sigma.diagonal().maxCoeff());
@@ -168,6 +183,11 @@ void print_warnings(const Warnings& warnings) {
   for (const std::string& warning : warnings) write_text(stderr, "warning: " + warning + "\n");
 }
 
+std::string length_text(double metres) {
+  return metres < 0.9995 ? fmt::format("{:.{}f} mm", 1000 * metres, metres < 0.01 ? 1 : 0)
+                         : fmt::format("{:.2f} m", metres);
+}
+
 std::string describe(const Extent& extent) {
   std::string text =
       fmt::format("{} rows, {:.4g} Hz, {:.1f} s", extent.rows, extent.rate, to_seconds(extent.span.length()));
@@ -199,6 +219,7 @@ void print_summary(const RunRecord& record, const Path& output) {
   if (estimate.receiver) say("Receiver {}\n", estimate.receiver->text());
   say("Solved   {} states in {} iterations; {} priors rejected; {:.2f} s in all\n", estimate.states,
       estimate.solver.iterations, estimate.rejected(), record.timing.total);
+  for (const std::string& note : estimate.notes) say("Note     {}\n", note);
   if (estimate.validation) say("Checked  {}\n", validation_text(*estimate.validation));
   print_calibration(record);
   print_noise(record);
@@ -231,6 +252,8 @@ void print_summary(const RunRecord& record, const Path& output) {
       record.run.settings.report ? "; the plots are in " + (output / "report.html").string() : "");
   if (!record.run.settings.exports.empty())
     say("Exported {}\n", fmt::join(exported_files(record.run.settings), ", "));
+  print_verdict(record);
+  // Scripts take the evo command from the last line.
   say("Next     {}\n", evo_command(record, output));
 }
 

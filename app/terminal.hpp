@@ -34,6 +34,9 @@ class ProgressBar {
 
 void print_warnings(const Warnings& warnings);
 
+/// Such as "2.7 mm" or "1.20 m".
+std::string length_text(double metres);
+
 /// Rows, rate, duration and gaps, in words.
 std::string describe(const Extent& extent);
 

@@ -8,6 +8,7 @@ import yaml
 
 import tracks
 from harness import SHIPPED, imu_batch, summary
+from imu_batch import estimate
 
 
 def test_the_validation_is_one_line_and_in_the_summary(out, result):
@@ -63,3 +64,72 @@ def test_a_drawn_scene_runs(tmp_path, out):
         and summary(out)["validation"]["rotation_rms_deg"] is None
     )
     assert summary(out)["ground_truth"]["unaligned"]["rotation_rmse_deg"] < 2
+
+
+def test_the_output_ends_with_the_verdict_the_accuracy_and_what_needs_attention(tmp_path, out):
+    *_, verdict, sigmas, withheld, truth, attention, command = imu_batch(SHIPPED, "-o", out).stdout.splitlines()
+    found = summary(out)
+    assert verdict == f"Verdict  ok: the result passed all {len(found['audit'])} checks"
+    assert attention == "Attention: nothing" and command.startswith("Next     evo_ape") and found["notes"] == []
+    variances = np.loadtxt(out / "covariances.csv", delimiter=",")[:, [43, 55, 66]]
+    expected = [
+        np.median(variances[:, :2].sum(axis=1)) ** 0.5,
+        np.median(variances[:, 2]) ** 0.5,
+        found["validation"]["horizontal_rms_m"],
+        found["validation"]["vertical_rms_m"],
+        found["ground_truth"]["aligned"]["translation_rmse_m"],
+    ]
+    shown = [float(number) / 1000 for number in re.findall(r"([\d.]+) mm", sigmas + withheld + truth)]
+    assert shown == pytest.approx(expected, rel=0.05)
+
+    imu_batch("simulate", "-o", tmp_path / "sim", "--fault", "rescaled:0:1:1.3", "--fault", "frozen:5")
+    assert "--keep-untrusted" in imu_batch(tmp_path / "sim", "-o", out, code=3).stderr.splitlines()[-2]
+    said = imu_batch(tmp_path / "sim", "-o", out, "--keep-untrusted", code=3).stdout.split("Verdict")[1]
+    assert "do not trust this result" in said and "scale (priors)" in said
+    assert said.index("Attention") < said.index("times as far as the IMU") < said.index("frozen")
+
+
+def test_messages_name_the_main_source_after_its_file(tmp_path, out):
+    imu_batch(
+        "simulate",
+        "-o",
+        tmp_path,
+        "--motion",
+        "car",
+        "--duration",
+        60,
+        "--positions-only",
+        "--prior-sigma",
+        0.3,
+        "--fault",
+        "displaced:20:3:5",
+    )
+    inputs = ("--imu", tmp_path / "imu.csv", "--gnss", (tmp_path / "priors.tum").rename(tmp_path / "rover.txt"))
+    done = imu_batch(*inputs, "-o", out)
+    found = summary(out)
+    assert "warning: rover: the motion does not reveal all of the lever arm" in done.stderr
+    assert "(as given: the data agree, but the motion does not reveal it along the IMU's z)" in done.stdout
+    assert {check["message"] for check in found["audit"] if not check["passed"]} <= set(found["warnings"])
+    assert "priors: " not in done.stderr and "priors" in {event["source"] for event in found["events"]}
+    late = ("--set", "calibration.time_offset=1e6", "--set", "estimate.time_offset=false")
+    assert "error: rover: the IMU" in imu_batch(*inputs, *late, "-o", out, code=2).stderr
+    assert "a run would stop: rover: " in imu_batch("inspect", *inputs, *late).stdout
+
+
+def test_gnss_and_poses_are_other_names_for_priors(tmp_path, out):
+    imu_batch("simulate", "-o", tmp_path, "--duration", 15, "--source", "gnss")
+    imu, poses, fixes = (tmp_path / name for name in ("imu.csv", "priors.tum", "gnss.tum"))
+    imu_batch("--imu", imu, "--priors", poses, "--priors", fixes, "-o", out)
+    expected = (out / "states.csv").read_bytes()
+    (tmp_path / "my.yaml").write_text("input: {poses: priors.tum}\nsources: {gnss: {input: gnss.tum}}")
+    for inputs in (
+        ("--poses", poses, "--gnss", fixes),
+        ("-c", tmp_path / "my.yaml"),
+        ("--set", f"input.gnss={poses}", "--set", f"sources.gnss.input={fixes}"),
+    ):
+        imu_batch("--imu", imu, *inputs, "-o", out)
+        assert (out / "states.csv").read_bytes() == expected
+    estimate(imu=imu, gnss=poses, poses=[fixes]).write(out)
+    assert (out / "states.csv").read_bytes() == expected
+    (tmp_path / "my.yaml").write_text("input: {poses: priors.tum, gnss: gnss.tum}")
+    assert "sources.NAME.input" in imu_batch("--imu", imu, "-c", tmp_path / "my.yaml", "-o", out, code=2).stderr
