@@ -1,11 +1,11 @@
-"""The folders of the library depend on each other in one direction: that of the table in docs/architecture.md."""
+"""The folders of the library depend on each other in one direction: that of the table in docs/internals/architecture.md."""
 
 import re
 
 from harness import ROOT
 
 LIBRARY = ROOT / "lib/imu_batch"
-LAYERS = re.findall(r"^\| `([a-z/]+)/` \|", (ROOT / "docs/architecture.md").read_text(), re.M)
+LAYERS = re.findall(r"^\| `([a-z/]+)/` \|", (ROOT / "docs/internals/architecture.md").read_text(), re.M)
 SOURCES = sorted(LIBRARY.rglob("*.[ch]pp"))
 
 

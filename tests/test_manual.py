@@ -5,7 +5,7 @@ import re
 
 from harness import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def anchors_of(page):
@@ -25,11 +25,11 @@ def test_every_link_has_its_target():
 
 
 def test_the_readme_leads_to_every_page():
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+    assert [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()] == []
 
 
 def test_the_table_of_accuracy_has_every_case_under_its_group():
-    table = (ROOT / "docs/accuracy.md").read_text().split("## Acceptance")[1].split("\n\n")[2]
+    table = (ROOT / "docs/internals/accuracy.md").read_text().split("## Acceptance")[1].split("\n\n")[2]
     listed = []
     for cell in re.findall(r"^\| (.*?) \|", table, re.M):
         names = re.findall(r"`(\w+)`", cell)

@@ -1,5 +1,5 @@
 // survey [FIRST LAST]: scores a default run on each of these random scenes, 1 to 300 unless given, and exits
-// with 1 if together they miss the limits of docs/accuracy.md.
+// with 1 if together they miss the limits of docs/internals/accuracy.md.
 
 #include "support/survey.hpp"
 

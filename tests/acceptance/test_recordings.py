@@ -1,4 +1,4 @@
-"""Real recordings. docs/accuracy.md says how to lay them out."""
+"""Real recordings. docs/internals/accuracy.md says how to lay them out."""
 
 import itertools
 import json

@@ -90,7 +90,7 @@ TEST(ImuActivity, TellsMotionFromNoiseOfAnySizeAndFindsTheAxis) {
   }
 }
 
-/// The quick part of the survey in docs/accuracy.md.
+/// The quick part of the survey in docs/internals/accuracy.md.
 TEST(RandomScenes, AreSolvedWithHonestCovariances) {
   std::vector<double> all;
   for (std::uint64_t seed = 1; seed <= 24; ++seed) {

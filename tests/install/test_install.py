@@ -53,7 +53,7 @@ def test_the_installed_headers_include_only_each_other(prefix):
 
 def test_the_manual_shows_that_project():
     for name in ("main.cpp", "CMakeLists.txt"):
-        assert (EXAMPLE / name).read_text() in (ROOT / "docs/library.md").read_text()
+        assert (EXAMPLE / name).read_text() in (ROOT / "docs/reference/library.md").read_text()
 
 
 def test_the_debian_package_runs_the_main_job_and_a_sweep(tmp_path):

@@ -54,8 +54,8 @@ class Likelihood : public testing::TestWithParam<FactorType> {
     return cost - chain.decrement() / 2;
   }
 
-  /// Equation (13) of docs/method.md, up to a constant, from the determinants themselves. Like equation
-  /// (14), it holds the point of linearisation.
+  /// Equation (13) of docs/internals/method.md, up to a constant, from the determinants themselves. Like
+  /// equation (14), it holds the point of linearisation.
   double log_likelihood() {
     const FactorGraph& graph = model_.graph();
     Chain chain;

@@ -7,8 +7,9 @@
 
 namespace imu_batch {
 
-/// The Allan variance as c0 / tau^2 + c1 / tau + c2 + c3 tau / 3: equation (52) of docs/method.md. The four
-/// terms are the sensor's low-pass filter or its quantisation, white noise, flicker noise and a random walk.
+/// The Allan variance as c0 / tau^2 + c1 / tau + c2 + c3 tau / 3: equation (52) of docs/internals/method.md.
+/// The four terms are the sensor's low-pass filter or its quantisation, white noise, flicker noise and a
+/// random walk.
 struct NoiseCurve {
   Vector<4> coefficients = Vector<4>::Zero();
   Matrix<4, 4> covariance = Matrix<4, 4>::Zero();

@@ -4,7 +4,7 @@
 
 namespace imu_batch {
 
-/// The overlapping Allan variance at one averaging time: equation (51) of docs/method.md.
+/// The overlapping Allan variance at one averaging time: equation (51) of docs/internals/method.md.
 struct AllanVariance {
   double tau = 0;                      ///< In s.
   Vector6 variance = Vector6::Zero();  ///< By axis, as for `reading`.

@@ -10,7 +10,7 @@ constexpr std::string_view kLoopKind = "loop";
 constexpr std::string_view kLoopOption = "loops";
 
 /// Of all sources together. The factorisation grows with the loops that cross each other; see
-/// docs/performance.md.
+/// docs/internals/performance.md.
 constexpr std::size_t kMostLoops = 5000;
 
 /// The loop closures of one odometry. They have its clock, its mounting and its scale.

@@ -11,7 +11,8 @@ namespace imu_batch {
 ///     const Sensor ranges{"ranges", rows, std::make_shared<RangeModel>(anchors)};
 ///     const Estimator estimator({imu, {}}, {}, {ranges}, options, warnings);
 ///
-/// The recording needs no priors if three anchors have places. docs/sources.md says which frame is the world.
+/// The recording needs no priors if three anchors have places. docs/reference/sources.md says which frame is
+/// the world.
 
 /// Each anchor adds a bias to the border of the normal equations, and the time grows with the square of that.
 constexpr std::size_t kMostAnchors = 256;
@@ -34,7 +35,8 @@ struct Anchors {
   [[nodiscard]] std::vector<Vector3> surveyed_places() const;
 };
 
-/// Equation (49) of docs/method.md. A row has one value, the range in m, and its channel is its anchor.
+/// Equation (49) of docs/internals/method.md. A row has one value, the range in m, and its channel is its
+/// anchor.
 class RangeModel final : public SensorModel {
  public:
   explicit RangeModel(Anchors anchors);

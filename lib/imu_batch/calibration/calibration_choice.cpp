@@ -86,7 +86,7 @@ Error no_scale() {
 }  // namespace
 
 /// A Gaussian over moves from the solved space's reference. Its test and its update are equation (26) of
-/// docs/method.md.
+/// docs/internals/method.md.
 struct CalibrationChoice::Belief {
   CalibrationMove mean;
   MoveCovariance covariance;

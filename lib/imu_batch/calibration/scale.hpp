@@ -7,7 +7,7 @@
 /// noise is rightly shared between the two, but smooth errors of the priors look just like accelerometer
 /// noise, and blaming the wrong sensor moves the scale by up to n sigma^2: its relative variance times the
 /// degrees of freedom that the priors' positions give to the trajectory. Tuning blames the accelerometer, so
-/// its optimum is the low end of that range. docs/method.md has this as equation (27).
+/// its optimum is the low end of that range. docs/internals/method.md has this as equation (27).
 namespace imu_batch {
 
 /// Whether no source is metric, so that the scale rests on the accelerometer alone.

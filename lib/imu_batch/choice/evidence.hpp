@@ -5,8 +5,8 @@
 namespace imu_batch {
 
 /// What the data say about a block of variables that is zero in the simpler model, once all other variables
-/// are integrated out: g and M of equation (23) of docs/method.md. Their estimate from the data alone is
-/// M^-1 g, with the covariance M^-1.
+/// are integrated out: g and M of equation (23) of docs/internals/method.md. Their estimate from the data
+/// alone is M^-1 g, with the covariance M^-1.
 struct BlockScore {
   Eigen::VectorXd gradient;
   Eigen::MatrixXd information;

@@ -33,8 +33,8 @@ void measure_fit(const Problem& problem, EstimateSummary& summary);
 /// The bar is lower unless `motions_match`: the alignment found accelerations that both sensors saw.
 void check_noise(const Problem& problem, bool motions_match, Warnings& warnings);
 
-/// Pulls the scale to the middle of the range that docs/method.md describes. The problem must be solved
-/// before, and again afterwards.
+/// Pulls the scale to the middle of the range that docs/internals/method.md describes. The problem must be
+/// solved before, and again afterwards.
 void centre_scale(Problem& problem);
 
 /// Adds that range to the scale's variance in the factorised chain.

@@ -5,7 +5,7 @@
 
 namespace imu_batch {
 
-/// The whitened residuals of a graph against what they should be: equation (21) of docs/method.md.
+/// The whitened residuals of a graph against what they should be: equation (21) of docs/internals/method.md.
 struct GraphFit {
   std::vector<FitStatistic> by_noise;  ///< In the registry's order.
   std::vector<std::vector<LinkFit>>

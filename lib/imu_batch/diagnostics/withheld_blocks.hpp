@@ -6,7 +6,8 @@
 
 namespace imu_batch {
 
-/// One block in five of any source's rows, taken out of a solved model: equation (22) of docs/method.md.
+/// One block in five of any source's rows, taken out of a solved model: equation (22) of
+/// docs/internals/method.md.
 class WithheldBlocks {
  public:
   /// There is a stamp for each factor of the source, and whether the whole solution has kept it. The blocks

@@ -14,7 +14,7 @@ struct LocalState {
   Block with_globals{};  ///< Cov(the first globals, state). A view into what gave it.
 };
 
-/// The states within one link, for rising times: equation (12) of docs/method.md. The model and its
+/// The states within one link, for rising times: equation (12) of docs/internals/method.md. The model and its
 /// covariance must outlive it.
 class Bridge {
  public:

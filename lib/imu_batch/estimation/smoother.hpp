@@ -16,7 +16,7 @@ class Problem;
 
 /// Answers for any time within the estimated span, from a solved model, which must outlive it, and its
 /// covariance. Between two states the answer is conditioned on both, as a state put there would be: equation
-/// (12) of docs/method.md.
+/// (12) of docs/internals/method.md.
 class Smoother {
  public:
   /// Throws if gravity is to be aligned and is zero, or if the vehicle's frame is asked for without wheels.

@@ -32,8 +32,8 @@ Rows whiten(const PriorTerm& prior, Rows rows) {
   return rows;
 }
 
-/// The whitened residual before the robust loss, equation (4) of docs/method.md. Its derivative by the
-/// correlated error is the whitening.
+/// The whitened residual before the robust loss, equation (4) of docs/internals/method.md. Its derivative by
+/// the correlated error is the whitening.
 Vector6 whitened_prior(const PriorTerm& prior, Stamp state_stamp, const NavState& state,
                        const Vector6& correlated_error, const Calibration& calibration,
                        SensorJacobians* jacobians = nullptr);

@@ -36,7 +36,7 @@ class Earth {
   Vector3 start_gravity_;
 };
 
-/// How a body moves in the world, beyond what its IMU feels: equation (42) of docs/method.md.
+/// How a body moves in the world, beyond what its IMU feels: equation (42) of docs/internals/method.md.
 ///
 ///     const WorldModel flat{{0, 0, -9.81}};
 ///     const WorldModel round{{0, 0, -normal_gravity(origin)}, Earth(origin)};

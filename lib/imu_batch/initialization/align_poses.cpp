@@ -25,7 +25,7 @@ struct PoseAlignmentThresholds {
   /// Two excited axes are distinct if their cosine is below this: 18 degrees.
   double distinct_cosine = 0.95;
   /// Without two such axes, a mounting is clearly better if it leaves at most this share of what another one
-  /// leaves of the turning. By equation (25) of docs/method.md, that is about the decisive odds.
+  /// leaves of the turning. By equation (25) of docs/internals/method.md, that is about the decisive odds.
   double better_mounting = 0.7;
 
   /// The bias is refined this often at most, and until it changes by less than this share of the rates'

@@ -4,7 +4,7 @@
 
 namespace imu_batch {
 
-/// A barometer or a depth gauge: equation (37) of docs/method.md.
+/// A barometer or a depth gauge: equation (37) of docs/internals/method.md.
 SensorKind height_kind();
 
 }  // namespace imu_batch

@@ -14,7 +14,7 @@ class Junctions;
 
 /// Normal equations that are block tridiagonal in the states, with a dense border of a few global
 /// variables. Factorising, solving and finding the marginals each take linear time. The equation numbers
-/// are those of docs/method.md.
+/// are those of docs/internals/method.md.
 ///
 /// The same memory holds three things in turn. `content()` says which, and each operation throws
 /// std::logic_error unless it is the one that it needs.

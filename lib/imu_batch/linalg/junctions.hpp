@@ -9,9 +9,9 @@
 
 namespace imu_batch {
 
-/// Factorises the states of a Chain that has loops: equation (47) of docs/method.md. A junction is a state at
-/// which a loop starts or ends. The states between two junctions are eliminated as a chain of their own, and
-/// in parallel with the others. That leaves a sparse matrix over the junctions alone.
+/// Factorises the states of a Chain that has loops: equation (47) of docs/internals/method.md. A junction is
+/// a state at which a loop starts or ends. The states between two junctions are eliminated as a chain of
+/// their own, and in parallel with the others. That leaves a sparse matrix over the junctions alone.
 ///
 /// Below, A = L L^T is the Hessian of all states, without the globals. The chain holds most of L, so every
 /// function needs the chain that `factorize` was given.

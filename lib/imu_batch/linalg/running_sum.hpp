@@ -10,7 +10,7 @@ namespace imu_batch {
 ///     z(t) = sum over i >= t of  D(i)^T J(i) [x(i); globals].
 ///
 /// It walks from the last state to the first, in constant time and memory for each: equation (40) of
-/// docs/method.md.
+/// docs/internals/method.md.
 ///
 ///     RunningSum sum(chain, columns);
 ///     for (std::size_t i = chain.states(); i-- > 0;) {

@@ -11,9 +11,9 @@ namespace {
 
 using SparseMatrix = Eigen::SparseMatrix<double>;
 
-/// Equation (48) of docs/method.md: the entries of Z = (L L^T)^-1 within the pattern of L, from the last
-/// column to the first. Neighbouring columns J that have the same rows R below them are done as one dense
-/// block:
+/// Equation (48) of docs/internals/method.md: the entries of Z = (L L^T)^-1 within the pattern of L, from the
+/// last column to the first. Neighbouring columns J that have the same rows R below them are done as one
+/// dense block:
 ///
 ///     Y = L(R, J) L(J, J)^-1,    Z(R, J) = -Z(R, R) Y,    Z(J, J) = (L(J, J) L(J, J)^T)^-1 - Y^T Z(R, J).
 ///

@@ -4,8 +4,8 @@
 
 namespace imu_batch {
 
-/// One step of a first-order Gauss-Markov process, equation (5) of docs/method.md. Its whitened residual is
-/// weight * (value - kept * earlier value).
+/// One step of a first-order Gauss-Markov process, equation (5) of docs/internals/method.md. Its whitened
+/// residual is weight * (value - kept * earlier value).
 struct GaussMarkovStep {
   double kept;
   double weight;

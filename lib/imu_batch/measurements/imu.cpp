@@ -166,7 +166,7 @@ void ImuMeasurement::reweigh(FactorGraph& graph, Variables& values) {
 void ImuMeasurement::weigh_link(const FactorGraph& graph, std::size_t i) {
   const Block block = factors_.whitening[i];
   if (graph.tunable) {
-    // Equation (2) of docs/method.md, with each block taken as one long row.
+    // Equation (2) of docs/internals/method.md, with each block taken as one long row.
     constexpr int kCount = ImuNoiseModel::kComponents;
     Vector<kCount> variances;
     variances << noise_.levels.cwiseAbs2(), 1;

@@ -9,7 +9,7 @@ int noise_of_row(int row) {
   return row < kGyroBias ? kAccelWalk : kGyroWalk;
 }
 
-/// What free intrinsics do to the links' residuals: equation (29) of docs/method.md.
+/// What free intrinsics do to the links' residuals: equation (29) of docs/internals/method.md.
 class IntrinsicsTerms {
  public:
   IntrinsicsTerms(const ImuFactors& factors, const Registry& registry, const Variables& values)

@@ -8,7 +8,7 @@
 
 namespace imu_batch {
 
-/// A preintegrated factor between each state and the next: equation (3) of docs/method.md.
+/// A preintegrated factor between each state and the next: equation (3) of docs/internals/method.md.
 struct ImuFactors final : FactorSet {
   const CalibrationVariable* calibration = nullptr;  ///< For gravity.
   std::vector<PreintegratedImu> links;

@@ -5,8 +5,8 @@
 
 namespace imu_batch {
 
-/// A factor between two states for each loop closure of an odometry: equation (50) of docs/method.md. A loop
-/// has no weight until it is admitted; see estimation/loop_admission.hpp.
+/// A factor between two states for each loop closure of an odometry: equation (50) of
+/// docs/internals/method.md. A loop has no weight until it is admitted; see estimation/loop_admission.hpp.
 class LoopMeasurement final : public Measurement, public FactorSet {
  public:
   enum class Standing {

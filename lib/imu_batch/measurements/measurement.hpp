@@ -12,8 +12,8 @@ enum class Staleness {
   state_times,  ///< `keyframes` has moved.
 };
 
-/// One kind of measurement: all that the rest of the library knows about it. docs/architecture.md shows how
-/// to add one. The functions are listed in the order in which JointModel calls them.
+/// One kind of measurement: all that the rest of the library knows about it. docs/internals/architecture.md
+/// shows how to add one. The functions are listed in the order in which JointModel calls them.
 class Measurement {
  public:
   Measurement() = default;

@@ -6,8 +6,8 @@
 namespace imu_batch {
 
 /// The frame of an odometry, as further entries of each state that take a random walk: equation (34) of
-/// docs/method.md. The walk has a robust loss, and a break is a step without weight. An unknown scale walks
-/// too, and the turns of planar poses have a gain, as wheels' do. `poses` must outlive it.
+/// docs/internals/method.md. The walk has a robust loss, and a break is a step without weight. An unknown
+/// scale walks too, and the turns of planar poses have a gain, as wheels' do. `poses` must outlive it.
 class DriftingFrame final : public SourceFrame, public FactorSet {
  public:
   /// What the other sources do to the drift.

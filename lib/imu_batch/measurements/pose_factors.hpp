@@ -11,8 +11,9 @@
 
 namespace imu_batch {
 
-/// A factor of six rows for each prior: equation (4) of docs/method.md. For a position alone, the first three
-/// are zero. Priors that form a group have one factor, their mean, whose index is that of the middle one.
+/// A factor of six rows for each prior: equation (4) of docs/internals/method.md. For a position alone, the
+/// first three are zero. Priors that form a group have one factor, their mean, whose index is that of the
+/// middle one.
 struct PoseFactors final : FactorSet {
   const CalibrationVariable* calibration = nullptr;
   const ClockVariable* clock = nullptr;  ///< Null if the time offset is all.
@@ -30,8 +31,8 @@ struct PoseFactors final : FactorSet {
   /// Empty, or one for each prior, for faults that depend on more of the motion than the prior itself says.
   std::vector<RowMotion> motions;
 
-  /// The error of GNSS fixes that is too slow to show against the IMU: equation (43) of docs/method.md. It is
-  /// one draw of three numbers, times the sigmas of each row.
+  /// The error of GNSS fixes that is too slow to show against the IMU: equation (43) of
+  /// docs/internals/method.md. It is one draw of three numbers, times the sigmas of each row.
   struct SlowSigma {
     Stamp stamp;
     Vector3 sigma;

@@ -22,7 +22,7 @@ struct GroupSpread {
 };
 
 /// Decides which neighbouring priors share a state: those between which the IMU knows the motion better than
-/// they do. docs/method.md has the rule. All that it refers to must outlive it.
+/// they do. docs/internals/method.md has the rule. All that it refers to must outlive it.
 class PriorGrouping {
  public:
   /// `stamps` are those of `priors` on the IMU's clock, and `scale` takes their positions to metres.

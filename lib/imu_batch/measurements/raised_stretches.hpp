@@ -18,7 +18,7 @@ struct Excess {
 /// A robust loss judges each row by itself, so twenty raised rows cost it more than a slow error that follows
 /// them does, and tuning would make that error as large as the stretches. Here a stretch is one event: each
 /// channel is a hidden Markov chain that is clear or raised, and the most likely sequence is taken. It sees
-/// both the level of a stretch and the jumps at its ends; see docs/method.md.
+/// both the level of a stretch and the jumps at its ends; see docs/internals/method.md.
 ///
 /// The usual size of the errors comes from the rows that were not raised before the call. A stretch is raised
 /// by at least `least_rise`.

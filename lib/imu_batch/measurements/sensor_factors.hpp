@@ -25,8 +25,8 @@ struct SensorTerm {
   Matrix3 local_R_world = Matrix3::Identity();  ///< To east, north and up at the row's place.
 };
 
-/// A factor for each row of a Sensor: equation (36) of docs/method.md. Its model's Jacobians are central
-/// differences.
+/// A factor for each row of a Sensor: equation (36) of docs/internals/method.md. Its model's Jacobians are
+/// central differences.
 struct SensorFactors final : FactorSet {
   const Sensor* sensor = nullptr;
   const CalibrationVariable* world = nullptr;  ///< For gravity and the origin.

@@ -5,7 +5,7 @@
 namespace imu_batch {
 
 /// Makes a state variable of six entries three Gauss-Markov processes of second order, equation (20) of
-/// docs/method.md: first their slopes, then their values. Factor i leads to state i.
+/// docs/internals/method.md: first their slopes, then their values. Factor i leads to state i.
 struct SmoothErrorFactors final : FactorSet {
   StateVariableId variable;
 

@@ -13,7 +13,8 @@ constexpr int kFrameSize = 7;
 using FrameJacobian = Matrix<6, kFrameSize>;
 
 /// Where the frame of a source's priors lies in the graph's world. It turns about a point near the priors, so
-/// that a small turn is a small move however far they are from their origin: equation (33) of docs/method.md.
+/// that a small turn is a small move however far they are from their origin: equation (33) of
+/// docs/internals/method.md.
 struct Frame {
   Quaternion rotation = Quaternion::Identity();  ///< world_R_frame
   Vector3 anchor = Vector3::Zero();              ///< That point in the world, in m.

@@ -9,7 +9,7 @@ namespace imu_batch {
 /// The sigmas by which a platform that stands may (turn, move) in a second.
 Vector6 rest_densities(const QuietStretch& stretch);
 
-/// Zero velocity and no turn on each link within some stretches: equation (39) of docs/method.md.
+/// Zero velocity and no turn on each link within some stretches: equation (39) of docs/internals/method.md.
 class Standstill final : public Measurement, public FactorSet {
  public:
   /// The stretches are in order, and do not overlap.

@@ -7,8 +7,8 @@
 namespace imu_batch {
 
 /// A vehicle that neither slides sideways nor leaves the ground at some point of it: equation (38) of
-/// docs/method.md. That point, the forward axis and how the load bends it are global variables. The slip is
-/// an angle, partly white and partly a Gauss-Markov process. The log and the options must outlive it.
+/// docs/internals/method.md. That point, the forward axis and how the load bends it are global variables. The
+/// slip is an angle, partly white and partly a Gauss-Markov process. The log and the options must outlive it.
 class WheeledMotion final : public Measurement, public FactorSet {
  public:
   /// Between factors. It keeps their weight the same for any rate of the priors.

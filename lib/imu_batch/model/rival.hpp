@@ -5,7 +5,7 @@
 namespace imu_batch {
 
 /// Another trajectory that explains the data about as well as the estimate does, or better. The covariances
-/// of the output are widened to cover it: equation (41) of docs/method.md.
+/// of the output are widened to cover it: equation (41) of docs/internals/method.md.
 struct Rival {
   std::size_t source = 0;  ///< The one that would be at fault. The sensors are numbered after the sources.
   std::string fault;       ///< In words, such as "the positions jump by 0.3 m at 12.0 s".

@@ -5,7 +5,8 @@
 #include "imu_batch/support/error.hpp"
 
 /// The IMU's noise has heavy tails: each link's may be wider than the rest, for either sensor, if that link
-/// disagrees with all other measurements together by far more than chance. Equation (30) of docs/method.md.
+/// disagrees with all other measurements together by far more than chance. Equation (30) of
+/// docs/internals/method.md.
 namespace imu_batch {
 
 /// A link's squared residual over what that should be, for each sensor. `absorbed` is its J Cov J^T, of which

@@ -6,13 +6,14 @@ namespace imu_batch {
 
 /// How the marginal likelihood depends on the logarithms of the noise levels, in the registry's order.
 struct LikelihoodScore {
-  Eigen::VectorXd gradient;  ///< Of the log-likelihood: equation (14) of docs/method.md.
+  Eigen::VectorXd gradient;  ///< Of the log-likelihood: equation (14) of docs/internals/method.md.
   /// The average of the observed and the expected information, equation (16). Unlike either, it needs only
   /// one more pass through the factorisation.
   Eigen::MatrixXd information;
 };
 
-/// Equation (13) of docs/method.md, less its constant, for the graph as it is linearised at `values`.
+/// Equation (13) of docs/internals/method.md, less its constant, for the graph as it is linearised at
+/// `values`.
 double log_likelihood(const FactorGraph& graph, const Variables& values, const Factorization& factorization);
 
 /// The score in which each parameter that follows another counts as part of that one.

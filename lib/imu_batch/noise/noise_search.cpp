@@ -153,7 +153,7 @@ NoiseSearch::Flags NoiseSearch::movable(const Eigen::VectorXd& gradient) const {
 
 /// The likelihood of a variance is far from a parabola in its logarithm. For a lone one, the curvature
 /// with which a Newton step lands on the optimum is the logarithmic mean of the information here and there:
-/// equation (18) of docs/method.md.
+/// equation (18) of docs/internals/method.md.
 Eigen::MatrixXd NoiseSearch::curvature_for_long_steps(const LikelihoodScore& score) const {
   Eigen::MatrixXd curvature = score.information;
   for (int i = 0; i < count_; ++i) {

@@ -5,7 +5,7 @@
 namespace imu_batch {
 
 /// Newton's method on the logarithms of the noise levels, each under its weak prior. The curvature is the
-/// average information, and each level has its own trust radius. docs/method.md has the steps, and
+/// average information, and each level has its own trust radius. docs/internals/method.md has the steps, and
 /// fitting/fit.hpp the loop that calls them.
 class NoiseSearch {
  public:

@@ -74,7 +74,8 @@ void cut_to_liveliest(TuningSet& set, const ImuLog& imu, const PriorTrack& track
   set.whole_span = false;
 }
 
-/// Equation (19) of docs/method.md, for the three rows from `first_row` of whitened and weighted residuals.
+/// Equation (19) of docs/internals/method.md, for the three rows from `first_row` of whitened and weighted
+/// residuals.
 double widening_for(const std::vector<Vector6>& residuals, int first_row, std::size_t thinning) {
   const auto covariance = [&](std::size_t lag) {
     double sum = 0;

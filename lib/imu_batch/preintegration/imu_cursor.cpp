@@ -8,7 +8,7 @@ namespace {
 /// For a log of means: the step that is centred `offset` seconds after the middle of the span of sample `k`.
 /// The readings are taken to change steadily within that span. Held constant, they would turn and push the
 /// IMU a little differently, and the terms for coning and sculling make up for it: equation (44) of
-/// docs/method.md.
+/// docs/internals/method.md.
 void follow_means(const std::vector<ImuSample>& samples, std::size_t k, double offset, ImuStep& step) {
   const std::size_t before = k - 1;
   const std::size_t after = std::min(k + 1, samples.size() - 1);

@@ -3,7 +3,7 @@
 #include "imu_batch/sensors/imu.hpp"
 
 /// The faults that show in the readings of one axis. The tests need no unit and no range: each holds a
-/// stretch against what the same axis does around it. docs/faults.md describes them.
+/// stretch against what the same axis does around it. docs/reference/faults.md describes them.
 namespace imu_batch {
 
 /// The samples [begin, end) of one axis are not to be trusted.

@@ -7,8 +7,8 @@
 namespace imu_batch {
 
 /// Follows the time offset along an aligned recording, and returns the steps of the priors' clock, and its
-/// rate if that is large enough to spoil the starting values. docs/method.md has the method. The graph
-/// refines both.
+/// rate if that is large enough to spoil the starting values. docs/internals/method.md has the method. The
+/// graph refines both.
 PriorClock track_clock(const ImuAndTrack& recording, const Alignment& alignment,
                        const EstimatorOptions& options, Warnings& warnings);
 

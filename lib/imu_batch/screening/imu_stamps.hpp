@@ -6,7 +6,7 @@ namespace imu_batch {
 
 /// Where the stamps are a host's, which jitter or come in bursts, puts them on the sensor's own regular clock
 /// and adds an event. Dropped samples stay dropped, the mean latency stays, and all other stamps stay as they
-/// are. docs/method.md has the steps.
+/// are. docs/internals/method.md has the steps.
 void regularize_stamps(ImuLog& log);
 
 }  // namespace imu_batch

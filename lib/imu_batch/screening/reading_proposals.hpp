@@ -42,7 +42,7 @@ struct Proposals {
 };
 
 /// Aligns the recording as it was read. If that shows symptoms, it also aligns it under the hypotheses that
-/// would explain them, alone and together: equation (25) of docs/method.md.
+/// would explain them, alone and together: equation (25) of docs/internals/method.md.
 Proposals propose_readings(const ImuAndTrack& recording, const EstimatorOptions& options);
 
 bool has_other_gravity(const Calibration& found, const Calibration& given);

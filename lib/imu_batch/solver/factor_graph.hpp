@@ -34,7 +34,7 @@ struct FactorGraph;
 using FactorSink = std::function<void(const JacobianFactor&)>;
 
 /// Scores the noise parameters of factors that depend on them in a way that JacobianFactor cannot state.
-/// docs/method.md has the terms.
+/// docs/internals/method.md has the terms.
 class NoiseDerivatives {
  public:
   virtual ~NoiseDerivatives() = default;

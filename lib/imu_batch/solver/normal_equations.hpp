@@ -14,7 +14,8 @@ struct Assembly {
 /// From both ends, two threads share the work. A RunningSum needs one direction.
 enum class Elimination { from_both_ends, toward_the_last };
 
-/// Fills `chain` with the normal equations at `values`, equation (8) of docs/method.md, and factorises them.
+/// Fills `chain` with the normal equations at `values`, equation (8) of docs/internals/method.md, and
+/// factorises them.
 Assembly assemble(const FactorGraph& graph, const Variables& values, Chain& chain,
                   Elimination order = Elimination::from_both_ends);
 

@@ -9,7 +9,7 @@
 #include "imu_batch/io/tables/imu_parts.hpp"
 
 /// A bag is any recording with named streams of messages: a ROS bag, an autopilot's log, or the files of a
-/// phone's logger. docs/bags.md and docs/logs.md describe them.
+/// phone's logger. docs/reference/bags.md and docs/reference/logs.md describe them.
 namespace imu_batch {
 
 /// Far above what real bags have. Past any of them, a bag is refused at once.

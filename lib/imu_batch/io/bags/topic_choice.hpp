@@ -4,7 +4,7 @@
 
 namespace imu_batch {
 
-/// Which topics of a bag a run takes where none are named. docs/bags.md has the rules.
+/// Which topics of a bag a run takes where none are named. docs/reference/bags.md has the rules.
 class TopicChoice {
  public:
   /// The bag must outlive it.

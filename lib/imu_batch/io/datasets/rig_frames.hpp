@@ -2,7 +2,8 @@
 
 #include "imu_batch/io/datasets/user_yaml.hpp"
 
-/// The frames and clocks in which a result can be given. docs/results.md lists where they come from.
+/// The frames and clocks in which a result can be given. docs/reference/results.md lists where they come
+/// from.
 namespace imu_batch {
 
 /// Lists the run's `frames`, and looks up those that its settings name for `output`. `extrinsic` may be null.

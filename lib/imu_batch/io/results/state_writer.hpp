@@ -14,8 +14,8 @@ struct StateWriter {
   std::function<void()> finish = [] {};
 };
 
-/// Each of these starts the file `name`. The folder and the record must outlive the writer. docs/results.md
-/// describes the formats.
+/// Each of these starts the file `name`. The folder and the record must outlive the writer.
+/// docs/reference/results.md describes the formats.
 using StartWriter = StateWriter(OutputFolder& folder, const std::string& name, const RunRecord& record);
 
 StartWriter start_navigation_table;

@@ -8,8 +8,8 @@ namespace imu_batch {
 /// The one spelling of an anchor's name: 7, 7.0 and 0x07 are the same anchor. Empty for a missing value.
 std::string anchor_name(std::string_view cell);
 
-/// A table with the columns anchor, x, y and z, and perhaps their sigmas; see docs/sources.md. Throws at any
-/// row that it cannot read, and at a name that comes twice.
+/// A table with the columns anchor, x, y and z, and perhaps their sigmas; see docs/reference/sources.md.
+/// Throws at any row that it cannot read, and at a name that comes twice.
 std::vector<RangeAnchor> parse_anchors(const std::string& name, std::string_view text);
 
 /// The same from an array with those columns, whose stamps do not count.

@@ -11,8 +11,8 @@ struct LoopRows {
   bool names_unit = false;  ///< Whether the header has a unit of length, from which they were taken to m.
 };
 
-/// From a table, a g2o file or the pose graph of VINS; see docs/sources.md. For g2o, `options.stamps` gives
-/// the vertices' times. Throws if there is no loop, or past kMostLoops.
+/// From a table, a g2o file or the pose graph of VINS; see docs/reference/sources.md. For g2o,
+/// `options.stamps` gives the vertices' times. Throws if there is no loop, or past kMostLoops.
 LoopRows parse_loops(const std::string& name, std::string text, const TableOptions& options,
                      Warnings& warnings);
 

@@ -9,7 +9,7 @@
 #include "imu_batch/api/options.hpp"
 #include "imu_batch/io/tables/time_column.hpp"
 
-/// The three kinds of table, as data. docs/formats.md describes what they may look like.
+/// The three kinds of table, as data. docs/reference/formats.md describes what they may look like.
 namespace imu_batch {
 
 struct TableOptions {
