@@ -23,20 +23,18 @@ void print_line(std::string_view name, CalibrationStatus status, const std::stri
       status == CalibrationStatus::estimated ? fmt::format(", sigma {:.2g}", sigma) : "");
 }
 
-/// For a quantity with three axes, of which the motion may reveal only some. `axis_is` leads up to their
-/// names, as in "along the IMU's". `has_moved` says whether the value differs from the given one.
+/// For a quantity with three axes, of which the motion may reveal only some. `axis_is` leads up to an
+/// axis, as in "along the IMU's". `has_moved` says whether the value differs from the given one.
 void print_vector_line(Quantity quantity, const CalibrationResult& result, const std::string& text,
                        const Vector3& sigmas, std::string_view axis_is, bool has_moved) {
   const std::string_view name = kQuantityNames.at(quantity);
   if (result.status.at(quantity) != CalibrationStatus::partly_held)
     return print_line(name, result.status.at(quantity), text, sigmas.maxCoeff());
-  std::vector<char> axes;
-  for (int axis = 0; axis < 3; ++axis) {
-    if (2 * sigmas(axis) >= sigmas.maxCoeff()) axes.push_back("xyz"[axis]);
-  }
-  say("  {:<20}{} ({} the motion does not reveal it {} {}{})\n", name, text,
-      has_moved ? "estimated in part:" : "as given: the data agree, but", axis_is, fmt::join(axes, " and "),
-      has_moved ? ", where it stays as given" : "");
+  Eigen::Index weakest = 0;
+  sigmas.maxCoeff(&weakest);
+  const std::string_view words = has_moved ? "estimated where the motion reveals it, and else as given"
+                                           : "as given: the data agree as far as the motion reveals it";
+  say("  {:<20}{} ({}; least certain {} {} axis)\n", name, text, words, axis_is, "xyz"[weakest]);
 }
 
 /// Whether two values differ by more than the terminal shows.

@@ -108,7 +108,7 @@ def test_messages_name_the_main_source_after_its_file(tmp_path, out):
     done = imu_batch(*inputs, "-o", out)
     found = summary(out)
     assert "warning: rover: the motion does not reveal all of the lever arm" in done.stderr
-    assert "(as given: the data agree, but the motion does not reveal it along the IMU's z)" in done.stdout
+    assert "agree as far as the motion reveals it; least certain along the IMU's z axis)" in done.stdout
     assert {check["message"] for check in found["audit"] if not check["passed"]} <= set(found["warnings"])
     assert "priors: " not in done.stderr and "priors" in {event["source"] for event in found["events"]}
     late = ("--set", "calibration.time_offset=1e6", "--set", "estimate.time_offset=false")
