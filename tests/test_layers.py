@@ -1,4 +1,4 @@
-"""The folders of the library depend on each other in one direction: that of the table in docs/internals/architecture.md."""
+"""The folders of the library depend on each other in the order of the table in docs/internals/architecture.md."""
 
 import re
 

@@ -38,3 +38,11 @@ def test_the_table_of_accuracy_has_every_case_under_its_group():
         else:
             listed += [f"{group}.{name}" for name in names]
     assert sorted(listed) == sorted(json.loads((ROOT / "tests/acceptance/targets.json").read_text()))
+
+
+def test_every_check_that_can_refuse_has_advice():
+    checks = re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", (ROOT / "docs/reference/audit.md").read_text(), re.M)
+    named = re.findall(r'^    \{"(\w+)", ', (ROOT / "lib/imu_batch/diagnostics/findings.cpp").read_text(), re.M)
+    advised = re.findall(r"^\| `(\w+)` \|", (ROOT / "docs/refusals.md").read_text(), re.M)
+    assert sorted(name for name, _ in checks) == sorted(named)
+    assert sorted(advised) == sorted(name for name, refusal in checks if refusal.strip())
