@@ -32,7 +32,9 @@ def main() -> None:
             ours[label] = float(re.search(r"and ([\d.]+) s for", done.stdout)[1]), whole, kilobytes * 1024 / 1e9
 
         table = np.loadtxt(scratch / "allan.csv", delimiter=",")
+        start = time.perf_counter()
         readings = pd.read_csv(log, comment="#", header=None, usecols=range(1, 7))
+        reading = time.perf_counter() - start
         theirs, apart = 0.0, 0.0
         for axis in range(6):
             series = np.ascontiguousarray(readings.iloc[:, axis])
@@ -41,10 +43,12 @@ def main() -> None:
             theirs += time.perf_counter() - start
             apart = max(apart, np.abs(deviations / table[:, 1 + axis] - 1).max())
         print(f"\n{len(readings)} samples, {log.stat().st_size / 1e9:.1f} GB of text, {len(table)} averaging times.")
-    print(f"allantools takes {theirs:.1f} s, and its deviations are within {apart:.0e} of ours.\n")
+    print(f"The deviations of allantools are within {apart:.0e} of ours.\n")
     print("| | from the arrays, s | ratio | with reading the text, s | ratio | peak GB |\n" + "| --- " * 6 + "|")
+    print(f"| allantools, reading with pandas | {theirs:.1f} | | {reading + theirs:.1f} | | |")
     for label, (own, whole, gigabytes) in ours.items():
-        print(f"| {label} | {own:.2f} | {theirs / own:.0f} | {whole:.1f} | {theirs / whole:.1f} | {gigabytes:.2f} |")
+        with_reading = f"{whole:.1f} | {(reading + theirs) / whole:.1f}"
+        print(f"| {label} | {own:.1f} | {theirs / own:.1f} | {with_reading} | {gigabytes:.2f} |")
 
 
 if __name__ == "__main__":
