@@ -86,8 +86,8 @@ void analyse_sensor(std::span<const AllanVariance> all, std::span<const AllanVar
     if (std::any_of(fitted.begin(), fitted.end(),
                     [axis](const auto& point) { return point.variance(axis) <= 0; })) {
       throw input_error(
-          "the {}'s {} axis never changes at rest, so it does not show its noise. Check that "
-          "the log has that axis, and enough digits",
+          "the {}'s {} axis never changes at rest, so it does not show its noise. Check that the log has "
+          "that axis, and enough digits",
           kImuSensorNames.at(sensor), letter);
     }
     const NoiseCurve curve = fit_noise_curve(fitted, axis);
@@ -102,11 +102,11 @@ void analyse_sensor(std::span<const AllanVariance> all, std::span<const AllanVar
   result.sensors.at(sensor) = noise_terms(mean, fitted);
   warn_of_upper_bounds(result, sensor, warnings);
   if (misfits.empty()) return;
-  warnings.push_back(fmt::format(
-      "the {}'s Allan deviation does not follow the noise model ({}), so its values are rough. The usual "
-      "causes are vibration, swaying and a changing temperature. Look at the curves in report.html, and "
-      "record on a solid floor after the IMU has warmed up",
-      kImuSensorNames.at(sensor), fmt::join(misfits, ", ")));
+  warnings.push_back(
+      fmt::format("the {}'s Allan deviation does not follow the noise model ({}), so its values are rough. "
+                  "The usual causes are vibration, swaying and a changing temperature. Look at the curves in "
+                  "report.html, and record on a solid floor after the IMU has warmed up",
+                  kImuSensorNames.at(sensor), fmt::join(misfits, ", ")));
 }
 
 }  // namespace
@@ -126,28 +126,26 @@ AllanResult analyse_allan(const ImuLog& log, Warnings& warnings) {
   if (fitted.size() < kAllan.fewest_points) {
     throw estimate_error(
         "the IMU is at rest for only {:.1f} s of this log's {:.1f} s, which is too short to measure its "
-        "noise. "
-        "Record it while it lies still: a minute gives the white noise, and some hours give the random walk",
+        "noise. Record it while it lies still: a minute gives the white noise, and some hours give the "
+        "random walk",
         result.seconds_used, duration);
   }
   if (result.seconds_used < kAllan.least_rest_share * duration) {
-    warnings.push_back(fmt::format(
-        "the IMU is at rest for only {:.1f} s of this log's {:.1f} s. An idling engine or steady travel can "
-        "pass for rest, and its vibration then counts as noise. For the sensor's own noise, record it while "
-        "it "
-        "lies still",
-        result.seconds_used, duration));
+    warnings.push_back(
+        fmt::format("the IMU is at rest for only {:.1f} s of this log's {:.1f} s. An idling engine or steady "
+                    "travel can pass for rest, and its vibration then counts as noise. For the sensor's own "
+                    "noise, record it while it lies still",
+                    result.seconds_used, duration));
   }
   result.rate = 1 / rest.period;
   for (const AllanVariance& point : all) result.taus.push_back(point.tau);
   for (const int sensor : {0, 1}) analyse_sensor(all, fitted, sensor, result, warnings);
   if (const double noise = result.sensors[0][kWhiteNoise].value; noise > kAllan.noisiest_gyroscope) {
-    warnings.push_back(fmt::format(
-        "the gyroscope's white noise of {:.2g} rad/s/sqrt(Hz) is unusually large. A log at rest does not "
-        "show "
-        "its unit; if it is in degrees per second, its values are 57 times too large, so add --set "
-        "imu.gyroscope_unit=deg/s",
-        noise));
+    warnings.push_back(
+        fmt::format("the gyroscope's white noise of {:.2g} rad/s/sqrt(Hz) is unusually large. A log at rest "
+                    "does not show its unit; if it is in degrees per second, its values are 57 times too "
+                    "large, so add --set imu.gyroscope_unit=deg/s",
+                    noise));
   }
   return result;
 }
