@@ -46,10 +46,24 @@ std::string prediction_text(const RunRecord& record) {
   return "no rows were withheld, so these sigmas are not checked by prediction";
 }
 
+/// The median says nothing about an outage, so a far larger sigma gets a line of its own.
+void print_largest_sigma(const RunRecord& record, double usual) {
+  constexpr double kFarLarger = 3;
+  const auto size = [](const TrackPoint& point) { return point.sigma.segment<3>(kPosition).norm(); };
+  const TrackPoint& worst =
+      *std::max_element(record.track.begin(), record.track.end(),
+                        [&size](const TrackPoint& a, const TrackPoint& b) { return size(a) < size(b); });
+  if (size(worst) < kFarLarger * usual) return;
+  say("         it grows to {} horizontally and {} vertically at {:.1f} s\n",
+      length_text(worst.horizontal_sigma()), length_text(worst.height_sigma),
+      to_seconds(worst.stamp + record.clock_shift - record.imu.span.begin));
+}
+
 void print_accuracy(const RunRecord& record) {
   const auto [horizontal, vertical] = record.usual_position_sigmas();
   say("Accuracy the positions' median sigma is {} horizontally and {} vertically\n", length_text(horizontal),
       length_text(vertical));
+  print_largest_sigma(record, std::hypot(horizontal, vertical));
   say("         {}\n", prediction_text(record));
   if (record.evaluation)
     say("         the RMS error against the ground truth is {} after alignment\n",

@@ -89,6 +89,17 @@ def test_the_output_ends_with_the_verdict_the_accuracy_and_what_needs_attention(
     assert said.index("Attention") < said.index("times as far as the IMU") < said.index("frozen")
 
 
+def test_the_verdict_tells_of_the_far_larger_sigma_in_an_outage(tmp_path, out):
+    imu_batch("simulate", "-o", tmp_path, "--fault", "outage:10:8")
+    line = re.search(
+        r"it grows to (\d+) mm horizontally .* at ([\d.]+) s",
+        imu_batch(tmp_path, "--output-times", "imu", "-o", out).stdout,
+    )
+    variances = np.loadtxt(out / "covariances.csv", delimiter=",")[:, [43, 55]]
+    assert float(line[1]) == pytest.approx(1000 * variances.sum(axis=1).max() ** 0.5, rel=0.03)
+    assert float(line[2]) == pytest.approx(14, abs=0.7)
+
+
 def test_messages_name_the_main_source_after_its_file(tmp_path, out):
     imu_batch(
         "simulate",
