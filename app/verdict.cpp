@@ -61,8 +61,10 @@ void print_largest_sigma(const RunRecord& record, double usual) {
 
 void print_accuracy(const RunRecord& record) {
   const auto [horizontal, vertical] = record.usual_position_sigmas();
-  say("Accuracy the positions' median sigma is {} horizontally and {} vertically\n", length_text(horizontal),
-      length_text(vertical));
+  const bool has_slow_error = record.estimate.receiver && !record.estimate.receiver->slow_sigma.isZero(0);
+  say("Accuracy the positions' median sigma is {} horizontally and {} vertically{}\n",
+      length_text(horizontal), length_text(vertical),
+      has_slow_error ? ", with the receiver's slow error, which withheld rows cannot show" : "");
   print_largest_sigma(record, std::hypot(horizontal, vertical));
   say("         {}\n", prediction_text(record));
   if (record.evaluation)

@@ -101,7 +101,9 @@ Findings check_rejected_loops(const std::vector<PriorFit>& loops) {
       "{} of {} loops disagree with the odometry, the IMU or the other loops, and were rejected; "
       "summary.json lists them",
       rejected, loops.size());
-  if (!is_most) return {{Outcome::doubtful, finding}};
+  if (!is_most)
+    return {{Outcome::doubtful,
+             finding + ". They do not affect the result; check whether those places look alike"}};
   return {{rejected < kSourceChecks.few_loops ? Outcome::doubtful : Outcome::refused,
            finding + ". With so many, nothing says which are right. Check that each is the pose at t_to in "
                      "the frame at t_from, of the odometry's own sensor, or state a larger position_drift "
