@@ -12,7 +12,7 @@ sys.path[:0] = [str(path) for path in (ROOT / "app/python", ROOT / "share/imu-ba
 
 def __getattr__(name: str) -> Any:
     """A script that imports this file gets the sweep's functions and classes."""
-    for part in ("grid", "files", "planning", "scoring", "jobs", "workers", "outputs", "command"):
+    for part in ("grid", "files", "planning", "scoring", "jobs", "workers", "outputs", "conclusion", "command"):
         module = importlib.import_module(f"imu_batch.sweep.{part}")
         if hasattr(module, name):
             return getattr(module, name)
