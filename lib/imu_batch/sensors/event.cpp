@@ -36,7 +36,7 @@ constexpr std::array<KindWords, 15> kKindWords{{
      "times"},
     {"frame_break", "priors", "restart(s) or lasting jump(s) of the poses' frame",
      "joined to the first frame through the IMU",
-     "The covariances after it include the error of that join. If the poses drift too, give them with "
+     "The covariances after it include the error of that join. Poses that also drift belong under "
      "--odometry"},
     {"standstill", "motion", "", "", ""},
     {"mounting_step", "priors", "lasting turn(s) of the sensor on its mount",
