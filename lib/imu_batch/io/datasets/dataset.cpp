@@ -306,9 +306,9 @@ void require_recording(const DatasetFiles& files, const InputPaths& given) {
         where, files.ground_truth.string());
   }
   throw input_error(
-      "no file of priors {}, and an IMU alone gives no trajectory. Give a file's whole path with --gnss, "
-      "--poses or --odometry, or with --ranges and --anchors. Or give a dataset folder with priors.tum, "
-      "vicon0, mocap0, leica0 or gt_imu.csv{}",
+      "no file of priors {}, and an IMU alone gives no trajectory. Give --gnss FILE, --poses FILE or "
+      "--odometry FILE, or --ranges FILE with --anchors FILE, each with its whole path. Or give a dataset "
+      "folder with priors.tum, vicon0, mocap0, leica0 or gt_imu.csv{}",
       where, likely_sources(given.dataset, files.imu));
 }
 
