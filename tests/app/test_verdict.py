@@ -128,7 +128,7 @@ def test_messages_name_the_main_source_after_its_file(tmp_path, out):
 
 
 def test_gnss_and_poses_are_other_names_for_priors(tmp_path, out):
-    imu_batch("simulate", "-o", tmp_path, "--duration", 15, "--source", "gnss")
+    imu_batch("simulate", "-o", tmp_path, "--source", "gnss")
     imu, poses, fixes = (tmp_path / name for name in ("imu.csv", "priors.tum", "gnss.tum"))
     imu_batch("--imu", imu, "--priors", poses, "--priors", fixes, "-o", out)
     expected = (out / "states.csv").read_bytes()
