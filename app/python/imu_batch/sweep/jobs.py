@@ -23,7 +23,7 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
     ]
     common = digest([Path(word) for word in named if isinstance(word, str) and os.path.isfile(word)])
     # A grid has too many runs for anybody to read their reports.
-    quiet = ["--quiet", "--threads", "1", *(["--no-report"] if sweep.grid else [])]
+    run_options = ["--quiet", "--threads", "1", *(["--no-report"] if sweep.grid else [])]
     jobs = []
     for dataset in sweep.datasets:
         # One file may come with two options, as a pose graph does with --odometry and --loops.
@@ -34,7 +34,7 @@ def make_jobs(sweep: Sweep, output: Path) -> list[Row]:
         for point in sweep.points():
             arguments = [str(dataset), *named_sources, *sweep.arguments(sweep.fixed | point)]
             folder = output / "runs" / hashlib.sha256(json.dumps(arguments).encode()).hexdigest()[:16]
-            command = [sweep.program, "run", *arguments, "-o", str(folder), *quiet]
+            command = [sweep.program, "run", *arguments, "-o", str(folder), *run_options]
             jobs.append(
                 {
                     "dataset": str(dataset),

@@ -228,14 +228,13 @@ class Plots {
               }).text());
   }
 
-  /// The horizontal sigma and that of the tilt are each the root of the summed variances of two axes.
+  /// The tilt's sigma is the root of the summed variances of two axes, like the horizontal one.
   void add_sigmas() {
     const std::vector<TrackPoint>& track = record_.track;
-    const auto across = [](const auto& sigmas, float along) {
-      return std::sqrt(std::max(sigmas.squaredNorm() - along * along, 0.0F));
-    };
     put_series("tiltSigma", [&](std::size_t i) {
-      return across(part3(track[i].sigma, kRotation), track[i].heading_sigma) / kDegree;
+      const float heading = track[i].heading_sigma;
+      return std::sqrt(std::max(part3(track[i].sigma, kRotation).squaredNorm() - heading * heading, 0.0F)) /
+             kDegree;
     });
     put_series("headingSigma", [&](std::size_t i) { return track[i].heading_sigma / kDegree; });
     put_series("horizontalSigma", [&](std::size_t i) { return track[i].horizontal_sigma(); });

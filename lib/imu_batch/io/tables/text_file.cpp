@@ -187,8 +187,9 @@ class Pieces {
   std::string next() {
     check_interruption();
     std::string piece = read(2 * left_ < 3 * piece_bytes_ ? left_ : piece_bytes_);
-    for (std::size_t more = 0; piece.size() < left_ && piece.back() != '\n' && more <= kMaxLineLength; ++more)
-      piece += read(1);
+    // The rest of its last line. The watch refuses one that is too long.
+    const std::uintmax_t longest = std::min<std::uintmax_t>(left_, piece.size() + kMaxLineLength + 1);
+    while (piece.size() < longest && piece.back() != '\n') piece += read(1);
     left_ -= piece.size();
     watch_.see(piece);
     return piece;
@@ -196,9 +197,7 @@ class Pieces {
 
  private:
   std::string read(std::size_t count) {
-    std::string bytes;
-    bytes.reserve(count > 1 ? count + kMaxLineLength : 0);
-    bytes.resize(count);
+    std::string bytes(count, 0);
     if (!file_.read(bytes.data(), static_cast<std::streamsize>(count)))
       throw input_error("cannot read {}: {}", name_,
                         file_.eof() ? "it became shorter" : std::strerror(errno));
