@@ -27,7 +27,7 @@ Vector<4> basis_at(double tau) { return {1 / square(tau), 1 / tau, 1, tau / 3}; 
 /// The same for the two terms that describe the bias.
 Vector<4> slow_basis_at(double tau) { return {0, 0, 1, tau / 3}; }
 
-/// Least squares with only some of the coefficients, which are the ones of `used`. The others are zero.
+/// Inverts the rows and columns for which `used` is one. The other entries of the result are zero.
 Matrix<4, 4> inverse_within(const Matrix<4, 4>& information, const Vector<4>& used) {
   // The columns differ by many orders of magnitude.
   const Vector<4> scale = used.cwiseQuotient(information.diagonal().cwiseSqrt());
@@ -36,8 +36,8 @@ Matrix<4, 4> inverse_within(const Matrix<4, 4>& information, const Vector<4>& us
   return scale.asDiagonal() * scaled.inverse() * scale.asDiagonal();
 }
 
-/// The best coefficients of which only the filter's may be negative, and whose curve is positive. There are
-/// so few that every set of them is tried. `rows` and `values` are whitened.
+/// Least squares in which only the filter's coefficient may be negative, and the curve must be positive. With
+/// four coefficients, every subset of them can be tried. `rows` and `values` are whitened.
 Vector<4> best_coefficients(const Matrix<Eigen::Dynamic, 4>& rows, const Eigen::VectorXd& values) {
   const Matrix<4, 4> information = rows.transpose().lazyProduct(rows);
   const Vector<4> projected = rows.transpose().lazyProduct(values);

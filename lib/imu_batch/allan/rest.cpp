@@ -59,7 +59,7 @@ Slice measure_slice(const std::vector<ImuSample>& samples, std::size_t begin, st
   return slice;
 }
 
-/// Those in which the platform does not move are marked as at rest.
+/// Cuts the log into slices, and marks those in which the platform does not move as at rest.
 std::vector<Slice> quiet_slices(const ImuLog& log) {
   constexpr std::size_t kSlicesPerChunk = 64;
   const std::size_t count = log.samples.size();

@@ -30,8 +30,8 @@ void audit_settling(const FitResult& result, Auditor& auditor) {
   if (!result.noise_has_settled) {
     findings = {{Outcome::doubtful,
                  "the noise values did not settle, so the covariances are unreliable. The IMU and the other "
-                 "sensors disagree in a way that noise does not explain. Look for where in the residuals of "
-                 "report.html, and give poses that drift with --odometry"}};
+                 "sensors disagree in a way that noise does not explain. The residuals in report.html show "
+                 "when. Poses that drift belong under --odometry"}};
   } else if (!result.links_have_settled) {
     auditor.remark(
         "the IMU gets less weight where the other sensors contradict it, and some of those weights were "

@@ -29,7 +29,7 @@ void run_allan(Request request, const Path& folder, AllanRecord& record, const P
   double unused = 0;
   const Stopwatch whole(unused);
   progress("reading", 0);
-  // A single file needs no other sensor beside it here, so it is the IMU log.
+  // A run would expect priors in a dataset that is a single file. Here such a file is just the IMU log.
   std::error_code ignored;
   if (request.input.imu.empty() && !std::filesystem::is_directory(request.input.dataset, ignored))
     std::swap(request.input.imu, request.input.dataset);

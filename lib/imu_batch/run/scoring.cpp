@@ -33,11 +33,12 @@ void try_leap_seconds(const PriorTrack& truth, RunRecord& record) {
         kFarBetter * other->unaligned.translation_m >= record.evaluation->unaligned.translation_m)
       continue;
     record.evaluation = std::move(other);
-    record.warnings.push_back(fmt::format(
-        "the ground truth fits far better {:.0f} s {}, so it is taken to count {} where the output counts "
-        "{}, and is scored so. State the output's with --set output.time_scale=gps or utc",
-        to_seconds(leap), shift < 0 ? "earlier" : "later", shift < 0 ? "GPS time" : "UTC",
-        shift < 0 ? "UTC" : "GPS time"));
+    record.warnings.push_back(
+        fmt::format("the ground truth fits far better {:.0f} s {}, so it is taken to count {} where the "
+                    "output counts {}. The score uses that shift. You can state what the output counts with "
+                    "--set output.time_scale=gps or utc",
+                    to_seconds(leap), shift < 0 ? "earlier" : "later", shift < 0 ? "GPS time" : "UTC",
+                    shift < 0 ? "UTC" : "GPS time"));
     return;
   }
 }

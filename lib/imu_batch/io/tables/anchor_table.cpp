@@ -60,7 +60,7 @@ RangeAnchor anchor_in(const Cells& cells, const AnchorColumns& columns, bool dec
   };
   RangeAnchor anchor{columns.name < cells.size() ? anchor_name(cells[columns.name]) : ""};
   if (anchor.name.empty())
-    throw input_error("{}: the anchor has no name; give it the one that the ranges use", where);
+    throw input_error("{}: the anchor has no name; give it the name that it has in the ranges", where);
   const Vector3 place(number(columns.place[0]), number(columns.place[1]), number(columns.place[2]));
   if (place.array().isNaN().all()) return anchor;
   if (place.hasNaN()) throw input_error("{}: the anchor needs all of x, y and z, or none of them", where);

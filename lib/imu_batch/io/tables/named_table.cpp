@@ -98,8 +98,8 @@ NamedTable::NamedTable(const std::string& name, std::string text, Sensor sensor,
         "{} is no bag or export of motion capture, so it has no '{}'; give the file's name alone", name,
         excerpt(options.body));
   if (options.columns.size() > shapes_.width())
-    throw input_error("{} has {} columns, but {} names {}; name each column once", name, shapes_.width(),
-                      key(), options.columns.size());
+    throw input_error("{} has {} columns, but {} names {}; give no more names than there are columns", name,
+                      shapes_.width(), key(), options.columns.size());
   if (header_.size() == 0 && sensor == Sensor::priors && is_colmap(table_))
     throw input_error("{} is {}", name, kColmapImages);
   if (const auto known = header_.size() == 0 ? recognise_columns(table_, shapes_) : std::nullopt) {

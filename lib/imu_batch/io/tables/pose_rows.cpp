@@ -237,8 +237,8 @@ std::pair<PriorTrack, Stamp> track_from_rows(const PoseRows& poses, const TableO
   if (poses.is_geodetic) to_east_north_up(track, options.origin, has_heights);
   if (!has_heights)
     warnings.push_back(repairs.file() +
-                       " has no heights, so the track is taken to be level, at that of world.origin. The "
-                       "result's heights then mean nothing; log the heights too, if you can");
+                       " has no heights, so the track is taken to be level, at the height of world.origin. "
+                       "The result's heights then mean nothing; log the heights too, if you can");
   repairs.report(warnings);
   return {std::move(track), timeline.unit};
 }
